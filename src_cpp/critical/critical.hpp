@@ -1,0 +1,50 @@
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "critical/directions.hpp"
+#include "support/parallel.hpp"
+
+namespace conftube {
+
+enum class Method { kAuto, kExact, kSimulate };
+
+struct Question {
+  int responses = 1;
+  double df = HUGE_VAL;
+  double level = 0.95;
+  std::optional<double> given;   // a constant whose level is wanted, instead of the reverse
+  std::vector<double> observed;  // statistics whose tail probabilities are wanted as well
+  Method method = Method::kAuto;
+  double tolerance = 1e-3;  // of the constant's standard error
+  std::uint64_t seed = 0;
+};
+
+struct Critical {
+  double value = 0, error = 0;
+  double level = 0, level_error = 0;
+  bool exact = true;
+  std::string route;
+  Count draws = 0;
+  bool converged = true;  // false if the draws ran out before the tolerance was met
+  struct Step {
+    Count draws;
+    double value, error;
+  };
+  std::vector<Step> trace;
+  std::vector<double> tails;
+};
+
+constexpr Count kMostDraws = Count{1} << 28;
+
+// The level quantile of the largest standardised error over the directions: exactly where a route
+// is known and the question allows it, else by simulation.
+Critical find_critical(const Directions& directions, const Question& question, Run& run);
+
+// That largest error, for `count` given matrices of standardised errors, each row-major with a row
+// for each dimension (and then for each point's own noise) and a column for each response.
+void find_suprema(const Directions& directions, const double* errors, int responses, Count count,
+                  double* out, Run& run);
+
+}  // namespace conftube

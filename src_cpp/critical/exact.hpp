@@ -1,0 +1,18 @@
+#pragma once
+
+#include <functional>
+#include <optional>
+
+#include "critical/directions.hpp"
+
+namespace conftube {
+
+struct ExactLaw {
+  const char* route;
+  std::function<double(double)> tail;  // P(T > c), for c > 0
+};
+
+// The law of the supremum, where one is known. The directions must span their space.
+std::optional<ExactLaw> exact_law(const Directions& directions, int responses, double df);
+
+}  // namespace conftube

@@ -1,0 +1,58 @@
+// Everything about a domain that does not depend on the draw, worked out once.
+#pragma once
+
+#include <vector>
+
+#include "cone/cone.hpp"
+
+namespace conftube {
+
+// A face of a box's cone: an orthonormal basis of its span, of which the first `shared` rows are
+// those of the face before, and linear limits on coordinates in that basis.
+struct Face {
+  int shared, size, limits;
+};
+
+struct ConePlan {
+  Table basis;
+  Cone cone;
+};
+
+// The supremum is the least, over nu in (0, 1), of the top eigenvalue of
+// y_0 y_0' / (1 - nu) + sum of y_i y_i' / (offset + nu stiffness_i), with y = rows Y.
+struct BallPlan {
+  Table rows;
+  std::vector<double> stiffness;
+  double offset;
+};
+
+struct SurfacePlan {
+  struct Link {
+    int axis;
+    std::vector<double> values;  // at the axis's knots
+  };
+  Table vectors;
+  std::vector<std::vector<Link>> terms;
+  std::vector<std::vector<double>> knots, starts;
+  Table mesh;    // the directions at the grid of starts, the first axis running fastest
+  double reach;  // some mesh node reaches this share of the supremum
+  bool constant_width;
+};
+
+struct Plan {
+  int dimension = 0;
+  bool one_sided = false;
+  Table points;
+  std::vector<double> own_noise;  // point i has this weight on row dimension + i of Y
+  std::vector<Face> faces;
+  Table face_rows;
+  std::vector<double> face_limits;
+  std::vector<ConePlan> cones;
+  std::vector<BallPlan> balls;
+  std::vector<Table> slabs;  // a box of constant width: its centre, then its half sides
+  std::vector<SurfacePlan> surfaces;
+
+  int rows() const { return dimension + static_cast<int>(own_noise.size()); }
+};
+
+}  // namespace conftube

@@ -1,0 +1,23 @@
+#pragma once
+
+#include <functional>
+#include <vector>
+
+namespace conftube {
+
+struct Rule {
+  std::vector<double> nodes, weights;
+};
+
+// A 20-point Gauss-Legendre rule on each panel between neighbouring breaks.
+Rule panel_rule(const std::vector<double>& breaks);
+
+// Globally adaptive Gauss-Kronrod integration, from the panels between the breaks. It stops when
+// the error estimate is under relative * |integral| + absolute.
+double integrate(const std::function<double(double)>& f, const std::vector<double>& breaks,
+                 double relative, double absolute = 0);
+
+// Breaks from `from` to `to` whose gaps double, starting at `first_gap`.
+std::vector<double> doubling_breaks(double from, double to, double first_gap);
+
+}  // namespace conftube

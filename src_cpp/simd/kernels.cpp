@@ -1,0 +1,28 @@
+// Compiled once for each instruction set, with CONFTUBE_ISA set to its name.
+#include "simd/kernels.hpp"
+
+#include "critical/supremum.lanes.hpp"
+#include "spectral/pencil.lanes.hpp"
+#include "study/rejections.lanes.hpp"
+
+#define QUOTE(name) #name
+#define NAME_OF(macro) QUOTE(macro)
+
+namespace conftube::CONFTUBE_ISA {
+
+extern const Kernels table;
+constinit const Kernels table{NAME_OF(CONFTUBE_ISA),
+                              kWidth,
+                              elementary,
+                              variates,
+                              wishart,
+                              largest_roots,
+                              pencils,
+                              project,
+                              suprema,
+                              log_ratios,
+                              rejections,
+                              levels,
+                              fits};
+
+}  // namespace conftube::CONFTUBE_ISA

@@ -1,0 +1,39 @@
+// The lane kernels of the instruction set in use. Each does the items first to last on one thread.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "critical/plan.hpp"
+#include "random/key.hpp"
+#include "study/model.hpp"
+
+namespace conftube {
+
+struct Kernels {
+  const char* name;
+  int register_width;
+  void (*elementary)(int function, const double* x, Count count, double* out);
+  void (*variates)(Variate, double shape, Key, Count first, Count last, double* out);
+  void (*wishart)(double df, const Table& root, bool lower, Key, Count first, Count last,
+                  double* out);
+  void (*largest_roots)(int p, int m, double n, Key, Count first, Count last, double* out);
+  Count (*pencils)(const double* a, const double* b, int n, Count first, Count last, double* out);
+  Count (*project)(const Cone&, const double* points, Count first, Count last, double* out);
+  void (*suprema)(const Plan&, const double* errors, int columns, Count first, Count last,
+                  double* out);
+  void (*log_ratios)(const Plan&, int rows, int p, double df, Key, Count first, Count last,
+                     double* out);
+  void (*rejections)(const Table& mean, double df, const Table& thresholds, Key, Count first,
+                     Count last, Count* counts);
+  void (*levels)(const LevelsModel&, Key, Count first, Count last, Count* counts);
+  void (*fits)(const DataModel&, Key, Count first, Count last, const FitOutput&);
+};
+
+// The widest that this processor runs, unless the environment variable CONFTUBE_SIMD names one.
+const Kernels& kernels();
+
+std::vector<std::string> instruction_sets();  // that this processor runs, widest first
+void use_instruction_set(const std::string& name);
+
+}  // namespace conftube

@@ -1,0 +1,200 @@
+// The lane type: one small problem in each lane of a few vector registers.
+//
+// This header and every *.lanes.hpp are compiled once for each instruction set, into a namespace
+// of that name. They instantiate no container or algorithm of the standard library, whose copies
+// the linker would merge across instruction sets.
+#pragma once
+
+#include <cmath>
+#include <cstdint>
+#include <new>
+
+#if defined(__AVX2__)
+#include <immintrin.h>
+#endif
+
+#include "support/table.hpp"
+
+#define LANE_INLINE [[gnu::always_inline]] inline
+#define EACH_PART _Pragma("GCC unroll 8") for (int i = 0; i < kParts; ++i)
+
+namespace conftube::CONFTUBE_ISA {
+
+#if defined(__AVX512F__)
+constexpr int kWidth = 8, kParts = 2;
+#elif defined(__AVX2__)
+constexpr int kWidth = 4, kParts = 4;
+#else
+constexpr int kWidth = 2, kParts = 4;
+#endif
+// Several registers to a value keep the processor busy through long chains of dependent steps.
+constexpr int kLanes = kWidth * kParts;
+
+using NativeReal = double __attribute__((vector_size(8 * kWidth)));
+using NativeBits = std::uint64_t __attribute__((vector_size(8 * kWidth)));
+
+template <class Native, class Scalar>
+struct Pack {
+  Native part[kParts];
+
+  Pack() = default;
+  LANE_INLINE Pack(Scalar value) { EACH_PART part[i] = value - Native{}; }
+  LANE_INLINE Pack(const Pack& other) { EACH_PART part[i] = other.part[i]; }
+  LANE_INLINE Pack& operator=(const Pack& other) {
+    EACH_PART part[i] = other.part[i];
+    return *this;
+  }
+  LANE_INLINE Scalar& operator[](int lane) { return reinterpret_cast<Scalar*>(part)[lane]; }
+  LANE_INLINE Scalar operator[](int lane) const {
+    return reinterpret_cast<const Scalar*>(part)[lane];
+  }
+};
+using Real = Pack<NativeReal, double>;
+using Bits = Pack<NativeBits, std::uint64_t>;
+using Mask = Bits;  // all ones or all zeros in each lane
+
+#define LANE_MAP(Result, expression)     \
+  Result result;                         \
+  EACH_PART result.part[i] = expression; \
+  return result
+
+#define LANE_OPERATOR(Type, op)                                \
+  LANE_INLINE Type operator op(const Type& a, const Type& b) { \
+    LANE_MAP(Type, a.part[i] op b.part[i]);                    \
+  }                                                            \
+  LANE_INLINE Type& operator op## = (Type & a, const Type& b) { return a = a op b; }
+
+#define LANE_COMPARISON(op)                                    \
+  LANE_INLINE Mask operator op(const Real& a, const Real& b) { \
+    LANE_MAP(Mask, (NativeBits)(a.part[i] op b.part[i]));      \
+  }
+
+LANE_OPERATOR(Real, +)
+LANE_OPERATOR(Real, -)
+LANE_OPERATOR(Real, *)
+LANE_OPERATOR(Real, /)
+LANE_OPERATOR(Bits, +)
+LANE_OPERATOR(Bits, -)
+LANE_OPERATOR(Bits, &)
+LANE_OPERATOR(Bits, |)
+LANE_OPERATOR(Bits, ^)
+LANE_COMPARISON(<)
+LANE_COMPARISON(>)
+LANE_COMPARISON(<=)
+LANE_COMPARISON(>=)
+
+LANE_INLINE Real operator-(const Real& a) { LANE_MAP(Real, -a.part[i]); }
+LANE_INLINE Bits operator~(const Bits& a) { LANE_MAP(Bits, ~a.part[i]); }
+LANE_INLINE Bits operator<<(const Bits& a, int n) { LANE_MAP(Bits, a.part[i] << n); }
+LANE_INLINE Bits operator>>(const Bits& a, int n) { LANE_MAP(Bits, a.part[i] >> n); }
+LANE_INLINE Bits as_bits(const Real& a) { LANE_MAP(Bits, (NativeBits)a.part[i]); }
+LANE_INLINE Real as_real(const Bits& a) { LANE_MAP(Real, (NativeReal)a.part[i]); }
+
+LANE_INLINE NativeReal max(NativeReal a, NativeReal b) {
+#if defined(__AVX2__) && !defined(__AVX512F__)
+  return _mm256_max_pd(a, b);
+#else
+  return a > b ? a : b;
+#endif
+}
+
+LANE_INLINE NativeReal min(NativeReal a, NativeReal b) {
+#if defined(__AVX2__) && !defined(__AVX512F__)
+  return _mm256_min_pd(a, b);
+#else
+  return a < b ? a : b;
+#endif
+}
+
+// Both return b where either argument is NaN.
+LANE_INLINE Real max(const Real& a, const Real& b) { LANE_MAP(Real, max(a.part[i], b.part[i])); }
+LANE_INLINE Real min(const Real& a, const Real& b) { LANE_MAP(Real, min(a.part[i], b.part[i])); }
+LANE_INLINE Real abs(const Real& a) { return as_real(as_bits(a) & (~0ULL >> 1)); }
+LANE_INLINE Real with_sign_of(const Real& size, const Real& sign) {
+  return as_real(as_bits(size) | (as_bits(sign) & (1ULL << 63)));
+}
+
+LANE_INLINE Real select(const Mask& mask, const Real& yes, const Real& no) {
+#if defined(__AVX2__) && !defined(__AVX512F__)
+  LANE_MAP(Real, _mm256_blendv_pd(no.part[i], yes.part[i], (NativeReal)mask.part[i]));
+#else
+  return as_real((mask & as_bits(yes)) | (~mask & as_bits(no)));
+#endif
+}
+
+LANE_INLINE Real sqrt(const Real& a) {
+#if defined(__AVX512F__)
+  LANE_MAP(Real, _mm512_maskz_sqrt_pd(0xFF, a.part[i]));
+#elif defined(__AVX2__)
+  LANE_MAP(Real, _mm256_sqrt_pd(a.part[i]));
+#else
+  LANE_MAP(Real, (NativeReal{__builtin_sqrt(a.part[i][0]), __builtin_sqrt(a.part[i][1])}));
+#endif
+}
+
+// The 64-bit product of the low 32 bits of each.
+LANE_INLINE Bits multiply_low(const Bits& a, const Bits& b) {
+#if defined(__AVX512F__)
+  LANE_MAP(Bits, (NativeBits)_mm512_maskz_mul_epu32(0xFF, (__m512i)a.part[i], (__m512i)b.part[i]));
+#elif defined(__AVX2__)
+  LANE_MAP(Bits, (NativeBits)_mm256_mul_epu32((__m256i)a.part[i], (__m256i)b.part[i]));
+#else
+  LANE_MAP(Bits, (a.part[i] & 0xFFFFFFFF) * (b.part[i] & 0xFFFFFFFF));
+#endif
+}
+
+LANE_INLINE bool any(const Mask& mask) {
+  NativeBits merged{};
+  EACH_PART merged |= mask.part[i];
+#if defined(__AVX512F__)
+  return _mm512_test_epi64_mask((__m512i)merged, (__m512i)merged) != 0;
+#elif defined(__AVX2__)
+  return _mm256_movemask_pd((NativeReal)merged) != 0;
+#else
+  return (merged[0] | merged[1]) != 0;
+#endif
+}
+LANE_INLINE bool all(const Mask& mask) { return !any(~mask); }
+
+// How many lanes of the block that starts at `first` hold wanted problems.
+LANE_INLINE int lanes_used(Count first, Count last) {
+  return last - first < kLanes ? static_cast<int>(last - first) : kLanes;
+}
+
+// Lane l reads source[l * stride]. Unused lanes repeat the last used one.
+LANE_INLINE Real gather(const double* source, Count stride, int used) {
+  Real result;
+  if (used == kLanes) {
+    EACH_PART {
+      NativeReal part{};
+      for (int j = 0; j < kWidth; ++j) part[j] = source[(i * kWidth + j) * stride];
+      result.part[i] = part;
+    }
+  } else {
+    for (int l = 0; l < kLanes; ++l) result[l] = source[(l < used ? l : used - 1) * stride];
+  }
+  return result;
+}
+
+// Writes `size` values of each used lane, lanes `stride` apart.
+LANE_INLINE void scatter(const Real* values, int size, double* target, Count stride, int used) {
+  for (int lane = 0; lane < used; ++lane)
+    for (int j = 0; j < size; ++j) target[lane * stride + j] = values[j][lane];
+}
+
+// Aligned working memory, taken once before a loop.
+template <class T>
+class Buffer {
+ public:
+  explicit Buffer(Count size)
+      : data_(static_cast<T*>(::operator new((size + 1) * sizeof(T), std::align_val_t{64}))) {}
+  Buffer(const Buffer&) = delete;
+  Buffer& operator=(const Buffer&) = delete;
+  ~Buffer() { ::operator delete(data_, std::align_val_t{64}); }
+  LANE_INLINE operator T*() const { return data_; }
+
+ private:
+  T* data_;
+};
+
+}  // namespace conftube::CONFTUBE_ISA

@@ -1,0 +1,50 @@
+#pragma once
+
+#include "spectral/symmetric.lanes.hpp"
+
+namespace conftube::CONFTUBE_ISA {
+
+// Loads the lower triangles. Returns the lanes whose matrix is finite and symmetric.
+inline Mask load_symmetric(const double* source, int n, int used, Real* a) {
+  Real size = 0.0, skew = 0.0;
+  for (int i = 0; i < n; ++i)
+    for (int j = 0; j <= i; ++j) {
+      const Real entry = gather(source + i * n + j, n * n, used);
+      if (j < i) skew += abs(entry - gather(source + j * n + i, n * n, used));
+      size += abs(entry);
+      a[i * n + j] = entry;
+    }
+  return (skew <= 1e-6 * size) & (size < HUGE_VAL);
+}
+
+// Eigenvalues of the pencils (a, b), as those of L^-1 a L^-T with b = L L'.
+// Returns the index of the first pencil that it cannot solve, or -1.
+inline Count pencils(const double* a, const double* b, int n, Count first, Count last,
+                     double* out) {
+  Buffer<Real> left(n * n), right(n * n), column(n);
+  EigenSolver solver(n);
+  for (Count at = first; at < last; at += kLanes) {
+    const int used = lanes_used(at, last);
+    Mask sound = load_symmetric(a + at * n * n, n, used, left);
+    sound &= load_symmetric(b + at * n * n, n, used, right);
+    sound &= cholesky(right, n, n);
+    if (!all(sound))
+      for (int lane = 0;; ++lane)
+        if (!sound[lane]) return at + lane;
+    // Row i of the result from the rows above it, in n^3 / 2 steps all told.
+    for (int i = 0; i < n; ++i) {
+      Real* row = left + i * n;
+      const Real* factor = right + i * n;
+      forward_solve(right, i, n, row);
+      for (int j = 0; j < i; ++j)
+        column[j] =
+            row[j] - dot(left + j * n, factor, j) - dot(factor + j, left + j * n + j, i - j, n);
+      row[i] = (row[i] - dot(factor, row, i) - dot(factor, column, i)) * factor[i] * factor[i];
+      for (int j = 0; j < i; ++j) row[j] = column[j] * factor[i];
+    }
+    scatter(solver.values(left, n), n, out + at * n, n, used);
+  }
+  return -1;
+}
+
+}  // namespace conftube::CONFTUBE_ISA

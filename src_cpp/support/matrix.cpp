@@ -1,0 +1,87 @@
+#include "support/matrix.hpp"
+
+#include <Eigen/Cholesky>
+#include <Eigen/Eigenvalues>
+#include <Eigen/LU>
+#include <Eigen/QR>
+#include <Eigen/SVD>
+
+namespace conftube {
+
+Table to_table(const Matrix& rows) {
+  Table table{static_cast<int>(rows.cols()), std::vector<double>(rows.size())};
+  Eigen::Map<RowMatrix>(table.cells.data(), rows.rows(), rows.cols()) = rows;
+  return table;
+}
+
+void append_row(Table& table, const Vector& row) {
+  table.width = static_cast<int>(row.size());
+  table.cells.insert(table.cells.end(), row.data(), row.data() + row.size());
+}
+
+Matrix upper_factor(Matrix a) {
+  Matrix upper = Matrix::Zero(a.cols(), a.cols());
+  const Index rows = std::min(a.rows(), a.cols());
+  if (rows == 0) return upper;
+  const Eigen::HouseholderQR<Eigen::Ref<Matrix>> in_place(a);
+  upper.topRows(rows) = a.topRows(rows).triangularView<Eigen::Upper>();
+  for (Index i = 0; i < rows; ++i)
+    if (upper(i, i) < 0) upper.row(i) *= -1;
+  return upper;
+}
+
+bool cholesky(const Matrix& a, Matrix& lower, double floor) {
+  const Eigen::LLT<Matrix> factor(a);
+  if (factor.info() != Eigen::Success) return false;
+  lower = factor.matrixL();
+  return (lower.diagonal().array().square() > floor * a.diagonal().array()).all();
+}
+
+Matrix solve_lower(const Matrix& lower, Matrix right) {
+  if (right.size() > 0) lower.triangularView<Eigen::Lower>().solveInPlace(right);
+  return right;
+}
+
+Matrix solve_upper(const Matrix& upper, Matrix right) {
+  if (right.size() > 0) upper.triangularView<Eigen::Upper>().solveInPlace(right);
+  return right;
+}
+
+Solved solve_square(const Matrix& a, const Matrix& right) {
+  const Eigen::PartialPivLU<Matrix> lu(a);
+  return {lu.solve(right), lu.matrixLU().diagonal().array().abs().log().sum()};
+}
+
+Spectrum symmetric_spectrum(const Matrix& a, bool with_vectors) {
+  const Eigen::SelfAdjointEigenSolver<Matrix> solver(
+      a, with_vectors ? Eigen::ComputeEigenvectors : Eigen::EigenvaluesOnly);
+  return {solver.eigenvalues(), with_vectors ? solver.eigenvectors() : Matrix()};
+}
+
+Vector singular_values(const Matrix& a) {
+  const Matrix square = upper_factor(a.rows() >= a.cols() ? a : Matrix(a.transpose()));
+  return Eigen::JacobiSVD<Matrix, Eigen::NoQRPreconditioner>(square).singularValues();
+}
+
+Vector Span::residual(Vector v) const {
+  for (int pass = 0; pass < 2; ++pass)
+    for (Index j = 0; j < size(); ++j) v -= columns_.col(j).dot(v) * columns_.col(j);
+  return v;
+}
+
+bool Span::extend(const Vector& v, double scale) {
+  if (size() == columns_.rows()) return false;
+  const Vector fresh = residual(v);
+  const double length = fresh.norm();
+  if (!(length > 1e-11 * scale)) return false;
+  columns_.conservativeResize(Eigen::NoChange, size() + 1);
+  columns_.rightCols(1) = fresh / length;
+  return true;
+}
+
+void Span::extend_by_rows(const Matrix& rows) {
+  for (Index i = 0; i < rows.rows() && size() < columns_.rows(); ++i)
+    extend(rows.row(i).transpose());
+}
+
+}  // namespace conftube
