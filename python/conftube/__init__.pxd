@@ -1,0 +1,79 @@
+# `cimport conftube` gives the C interface. conftube.h documents it.
+from libc.stdint cimport int64_t, uint64_t
+
+cdef extern from "conftube.h" nogil:
+    enum:
+        CONFTUBE_OK, CONFTUBE_BAD_INPUT, CONFTUBE_NO_MEMORY, CONFTUBE_INTERRUPTED, CONFTUBE_FAILED
+        CONFTUBE_ROW_MAJOR, CONFTUBE_COLUMN_MAJOR
+        CONFTUBE_BOTH, CONFTUBE_LOWER, CONFTUBE_UPPER
+        CONFTUBE_HYPERBOLIC, CONFTUBE_CONSTANT_WIDTH
+        CONFTUBE_AUTO, CONFTUBE_EXACT, CONFTUBE_SIMULATE
+        CONFTUBE_PILLAI, CONFTUBE_WILKS, CONFTUBE_HOTELLING, CONFTUBE_ROY
+        CONFTUBE_P_EXACT, CONFTUBE_P_APPROXIMATE, CONFTUBE_P_SIMULATED
+        CONFTUBE_EVERYWHERE, CONFTUBE_BOX, CONFTUBE_ELLIPSOID, CONFTUBE_POINTS, CONFTUBE_MESH
+
+    ctypedef struct conftube_matrix:
+        double *data
+        int64_t rows, columns
+        int layout
+
+    ctypedef struct conftube_options:
+        size_t size
+        double level, tolerance
+        uint64_t seed
+        int threads, side, shape, method, future
+        int (*progress)(double share_done, void *context) noexcept nogil
+        void *context
+
+    ctypedef struct conftube_fit:
+        conftube_matrix coefficients, factor, error_factor
+        double df
+
+    ctypedef struct conftube_domain:
+        int kind
+        conftube_matrix values
+
+    ctypedef struct conftube_constant:
+        double value, standard_error, level, level_standard_error
+        int64_t draws
+
+    ctypedef struct conftube_test:
+        double statistic, f, df1, df2, p_approx, p, p_standard_error
+        int source
+
+    const char *conftube_last_error()
+    const char *conftube_version()
+    const char *conftube_instruction_set()
+    int conftube_options_init(conftube_options *options, size_t size)
+
+    int conftube_largest_root_cdf(double root, int p, int m, double n, double *prob)
+    int conftube_largest_root_sf(double root, int p, int m, double n, double *prob)
+    int conftube_largest_root_logsf(double root, int p, int m, double n, double *log_prob)
+    int conftube_largest_root_pdf(double root, int p, int m, double n, double *density)
+    int conftube_largest_root_ppf(double prob, int p, int m, double n, double *root)
+    int conftube_largest_root_isf(double prob, int p, int m, double n, double *root)
+    int conftube_largest_root_rvs(int64_t count, int p, int m, double n,
+                                  const conftube_options *options, double *roots)
+    int conftube_wilks_cdf(double statistic, int p, int m, double n, double *prob)
+    int conftube_wilks_ppf(double prob, int p, int m, double n, double *statistic)
+
+    int conftube_wishart(int64_t count, double df, const conftube_matrix *scale,
+                         const conftube_options *options, double *stack)
+    int conftube_eigvalsh(int64_t count, int order, const double *a, const double *b,
+                          const conftube_options *options, double *eigenvalues)
+    int conftube_project_cone(const conftube_matrix *a, const conftube_matrix *z,
+                              const conftube_options *options, const conftube_matrix *projections)
+
+    int conftube_least_squares(const conftube_matrix *x, const conftube_matrix *y,
+                               const double *weights, const conftube_options *options,
+                               conftube_fit *fit)
+    int conftube_critical(const conftube_fit *fit, const conftube_domain *domains, int count,
+                          const conftube_options *options, conftube_constant *constant)
+    int conftube_level(const conftube_fit *fit, const conftube_domain *domains, int count,
+                       double value, const conftube_options *options, conftube_constant *constant)
+    int conftube_band_limits(const conftube_fit *fit, const conftube_matrix *x, double value,
+                             const conftube_options *options, const conftube_matrix *estimate,
+                             const conftube_matrix *lower, const conftube_matrix *upper)
+    int conftube_tests(const conftube_fit *fit, const conftube_matrix *l, const conftube_matrix *m,
+                       const conftube_matrix *c, const conftube_options *options,
+                       conftube_test *tests)

@@ -1,0 +1,1 @@
+"""Bands and tubes: a domain becomes directions, and directions a constant."""

@@ -1,0 +1,76 @@
+"""Values of one variable, spaced so that neighbouring directions differ by a small angle."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from conftube._errors import InputError
+from conftube._model.variables import Variable
+from conftube._support import limits
+from conftube._support.checks import Array
+
+FAR = 1e9  # in ranges of the data: where an infinite range is cut off
+
+
+def first_knots(variable: Variable, low: float, high: float, count: int = 65) -> Array:
+    """Even near the data, and in geometric steps away from them."""
+    middle, spread = min(max(variable.mean, low), high), variable.spread
+    ends = np.arcsinh(np.clip((np.array([low, high]) - middle) / spread, -FAR, FAR))
+    knots = middle + spread * np.sinh(np.linspace(*ends, max(count, int(4 * (ends[1] - ends[0])))))
+    knots[0] = low if math.isfinite(low) else knots[0]
+    knots[-1] = high if math.isfinite(high) else knots[-1]
+    # The data's own range is where splines bend, and zero is where logarithms and roots end.
+    near = np.linspace(variable.low, variable.high, count) if high - low > 2 * spread else []
+    extra = np.array([*near, *([0.0] if high - low > 2 * spread else [])])
+    return np.unique(np.concatenate([knots, extra[(extra > low) & (extra < high)]]).clip(low, high))
+
+
+def require_defined(
+    variable: Variable, low: float, high: float, knots: Array, defined: Array
+) -> None:
+    """A free variable keeps to where the formula is defined; a stated range must lie there."""
+    stated = math.isfinite(high - low)
+    if not defined.any() or (stated and not defined[1:-1].all()):
+        at = knots[1:-1][np.argmin(defined[1:-1])]
+        raise InputError(
+            f"The formula is infinite or undefined at {variable.name} = {variable.text(at)}, inside "
+            "the domain. Narrow its range."
+        )
+
+
+def unit(rows: Array) -> Array:
+    """NaN where a direction is zero or is not finite."""
+    with np.errstate(all="ignore"):
+        lengths = np.linalg.norm(rows, axis=-1, keepdims=True)
+        return rows / np.where((lengths > 0) & (lengths < 1e120), lengths, np.nan)
+
+
+def gaps(units: Array) -> Array:
+    """The largest chord between neighbours, for units of shape (knots, probes, dimension)."""
+    return np.fmax.reduce(np.linalg.norm(np.diff(units, axis=0), axis=-1), axis=1)
+
+
+def refine(knots: Array, directions: Callable[[Array], Array], step: float) -> tuple[Array, Array]:
+    """Halves cells until each turns by less than `step`, or holds a jump. Drops undefined knots.
+
+    `directions` gives, for each knot, the direction at each of some probes.
+    """
+    units = unit(directions(knots))
+    for _ in range(44):
+        defined = np.isfinite(units[:, :, 0]).any(axis=1)
+        middles = knots[:-1] / 2 + knots[1:] / 2
+        wide = (gaps(units) > step) | (defined[:-1] != defined[1:])
+        places = np.flatnonzero(wide & (np.diff(knots) > 1e-13 * np.abs(middles)))
+        if not places.size:
+            break
+        limits.within(
+            len(knots) + len(places),
+            1_000_000,
+            "Points in the mesh of the domain",
+            "Narrow the range, or use over=None.",
+        )
+        knots = np.insert(knots, places + 1, middles[places])
+        units = np.insert(units, places + 1, unit(directions(middles[places])), axis=0)
+    defined = np.isfinite(units[:, :, 0]).any(axis=1)
+    return knots[defined], units[defined]

@@ -1,0 +1,224 @@
+"""Bands for differences: the engine of a single band, with the directions of every pair."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from conftube._bands.band import Band
+from conftube._bands.critical import Request, find_critical
+from conftube._bands.crossings import Line, can_search
+from conftube._bands.directions import union
+from conftube._bands.extremes import largest
+from conftube._bands.scope import range_text, read_scope
+from conftube._bands.target import Form, Target
+from conftube._compare.groups import Groups, warn_of_extrapolation, warn_of_unequal_covariances
+from conftube._errors import InputError
+from conftube._support import checks
+from conftube._support.checks import Array
+from conftube._support.text import Result, counted, figure, listed, percent
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+JOINTLY = "(jointly)"
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Equivalence(Result):
+    """True if every band stays within the margin. ``smallest_margin`` is the least for which it would."""
+
+    equivalent: bool
+    smallest_margin: float
+    table: pd.DataFrame
+
+    def __bool__(self) -> bool:
+        return self.equivalent
+
+    def to_frame(self) -> pd.DataFrame:
+        return self.table
+
+    def _blocks(self) -> list[Any]:
+        verdict = (
+            "Every difference stays" if self.equivalent else "Not every difference is shown to stay"
+        )
+        return [
+            f"{verdict} within the margin; the smallest that would do is {figure(self.smallest_margin)}.",
+            self.table,
+        ]
+
+
+class Comparison(Result):
+    """``p`` has the adjusted p-value "overall" and of each pair, labelled as in "b - a"."""
+
+    def __init__(
+        self, groups: Groups, pairs: list[tuple[int, int]], over: Any, form: Form, request: Request
+    ) -> None:
+        self._groups, self._scope = groups, read_scope(groups.together.data, over)
+        self._members = {
+            f"{groups.names[b]} - {groups.names[a]}": (groups.names[a], groups.names[b])
+            for a, b in pairs
+        }
+        self.pairs, self.df, self.level = list(self._members), groups.df, request.level
+        targets = [self._difference(a, b, form) for a, b in pairs]
+        warn_of_unequal_covariances(groups)
+        warn_of_extrapolation(groups, self._scope)
+
+        effects = np.vstack([solution.effects for solution in groups.solutions])
+        observed = [target.supremum(target.directions(fine=True), effects) for target in targets]
+        directions = form.mark(union([target.directions() for target in targets]))
+        self.critical, tails = find_critical(
+            directions, len(groups.root), groups.df, request, observed
+        )
+        self.p = pd.Series([min(tails), *tails], ["overall", *self.pairs], name="p")
+        self._observed = observed
+        self._bands = {
+            pair: Band(target, self.critical)
+            for pair, target in zip(self.pairs, targets, strict=True)
+        }
+
+    def _difference(self, a: int, b: int, form: Form) -> Target:
+        groups = self._groups
+        first, second = groups.solutions[a], groups.solutions[b]
+        whitener = np.zeros((len(first.whitener), len(groups.solutions), first.rank))
+        whitener[:, a], whitener[:, b] = -first.whitener, second.whitener
+        coefficients = second.coefficients - first.coefficients
+        return Target(
+            groups.together,
+            self._scope,
+            form,
+            coefficients,
+            whitener.reshape(len(whitener), -1),
+            groups.root,
+            groups.df,
+        )
+
+    def at(self, new: Any = None) -> pd.DataFrame:
+        """As ``Band.at``, for each pair."""
+        tables = {pair: band.at(new) for pair, band in self._bands.items()}
+        return pd.concat(tables, names=["pair"]).reset_index("pair").reset_index(drop=True)
+
+    def where(self, *, at: dict[str, Any] | None = None) -> pd.DataFrame:
+        """The intervals of one covariate in which each pair differs, and which way.
+
+        With several responses, rows for "(jointly)" say where the tube's section misses zero, which
+        it can do although no one response's band does. ``at`` is as in ``Band.where``.
+        """
+        rows = [
+            (pair, response, line.variable.show(low), line.variable.show(high), direction)
+            for pair, line, response, direction, intervals in self._differences(at)
+            for low, high in intervals
+        ]
+        return pd.DataFrame(rows, columns=["pair", "response", "lo", "hi", "direction"])
+
+    def _differences(self, at: Any) -> list[tuple[str, Line, str, str, list[tuple[float, float]]]]:
+        found = []
+        for pair, band in self._bands.items():
+            target = band._target
+            line, responses = Line(target, at), target.solution.responses
+
+            def outside(rows: Array, target: Target = target) -> Array:
+                distances = np.linalg.norm(target.standardized(rows @ target.coefficients), axis=1)
+                return distances - self.critical.value * target.lengths(rows)
+
+            if len(responses) > 1:
+                found.append((pair, line, JOINTLY, "different", line.positive(outside)))
+            for j, response in enumerate(responses):
+                if band.side != "upper":
+                    found.append(
+                        (pair, line, response, "higher", line.positive(band._clearance(j, 0, None)))
+                    )
+                if band.side != "lower":
+                    found.append(
+                        (pair, line, response, "lower", line.positive(band._clearance(j, None, 0)))
+                    )
+        return found
+
+    def equivalent(self, margin: Any) -> Equivalence:
+        """Does every band stay within plus or minus the margin? One number, or one for each response."""
+        responses = self._groups.together.responses
+        if isinstance(margin, Mapping | pd.Series):
+            if set(margin.keys()) != set(responses):
+                raise InputError(f"Give a margin for each of {listed(responses)}.")
+            margin = [margin[name] for name in responses]
+        margins = [checks.positive(each, "margin") for each in np.ravel(margin).tolist()]
+        if len(margins) not in (1, len(responses)):
+            raise InputError(f"Give one margin, or one for each of {listed(responses)}.")
+        rows = []
+        for pair, band in self._bands.items():
+            if band.side != "both":
+                raise InputError("Equivalence needs both limits of the band: use side='both'.")
+            for j, response in enumerate(responses):
+                reach = largest(self._scope, lambda x, b=band, j=j: -b._clearance(j, 0, 0)(x))  # type: ignore[misc]
+                rows.append((pair, response, margins[j % len(margins)], reach))
+        table = pd.DataFrame(rows, columns=["pair", "response", "margin", "smallest_margin"])
+        table["equivalent"] = table["smallest_margin"] <= table["margin"]
+        return Equivalence(
+            bool(table["equivalent"].all()), float(table["smallest_margin"].max()), table
+        )
+
+    def plot(self, ax: Any = None, *, along: str | None = None) -> "Figure":
+        """Each difference with its band, marked where that excludes zero."""
+        from conftube._plots.differences import plot_differences
+
+        return plot_differences(self._bands, ax, along)
+
+    def to_frame(self) -> pd.DataFrame:
+        return pd.DataFrame(
+            {"pair": self.pairs, "statistic": self._observed, "p": self.p.to_numpy()[1:]}
+        )
+
+    def _conclusion(self) -> str:
+        responses = listed(self._groups.together.responses, quote="")
+        confidence = f"With {percent(self.level)} confidence"
+        differing = [
+            pair
+            for pair, t in zip(self.pairs, self._observed, strict=True)
+            if t > self.critical.value
+        ]
+        if not differing:
+            return f"{confidence}, no difference in {responses} between the groups is shown {self._scope.text()}."
+        claims, named = [], set()
+        for pair, line, response, direction, intervals in (
+            self._differences(None) if can_search(self._scope) else []
+        ):
+            if intervals and response != JOINTLY:
+                ranges = " and for ".join(
+                    range_text(line.variable, *ends, digits=3) for ends in intervals
+                )
+                first, second = (
+                    f"{self._groups.variable.name} {name}" for name in self._members[pair]
+                )
+                claims.append(f"{response} is {direction} in {second} than in {first} for {ranges}")
+                named.add(pair)
+        for pair in differing:
+            if pair not in named:
+                first, second = self._members[pair]
+                claims.append(
+                    f"{self._groups.variable.name} {second} differs from {first} in {responses} somewhere in the domain"
+                )
+        return f"{confidence}, {'; '.join(claims)}."
+
+    def _blocks(self) -> list[Any]:
+        groups, data = self._groups, self._groups.together.data
+        sizes = listed(
+            (
+                f"{name} ({s.nobs:,})"
+                for name, s in zip(groups.names, groups.solutions, strict=True)
+            ),
+            quote="",
+        )
+        heading = [
+            f"{data.design.formula}, by {groups.variable.name}",
+            f"Groups (rows): {sizes}; {counted(self.df, 'pooled error degree')} of freedom",
+            *(
+                [f"{counted(len(data.dropped), 'row')} dropped for missing values."]
+                if len(data.dropped)
+                else []
+            ),
+            f"Bands {self._scope.text()}",
+            self.critical._text(),
+        ]
+        return ["\n".join(heading), self.to_frame(), self._conclusion()]

@@ -1,0 +1,227 @@
+"""The groups of a comparison, each fitted under one design."""
+
+import itertools
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from conftube import _core
+from conftube._bands.scope import Scope
+from conftube._errors import InputError, warn
+from conftube._fit import Fit
+from conftube._model.data import Data, make_data
+from conftube._model.formula import Formula, parse
+from conftube._model.solution import Solution, solve
+from conftube._model.variables import Variable, categorical, column_of
+from conftube._support import checks, limits
+from conftube._support.checks import Array
+from conftube._support.text import counted, listed
+from conftube._tables.frames import as_frame
+
+
+@dataclass
+class Groups:
+    variable: Variable  # its levels name the groups
+    together: Solution
+    solutions: list[Solution]
+
+    def __post_init__(self) -> None:
+        self.names = [str(level) for level in self.variable.levels or ()]
+        self.df = sum(solution.df for solution in self.solutions)
+        p = len(self.together.responses)
+        if self.df < p:
+            raise InputError(
+                f"Comparing {counted(p, 'response')} needs at least {p} pooled error degrees of freedom; there are {self.df}. Drop a term, or add rows."
+            )
+        self.together.require_error_covariance("A comparison")
+        factor = np.linalg.qr(
+            np.vstack([solution.error_factor for solution in self.solutions]), mode="r"
+        )
+        sizes = np.linalg.norm(
+            np.vstack([self.together.effects, self.together.error_factor]), axis=0
+        )
+        if (idle := np.abs(np.diag(factor)) <= 1e-13 * sizes).any():
+            raise InputError(
+                f"Within the groups, '{self.together.responses[idle.argmax()]}' has no error of its own. Drop that response."
+            )
+        self.root = factor * np.sign(np.diag(factor))[:, None] / math.sqrt(self.df)
+
+
+def read_groups(formula: Any, table: Any, by: Any, weights: Any, functions: Any) -> Groups:
+    if not isinstance(formula, str):
+        if table is not None or weights is not None:
+            raise InputError("Give either a formula and a table, or fits alone.")
+        parsed, frame, labels, weights = _from_fits(formula)
+    else:
+        frame, labels = _stacked(table) if by is None else (as_frame(table), None)
+        apart = [name for name in (by, weights) if isinstance(name, str)]
+        parsed = parse(formula, list(frame.columns), functions, apart)
+        if labels is None:
+            labels = categorical(column_of(frame, str(by)))
+            if by in parsed.variables:
+                raise InputError(
+                    f"'{by}' names the groups, so leave it out of the formula: each group gets coefficients of its own."
+                )
+    data = make_data(parsed, frame, weights, labels.codes < 0)
+    used = labels if data.positions is None else labels[data.positions]
+    variable = Variable(by or "group", tuple(labels.remove_unused_categories().categories.tolist()))
+    levels = variable.levels or ()
+    if len(levels) < 2:
+        raise InputError(
+            f"A comparison needs at least two groups; '{variable.name}' has {len(levels)}."
+        )
+    limits.within(len(levels), limits.GROUPS, f"Groups in '{variable.name}'")
+    together = solve(data)
+    limits.within(
+        len(levels) * together.rank, limits.COLUMNS, "Coefficients in all groups together"
+    )
+    return Groups(
+        variable,
+        together,
+        [_fit_group(data, np.flatnonzero(used == level), level, together) for level in levels],
+    )
+
+
+def _fit_group(data: Data, rows: Array, level: Any, together: Solution) -> Solution:
+    if len(rows) < together.rank:
+        raise InputError(
+            f"Group '{level}' is too small to fit: it has {counted(len(rows), 'complete row')} for "
+            f"{together.rank} coefficients. Leave it out, or drop a term."
+        )
+    solution = solve(data.take(rows))
+    if lost := [data.design.names[j] for j in together.kept if j not in solution.kept]:
+        raise InputError(
+            f"Group '{level}' cannot be fitted: within it, {listed(lost)} does not vary on its own. Leave it out, or drop that term."
+        )
+    return solution
+
+
+def _named(items: Any) -> dict[Any, Any]:
+    if isinstance(items, Mapping):
+        return dict(items)
+    if not isinstance(items, list | tuple):
+        raise InputError("Name the column of groups with by=, or give a dict of tables or of fits.")
+    stems = [Path(item).stem for item in items if isinstance(item, str | os.PathLike)]
+    return dict(
+        zip(
+            stems if len(set(stems)) == len(items) else range(1, len(items) + 1), items, strict=True
+        )
+    )
+
+
+def _stacked(tables: Any) -> tuple[pd.DataFrame, pd.Categorical]:
+    named = _named(tables)
+    if not named or any(
+        isinstance(each, np.ndarray | pd.Series)
+        or (isinstance(each, list) and not isinstance(each[0], Mapping))
+        for each in named.values()
+    ):
+        raise InputError("Name the column of groups with by=, or give a dict of tables or of fits.")
+    frames = [as_frame(each) for each in named.values()]
+    frame = pd.concat(frames, ignore_index=True)
+    doubts = {}
+    for name, each in zip(named, frames, strict=True):
+        doubts |= {
+            column: f"Group '{name}' has no column '{column}'."
+            for column in frame.columns.difference(each.columns)
+        }
+        doubts |= each.attrs.get("doubts", {})
+    frame.attrs = {"doubts": doubts}
+    codes = np.repeat(np.arange(len(frames)), [len(each) for each in frames])
+    return frame, pd.Categorical.from_codes(codes, pd.Index(list(named)))
+
+
+def _from_fits(fits: Any) -> tuple[Formula, pd.DataFrame, pd.Categorical, Array | None]:
+    """Refits their rows, so that splines and factors are coded alike in every group."""
+    named = _named(fits)
+    if not named or not all(isinstance(each, Fit) for each in named.values()):
+        raise InputError("The first argument must be a formula, or a dict or list of fits.")
+    if len(formulas := {each.formula for each in named.values()}) > 1:
+        raise InputError(
+            f"Fits must share one formula to be compared; got {listed(sorted(formulas))}."
+        )
+    for each in named.values():
+        each._solution.require_least_squares("A comparison")
+    data = {name: each._solution.data for name, each in named.items()}
+    frame, labels = _stacked({name: each.table() for name, each in data.items()})
+    weights = np.concatenate(
+        [np.ones(len(d.x)) if d.weights is None else d.weights for d in data.values()]
+    )
+    return (
+        next(iter(data.values())).design.formula,
+        frame,
+        labels,
+        None if (weights == 1).all() else weights,
+    )
+
+
+def choose_pairs(groups: Groups, pairs: str, control: Any) -> list[tuple[int, int]]:
+    """Each pair is (subtracted group, other group)."""
+    count = len(groups.names)
+    successive = checks.choice(pairs, "pairs", ("all", "successive"))
+    if control is None:
+        return list(
+            itertools.pairwise(range(count))
+            if successive
+            else itertools.combinations(range(count), 2)
+        )
+    if successive:
+        raise InputError("Choose either control= or pairs='successive'.")
+    base = (groups.variable.levels or ()).index(groups.variable.level(control))
+    return [(base, other) for other in range(count) if other != base]
+
+
+def warn_of_unequal_covariances(groups: Groups) -> None:
+    """Box's (1949) test at 0.001, and a ratio of spreads that matters: many rows detect anything."""
+    p = len(groups.root)
+    usable = {
+        name: s for name, s in zip(groups.names, groups.solutions, strict=True) if not s.dependent
+    }
+    if len(usable) < 2:
+        return
+    dfs = np.array([solution.df for solution in usable.values()])
+    roots = [
+        _core.solve_lower(groups.root.T, s.error_factor.T) / math.sqrt(s.df)
+        for s in usable.values()
+    ]
+    covariances = np.array([root @ root.T for root in roots])
+    pooled = np.tensordot(dfs, covariances, 1) / dfs.sum()
+    statistic = dfs.sum() * np.linalg.slogdet(pooled)[1] - dfs @ np.linalg.slogdet(covariances)[1]
+    correction = (
+        ((1 / dfs).sum() - 1 / dfs.sum()) * (2 * p * p + 3 * p - 1) / (6 * (p + 1) * (len(dfs) - 1))
+    )
+    df = p * (p + 1) * (len(dfs) - 1) / 2
+    chance = _core.f_sf(statistic * (1 - correction) / df, df, math.inf)
+    ratio, wide, narrow = max(
+        (float(np.linalg.norm(np.linalg.solve(b, a), 2)), first, second)
+        for (first, a), (second, b) in itertools.permutations(zip(usable, roots, strict=True), 2)
+    )
+    if chance < 1e-3 and ratio > 1.5:
+        warn(
+            f"The groups' error covariances plainly differ: the spread in '{wide}' is up to {ratio:.1f} "
+            f"times that in '{narrow}' (Box's test, p = {chance:.1g}). The bands pool them, so their "
+            "level may be off. Consider transforming the responses, or weights."
+        )
+
+
+def warn_of_extrapolation(groups: Groups, scope: Scope) -> None:
+    """Only of ends that the user stated: an unbounded domain passes all data by its nature."""
+    faults = []
+    for name, solution in zip(groups.names, groups.solutions, strict=True):
+        for covariate, (low, high) in scope.ranges.items():
+            values, variable = solution.data.values[covariate], scope.design.variables[covariate]
+            slack = 1e-9 * variable.spread
+            if -math.inf < low < values.min() - slack or values.max() + slack < high < math.inf:
+                faults.append(
+                    f"'{name}' has {covariate} only from {variable.text(values.min())} to {variable.text(values.max())}"
+                )
+    if faults:
+        warn(
+            f"The domain reaches outside the data of a group, which is extrapolation: {listed(faults, quote='', most=6)}."
+        )

@@ -1,0 +1,1 @@
+"""Tests, regions, diagnostics, robust fits and the bootstrap."""

@@ -1,0 +1,145 @@
+"""A test for each term. All come from the one factorisation that the fit made."""
+
+import functools
+import itertools
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from conftube._errors import InputError, warn
+from conftube._inference.hypotheses import Hypothesis, beyond, of_rotation, of_terms
+from conftube._inference.tests import TESTS, Settings, Test, tabulate
+from conftube._model.design import Design, Part
+from conftube._model.solution import Solution
+from conftube._support import checks
+from conftube._support.checks import Array
+from conftube._support.text import Result, listed
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_TYPES = (
+    "Type I tests: each term after those before it",
+    "Type II tests: each term after all that do not contain it",
+    "Type III tests: each term after all others, in sum contrasts",
+)
+
+
+class Manova(Result):
+    """``table`` has a row for each term and test; ``tests[term]`` has the rest."""
+
+    def __init__(self, solution: Solution, kind: int, settings: Settings) -> None:
+        self.type = 1 + checks.choice(kind, "type", (1, 2, 3))
+        solution.require_least_squares("A test")
+        solution.require_error_covariance("A test")
+        hypotheses = (_sequential, _marginal, _in_sum_contrasts)[self.type - 1](solution)
+        if len(hypotheses) > 1:
+            hypotheses.pop("Intercept", None)
+        self.tests = {
+            term: Test(solution, h, settings) for term, h in hypotheses.items() if len(h.left)
+        }
+        self._note = ""
+        if idle := [term for term in hypotheses if term not in self.tests]:
+            self._note = f"Not estimable, so not tested: {listed(idle)}. The other terms already span what it would add."
+            if not self.tests:
+                raise InputError(f"{self._note} Drop the aliased term, or use type=1.")
+            warn(self._note)
+
+    @functools.cached_property
+    def table(self) -> pd.DataFrame:
+        index = pd.MultiIndex(
+            [list(self.tests), TESTS],
+            [np.arange(len(self.tests)).repeat(4), list(range(4)) * len(self.tests)],
+            names=["term", "test"],
+        )
+        return tabulate([row for test in self.tests.values() for row in test._rows], index)
+
+    def to_frame(self) -> pd.DataFrame:
+        return self.table.reset_index()
+
+    def plot(self, responses: Any = None, level: float = 0.95, ax: Any = None) -> "Figure":
+        """Hypothesis and error ellipses, one H for each term."""
+        from conftube._plots.ellipses import plot_tests
+
+        return plot_tests(list(self.tests.values()), responses, level, ax)
+
+    def _blocks(self) -> list[Any]:
+        return [_TYPES[self.type - 1], self.table, *([self._note] if self._note else [])]
+
+
+def _sequential(solution: Solution) -> dict[str, Hypothesis]:
+    identity = np.eye(solution.rank)
+    return {
+        term: of_rotation(solution, identity[np.isin(solution.kept, columns)], f"{term} = 0")
+        for term, columns in solution.design.terms.items()
+    }
+
+
+def _marginal(solution: Solution) -> dict[str, Hypothesis]:
+    design, found = solution.design, {}
+    atoms = dict(zip(design.terms, map(set, design.formula.terms), strict=True))
+    for term, columns in design.terms.items():
+        others = [
+            j for other, js in design.terms.items() if not (atoms[term] <= atoms[other]) for j in js
+        ]
+        if columns and not solution.aliased and len(others) + len(columns) == solution.rank:
+            found[term] = of_terms(solution, [term])
+        else:
+            found[term] = beyond(
+                solution, solution.factor[:, others], solution.factor[:, columns], f"{term} = 0"
+            )
+    return found
+
+
+def _in_sum_contrasts(solution: Solution) -> dict[str, Hypothesis]:
+    design = solution.design
+    change = np.linalg.lstsq(*_codings(design))[0]  # the coefficients in sum contrasts are change B
+    change[np.abs(change) < 1e-12] = 0
+    found = {}
+    for term, columns in design.terms.items():
+        if term != "Intercept" or len(design.terms) == 1:
+            solution.require_estimable(change[columns], f"The Type III test of '{term}'")
+        plain = np.allclose(change[columns], np.eye(len(change))[columns])
+        labels = [design.names[j] if plain else f"contrast {i + 1}" for i, j in enumerate(columns)]
+        found[term] = Hypothesis(f"{term} = 0", labels, change[columns])
+    return found
+
+
+def _codings(design: Design) -> tuple[Array, Array]:
+    """The design in sum contrasts and as it is, both written out in one basis: the products of
+    numeric columns with indicators of every level but the first."""
+
+    def expansion(part: Part, summed: bool) -> Array:
+        if part.factor is None:
+            return np.eye(len(part.names))
+        coding = part.coding
+        if summed and part.reduced:
+            coding = np.vstack([np.eye(len(coding) - 1), -np.ones(len(coding) - 1)])
+        return np.vstack([coding[0], coding[1:] - coding[0]])
+
+    places: dict[frozenset[tuple[str, int]], int] = {}
+    blocks = []
+    for _, numbers in design.blocks:
+        parts = [design.parts[i] for i in reversed(numbers)]
+        pieces = [
+            [
+                (p.atom.label, j) if j or p.factor is None else None
+                for j in range(len(expansion(p, False)))
+            ]
+            for p in parts
+        ]
+        rows = [
+            places.setdefault(frozenset(filter(None, key)), len(places))
+            for key in itertools.product(*pieces)
+        ]
+        blocks.append((rows, parts))
+    both, start = np.zeros((2, len(places), len(design.names))), 0
+    for rows, parts in blocks:
+        for which, summed in enumerate((True, False)):
+            block = functools.reduce(
+                np.kron, [expansion(p, summed) for p in parts], np.ones((1, 1))
+            )
+            both[which, rows, start : start + block.shape[1]] = block
+        start += block.shape[1]
+    return both[0], both[1]

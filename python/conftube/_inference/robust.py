@@ -1,0 +1,141 @@
+"""Robust location and scatter (Olive and Hawkins 2010), and regression on the rows that they keep."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from conftube import _core
+from conftube._errors import InputError, warn
+from conftube._model.data import Data
+from conftube._model.solution import Screening, Solution, solve
+from conftube._model.variables import read_column
+from conftube._support import checks, limits
+from conftube._support.checks import Array
+from conftube._support.text import Result, listed
+from conftube._tables.frames import as_frame, row_name
+
+_METHODS = ("fch", "rfch", "rmvn")
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class RobustCovariance(Result):
+    """Labelled if the data were a table, and plain arrays otherwise. Distances are not squared."""
+
+    method: str
+    center: Any
+    scatter: Any
+    kept: Any
+    distances: Any
+
+    def to_frame(self) -> pd.DataFrame:
+        return pd.DataFrame({"distance": self.distances, "kept": self.kept})
+
+    def _blocks(self) -> list[Any]:
+        return [
+            f"{self.method.upper()} estimate, from {self.kept.sum():,} of {len(self.kept):,} rows",
+            pd.DataFrame({"center": self.center}).join(pd.DataFrame(self.scatter)),
+        ]
+
+
+def robust_cov(Z: Any, method: str = "rmvn", threads: int | None = None) -> RobustCovariance:
+    """A centre and scatter of the rows of Z that resist outliers: "rmvn", "rfch" or "fch"."""
+    code = checks.choice(method, "method", _METHODS)
+    table = (
+        None
+        if isinstance(Z, np.ndarray | list | tuple)
+        else Z.to_frame()
+        if isinstance(Z, pd.Series)
+        else Z
+    )
+    if table is None:
+        rows = checks.floats(Z, "Z")
+        rows = rows[:, None] if rows.ndim == 1 else rows
+        if rows.ndim != 2:
+            raise InputError(f"Z must have a row for each case; its shape is {rows.shape}.")
+        names, index = [str(j + 1) for j in range(rows.shape[1])], pd.Index(range(len(rows)))
+    else:
+        table = as_frame(table)
+        names, index = list(table.columns), table.index
+        columns = [
+            checks.floats(read_column(table, name, False)[0], f"Column '{name}'") for name in names
+        ]
+        rows = np.column_stack(columns) if columns else np.empty((0, 0))
+    limits.within(len(names), limits.COLUMNS, "Columns")
+    if not np.isfinite(rows).all():
+        row, column = np.argwhere(~np.isfinite(rows))[0]
+        raise InputError(
+            f"Column '{names[column]}' is missing or infinite in {row_name(index, row)}. Drop that row."
+        )
+    center, scatter, kept, distances = estimate(rows, names, code, checks.threads(threads))
+    if table is None:
+        return RobustCovariance(method, center, scatter, kept, distances)
+    return RobustCovariance(
+        method,
+        pd.Series(center, names),
+        pd.DataFrame(scatter, names, names),
+        pd.Series(kept, index),
+        pd.Series(distances, index),
+    )
+
+
+def estimate(
+    rows: Array, names: list[str], code: int = 2, threads: int = 0
+) -> tuple[Array, Array, Array, Array]:
+    try:
+        center, scatter, kept, squares = _core.robust_covariance(rows, code, threads)
+    except InputError as error:
+        if len(rows) < 2 * len(names) + 2:
+            raise
+        shares = [np.unique(column, return_counts=True)[1].max() / len(rows) for column in rows.T]
+        causes = [
+            f"Column '{name}' is constant."
+            if share == 1
+            else f"Column '{name}' has one value in {share:.0%} of the rows."
+            for name, share in zip(names, shares, strict=True)
+            if share >= 0.5
+        ]
+        raise InputError(" ".join([*causes, str(error)])) from None
+    return center, scatter, kept, np.sqrt(squares)
+
+
+def robust_solution(data: Data) -> Solution:
+    """rmreg2: least squares on the RMVN set of the covariates and responses together."""
+    if data.weights is not None:
+        raise InputError("A robust fit takes no weights. Leave out one of the two.")
+    design, whole = data.design, solve(data)
+    whole.require_error_covariance("A robust fit")
+    screened = [
+        j
+        for j in whole.kept
+        if all(design.parts[i].factor is None for i, _ in design.products[j])
+        and len(np.unique(data.x[:, j])) > 2
+    ]
+    names = [design.names[j] for j in screened] + data.responses
+    kept = estimate(np.hstack([data.x[:, screened], data.y]), names)[2]
+    solution = solve(data, Screening(kept, screened))
+    if lost := [design.names[j] for j in whole.kept if j not in solution.kept]:
+        raise InputError(
+            f"The robust fit set aside every row that could estimate {listed(lost)}: that group "
+            "lies far from the rest. Fit the groups separately."
+        )
+    if note := unscreened_note(solution):
+        warn(note)
+    return solution
+
+
+def unscreened_note(solution: Solution) -> str:
+    assert solution.screening is not None
+    names = solution.design.names
+    left_out = [
+        names[j]
+        for j in solution.kept
+        if j not in solution.screening.columns and names[j] != "Intercept"
+    ]
+    if not left_out:
+        return ""
+    return (
+        f"Indicator columns would make half of the rows singular, so {listed(left_out)} took no "
+        "part in choosing the rows, though they are in the fit."
+    )

@@ -1,0 +1,97 @@
+"""Values of the covariates at which to read a fit."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from conftube._errors import InputError
+from conftube._model.design import Design
+from conftube._model.variables import Values, column_of
+from conftube._support.checks import Array
+from conftube._support.text import listed
+from conftube._tables.frames import as_frame, row_name
+
+_RESERVED = ("pair", "response", "estimate", "lower", "upper")
+
+
+@dataclass
+class NewPoints:
+    design: Design
+    values: Values
+    count: int
+
+    def rows(self) -> Array:
+        rows = self.design.rows(self.values, self.count)
+        if not np.isfinite(rows).all():
+            row, column = np.argwhere(~np.isfinite(rows))[0]
+            raise InputError(
+                f"'{self.design.names[column]}' is infinite or undefined at point {row + 1} ({self.text(row)})."
+            )
+        return rows
+
+    def text(self, row: int) -> str:
+        return ", ".join(
+            f"{name} = {self.values[name][row] if v.levels is not None else v.text(self.values[name][row])}"
+            for name, v in self.design.variables.items()
+        )
+
+    def table(self) -> pd.DataFrame:
+        columns = {name: v.decode(self.values[name]) for name, v in self.design.variables.items()}
+        return pd.DataFrame(columns, index=range(self.count))
+
+    def limits_table(
+        self, responses: list[str], estimate: Array, lower: Array, upper: Array
+    ) -> pd.DataFrame:
+        """A row for each point and response. A covariate named like another column gets a "_"."""
+        table = self.table().iloc[np.arange(self.count).repeat(len(responses))]
+        table = table.rename(columns={name: f"{name}_" for name in _RESERVED}).reset_index(
+            drop=True
+        )
+        return table.assign(
+            response=responses * self.count,
+            estimate=estimate.ravel(),
+            lower=lower.ravel(),
+            upper=upper.ravel(),
+        )
+
+
+def new_points(design: Design, new: Any) -> NewPoints:
+    """From a table, a dict, or an array with a column for each covariate."""
+    if isinstance(new, NewPoints):
+        return new
+    names = list(design.variables)
+    if not names:
+        return NewPoints(design, {}, max(len(new), 1) if isinstance(new, pd.DataFrame) else 1)
+    if new is None:
+        raise InputError(f"Give values of {listed(names)}.")
+    records = isinstance(new, list) and new and isinstance(new[0], dict)
+    if (
+        isinstance(new, int | float | np.number | tuple | list | range | np.ndarray)
+        and not records
+        and not getattr(getattr(new, "dtype", None), "names", None)
+    ):
+        array = np.asarray(new, dtype=None if isinstance(new, np.ndarray) else object)
+        array = array.reshape((-1, 1) if len(names) == 1 else (1, -1)) if array.ndim < 2 else array
+        if array.ndim != 2 or array.shape[1] != len(names):
+            raise InputError(
+                f"Each point needs a value for {listed(names)}; got shape {np.shape(new)}."
+            )
+        new = dict(zip(names, array.T, strict=True))
+    elif isinstance(new, pd.Series) and names == [new.name]:
+        new = new.to_frame()
+    table = as_frame(new)
+    values = {}
+    for name, variable in design.variables.items():
+        if name not in table.columns:
+            raise InputError(
+                f"The points need a value for '{name}'; they have {listed(table.columns) or 'none'}."
+            )
+        column = column_of(table, name)
+        if column.isna().any():
+            raise InputError(
+                f"'{name}' is missing in {row_name(table.index, int(column.isna().argmax()))} of the points."
+            )
+        values[name] = variable.encode(column)
+    return NewPoints(design, values, len(table))

@@ -1,0 +1,1 @@
+"""Checks, limits, printing and files: what every layer needs."""

@@ -1,0 +1,73 @@
+"""From a grid of cells to a DataFrame."""
+
+from itertools import zip_longest
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from conftube._errors import InputError
+from conftube._tables.cells import convert, marks_shown
+from conftube._tables.layout import Row, count_notes, filled, find_layout, is_decoration
+from conftube._tables.options import Reading
+
+
+def from_grid(rows: list[Row], reading: Reading, semicolons: bool = False) -> pd.DataFrame:
+    layout = find_layout(rows, reading)
+    body = rows[layout.start :]
+    del body[len(body) - count_notes(body, layout, reading) :]
+    width = len(layout.names)
+    for number, row in enumerate(body, layout.start + 1):
+        if len(row) > width and filled(row[width:]) and not is_decoration(row):
+            raise InputError(
+                f"Row {number} of the file has {filled(row)[-1] + 1} cells, but the header has "
+                f"{width}. Quote cells that hold the separator, or set --sep or --header."
+            )
+    body = [row[:width] for row in body if not is_decoration(row) and row != layout.names]
+    columns = [np.array(cells, dtype=object) for cells in zip_longest(*body, fillvalue="")]
+    columns += [np.full(len(body), "", dtype=object)] * (width - len(columns))
+    return from_columns(layout.names, columns, reading, set(), semicolons)
+
+
+def from_columns(
+    headers: list[Any], columns: list[Any], reading: Reading, marks: set[str], semicolons: bool
+) -> pd.DataFrame:
+    """Columns that are numbers already stay as they are. `marks` are the decimal marks they had."""
+    if not columns or len(columns[0]) == 0:
+        raise InputError("The file has a header but no rows of data.")
+    raw = [column.dtype.kind not in "iuf" for column in columns]
+    for column, is_raw in zip(columns, raw, strict=True):
+        marks = marks | (marks_shown(column[:2000]) if is_raw else set())
+
+    table: dict[str, Any] = {}
+    labels = None
+    for j, (header, column) in enumerate(zip(headers, columns, strict=True)):
+        stated = _header_text(header)
+        name = stated or f"x{j + 1}"
+        if name in table:
+            copy = next(
+                f"{name}.{n}" for n in range(1, len(headers) + 1) if f"{name}.{n}" not in table
+            )
+            reading.doubts[name] = f"Two columns are headed '{name}'. Rename one of them."
+            name = copy
+        if raw[j]:
+            column = convert(name, column, reading, marks, semicolons)
+        if stated:
+            table[name] = column
+        elif not pd.isna(column).all():
+            if not table and labels is None and pd.Index(column).is_unique:
+                labels = pd.Index(column)
+            else:
+                table[name] = column
+    frame = pd.DataFrame(table, copy=False)
+    if labels is not None:
+        reading.guess("the unnamed first column holds row names")
+        if not any(labels.equals(pd.RangeIndex(i, i + len(labels))) for i in (0, 1)):
+            frame.index = labels
+    return frame
+
+
+def _header_text(header: Any) -> str:
+    if isinstance(header, float) and header.is_integer():
+        header = int(header)
+    return " ".join(part.strip() for part in str(header).strip().splitlines())

@@ -1,0 +1,195 @@
+"""What a column of cells holds: numbers, dates or text."""
+
+import datetime
+import numbers
+import re
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from conftube._tables.options import Reading
+
+# Among numbers or dates these mean "missing". In a column of text they are levels like any other.
+_ABSENT = ("NA", "N/A", "NaN", "None", "Null", "NaT", "<NA>", "#N/A", "#NV", ".", "-", "–", "—")
+ABSENT = frozenset(f(word) for word in _ABSENT for f in (str, str.lower, str.upper))
+
+_PLAIN = re.compile(r"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?|inf(?:inity)?)", re.I)
+_DRESSED = re.compile(
+    r"(?P<open>\()?(?P<sign>[+-]?)[$€£¥]? ?(?P<late>-?)"
+    r"(?P<digits>[0-9]{1,3}(?:[ '’][0-9]{3})+(?:[.,][0-9]+)?|[0-9.,]*[0-9][.,]?)"
+    r"(?P<power>[eE][+-]?[0-9]+)? ?(?P<unit>[%$€£¥]?)(?(open)\))"
+)
+_GROUPED = {
+    ".": re.compile(r"[1-9][0-9]{0,2}(?:,[0-9]{2,3})*,[0-9]{3}(?:\.[0-9]*)?"),
+    ",": re.compile(r"[1-9][0-9]{0,2}(?:\.[0-9]{3})+(?:,[0-9]*)?"),
+}
+_TO_ASCII = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "})
+
+_TIME = r"(?:[ T]\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[AP]M)? ?(?:Z|UTC|[+-]\d\d:?\d\d)?)?"
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_CLEAR_DATE = re.compile(
+    rf"(?:\d{{4}}([-/.])\d\d?\1\d\d?|\d\d?[- ]?{_MONTH}[-, ]*\d\d(?:\d\d)?"
+    rf"|{_MONTH} \d\d?,? \d{{4}}){_TIME}",
+    re.I,
+)
+_NUMERIC_DATE = re.compile(rf"(\d\d?)([-/.])(\d\d?)\2\d\d(?:\d\d)?{_TIME}", re.I)
+
+
+def parse_number(cell: Any, decimal: str = ".") -> float | None:
+    """The number that a cell holds under this decimal mark, if it holds one."""
+    if not isinstance(cell, str):
+        return (
+            float(cell)
+            if isinstance(cell, numbers.Number) and not isinstance(cell, bool | complex)
+            else None
+        )  # type: ignore[arg-type]
+    if _PLAIN.fullmatch(cell) and (decimal == "." or "." not in cell):
+        return float(cell)
+    match = _DRESSED.fullmatch(cell.translate(_TO_ASCII))
+    if match is None:
+        return None
+    digits, grouping = re.sub("[ '’]", "", match["digits"]), ",."[decimal == ","]
+    if _GROUPED[decimal].fullmatch(digits):
+        digits = digits.replace(grouping, "")
+    if grouping in digits or digits.count(decimal) > 1:
+        return None
+    value = float(digits.replace(",", ".") + (match["power"] or ""))
+    negative = match["open"] or "-" in match["sign"] + match["late"]
+    return (-value if negative else value) / (100 if match["unit"] == "%" else 1)
+
+
+def is_number(cell: Any) -> bool:
+    return parse_number(cell) is not None or parse_number(cell, ",") is not None
+
+
+def is_date(cell: Any) -> bool:
+    if not isinstance(cell, str):
+        return isinstance(cell, datetime.date)
+    return bool(_CLEAR_DATE.fullmatch(cell) or _NUMERIC_DATE.fullmatch(cell))
+
+
+def is_value(cell: Any) -> bool:
+    return is_number(cell) or is_date(cell)
+
+
+def marks_shown(cells: Iterable[Any]) -> set[str]:
+    """The decimal marks under which alone some of the cells are numbers."""
+    marks: set[str] = set()
+    for cell in cells:
+        if isinstance(cell, str) and ("." in cell or "," in cell) and not is_date(cell):
+            fitting = [mark for mark in ".," if parse_number(cell, mark) is not None]
+            marks.update(fitting if len(fitting) == 1 else ())
+    return marks
+
+
+def convert(name: str, cells: Any, reading: Reading, marks: set[str], semicolons: bool) -> Any:
+    """A column in its own type. `marks` are those that the whole table shows."""
+    codes, uniques = pd.factorize(cells)
+    values = [cell.strip() if isinstance(cell, str) else cell for cell in uniques.tolist()]
+    stated = {"", *reading.missing}
+    absent = ABSENT | stated
+    present = [cell for cell in values if cell not in absent]
+
+    if all(map(is_date, present)) and present:
+        dates = _dates(name, [None if cell in absent else cell for cell in values], reading)
+        if dates is not None:
+            return dates.take(codes, allow_fill=True, fill_value=pd.NaT)
+    elif all(map(is_number, present)):
+        mark = reading.decimal or _decimal_mark(name, present, reading, marks, semicolons)
+        parsed = [np.nan if cell in absent else parse_number(cell, mark or ".") for cell in values]
+        if mark and None not in parsed:
+            if mark == "," and reading.decimal is None:
+                reading.guess("decimal comma", "decimal")
+            column = np.array([*parsed, np.nan])[codes]
+            exact = np.abs(column).max(initial=0) < 2**53 and (column % 1 == 0).all()
+            return column.astype(np.int64) if exact else column
+        if mark:
+            reading.doubts[name] = (
+                f"Column '{name}' holds '{values[parsed.index(None)]}', which is no number if the "
+                f"decimal mark is '{mark}'. Mend the cell, or set the mark with --decimal."
+            )
+    elif kept := [cell for cell in values if cell in ABSENT and cell not in stated]:
+        reading.guess(f"'{kept[0]}' in '{name}' is a level, not a missing value", "missing")
+    labels = [None if cell in stated else _label(cell) for cell in values]
+    return np.array([*labels, None], dtype=object)[codes]
+
+
+def _label(cell: Any) -> str:
+    return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
+
+
+def _decimal_mark(
+    name: str, cells: list[Any], reading: Reading, marks: set[str], semicolons: bool
+) -> str | None:
+    texts = [cell for cell in cells if isinstance(cell, str)]
+    marked = [cell for cell in texts if "," in cell or "." in cell]
+    if not marked:
+        return "."
+    own = marks_shown(marked)
+    if own:
+        return "." if "." in own else ","
+    # Every mark here is followed by three digits, as in 1,234.
+    commas = [cell for cell in marked if "," in cell]
+    if len(marks) == 1:
+        if commas or "," in marks:
+            value = parse_number(marked[0], *marks)
+            reading.guess(f"'{marked[0]}' in '{name}' is {value:g}", "decimal")
+        return next(iter(marks))
+    if not commas and not (semicolons and len(marked) < len(texts)):
+        return "."
+    cell = (commas or marked)[0]
+    reading.doubts[name] = (
+        f"Column '{name}' is ambiguous: '{cell}' is {parse_number(cell):g} with a decimal point, "
+        f"but {parse_number(cell, ','):g} with a decimal comma. Say which with decimal='.' or "
+        "decimal=',' (--decimal)."
+    )
+    return None
+
+
+def _dates(name: str, cells: list[Any], reading: Reading) -> pd.DatetimeIndex | None:
+    found = [_NUMERIC_DATE.fullmatch(cell) if isinstance(cell, str) else None for cell in cells]
+    unclear = [match for match in found if match]
+    dayfirst = reading.dayfirst
+    if unclear and dayfirst is None:
+        dayfirst = any(int(match[1]) > 12 or match[2] == "." for match in unclear)
+        monthfirst = any(int(match[3]) > 12 for match in unclear)
+        if dayfirst == monthfirst:
+            reading.doubts[name] = (
+                f"Column '{name}' is ambiguous: in '{unclear[0][0]}' either the day or the month "
+                "may come first. Say which with dayfirst=True or False (--dayfirst, --monthfirst)."
+            )
+            return None
+        reading.guess(
+            f"{'day' if dayfirst else 'month'} first in '{name}'", "dayfirst/--monthfirst"
+        )
+
+    def spelt_out(cell: Any, match: re.Match[str] | None) -> Any:
+        if match is None:
+            return cell
+        day, month = (match[1], match[3]) if dayfirst else (match[3], match[1])
+        names = (
+            "?",
+            "Jan",
+            "Feb",
+            "Mar",
+            "Apr",
+            "May",
+            "Jun",
+            "Jul",
+            "Aug",
+            "Sep",
+            "Oct",
+            "Nov",
+            "Dec",
+        )
+        return f"{day} {names[int(month) if int(month) <= 12 else 0]} {cell[match.end(3) + 1 :]}"
+
+    texts = list(map(spelt_out, cells, found))
+    dates = pd.to_datetime(texts, format="mixed", utc=True, errors="coerce").tz_localize(None)
+    for cell, failed in zip(cells, dates.isna(), strict=True):
+        if failed and cell is not None:
+            reading.doubts[name] = f"Column '{name}' holds '{cell}', which is not a real date."
+            return None
+    return dates

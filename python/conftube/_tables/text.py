@@ -1,0 +1,191 @@
+"""Delimited and whitespace-aligned text."""
+
+import csv
+import io
+import re
+import warnings
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+
+from conftube._errors import InputError
+from conftube._tables.assemble import from_columns, from_grid
+from conftube._tables.cells import ABSENT, is_number, is_value, marks_shown
+from conftube._tables.encoding import to_utf8
+from conftube._tables.layout import Row, count_notes, filled, find_layout, is_decoration
+from conftube._tables.options import Reading
+
+_NAMES = {
+    "\t": "tab",
+    ";": "semicolon",
+    "|": "bar",
+    ",": "comma",
+    " ": "space",
+    "aligned": "aligned",
+}
+_SAMPLE_BYTES = 16_384
+_LARGE_BYTES = 262_144
+
+
+def read_text(data: bytes, reading: Reading) -> pd.DataFrame:
+    data = to_utf8(data, reading)
+    if data[-1:] in b"\x1a\0":
+        data = data.rstrip(b"\x1a\0")
+    if b"\n" not in data[:_LARGE_BYTES] or b"\r\r" in data[:_SAMPLE_BYTES]:
+        data = re.sub(rb"\r+\n|\r", b"\n", data)
+    separator = reading.sep
+    if stated := re.match(rb'"?sep=([^\r\n])"?[,;\t ]*(?=[\r\n])', data, re.I):
+        separator, data = separator or stated[1].decode("latin-1"), data[stated.end() :]
+    head = data[: _end_of_sample(data)].decode()
+    if separator is None:
+        separator = _guess_separator(head)
+        if separator != ",":
+            reading.guess(f"separator {_NAMES.get(separator, 'none')}", "sep")
+    if len(data) > _LARGE_BYTES and separator in ",;\t| ":
+        table = _read_large(data, head, separator, reading)
+        if table is not None:
+            return table
+    return from_grid(_split(data.decode(), separator, whole=True), reading, separator == ";")
+
+
+def _end_of_sample(data: bytes) -> int:
+    end = 0
+    for line in range(400):
+        end = data.find(b"\n", end) + 1
+        if end == 0:
+            return len(data)
+        if line >= 60 and end > _SAMPLE_BYTES:
+            break
+    return end
+
+
+def _split(text: str, separator: str, whole: bool = False) -> list[Row]:
+    if separator == "aligned":
+        return _split_aligned(text.expandtabs().splitlines())
+    if separator == " ":
+        text = "\n".join(line.strip() for line in text.replace("\t", " ").splitlines())
+    # The added row vanishes into the last cell if a quotation mark is never closed.
+    source = io.StringIO(text + "\nend" * whole, newline="")
+    reader = csv.reader(source, delimiter=separator, skipinitialspace=True)
+    rows: list[Row] = []
+    try:
+        rows.extend([cell.strip() for cell in row] for row in reader)
+    except csv.Error as error:
+        if whole:
+            raise InputError(
+                f"Row {len(rows) + 1} of the file cannot be split into cells ({error}). "
+                "Look for a stray quotation mark."
+            ) from None
+    if whole and rows.pop() != ["end"]:
+        raise InputError(f"A quotation mark on row {len(rows) + 1} of the file is never closed.")
+    return rows
+
+
+def _split_aligned(lines: list[str]) -> list[Row]:
+    """Cuts at the gutters: the places that are blank in the header and in every line of data."""
+    counts = [sum(map(is_number, line.split())) for line in lines]
+    data = [i for i, count in enumerate(counts) if count > max(counts) / 2]
+    if len(data) < 2:
+        return [[line.strip()] for line in lines]
+    above = [line for line in lines[: data[0]] if not is_decoration([line.strip()])]
+    ink = np.zeros(max(map(len, lines)) + 2, dtype=bool)
+    for line in [*above[-1:], *(lines[i] for i in data)]:
+        ink[1 : len(line) + 1] |= np.array([letter != " " for letter in line], dtype=bool)
+    starts = np.flatnonzero(ink[1:] & ~ink[:-1]).tolist()
+    ends = [*starts[1:], None]
+    if above:  # a gutter with no heading after it is a space inside a label
+        starts = [
+            s for s, e in zip(starts, ends, strict=True) if s == starts[0] or above[-1][s:e].strip()
+        ]
+        ends = [*starts[1:], None]
+    starts[0] = 0
+    return [
+        [line.strip()]
+        if any(line[s - 1 : s].strip() for s in starts[1:])
+        else [line[s:e].strip() for s, e in zip(starts, ends, strict=True)]
+        for line in lines
+    ]
+
+
+def _guess_separator(head: str) -> str:
+    """The one that gives rows of even length and the most cells that are values."""
+
+    def merit(separator: str) -> float:
+        rows = [row for row in _split(head, separator)[:80] if not is_decoration(row)]
+        widths = Counter(len(row) for row in rows if len(row) > 1)
+        if not widths:
+            return 0
+        width, count = widths.most_common(1)[0]
+        cells = [row[j] for row in rows if len(row) == width for j in filled(row)]
+        stray = sum(any(mark in cell for mark in "\t;") for cell in cells) / len(cells)
+        # Spreadsheets leave out empty cells at a row's end, so a short row counts in part.
+        even = count + 0.5 * sum(n for other, n in widths.items() if other < width)
+        return even / len(rows) * (1 + sum(map(is_value, cells)) / len(cells) - stray)
+
+    lines = [line.strip().strip('"') for line in head.splitlines() if line.strip()]
+    if not any(mark in "".join(lines[:1]) for mark in ",;\t|") and all(map(is_value, lines[1:])):
+        return "\x1f"  # one column, whose commas are decimal marks
+    merits = {mark: merit(mark) for mark in "\t;|," if mark in head}
+    if max(merits.values(), default=0) < 1.2:
+        merits |= {" ": merit(" ") - 0.02, "aligned": merit("aligned") - 0.04}
+    best = max(merits, key=merits.__getitem__)
+    return best if merits[best] > 0.3 else ","
+
+
+def _read_large(data: bytes, head: str, separator: str, reading: Reading) -> pd.DataFrame | None:
+    """Finds the layout from both ends, and lets pandas parse what lies between. None if it cannot."""
+    rows = _split(head, separator)
+    layout = find_layout(rows, reading)
+    lines = head.split("\n")
+    if len(_split("\n".join(lines[: layout.start]) + "\n", separator)) != layout.start:
+        return None
+    tail = data[-_SAMPLE_BYTES:].split(b"\n")[1:]
+    last_rows = [(_split(line.decode(), separator) or [[]])[0] for line in tail]
+    notes = count_notes(last_rows, layout, reading)
+    source = io.BytesIO(data)
+    if any(map(filled, last_rows[len(tail) - notes :])):
+        source.truncate(len(data) - len(b"\n".join(tail[len(tail) - notes :])))
+    source.seek(sum(len(line.encode()) + 1 for line in lines[: layout.start]))
+
+    marks = marks_shown(cell for row in rows[layout.start :] for cell in row)
+    decimal = reading.decimal or ("," if marks == {","} else ".")
+    if decimal == separator or (separator == ";" and not marks and "." in head):
+        return None
+    if decimal == "," and reading.decimal is None:
+        reading.guess("decimal comma", "decimal")
+    width, blank = len(layout.names), ["", *reading.missing]
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", pd.errors.ParserWarning)
+            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
+            table = pd.read_csv(
+                source,
+                sep=r"\s+" if separator == " " else separator,
+                names=range(width),
+                index_col=False,
+                decimal=decimal,
+                skipinitialspace=True,
+                keep_default_na=False,
+                na_values={
+                    j: [*blank, *ABSENT] if j in layout.numeric else blank for j in range(width)
+                },
+                dtype={j: object for j in layout.used - layout.numeric},
+                # The quick parser counts leading zeros among the 17 digits that it keeps.
+                float_precision="round_trip" if re.search(r"0[.,]0{6}\d{11}", head) else None,
+            )
+    except (pd.errors.ParserError, pd.errors.ParserWarning):
+        return None
+    if table[min(layout.used)].isna().any():
+        table = table.dropna(how="all")
+    columns = [table[j].to_numpy() for j in range(width)]
+    if any(_has_stray_rows(columns[j], layout.names[j]) for j in layout.numeric if j < width):
+        return None
+    return from_columns(layout.names, columns, reading, marks, separator == ";")
+
+
+def _has_stray_rows(column: np.ndarray, name: str) -> bool:
+    """Comments and repeated headers turn a column of numbers into text."""
+    return column.dtype.kind == "O" and any(
+        cell == name or cell.startswith("#") for cell in pd.unique(column) if isinstance(cell, str)
+    )

@@ -1,0 +1,8 @@
+from numpy import ufunc
+
+largest_root_cdf: ufunc
+largest_root_sf: ufunc
+largest_root_ppf: ufunc
+largest_root_isf: ufunc
+wilks_cdf: ufunc
+wilks_ppf: ufunc
