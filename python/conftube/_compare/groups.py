@@ -102,7 +102,7 @@ def _fit_group(data: Data, rows: Array, level: Any, together: Solution) -> Solut
     return solution
 
 
-def _named(items: Any) -> dict[Any, Any]:
+def named(items: Any) -> dict[Any, Any]:
     if isinstance(items, Mapping):
         return dict(items)
     if not isinstance(items, list | tuple):
@@ -116,17 +116,17 @@ def _named(items: Any) -> dict[Any, Any]:
 
 
 def _stacked(tables: Any) -> tuple[pd.DataFrame, pd.Categorical]:
-    named = _named(tables)
-    if not named or any(
+    tables = named(tables)
+    if not tables or any(
         isinstance(each, np.ndarray | pd.Series)
         or (isinstance(each, list) and not isinstance(each[0], Mapping))
-        for each in named.values()
+        for each in tables.values()
     ):
         raise InputError("Name the column of groups with by=, or give a dict of tables or of fits.")
-    frames = [as_frame(each) for each in named.values()]
+    frames = [as_frame(each) for each in tables.values()]
     frame = pd.concat(frames, ignore_index=True)
     doubts = {}
-    for name, each in zip(named, frames, strict=True):
+    for name, each in zip(tables, frames, strict=True):
         doubts |= {
             column: f"Group '{name}' has no column '{column}'."
             for column in frame.columns.difference(each.columns)
@@ -134,21 +134,21 @@ def _stacked(tables: Any) -> tuple[pd.DataFrame, pd.Categorical]:
         doubts |= each.attrs.get("doubts", {})
     frame.attrs = {"doubts": doubts}
     codes = np.repeat(np.arange(len(frames)), [len(each) for each in frames])
-    return frame, pd.Categorical.from_codes(codes, pd.Index(list(named)))
+    return frame, pd.Categorical.from_codes(codes, pd.Index(list(tables)))
 
 
 def _from_fits(fits: Any) -> tuple[Formula, pd.DataFrame, pd.Categorical, Array | None]:
     """Refits their rows, so that splines and factors are coded alike in every group."""
-    named = _named(fits)
-    if not named or not all(isinstance(each, Fit) for each in named.values()):
+    fits = named(fits)
+    if not fits or not all(isinstance(each, Fit) for each in fits.values()):
         raise InputError("The first argument must be a formula, or a dict or list of fits.")
-    if len(formulas := {each.formula for each in named.values()}) > 1:
+    if len(formulas := {each.formula for each in fits.values()}) > 1:
         raise InputError(
             f"Fits must share one formula to be compared; got {listed(sorted(formulas))}."
         )
-    for each in named.values():
+    for each in fits.values():
         each._solution.require_least_squares("A comparison")
-    data = {name: each._solution.data for name, each in named.items()}
+    data = {name: each._solution.data for name, each in fits.items()}
     frame, labels = _stacked({name: each.table() for name, each in data.items()})
     weights = np.concatenate(
         [np.ones(len(d.x)) if d.weights is None else d.weights for d in data.values()]

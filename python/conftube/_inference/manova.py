@@ -33,7 +33,7 @@ class Manova(Result):
         self.type = 1 + checks.choice(kind, "type", (1, 2, 3))
         solution.require_least_squares("A test")
         solution.require_error_covariance("A test")
-        hypotheses = (_sequential, _marginal, _in_sum_contrasts)[self.type - 1](solution)
+        hypotheses = (_sequential, marginal_hypotheses, _in_sum_contrasts)[self.type - 1](solution)
         if len(hypotheses) > 1:
             hypotheses.pop("Intercept", None)
         self.tests = {
@@ -76,7 +76,7 @@ def _sequential(solution: Solution) -> dict[str, Hypothesis]:
     }
 
 
-def _marginal(solution: Solution) -> dict[str, Hypothesis]:
+def marginal_hypotheses(solution: Solution) -> dict[str, Hypothesis]:
     design, found = solution.design, {}
     atoms = dict(zip(design.terms, map(set, design.formula.terms), strict=True))
     for term, columns in design.terms.items():

@@ -1,0 +1,43 @@
+"""The command line's entry: one message for bad input, and never a traceback for Ctrl-C."""
+
+import os
+import sys
+import warnings
+from typing import Any
+
+from conftube._errors import ConftubeWarning, InputError
+from conftube._support.text import printable
+
+
+def _say(kind: str, message: Any) -> None:
+    print(f"{kind}: {printable(str(message))}", file=sys.stderr)
+
+
+def main() -> None:
+    os.environ["MPLBACKEND"] = "agg"
+    for stream in (sys.stdout, sys.stderr):
+        getattr(stream, "reconfigure", dict)(errors="backslashreplace")
+    warnings.showwarning = lambda message, *_, **__: _say("Warning", message)
+    warnings.simplefilter("once", ConftubeWarning)
+    try:
+        try:
+            from conftube._cli import app
+
+            app(prog_name="conftube")
+        finally:
+            sys.stdout.flush()
+    except InputError as error:
+        _say("Error", error)
+        sys.exit(2)
+    except MemoryError:
+        _say("Error", "There is not enough memory. Use fewer rows, terms or draws.")
+        sys.exit(2)
+    except KeyboardInterrupt:
+        sys.exit(130)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # quiets the flush at exit
+        sys.exit(141)
+
+
+if __name__ == "__main__":
+    main()

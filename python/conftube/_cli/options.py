@@ -1,0 +1,162 @@
+"""Options that several commands share, and the groups that they come in."""
+
+import dataclasses
+import functools
+import inspect
+import sys
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+import conftube as ct
+from conftube._errors import InputError
+from conftube._support.files import require_writable, write_whole
+from conftube._support.text import printable
+
+File = Annotated[str, Argument(metavar="FILE", help="The data, or - for standard input.")]
+Formula = Annotated[str, Argument(metavar="FORMULA", help='Such as "y1 + y2 ~ x + C(g)".')]
+Over = Annotated[
+    list[str] | None,
+    Option(
+        metavar="DOMAIN",
+        help="wt=2:4, wt=2:, am=1, cyl=4,6, observed, ellipsoid=1.9 or points=FILE. May be repeated.",
+    ),
+]
+Level = Annotated[float, Option(help="The confidence.")]
+Side = Annotated[str, Option(help="both, lower or upper.")]
+Future = Annotated[int | None, Option(metavar="M", help="For the mean of M new cases.")]
+Shape = Annotated[str, Option(help="hyperbolic or constant.")]
+Method = Annotated[str, Option(help="auto, exact or simulate.")]
+BandMethod = Annotated[str, Option(help="auto, exact, simulate or bootstrap.")]
+Tol = Annotated[float, Option(help="The standard error wanted of a simulated constant.")]
+Seed = Annotated[int, Option(help="Of the random draws.")]
+Threads = Annotated[int | None, Option(help="By default, all.")]
+At = Annotated[
+    list[str] | None,
+    Option(metavar="POINTS", help="A file of points, or wt=2,3,4. May be repeated."),
+]
+Robust = Annotated[
+    bool, Option("--robust", help="Set outlying rows aside, and infer by the bootstrap.")
+]
+Json = Annotated[bool, Option("--json", help="Print strict JSON.")]
+
+
+@dataclass
+class Input:
+    weights: Annotated[str | None, Option(metavar="COLUMN", help="For weighted least squares.")] = (
+        None
+    )
+    sheet: Annotated[str | None, Option(help="A sheet's name, or its number from 1.")] = None
+    encoding: Annotated[str | None, Option(help="Such as cp1252.")] = None
+    sep: Annotated[str | None, Option(help="A character, or tab, space or aligned.")] = None
+    decimal: Annotated[str | None, Option(help="The decimal mark: . or ,")] = None
+    header: Annotated[int | None, Option(help="The header's row, from 1; 0 if there is none.")] = (
+        None
+    )
+    footer: Annotated[int | None, Option(help="The number of rows of notes at the end.")] = None
+    dayfirst: Annotated[
+        bool | None,
+        Option("--dayfirst/--monthfirst", help="In dates such as 01/02/2024.", show_default=False),
+    ] = None
+    missing: Annotated[
+        list[str] | None, Option(help="A further cell that means missing. May be repeated.")
+    ] = None
+
+    def read(self, path: str, same_layout: bool = True) -> Any:
+        from conftube._tables.options import Reading
+        from conftube._tables.read import read
+
+        layout = (self.sheet, self.encoding, self.sep, self.decimal, self.header, self.footer)
+        reading = Reading(*layout) if same_layout else Reading(decimal=self.decimal)
+        reading.dayfirst, reading.missing = self.dayfirst, self.missing or []
+        table = read(path, reading)
+        if guessed := table.attrs["guessed"]:
+            print(printable(f"Reading {path}, guessed: {guessed}."), file=sys.stderr)
+        return table
+
+    def fit(self, path: str, formula: str, robust: bool = False) -> "ct.Fit":
+        return ct.fit(
+            formula,
+            self.read(path),
+            weights=self.weights,
+            method="robust" if robust else "least-squares",
+        )
+
+
+@dataclass
+class Output:
+    out: Annotated[str | None, Option(metavar="FILE", help="Write the table: .csv or .tsv.")] = None
+    plot: Annotated[
+        str | None,
+        Option(metavar="FILE", help="Draw it: .png, .svg or .pdf; for a band, also .html."),
+    ] = None
+    json: Json = False
+
+    def check(self, *inputs: str | None, page: bool = False) -> None:
+        """Before any work: nothing is to be written over an input, or in a form that we lack."""
+        sources = [each.removeprefix("points=") for each in inputs if each]
+        if self.out is not None:
+            from conftube._tables.write import separator_for
+
+            require_writable(self.out, *sources)
+            separator_for(self.out)
+        if self.plot is not None:
+            from conftube._plots.style import picture_format
+
+            require_writable(self.plot, *sources)
+            picture_format(self.plot, ("png", "svg", "pdf", *["html"] * page))
+
+    def deliver(
+        self,
+        text: Callable[[], str],
+        content: Callable[[], Any],
+        table: Callable[[], Any],
+        draw: Callable[..., Any],
+    ) -> None:
+        """Files first, so that a reader who closes the pipe early still gets them."""
+        from conftube._tables.write import to_json, write_table
+
+        printed = to_json(content()) if self.json else printable(text())
+        if self.plot is not None and self.plot.lower().endswith(".html"):
+            from conftube._plots.interactive import as_html
+
+            write_whole(self.plot, as_html(draw(interactive=True), True).encode())
+        elif self.plot is not None:
+            from conftube._plots.style import save
+
+            save(draw(), self.plot)
+        if self.out is not None:
+            write_table(table(), self.out)
+        print(printed)
+
+
+def grouped(command: Callable[..., None]) -> Callable[..., None]:
+    """Shows typer the fields of each dataclass parameter as options, and hands it back whole."""
+    parameters = inspect.signature(command).parameters.values()
+    groups = {p.name: p.annotation for p in parameters if dataclasses.is_dataclass(p.annotation)}
+    fields = {name: inspect.signature(group).parameters for name, group in groups.items()}
+
+    @functools.wraps(command)
+    def flat(**given: Any) -> None:
+        whole = {
+            name: group(**{field: given.pop(field) for field in fields[name]})
+            for name, group in groups.items()
+        }  # type: ignore[operator]
+        command(**given, **whole)
+
+    spread = [p for p in parameters if p.name not in groups] + [
+        p for own in fields.values() for p in own.values()
+    ]
+    flat.__signature__ = inspect.Signature([p.replace(kind=p.KEYWORD_ONLY) for p in spread])  # type: ignore[attr-defined]
+    flat.__annotations__ = {p.name: p.annotation for p in spread}
+    return flat
+
+
+def numbers(text: str, name: str) -> list[Any]:
+    """From "1,2,3"."""
+    try:
+        return [int(each) if each.strip().isdecimal() else float(each) for each in text.split(",")]
+    except ValueError:
+        raise InputError(f"{name} takes numbers with commas between them; got '{text}'.") from None

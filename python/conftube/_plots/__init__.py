@@ -1,0 +1,1 @@
+"""Pictures. matplotlib and plotly load only when one is drawn."""

@@ -1,0 +1,96 @@
+"""Prediction ellipses, and hypothesis-and-error ellipses (Friendly 2007)."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+
+from conftube._errors import InputError
+from conftube._inference.regions import Region
+from conftube._inference.tests import Test
+from conftube._plots import style
+from conftube._plots.style import BLUE, COLOURS, GREY, label
+from conftube._support import checks
+from conftube._support.checks import Array
+from conftube._support.text import percent
+
+
+def _outline(shape: Array) -> Array:
+    values, vectors = np.linalg.eigh(shape)
+    angles = np.linspace(0, 2 * np.pi, 181)
+    return vectors * np.sqrt(values.clip(0)) @ np.array([np.cos(angles), np.sin(angles)])
+
+
+def _pairs(names: list[str], wanted: Any, ax: Any) -> list[list[int]]:
+    wanted = names[:4] if wanted is None else [wanted] if isinstance(wanted, str) else list(wanted)
+    for name in wanted:
+        if name not in names:
+            raise checks.unknown("response", name, names)
+    if len(wanted) < 2:
+        raise InputError("Ellipses need two responses.")
+    pairs = [list(pair) for pair in itertools.combinations(map(names.index, wanted), 2)]
+    return pairs[: style.MOST_PANELS if ax is None else np.size(ax)]
+
+
+@style.styled
+def plot_region(region: Region, responses: Any, ax: Any) -> Any:
+    names, center = list(region.center.index), region.center.to_numpy()
+    cloud = (
+        np.empty((0, len(names)))
+        if region._solution is None
+        else center + region._solution.residuals()
+    )
+    if len(names) == 1:
+        figure, axes = style.panels(1, ax)
+        axes[0].hist(
+            cloud[:, 0],
+            bins=min(60, len(cloud) // 8 + 5),
+            color=GREY,
+            alpha=0.5,
+            label="estimate + residuals",
+        )
+        low, high = np.nan_to_num(region.bounds().iloc[0], posinf=center[0], neginf=center[0])
+        axes[0].axvspan(low, high, color=BLUE, alpha=0.25, label="region")
+        axes[0].set(xlabel=label(names[0]), ylabel="cases")
+        return style.finish(figure, axes, region._title)
+    pairs = _pairs(names, responses, ax)
+    figure, axes = style.panels(len(pairs), ax)
+    for each, pair in zip(axes, pairs, strict=True):
+        edge = center[pair, None] + region.radius * _outline(
+            region.shape.to_numpy()[np.ix_(pair, pair)]
+        )
+        style.scatter(each, *cloud[:, pair].T, label="estimate + residuals")
+        each.fill(*edge, facecolor=(BLUE, 0.2), edgecolor=BLUE, label="region", zorder=3)
+        each.plot(*center[pair], "+", color=BLUE, ms=10, mew=2, label="estimate", zorder=4)
+        each.set(xlabel=label(names[pair[0]]), ylabel=label(names[pair[1]], 30))
+    return style.finish(figure, axes, region._title)
+
+
+@style.styled
+def plot_tests(tests: list[Test], responses: Any, level: float, ax: Any) -> Any:
+    names = list(tests[0].E.index)
+    pairs = _pairs(names, responses, ax)
+    figure, axes = style.panels(len(pairs), ax)
+    looks = [(colour, line) for line in ("-", "--", ":") for colour in COLOURS]
+    scaled = [
+        test.H.to_numpy() / (test.df * test._critical_root(level)) for test in tests[: len(looks)]
+    ]
+    for each, pair in zip(axes, pairs, strict=True):
+        corner = np.ix_(pair, pair)
+        errors = _outline(tests[0].E.to_numpy()[corner] / tests[0].df)
+        each.fill(*errors, facecolor=(GREY, 0.25), edgecolor=GREY, label="error")
+        for test, shape, (colour, line) in zip(tests, scaled, looks, strict=False):
+            each.plot(
+                *_outline(shape[corner]),
+                line,
+                color=colour,
+                lw=1.8,
+                label=label(f"H: {test.hypothesis}", 34, 2),
+            )
+        each.set(xlabel=label(names[pair[0]]), ylabel=label(names[pair[1]], 30))
+    title = f"A hypothesis that reaches outside the error ellipse is rejected by Roy's test at {percent(1 - level)}."
+    return style.finish(
+        figure,
+        axes,
+        title + (f" The first {len(looks)} are shown." if len(tests) > len(looks) else ""),
+    )

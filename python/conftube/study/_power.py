@@ -1,0 +1,209 @@
+"""Power, and the fewest rows that reach a wanted power or a wanted width."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from conftube import _core
+from conftube._bands.critical import Request, find_critical
+from conftube._bands.extremes import largest
+from conftube._bands.target import Form
+from conftube._errors import InputError
+from conftube._inference.hypotheses import independent_rows, read_hypothesis
+from conftube._inference.tests import TESTS
+from conftube._support import checks, limits
+from conftube._support.checks import Array
+from conftube._support.files import FilePath
+from conftube.study._checkpoint import fingerprint
+from conftube.study._coverage import design_target
+from conftube.study._runner import Job, Runner, grid, rate_error
+from conftube.study._truth import Truth, read_truth, require_rows, standardized, thresholds
+
+_MOST_ROWS = 10**9
+
+
+def power(
+    design: Any = None,
+    hypothesis: Any = None,
+    *,
+    rows: Any = None,
+    target: Any = None,
+    width: Any = None,
+    alpha: Any = 0.05,
+    coefficients: Any = None,
+    covariance: Any = None,
+    effect: Any = None,
+    responses: int = 1,
+    rank: int = 1,
+    terms: int | None = None,
+    over: Any = "observed",
+    runs: int = 20_000,
+    seed: int = 0,
+    client: Any = None,
+    threads: int | None = None,
+    checkpoint: FilePath | None = None,
+) -> pd.DataFrame:
+    """The power of the four tests under normal errors, at ``rows`` rows.
+
+    The truth is a pilot fit and a hypothesis; or a matrix of covariates with ``coefficients`` and
+    ``covariance``; more rows repeat that design's pattern. Or give sizes alone: ``responses``, the
+    hypothesis's ``rank``, ``terms``, and ``effect``, the roots of the noncentrality for each row
+    (Cohen's f squared, for one response).
+
+    ``target=0.8`` finds instead the fewest rows at which each test has that power. ``width=w``
+    finds the fewest at which the 1 - alpha band over ``over`` is expected to be nowhere wider.
+    """
+    if sum(each is not None for each in (rows, target, width)) > 1:
+        raise InputError("Give only one of rows, target and width.")
+    truth = read_truth(design, coefficients, covariance)
+    if width is not None:
+        cells = grid(target=width, alpha=alpha)
+        return pd.DataFrame(
+            [{**cell, **_rows_for_width(truth, over, cell, seed, threads)} for cell in cells]
+        )
+
+    mean, k = (
+        _of_sizes(truth, effect, responses, rank, terms)
+        if effect is not None
+        else _of_design(truth, hypothesis)
+    )
+    if rows is None and target is None:
+        if truth.solution is None:
+            raise InputError("Give rows, or a target power.")
+        rows = truth.solution.nobs
+    cells = grid(**({"rows": rows} if target is None else {"target": target}), alpha=alpha)
+    for cell in cells:
+        checks.level(cell["alpha"], "alpha", 0.05)
+        checks.whole(cell["rows"], "rows") if target is None else checks.level(
+            cell["target"], "target", 0.8
+        )
+    settings = {
+        "study": "power",
+        "cells": cells,
+        "terms": k,
+        "data": fingerprint(mean.round(12) + 0.0),
+    }
+    runner = Runner(settings, runs, seed, client, threads, checkpoint)
+    q, p = mean.shape
+
+    @functools.cache
+    def powers(n: int, size: float) -> Array:
+        require_rows(n, k, p)
+        table = thresholds(p, q, n - k, size)[None]
+        job = Job("rejections", (math.sqrt(n) * mean, n - k, table), 30.0 * p * (p + q))
+        return np.where(
+            np.isnan(table), np.nan, runner.total({"rows": n, "alpha": size}, job) / runner.runs
+        )[0]
+
+    found = []
+    for cell in cells:
+        for i, test in enumerate(TESTS):
+            n = cell.get("rows") or _fewest(
+                lambda n, c=cell, i=i: powers(n, c["alpha"])[i] >= c["target"], k + p
+            )  # type: ignore[misc]
+            value = powers(int(n), cell["alpha"])[i]
+            found.append(
+                {
+                    **cell,
+                    "rows": n,
+                    "test": test,
+                    "power": value,
+                    "stderr": rate_error(value, runner.runs),
+                }
+            )
+    return pd.DataFrame(found)
+
+
+def _of_sizes(
+    truth: Truth, effect: Any, responses: int, rank: int, terms: int | None
+) -> tuple[Array, int]:
+    if truth.solution is not None or truth.responses is not None:
+        raise InputError("Give either effect, or a design with its coefficients, but not both.")
+    p, q = (
+        checks.whole(responses, "responses", most=limits.RESPONSES),
+        checks.whole(rank, "rank", most=limits.COLUMNS),
+    )
+    roots = checks.matrix(effect, "effect").ravel()
+    if len(roots) > min(p, q) or (roots < 0).any():
+        raise InputError(
+            f"effect must be at most min(responses, rank) = {min(p, q)} roots, none negative."
+        )
+    mean = np.zeros((q, p))
+    mean[range(len(roots)), range(len(roots))] = np.sqrt(roots)
+    return mean, q + 1 if terms is None else checks.whole(terms, "terms", q)
+
+
+def _of_design(truth: Truth, stated: Any) -> tuple[Array, int]:
+    """The canonical form: only the singular values of the standardised departure matter."""
+    solution = truth.solution
+    if solution is None or truth.coefficients is None:
+        raise InputError(
+            "Power needs a truth: a pilot fit, a design with coefficients, or effect=."
+        )
+    p = truth.coefficients.shape[1]
+    hypothesis = read_hypothesis(solution, getattr(stated, "_solution", stated))
+    kept, factor = independent_rows(solution, hypothesis)
+    departure = (hypothesis.left @ truth.coefficients - hypothesis.target(p))[kept]
+    whitened = standardized(
+        _core.solve_lower(factor.T, departure), np.eye(p) if truth.root is None else truth.root
+    )
+    mean = np.zeros_like(whitened)
+    np.fill_diagonal(mean, np.linalg.svd(whitened, compute_uv=False) / math.sqrt(solution.nobs))
+    return mean, solution.rank
+
+
+def _fewest(enough: Callable[[int], bool], least: int) -> int:
+    low, high = least - 1, least
+    while not enough(high):
+        if high >= _MOST_ROWS:
+            raise InputError(
+                f"Not even {_MOST_ROWS:,} rows reach the target: the effect is zero or tiny."
+            )
+        low, high = high, min(2 * high, _MOST_ROWS)
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (low, middle) if enough(middle) else (middle, high)
+    return high
+
+
+def _rows_for_width(
+    truth: Truth, over: Any, cell: dict[str, Any], seed: int, threads: int | None
+) -> dict[str, Any]:
+    """Needs no data sets: the expected width follows from the constant and the mean of a chi law."""
+    solution, root = truth.solution, truth.root
+    if solution is None or root is None:
+        raise InputError("A wanted width needs a pilot fit, or a design with a covariance.")
+    wanted, p = checks.positive(cell["target"], "width"), len(root)
+    request = Request.read(
+        1 - checks.level(cell["alpha"], "alpha", 0.05), None, "auto", 1e-3, seed, threads
+    )
+    target = design_target(solution, over, Form.read(p, "both", "hyperbolic"), p)
+    directions = target.directions()
+    widest = 2 * largest(target.scope, target.lengths) * np.linalg.norm(root, axis=1).max()
+    if math.isinf(widest):
+        raise InputError(
+            "Over an unbounded domain a band has no greatest width. Give over= finite ranges."
+        )
+
+    @functools.cache
+    def expected(n: int) -> tuple[float, float]:
+        df = n - solution.rank
+        rough = dataclasses.replace(
+            request, tol=request.tol * max(1, 10**4 / df**3)
+        )  # c is huge at tiny df
+        critical = find_critical(directions, p, df, rough)[0]
+        chi = (
+            math.exp(math.lgamma((df + 1) / 2) - math.lgamma(df / 2)) / math.sqrt(df / 2)
+            if df < 10**5
+            else 1 - 0.25 / df
+        )
+        scale = widest * chi * math.sqrt(solution.nobs / n)
+        return scale * critical.value, scale * critical.stderr
+
+    n = _fewest(lambda n: expected(n)[0] <= wanted, solution.rank + p)
+    return {"rows": n, "width": expected(n)[0], "stderr": expected(n)[1]}
