@@ -116,7 +116,7 @@ def coverage(runs: int, seed: int, threads: int | None, factor: float, peers: bo
     """`factor` multiplies every constant: any but 1 must make the validation fail."""
     rows = []
     for name, model, options in _cases():
-        critical = model.band(**options, tol=5e-4, seed=seed, threads=threads).critical
+        critical = model.band(**options, seed=seed, threads=threads).critical
         constants = {"ours": factor * critical.value}
         if peers and isinstance(options.get("over"), Box) and set(options) == {"over"}:
             constants["pointwise"] = pointwise_constant(LEVEL, len(model.sigma), model.df)

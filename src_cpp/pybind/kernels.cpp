@@ -38,6 +38,13 @@ void bind_kernels(py::module_& module) {
       sample_variates(static_cast<Variate>(kind), shape, seed, size, out, run);
     });
   });
+  module.def("variate_floor", [](int normals, int gammas, double shape, Count size, int threads) {
+    return filled({size}, threads, [&](double* out, Run& run) {
+      run.each(size, kLongestGrain, [&](Count first, Count last, int) {
+        kernels().variate_floor(normals, gammas, shape, first, last, out);
+      });
+    });
+  });
   module.def(
       "wishart", [](double df, const Matrix& scale, Count size, std::uint64_t seed, int threads) {
         return filled({size, scale.rows(), scale.rows()}, threads, [&](double* out, Run& run) {

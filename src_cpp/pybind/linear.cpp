@@ -34,7 +34,7 @@ void bind_linear(py::module_& module) {
              [](int responses, int rank, double df, double large_df, double alpha) {
                return test_thresholds({responses, rank, df, large_df}, alpha);
              });
-  module.def("robust_covariance", [](const Matrix& rows, int method, int threads) {
+  module.def("robust_covariance", [](const MatrixView& rows, int method, int threads) {
     const RobustEstimate found = released(threads, [&](Run& run) {
       return robust_covariance(rows, static_cast<RobustMethod>(method), run);
     });

@@ -17,10 +17,8 @@ LANE_INLINE Mask propose_gamma(Stream& stream, double d, Real& value) {
   return sure | ((root > 0.0) & (log(u) < ratio));
 }
 
-inline Real gamma_by_rejection(Stream& stream, double shape) {
-  Real value;
-  Mask accepted = propose_gamma(stream, shape - 1.0 / 3, value);
-  if (all(accepted)) return value;
+[[gnu::noinline]] inline Real retry_gamma(const Stream& stream, double shape, Mask accepted,
+                                          Real value) {
   for (Stream retry = stream.branch(); !all(accepted);) {
     Real next;
     const Mask now = propose_gamma(retry, shape - 1.0 / 3, next);
@@ -30,9 +28,15 @@ inline Real gamma_by_rejection(Stream& stream, double shape) {
   return value;
 }
 
+LANE_INLINE Real gamma_by_rejection(Stream& stream, double shape) {
+  Real value;
+  const Mask accepted = propose_gamma(stream, shape - 1.0 / 3, value);
+  return all(accepted) ? value : retry_gamma(stream, shape, accepted, value);
+}
+
 // A gamma variate of unit scale. Small half-integer shapes are sums of exponentials and a square.
 inline Real gamma(Stream& stream, double shape) {
-  if (shape <= 5 && 2 * shape == static_cast<int>(2 * shape)) {
+  if (shape <= 4 && 2 * shape == static_cast<int>(2 * shape)) {
     const int whole = static_cast<int>(shape);
     Real value = 0.0;
     if (whole > 0) {
@@ -44,12 +48,24 @@ inline Real gamma(Stream& stream, double shape) {
     const Real z = stream.normal();
     return value + 0.5 * z * z;
   }
-  if (shape >= 1) return gamma_by_rejection(stream, shape);
-  const Real raised = gamma_by_rejection(stream, shape + 1);
-  return raised * exp(max(log(stream.uniform()) * (1 / shape), -690.0));
+  const Real value = gamma_by_rejection(stream, shape < 1 ? shape + 1 : shape);
+  return shape >= 1 ? value : value * exp(max(log(stream.uniform()) * (1 / shape), -690.0));
 }
 
 inline Real chi_square(Stream& stream, double df) { return 2.0 * gamma(stream, df / 2); }
+
+// For each draw, the sum of so many normal and gamma variates: the least that a kernel which needs
+// them could cost.
+inline void variate_floor(int normals, int gammas, double shape, Count first, Count last,
+                          double* out) {
+  for (Count draw = first; draw < last; draw += kLanes) {
+    Stream stream({0, kVariates}, draw);
+    Real sum = 0.0;
+    for (int i = 0; i < normals; ++i) sum += stream.normal();
+    for (int i = 0; i < gammas; ++i) sum += gamma(stream, shape);
+    scatter(&sum, 1, out + draw, 1, lanes_used(draw, last));
+  }
+}
 
 inline void variates(Variate kind, double shape, Key key, Count first, Count last, double* out) {
   for (Count draw = first; draw < last; draw += kLanes) {

@@ -43,27 +43,33 @@ class RatioFactor {
 };
 
 // The bidiagonal model of the Jacobi ensemble (Edelman and Sutton 2008): 2s - 1 beta variates give
-// a tridiagonal matrix with the eigenvalues l / (1 + l).
+// a tridiagonal matrix with the eigenvalues l / (1 + l). With degrees of freedom in place of shapes
+// they are c_k ~ Beta(a + k, b + k) and d_k ~ Beta(k, a + b + k + 1). In the order c_1, d_1, c_2,
+// ..., the two gamma variates of the kth add up to just the one that d_k needs as its second, and a
+// sum is independent of its ratio. So 3s - 1 gamma variates do the work of 4s - 2.
 inline void roots_by_jacobi_model(int p, int m, double n, Key key, Count first, Count last,
                                   double* out) {
   const int s = p < m ? p : m;
   const double a = p < m ? m - p : p - m, b = n - p;
-  Buffer<Real> diagonal(s), squares(s);
+  Buffer<Real> diagonal(s), squares(s), sums(2 * s);
   for (Count draw = first; draw < last; draw += kLanes) {
     Stream stream(key, draw);
-    const auto beta = [&stream](double df1, double df2) {
-      const Real x = gamma(stream, df1 / 2);
-      return x / (x + gamma(stream, df2 / 2));
-    };
-    Real above = 0.0, kept = 1.0;
-    for (int i = 0, k = s; i < s; ++i, --k) {
-      const Real cosine = beta(a + k, b + k), on = cosine * kept;
-      diagonal[i] = on + above;
-      if (k == 1) break;
-      const Real passed = beta(k - 1, a + b + k);
-      above = (1.0 - cosine) * passed;
-      kept = 1.0 - passed;
-      squares[i] = on * above;
+    Real passed = 0.0;  // d_(k-1)
+    for (int k = 1; k <= s; ++k) {
+      const Real x = gamma(stream, (a + k) / 2), sum = x + gamma(stream, (b + k) / 2);
+      sums[2 * k - 2] = sum;
+      diagonal[k - 1] = x / sum;
+      if (k > 1) {
+        squares[k - 2] = (1.0 - diagonal[k - 1]) * passed;
+        diagonal[k - 2] += squares[k - 2];
+      }
+      if (k < s) {
+        const Real y = gamma(stream, k / 2.0);
+        sums[2 * k - 1] = y + sums[k - 1];
+        passed = y / sums[2 * k - 1];
+        diagonal[k - 1] *= 1.0 - passed;
+      }
+      if (k > 1) squares[k - 2] *= diagonal[k - 1];
     }
     const Real t = top_eigenvalue(diagonal, squares, s), root = t / (1.0 - t);
     scatter(&root, 1, out + draw, 1, lanes_used(draw, last));

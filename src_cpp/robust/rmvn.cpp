@@ -4,24 +4,48 @@
 #include <optional>
 
 #include "distributions/special.hpp"
+#include "simd/kernels.hpp"
 #include "support/errors.hpp"
 
 namespace conftube {
 namespace {
 
-constexpr Count kBlock = 1024;
+constexpr Count kBlock = 4096;
 
-double median(Vector values) {
-  double *begin = values.data(), *middle = begin + values.size() / 2;
-  std::nth_element(begin, middle, begin + values.size());
-  return values.size() % 2 ? *middle : (*middle + *std::max_element(begin, middle)) / 2;
+// Of `total` values, when `below` of them are smaller than all of these.
+double middle_of(double* begin, double* end, Index below, Index total) {
+  double* middle = begin + (total / 2 - below);
+  std::nth_element(begin, middle, end);
+  return total % 2 ? *middle : (*middle + *std::max_element(begin, middle)) / 2;
+}
+
+// Among many values, a sample brackets the median, and one pass keeps the few that lie between.
+double median(const Eigen::Ref<const Vector>& values) {
+  const Index n = values.size();
+  Vector kept(n + 1);
+  if (n > kBlock) {
+    const Index size = n / 47, reach = static_cast<Index>(2 * std::sqrt(size));
+    double* sample = kept.data();
+    for (Index i = 0; i < size; ++i) sample[i] = values(47 * i);
+    std::nth_element(sample, sample + size / 2 - reach, sample + size);
+    const double low = sample[size / 2 - reach];
+    std::nth_element(sample, sample + size / 2 + reach, sample + size);
+    const double high = sample[size / 2 + reach];
+    Index below = 0, count = 0;
+    for (Index i = 0; i < n; ++i) {
+      kept(count) = values(i);
+      below += values(i) < low, count += (values(i) >= low) & (values(i) <= high);
+    }
+    if (below < n / 2 && n / 2 < below + count) return middle_of(sample, sample + count, below, n);
+  }
+  kept.head(n) = values;
+  return middle_of(kept.data(), kept.data() + n, 0, n);
 }
 
 double chi_square_quantile(double df, double level) { return df * f_isf(1 - level, df, HUGE_VAL); }
 
 struct Estimate : RobustEstimate {
-  Index count = 0;
-  double log_determinant = 0;
+  double count = 0, log_determinant = 0;
 
   void rescale(double quantile) {
     const double factor = median(squared_distances) / chi_square_quantile(center.size(), quantile);
@@ -32,83 +56,96 @@ struct Estimate : RobustEstimate {
 // The mean and covariance of the rows whose score is at most the limit; none if they lie on a
 // plane. Sums go block by block, so that they do not depend on the threads.
 std::optional<Estimate> classical(const Matrix& z, const Vector& scores, double limit, Run& run) {
-  const Index n = z.rows(), d = z.cols(), blocks = (n + kBlock - 1) / kBlock;
-  const Vector weights = (scores.array() <= limit).cast<double>();
+  const Index n = z.rows();
+  const int d = static_cast<int>(z.cols());
+  const Count block = std::max<Count>(kBlock, 64 * d);
   Estimate estimate;
-  estimate.kept.assign(weights.data(), weights.data() + n);
-  estimate.count = static_cast<Index>(weights.sum());
-  if (estimate.count <= d) return std::nullopt;
-  estimate.center = z.transpose() * weights / estimate.count;
-
-  std::vector<Matrix> parts(blocks);
-  run.each(n, kBlock, [&](Count first, Count last, int) {
-    Matrix chosen(last - first + 1, d);
-    Index count = 0;
-    for (Index j = 0; j < d; ++j) {
-      count = 0;
-      for (Index i = first; i < last; ++i)
-        chosen(count, j) = z(i, j) - estimate.center(j), count += estimate.kept[i];
-    }
-    parts[first / kBlock] = chosen.topRows(count).transpose() * chosen.topRows(count);
-  });
-  estimate.scatter = Matrix::Zero(d, d);
-  for (const Matrix& part : parts) estimate.scatter += part / (estimate.count - 1);
+  estimate.center = Vector::Zero(d);
+  // The data are centred at their median, so a second pass is needed only for a set far from that.
+  for (int pass = 0; pass < 2; ++pass) {
+    std::vector<RowMatrix> parts((n + block - 1) / block, RowMatrix::Zero(d + 1, d + 1));
+    run.each(n, block, [&](Count first, Count last, int) {
+      kernels().moments(z.data(), n, d, estimate.center.data(), scores.data(), limit, first, last,
+                        parts[first / block].data());
+    });
+    for (std::size_t i = 1; i < parts.size(); ++i) parts[0] += parts[i];
+    const Matrix sums = parts[0].selfadjointView<Eigen::Lower>();
+    const double count = estimate.count = sums(d, d);
+    if (count <= d) return std::nullopt;
+    const Vector shift = sums.col(d).head(d) / count;
+    estimate.center += shift;
+    estimate.scatter =
+        (sums.topLeftCorner(d, d) - count * (shift * shift.transpose()).eval()) / (count - 1);
+    if ((shift.array().square() < 16 * estimate.scatter.diagonal().array()).all()) break;
+  }
 
   Matrix lower;
   const bool varies =
       (estimate.scatter.diagonal().array() > 1e-24 * estimate.center.array().square()).all();
   if (!varies || !cholesky(estimate.scatter, lower, 1e-12)) return std::nullopt;
   estimate.log_determinant = lower.diagonal().array().log().sum();
-  estimate.squared_distances.resize(n);
-  // Column by column, so that tied rows go through the same steps and stay tied.
-  run.each(n, kBlock, [&](Count first, Count last, int) {
-    Matrix white = z.middleRows(first, last - first).rowwise() - estimate.center.transpose();
-    auto squares = estimate.squared_distances.segment(first, last - first);
-    squares.setZero();
-    for (Index j = 0; j < d; ++j) {
-      for (Index i = 0; i < j; ++i) white.col(j) -= lower(j, i) * white.col(i);
-      white.col(j) *= 1 / lower(j, j);
-      squares += white.col(j).cwiseAbs2();
-    }
+  const Table whitener = to_table(solve_lower(lower, Matrix::Identity(d, d)));
+  estimate.squared_distances.resize(n), estimate.kept.resize(n);
+  run.each(n, block, [&](Count first, Count last, int) {
+    kernels().distances(z.data(), n, estimate.center.data(), whitener, first, last,
+                        estimate.squared_distances.data());
+    std::transform(scores.data() + first, scores.data() + last, estimate.kept.data() + first,
+                   [limit](double score) { return score <= limit; });
   });
   return estimate;
 }
 
 std::optional<Estimate> concentrate(std::optional<Estimate> estimate, const Matrix& z, Run& run) {
   for (int step = 0; step < 5 && estimate; ++step) {
-    const Vector distances = estimate->squared_distances;
+    const Vector distances = std::move(estimate->squared_distances);
     estimate = classical(z, distances, median(distances), run);
   }
   return estimate;
 }
 
-Estimate require_spread(const std::optional<Estimate>& estimate) {
+Estimate require_spread(std::optional<Estimate> estimate) {
   require(estimate.has_value(),
           "About half of the rows, or more, are tied or lie on one plane, so the robust scatter is "
           "singular. Leave out the columns that take few values, such as indicators.");
-  return *estimate;
+  return std::move(*estimate);
 }
 
 }  // namespace
 
-RobustEstimate robust_covariance(const Matrix& rows, RobustMethod method, Run& run) {
+RobustEstimate robust_covariance(const MatrixView& rows, RobustMethod method, Run& run) {
   const Index n = rows.rows(), d = rows.cols();
   require(d >= 1 && n >= 2 * (d + 1), "A robust estimate of ", d, " columns needs at least ",
           2 * (d + 1), " rows; got ", n, ".");
-  require(rows.allFinite(), "The data hold a NaN or an infinite value.");
-  Vector middle(d);
-  run.each(d, n > kBlock ? 1 : d, [&](Count first, Count last, int) {
-    for (Index j = first; j < last; ++j) middle(j) = median(rows.col(j));
+  Matrix z(n, d);
+  Vector middle(d), spread(n);
+  run.each(n, kBlock, [&](Count first, Count last, int) {
+    z.middleRows(first, last - first) = rows.middleRows(first, last - first);
+    require(z.middleRows(first, last - first).allFinite(),
+            "The data hold a NaN or an infinite value.");
   });
-  const Matrix z = rows.rowwise() - middle.transpose();
-  const Vector spread = z.rowwise().norm();
+  run.each(d, n > kBlock ? 1 : d, [&](Count first, Count last, int) {
+    for (Index j = first; j < last; ++j) z.col(j).array() -= middle(j) = median(z.col(j));
+  });
+  run.each(n, kBlock, [&](Count first, Count last, int) {
+    spread.segment(first, last - first) = z.middleRows(first, last - first).rowwise().norm();
+  });
   const double radius = median(spread);
 
+  // The two attractors share nothing, so with two threads each takes one, medians and all.
+  std::optional<Estimate> attractors[2];
+  const bool apart = run.threads() == 2 && n > kBlock;
+  Run serial(1);
+  (apart ? run : serial).each(2, 1, [&](Count which, Count, int thread) {
+    Run own(1, [&](double) { thread == 0 ? run.poll() : void(); });
+    Run& inner = apart ? own : run;
+    attractors[which] =
+        concentrate(classical(z, spread, which ? radius : HUGE_VAL, inner), z, inner);
+  });
   // A gross outlier can make the start from all rows singular to rounding; the ball still serves.
-  const auto dgk = concentrate(classical(z, spread, HUGE_VAL, run), z, run);
-  Estimate estimate = require_spread(concentrate(classical(z, spread, radius, run), z, run));
+  auto& [dgk, ball] = attractors;
+  Estimate estimate = require_spread(std::move(ball));
   if (dgk && dgk->center.norm() <= radius && dgk->log_determinant < estimate.log_determinant)
-    estimate = *dgk;
+    estimate = std::move(*dgk);
   estimate.rescale(0.5);
 
   for (int step = 0; step < 2 && method != RobustMethod::kFch; ++step) {

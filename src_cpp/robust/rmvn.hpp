@@ -17,6 +17,6 @@ struct RobustEstimate {
   Vector squared_distances;
 };
 
-RobustEstimate robust_covariance(const Matrix& rows, RobustMethod method, Run& run);
+RobustEstimate robust_covariance(const MatrixView& rows, RobustMethod method, Run& run);
 
 }  // namespace conftube

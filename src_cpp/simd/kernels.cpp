@@ -2,6 +2,7 @@
 #include "simd/kernels.hpp"
 
 #include "critical/supremum.lanes.hpp"
+#include "robust/passes.lanes.hpp"
 #include "spectral/pencil.lanes.hpp"
 #include "study/rejections.lanes.hpp"
 
@@ -15,6 +16,7 @@ constinit const Kernels table{NAME_OF(CONFTUBE_ISA),
                               kWidth,
                               elementary,
                               variates,
+                              variate_floor,
                               wishart,
                               largest_roots,
                               pencils,
@@ -23,6 +25,8 @@ constinit const Kernels table{NAME_OF(CONFTUBE_ISA),
                               log_ratios,
                               rejections,
                               levels,
-                              fits};
+                              fits,
+                              moments,
+                              distances};
 
 }  // namespace conftube::CONFTUBE_ISA

@@ -15,6 +15,8 @@ struct Kernels {
   int register_width;
   void (*elementary)(int function, const double* x, Count count, double* out);
   void (*variates)(Variate, double shape, Key, Count first, Count last, double* out);
+  void (*variate_floor)(int normals, int gammas, double shape, Count first, Count last,
+                        double* out);
   void (*wishart)(double df, const Table& root, bool lower, Key, Count first, Count last,
                   double* out);
   void (*largest_roots)(int p, int m, double n, Key, Count first, Count last, double* out);
@@ -28,6 +30,10 @@ struct Kernels {
                      Count last, Count* counts);
   void (*levels)(const LevelsModel&, Key, Count first, Count last, Count* counts);
   void (*fits)(const DataModel&, Key, Count first, Count last, const FitOutput&);
+  void (*moments)(const double* z, Count n, int d, const double* center, const double* scores,
+                  double limit, Count first, Count last, double* out);
+  void (*distances)(const double* z, Count n, const double* center, const Table& whitener,
+                    Count first, Count last, double* out);
 };
 
 // The widest that this processor runs, unless the environment variable CONFTUBE_SIMD names one.

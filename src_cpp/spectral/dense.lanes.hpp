@@ -40,6 +40,22 @@ inline int smaller_gram(const Real* y, int rows, int columns, Real* gram) {
   return columns;
 }
 
+// Adds the cross-products of `width` columns, a multiple of three, `stride` apart and `count` long.
+inline void add_gram(const Real* columns, int stride, int width, int count, Real* gram) {
+  for (int a = 0; a < width; a += 3)
+    for (int b = 0; b <= a; b += 3)
+      for (int part = 0; part < kParts; ++part) {
+        NativeReal sums[3][3]{};
+        const Real *left = columns + a * stride, *right = columns + b * stride;
+        for (int i = 0; i < count; ++i)
+          for (int u = 0; u < 3; ++u)
+            for (int v = 0; v < 3; ++v)
+              sums[u][v] += left[u * stride + i].part[part] * right[v * stride + i].part[part];
+        for (int u = 0; u < 3; ++u)
+          for (int v = 0; v < 3; ++v) gram[(a + u) * width + b + v].part[part] += sums[u][v];
+      }
+}
+
 // Overwrites a with its Cholesky factor, but with the reciprocals of the diagonal, as
 // forward_solve wants it. Returns the lanes that were positive definite.
 inline Mask cholesky(Real* a, int n, int stride) {

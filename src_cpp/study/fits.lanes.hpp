@@ -70,7 +70,7 @@ class FitSimulator {
       const int count = model_.rows - row < kBlock ? model_.rows - row : kBlock;
       for (int j = 1; j < fresh_; ++j) stream.normals(block_ + j * kStride, count);
       draw_errors(model_, stream, count, block_ + fresh_ * kStride, kStride);
-      if (with_gram) add_gram(count);
+      if (with_gram) add_gram(block_, kStride, width_, count, gram_);
       if (!fresh_) add_effects(row, count);
       for (int i = 0; errors && i < count; ++i)
         for (int j = 0; j < p; ++j) errors[Count{row + i} * p + j] = block_[j * kStride + i];
@@ -82,21 +82,6 @@ class FitSimulator {
   }
 
  private:
-  void add_gram(int count) {
-    for (int a = 0; a < width_; a += 3)
-      for (int b = 0; b <= a; b += 3)
-        for (int part = 0; part < kParts; ++part) {
-          NativeReal sums[3][3]{};
-          const Real *left = block_ + a * kStride, *right = block_ + b * kStride;
-          for (int i = 0; i < count; ++i)
-            for (int u = 0; u < 3; ++u)
-              for (int v = 0; v < 3; ++v)
-                sums[u][v] += left[u * kStride + i].part[part] * right[v * kStride + i].part[part];
-          for (int u = 0; u < 3; ++u)
-            for (int v = 0; v < 3; ++v) gram_[(a + u) * width_ + b + v].part[part] += sums[u][v];
-        }
-  }
-
   void add_effects(int row, int count) {
     const int k = model_.columns, p = model_.responses;
     const double* basis = model_.basis[row];

@@ -136,9 +136,7 @@ class Scope:
             return self.points
         side = max(
             2,
-            min(
-                most // 4 + 1 if most <= 200 else most, int(most ** (1 / max(len(self.moving), 1)))
-            ),
+            min(most // 4 + 1, int(most ** (1 / max(len(self.moving), 1)))),
         )
         side -= self.ball is not None and side > 2 and side % 2 == 0
         shape = [*map(len, self.levels.values()), *[side] * len(self.moving)]

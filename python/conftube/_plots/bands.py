@@ -207,6 +207,8 @@ def _draw_tube(ax: Any, band: Band, piece: Slice, along: str) -> None:
     ax.plot(at[thin], *y[thin].T, "o", color=INK, ms=3 if len(at) < 300 else 1.5, mew=0, alpha=0.5)
     style.name_axis(ax.xaxis, target.scope.design.variables[along])
     first, second = target.solution.responses
-    ax.set(ylabel=label(first, 28, 2), zlabel=label(second, 28, 2))
+    for axis, name in ((ax.xaxis, along), (ax.yaxis, first), (ax.zaxis, second)):
+        axis.set_label_text(label(name, 30, 1))
+        axis.labelpad = 8
     ax.view_init(18, -64)
     ax.set_box_aspect((1.5, 1, 1), zoom=0.92)

@@ -14,7 +14,7 @@ from conftube._support.checks import Array
 from conftube._support.text import percent
 
 KINDS = ("response", "residual", "dd", "qq")
-_MOST_LABELS, _MOST_RESPONSES = 8, 11
+_MOST_LABELS, _MOST_RESPONSES = 5, 11
 
 
 class _Cases:

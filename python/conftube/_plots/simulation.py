@@ -102,7 +102,7 @@ def plot_study(table: pd.DataFrame, ax: Any) -> Any:
         for level in table["level"].unique():
             axes[0].axvline(level, color=GREY, lw=0.8)
         axes[0].set_xlabel("coverage")
-        axes[1].set_xlabel("mean width")
+        axes[1].set(xlabel="mean width", yticklabels=[])
     elif value == "power" and "target" not in table and table["rows"].nunique() > 1:
         figure, axes = style.panels(1, ax)
         rest = [name for name in settings if name != "rows" and table[name].nunique() > 1]

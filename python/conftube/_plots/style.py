@@ -112,13 +112,8 @@ def finish(figure: Any, axes: list[Any], title: str = "") -> Any:
 def scatter(ax: Any, x: Array, y: Array, **options: Any) -> None:
     """Points that stay legible, and small in a vector file, however many there are."""
     many = len(x) > 1000
-    look = {
-        "mew": 0,
-        "color": INK,
-        "alpha": max(0.04, 20 / math.sqrt(len(x))) / 1.5 if many else 0.65,
-        "ms": 1.5 if many else 4,
-    }
-    ax.plot(x, y, "o", rasterized=many, **{**look, **options})
+    look = {"color": "#A8A8A8", "ms": 1.8} if many else {"color": INK, "alpha": 0.65, "ms": 4}
+    ax.plot(x, y, ls="", rasterized=many, **{"marker": "o", "mew": 0, **look, **options})
 
 
 def name_axis(axis: Any, variable: Variable) -> None:
@@ -127,7 +122,7 @@ def name_axis(axis: Any, variable: Variable) -> None:
     if variable.is_date:
         from matplotlib import dates
 
-        locator = dates.AutoDateLocator(minticks=3, maxticks=6)
+        locator = dates.AutoDateLocator(minticks=3, maxticks=7)
         axis.set_major_locator(locator)
         axis.set_major_formatter(dates.ConciseDateFormatter(locator))
 

@@ -1,6 +1,6 @@
 """From a grid of cells to a DataFrame."""
 
-from itertools import zip_longest
+import itertools
 from typing import Any
 
 import numpy as np
@@ -24,7 +24,9 @@ def from_grid(rows: list[Row], reading: Reading, semicolons: bool = False) -> pd
                 f"{width}. Quote cells that hold the separator, or set --sep or --header."
             )
     body = [row[:width] for row in body if not is_decoration(row) and row != layout.names]
-    columns = [np.array(cells, dtype=object) for cells in zip_longest(*body, fillvalue="")]
+    columns = [
+        np.array(cells, dtype=object) for cells in itertools.zip_longest(*body, fillvalue="")
+    ]
     columns += [np.full(len(body), "", dtype=object)] * (width - len(columns))
     return from_columns(layout.names, columns, reading, set(), semicolons)
 
@@ -36,8 +38,8 @@ def from_columns(
     if not columns or len(columns[0]) == 0:
         raise InputError("The file has a header but no rows of data.")
     raw = [column.dtype.kind not in "iuf" for column in columns]
-    for column, is_raw in zip(columns, raw, strict=True):
-        marks = marks | (marks_shown(column[:2000]) if is_raw else set())
+    for column in itertools.compress(columns, raw):
+        marks = marks | marks_shown(set(column[:2000].tolist()))
 
     table: dict[str, Any] = {}
     labels = None

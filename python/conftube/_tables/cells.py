@@ -26,6 +26,7 @@ _GROUPED = {
     ",": re.compile(r"[1-9][0-9]{0,2}(?:\.[0-9]{3})+(?:,[0-9]*)?"),
 }
 _TO_ASCII = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "})
+_TO_ASCII |= {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}  # full-width forms
 
 _TIME = r"(?:[ T]\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[AP]M)? ?(?:Z|UTC|[+-]\d\d:?\d\d)?)?"
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
@@ -78,7 +79,9 @@ def marks_shown(cells: Iterable[Any]) -> set[str]:
     """The decimal marks under which alone some of the cells are numbers."""
     marks: set[str] = set()
     for cell in cells:
-        if isinstance(cell, str) and ("." in cell or "," in cell) and not is_date(cell):
+        if not isinstance(cell, str) or ("," not in cell and ("." not in cell or "." in marks)):
+            continue
+        if not is_date(cell):
             fitting = [mark for mark in ".," if parse_number(cell, mark) is not None]
             marks.update(fitting if len(fitting) == 1 else ())
     return marks
@@ -86,8 +89,10 @@ def marks_shown(cells: Iterable[Any]) -> set[str]:
 
 def convert(name: str, cells: Any, reading: Reading, marks: set[str], semicolons: bool) -> Any:
     """A column in its own type. `marks` are those that the whole table shows."""
+    if _is_clean_text(cells, reading):
+        return cells
     codes, uniques = pd.factorize(cells)
-    values = [cell.strip() if isinstance(cell, str) else cell for cell in uniques.tolist()]
+    values = [_tidy(cell) if isinstance(cell, str) else cell for cell in uniques.tolist()]
     stated = {"", *reading.missing}
     absent = ABSENT | stated
     present = [cell for cell in values if cell not in absent]
@@ -113,7 +118,25 @@ def convert(name: str, cells: Any, reading: Reading, marks: set[str], semicolons
     elif kept := [cell for cell in values if cell in ABSENT and cell not in stated]:
         reading.guess(f"'{kept[0]}' in '{name}' is a level, not a missing value", "missing")
     labels = [None if cell in stated else _label(cell) for cell in values]
-    return np.array([*labels, None], dtype=object)[codes]
+    return pd.Series([*labels, None]).array.take(codes)
+
+
+def _tidy(cell: str) -> str:
+    return cell.strip().replace("\xa0", " ")
+
+
+def _is_clean_text(cells: Any, reading: Reading) -> bool:
+    """Spares a long column of labels the work on each cell."""
+    if not isinstance(cells.dtype, pd.StringDtype) or any(
+        map(is_value, cells[:50].dropna().str.strip())
+    ):
+        return False
+    labels = pd.Series(cells.unique()).dropna()
+    return (
+        labels.str.strip().str.replace("\xa0", " ").equals(labels)
+        and not labels.isin(ABSENT | {"", *reading.missing}).any()
+        and not any(map(is_value, labels[:50]))
+    )
 
 
 def _label(cell: Any) -> str:
@@ -123,8 +146,7 @@ def _label(cell: Any) -> str:
 def _decimal_mark(
     name: str, cells: list[Any], reading: Reading, marks: set[str], semicolons: bool
 ) -> str | None:
-    texts = [cell for cell in cells if isinstance(cell, str)]
-    marked = [cell for cell in texts if "," in cell or "." in cell]
+    marked = [cell for cell in cells if isinstance(cell, str) and ("," in cell or "." in cell)]
     if not marked:
         return "."
     own = marks_shown(marked)
@@ -137,7 +159,7 @@ def _decimal_mark(
             value = parse_number(marked[0], *marks)
             reading.guess(f"'{marked[0]}' in '{name}' is {value:g}", "decimal")
         return next(iter(marks))
-    if not commas and not (semicolons and len(marked) < len(texts)):
+    if not commas and not semicolons:
         return "."
     cell = (commas or marked)[0]
     reading.doubts[name] = (

@@ -118,9 +118,22 @@ def _guess_header(
             reading.guess(f"row {start} holds units", "header")
     elif len(layout.used) == 1 and layout.numeric:
         header, start = run[-1], run[-1] + 1
+    if start < len(rows) and _is_units(rows[start], layout):
+        start += 1
+        reading.guess(f"row {start} holds units", "header")
     if header > content[0]:
         reading.guess(f"header on row {header + 1}", "header")
     return header, start
+
+
+def _is_units(row: Row, layout: Layout) -> bool:
+    """A few words above the numbers and nothing else, as in ",kg,,$"."""
+    words = [j for j in filled(row) if row[j] not in ABSENT]
+    if all(row[j] == "-" for j in filled(row)):
+        return len(filled(row)) > 1
+    bracketed = all(str(row[j])[0] in "([" for j in words)
+    apart = set(words) <= layout.numeric and len(layout.used) > 1
+    return bool(words) and layout.values_in(row) == 0 and (bracketed or apart)
 
 
 def count_notes(rows: list[Row], layout: Layout, reading: Reading) -> int:

@@ -14,7 +14,9 @@ from conftube._errors import InputError
 from conftube._support import limits
 from conftube._tables.binary import format_of, read_binary
 from conftube._tables.options import Reading
-from conftube._tables.text import read_text
+from conftube._tables.text import LARGE_BYTES, read_in_place, read_text
+
+_GZIP = b"\x1f\x8b"
 
 
 def read_table(
@@ -44,17 +46,38 @@ def read_table(
 
 def read(source: Any, reading: Reading) -> pd.DataFrame:
     """As read_table, but a doubtful column is an error only when a formula uses it."""
-    data = _load(source)
-    if data.startswith(b"\x1f\x8b"):
-        data = _unzip(data)
-    kind = format_of(data)
-    if reading.sheet is not None and kind != "spreadsheet":
-        raise InputError("A sheet was named, but the file is not a spreadsheet.")
-    table = read_binary(data, kind, reading) if kind else read_text(data, reading)
+    table = _read_large_text(source, reading)
+    if table is None:
+        table = _read_bytes(_load(source), reading)
     table.attrs = {"guessed": "; ".join(reading.guesses), "doubts": reading.doubts}
     if isinstance(source, str | os.PathLike) and source != "-":
         table.attrs["source"] = os.fspath(source)
     return table
+
+
+def _read_large_text(source: Any, reading: Reading) -> pd.DataFrame | None:
+    if not (
+        isinstance(source, str | os.PathLike)
+        and os.path.isfile(source)
+        and os.access(source, os.R_OK)
+    ):
+        return None
+    if not LARGE_BYTES < os.path.getsize(source) <= limits.FILE_BYTES or reading.sheet is not None:
+        return None
+    with open(source, "rb") as file:
+        start = file.read(LARGE_BYTES)
+        file.seek(-LARGE_BYTES, os.SEEK_END)
+        end = file.read()
+    plain = format_of(start) is None and not start.startswith(_GZIP)
+    return read_in_place(os.path.abspath(source), start, end, reading) if plain else None
+
+
+def _read_bytes(data: bytes, reading: Reading) -> pd.DataFrame:
+    data = _unzip(data) if data.startswith(_GZIP) else data
+    kind = format_of(data)
+    if reading.sheet is not None and kind != "spreadsheet":
+        raise InputError("A sheet was named, but the file is not a spreadsheet.")
+    return read_binary(data, kind, reading) if kind else read_text(data, reading)
 
 
 def _load(source: Any) -> bytes:

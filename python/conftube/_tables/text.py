@@ -24,29 +24,47 @@ _NAMES = {
     " ": "space",
     "aligned": "aligned",
 }
-_SAMPLE_BYTES = 16_384
-_LARGE_BYTES = 262_144
+_SAMPLE_BYTES = 8192
+LARGE_BYTES = 262_144
+_SEPARATOR_LINE = re.compile(rb'"?sep=([^\r\n])"?[,;\t ]*(?=[\r\n])', re.I)
 
 
 def read_text(data: bytes, reading: Reading) -> pd.DataFrame:
     data = to_utf8(data, reading)
     if data[-1:] in b"\x1a\0":
         data = data.rstrip(b"\x1a\0")
-    if b"\n" not in data[:_LARGE_BYTES] or b"\r\r" in data[:_SAMPLE_BYTES]:
+    if _has_odd_line_ends(data):
         data = re.sub(rb"\r+\n|\r", b"\n", data)
     separator = reading.sep
-    if stated := re.match(rb'"?sep=([^\r\n])"?[,;\t ]*(?=[\r\n])', data, re.I):
+    if stated := _SEPARATOR_LINE.match(data):
         separator, data = separator or stated[1].decode("latin-1"), data[stated.end() :]
     head = data[: _end_of_sample(data)].decode()
-    if separator is None:
-        separator = _guess_separator(head)
-        if separator != ",":
-            reading.guess(f"separator {_NAMES.get(separator, 'none')}", "sep")
-    if len(data) > _LARGE_BYTES and separator in ",;\t| ":
-        table = _read_large(data, head, separator, reading)
+    separator = separator or _guess_separator(head, reading)
+    if len(data) > LARGE_BYTES:
+        table = _read_large(data, head, data[-_SAMPLE_BYTES:], separator, reading)
         if table is not None:
             return table
     return from_grid(_split(data.decode(), separator, whole=True), reading, separator == ";")
+
+
+def read_in_place(path: str, start: bytes, end: bytes, reading: Reading) -> pd.DataFrame | None:
+    """A large file of plain UTF-8, given its two ends: pandas reads a path faster than bytes.
+
+    None if it needs more than that.
+    """
+    unusual = b"\0" in start or end[-1] in b"\x1a\0" or reading.encoding is not None
+    if unusual or _has_odd_line_ends(start) or _SEPARATOR_LINE.search(start[:20]):
+        return None
+    try:
+        head = start[: _end_of_sample(start)].decode("utf-8-sig")
+        separator = reading.sep or _guess_separator(head, reading)
+        return _read_large(path, head, end[-_SAMPLE_BYTES:], separator, reading)
+    except UnicodeDecodeError:
+        return None
+
+
+def _has_odd_line_ends(data: bytes) -> bool:
+    return b"\n" not in data[:LARGE_BYTES] or b"\r\r" in data[:_SAMPLE_BYTES]
 
 
 def _end_of_sample(data: bytes) -> int:
@@ -108,7 +126,7 @@ def _split_aligned(lines: list[str]) -> list[Row]:
     ]
 
 
-def _guess_separator(head: str) -> str:
+def _guess_separator(head: str, reading: Reading) -> str:
     """The one that gives rows of even length and the most cells that are values."""
 
     def merit(separator: str) -> float:
@@ -130,23 +148,34 @@ def _guess_separator(head: str) -> str:
     if max(merits.values(), default=0) < 1.2:
         merits |= {" ": merit(" ") - 0.02, "aligned": merit("aligned") - 0.04}
     best = max(merits, key=merits.__getitem__)
-    return best if merits[best] > 0.3 else ","
+    if merits[best] <= 0.3 or best == ",":
+        return ","
+    reading.guess(f"separator {_NAMES[best]}", "sep")
+    return best
 
 
-def _read_large(data: bytes, head: str, separator: str, reading: Reading) -> pd.DataFrame | None:
-    """Finds the layout from both ends, and lets pandas parse what lies between. None if it cannot."""
+def _read_large(
+    data: bytes | str, head: str, end: bytes, separator: str, reading: Reading
+) -> pd.DataFrame | None:
+    """Finds the layout from both ends of the bytes or the file, and lets pandas parse what lies
+    between. None if it cannot."""
+    if separator == "aligned" or not separator.isascii():
+        return None
     rows = _split(head, separator)
     layout = find_layout(rows, reading)
     lines = head.split("\n")
-    if len(_split("\n".join(lines[: layout.start]) + "\n", separator)) != layout.start:
+    if (
+        len(_split("".join(line + "\n" for line in lines[: layout.start]), separator))
+        != layout.start
+    ):
         return None
-    tail = data[-_SAMPLE_BYTES:].split(b"\n")[1:]
+    tail = end.split(b"\n")[1:]
     last_rows = [(_split(line.decode(), separator) or [[]])[0] for line in tail]
-    notes = count_notes(last_rows, layout, reading)
-    source = io.BytesIO(data)
-    if any(map(filled, last_rows[len(tail) - notes :])):
-        source.truncate(len(data) - len(b"\n".join(tail[len(tail) - notes :])))
-    source.seek(sum(len(line.encode()) + 1 for line in lines[: layout.start]))
+    notes = len(tail) - count_notes(last_rows, layout, reading)
+    if any(map(filled, last_rows[notes:])):
+        if isinstance(data, str):
+            return None
+        data = data[: -len(b"\n".join(tail[notes:]))]
 
     marks = marks_shown(cell for row in rows[layout.start :] for cell in row)
     decimal = reading.decimal or ("," if marks == {","} else ".")
@@ -155,22 +184,29 @@ def _read_large(data: bytes, head: str, separator: str, reading: Reading) -> pd.
     if decimal == "," and reading.decimal is None:
         reading.guess("decimal comma", "decimal")
     width, blank = len(layout.names), ["", *reading.missing]
+    repetitive = [
+        j
+        for j in layout.used - layout.numeric
+        if 4 * len({tuple(row[j : j + 1]) for row in rows}) < len(rows)
+    ]
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error", pd.errors.ParserWarning)
             warnings.simplefilter("ignore", pd.errors.DtypeWarning)
             table = pd.read_csv(
-                source,
+                data if isinstance(data, str) else io.BytesIO(data),
                 sep=r"\s+" if separator == " " else separator,
+                skiprows=layout.start,
                 names=range(width),
                 index_col=False,
+                compression=None,
                 decimal=decimal,
-                skipinitialspace=True,
+                skipinitialspace=f"{separator} " in head,
                 keep_default_na=False,
                 na_values={
                     j: [*blank, *ABSENT] if j in layout.numeric else blank for j in range(width)
                 },
-                dtype={j: object for j in layout.used - layout.numeric},
+                dtype=dict.fromkeys(repetitive, "category"),
                 # The quick parser counts leading zeros among the 17 digits that it keeps.
                 float_precision="round_trip" if re.search(r"0[.,]0{6}\d{11}", head) else None,
             )
@@ -178,13 +214,13 @@ def _read_large(data: bytes, head: str, separator: str, reading: Reading) -> pd.
         return None
     if table[min(layout.used)].isna().any():
         table = table.dropna(how="all")
-    columns = [table[j].to_numpy() for j in range(width)]
+    columns = [table[j].reset_index(drop=True) for j in range(width)]
     if any(_has_stray_rows(columns[j], layout.names[j]) for j in layout.numeric if j < width):
         return None
     return from_columns(layout.names, columns, reading, marks, separator == ";")
 
 
-def _has_stray_rows(column: np.ndarray, name: str) -> bool:
+def _has_stray_rows(column: pd.Series, name: str) -> bool:
     """Comments and repeated headers turn a column of numbers into text."""
     return column.dtype.kind == "O" and any(
         cell == name or cell.startswith("#") for cell in pd.unique(column) if isinstance(cell, str)

@@ -1,0 +1,52 @@
+"""python -m bench [SECTION ...] prints each ratio beside its target, as Markdown tables."""
+
+import argparse
+import importlib
+import os
+import platform
+from pathlib import Path
+
+# Where these are set, they hold a current OpenBLAS to an old kernel, which is unfair to NumPy.
+os.environ.pop("OPENBLAS_CORETYPE", None)
+os.environ.pop("OPENBLAS_L2_SIZE", None)
+
+SECTIONS = ("kernels", "bands", "threads", "scaling", "regression", "studies", "files", "c_calls")
+
+
+def describe_machine() -> str:
+    import threadpoolctl
+
+    import conftube as ct
+
+    info = Path("/proc/cpuinfo")
+    lines = info.read_text().splitlines() if info.exists() else []
+    processor = next(
+        (line.split(": ")[1] for line in lines if "model name" in line), platform.processor()
+    )
+    vectors = ct.kernels.instruction_set()
+    blas = {
+        f"{pool['internal_api']} {pool['version']} ({pool.get('architecture')} kernel)"
+        for pool in threadpoolctl.threadpool_info()
+        if pool["user_api"] == "blas"
+    }
+    return f"{processor}, {os.cpu_count()} cores; conftube {ct.__version__} on {vectors}; {', '.join(blas)}"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("sections", nargs="*", help=f"of {', '.join(SECTIONS)}; by default all")
+    names = parser.parse_args().sections or SECTIONS
+    if unknown := set(names) - set(SECTIONS):
+        parser.error(f"there is no section {unknown.pop()}")
+    from bench.harness import MissingPeer
+
+    print(describe_machine())
+    for name in names:
+        try:
+            importlib.import_module(f"bench.{name}").run()
+        except MissingPeer as reason:
+            print(f"\nThe rest of '{name}' is skipped: {reason}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,121 @@
+"""Fits, tests, robust estimates and the bootstrap."""
+
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from sklearn.covariance import MinCovDet
+from statsmodels.multivariate.manova import MANOVA
+
+import conftube as ct
+from bench import problems
+from bench.harness import (
+    COMPARISON,
+    against,
+    agree,
+    duration,
+    in_r,
+    table,
+    time_and_memory,
+    timed,
+    verdict,
+)
+
+NAMES = [f"y{j}" for j in range(5)] + [f"x{j}" for j in range(10)]
+FORMULA = f"{' + '.join(NAMES[:5])} ~ {' + '.join(NAMES[5:])}"
+
+
+def manovas() -> Iterator[list[str]]:
+    for rows in (100, 1_000_000):
+        data = pd.DataFrame(np.random.default_rng(0).normal(size=(rows, 15)), columns=NAMES)
+
+        def theirs(data: pd.DataFrame = data) -> float:
+            return (
+                MANOVA.from_formula(FORMULA, data)
+                .mv_test(skip_intercept_test=True)["x0"]["stat"]
+                .iloc[0, 0]
+            )
+
+        def ours(data: pd.DataFrame = data) -> float:
+            return ct.fit(FORMULA, data).manova().table.loc[("x0", "wilks"), "statistic"]
+
+        agree(np.isclose(theirs(), ours(), rtol=1e-10), "MANOVA")
+        yield against(
+            f"Fit and MANOVA, {rows:,} rows", "statsmodels", *timed(theirs, ours, rounds=5), 3
+        )
+
+
+def robust() -> Iterator[list[str]]:
+    rows = np.random.default_rng(0).normal(size=(100_000, 10))
+    rows[:10_000] += 8
+    with tempfile.TemporaryDirectory() as folder:
+        rows.tofile(path := Path(folder, "rows"))
+        in_r_time, centers = in_r(
+            f'library(rrcov); z <- matrix(readBin("{path}", "double", 1e6), ncol = 10, byrow = TRUE)',
+            "CovMcd(z)@center[1]",
+        )
+    agree(abs(centers[0] - ct.robust_cov(rows).center[0]) < 0.01, "robust centre")
+    ours = timed(partial(ct.robust_cov, rows))[0]
+    sklearn_time = timed(partial(MinCovDet(random_state=0).fit, rows), rounds=1)[0]
+    yield against("RMVN, 100,000 by 10", "rrcov::CovMcd", in_r_time, ours, 5)
+    yield against("RMVN, 100,000 by 10", "MinCovDet", sklearn_time, ours, 5)
+
+
+def bootstraps() -> Iterator[list[str]]:
+    for n in (200, 10_000):
+        fit, draws = problems.random_fit(n, 5, 3), 2000
+        q, r = np.linalg.qr(fit._solution.data.x)
+        solver, residuals, estimate = (
+            np.linalg.solve(r, q.T),
+            np.ascontiguousarray(fit.residuals),
+            fit.coef.to_numpy(),
+        )
+
+        def loop(
+            n: int = n,
+            solver: problems.Array = solver,
+            residuals: problems.Array = residuals,
+            estimate: problems.Array = estimate,
+        ) -> problems.Array:
+            rng = np.random.default_rng(0)
+            return estimate + np.array(
+                [solver @ residuals.take(rng.integers(n, size=n), axis=0) for _ in range(2000)]
+            )
+
+        agree(
+            np.allclose(loop().std(0), fit.bootstrap(draws=draws).coef.std(0), rtol=0.12),
+            "bootstrap",
+        )
+        yield against(
+            f"2,000 residual resamples, {n:,} rows",
+            "NumPy, reusing its QR",
+            *timed(loop, partial(fit.bootstrap, draws=draws)),
+            5,
+        )
+
+
+def memory() -> Iterator[list[str]]:
+    for rows in (10**6, 10**7):
+        setup = f"data = pd.DataFrame(np.random.default_rng(0).normal(size=(15, {rows})).T, columns={NAMES}, copy=False); ct.fit({FORMULA!r}, data[:99])"
+        seconds, grown = time_and_memory(setup, f"ct.fit({FORMULA!r}, data).manova().table")
+        yield [
+            f"{rows:,}",
+            duration(seconds),
+            *verdict(1 + grown / (rows * 15 * 8), 3, at_most=True),
+        ]
+
+
+def run() -> None:
+    table(
+        "Fits, on two threads",
+        COMPARISON,
+        (row for section in (manovas, bootstraps, robust) for row in section()),
+    )
+    table(
+        "Fit and MANOVA by rows",
+        ["Rows", "Time", "Peak memory, with the data, over the data", "Target"],
+        memory(),
+    )
