@@ -1,8 +1,7 @@
 // By de Bruijn's (1955) identity, cdf(x)^2 = det A(x) / det A(1) with
 //   A_ij(x) = integral over [0, x] of F_i F_j' - F_i' F_j,
-// bordered by F_i(x) when s is odd. F_0 is the beta distribution function of w, and
-// F_(j+1) = t (1 - t) w P_j for any polynomials P_j of degree j. Orthonormal ones keep A well
-// conditioned: Jacobi's for the upper tail, and those of [0, x] for the lower.
+// bordered by F_i(x) when s is odd. The F_i' are any basis of w times the polynomials of degree
+// below s; each tail has its own, to keep A well conditioned.
 // Integrals run over v = -log(1 - t) = log(1 + l), in which they have no singularity.
 #include "distributions/largest_root.hpp"
 
@@ -35,26 +34,24 @@ Matrix wedge(const Vector& u, const Vector& v) { return u * v.transpose() - v * 
 
 }  // namespace
 
-// Polynomials P_0 = 1, ..., P_(s-2) in t / unit, with F_(j+1) = t (1 - t) w P_j / sqrt(mass), and
-// F_0' = w / beta.
+// For the upper tail: F_0' = w / beta and F_(j+1) = t (1 - t) w P_j / sqrt(mass), with Jacobi's
+// polynomials P_0 = 1, ..., P_(s-2). Every antiderivative is then in closed form.
 struct LargestRoot::Basis {
   const LargestRoot& law;
-  Vector centers, links;
-  double unit, log_mass, log_beta;
 
   Index size() const { return law.s_ - 1; }
   Index order() const { return law.s_ + law.s_ % 2; }
 
   // P_j and t (1 - t) P_j', both divided by the exponential of the returned number.
   double evaluate(double v, Vector& value, Vector& slope) const {
-    const double x = t_of(v) / unit;
+    const double x = t_of(v);
     double log_scale = 0;
     value.setOnes(size()), slope.setZero(size());
     for (Index j = 1; j < size(); ++j) {
-      const double gap = x - centers(j - 1), back = j > 1 ? links(j - 1) : 0;
+      const double gap = x - law.centers_(j - 1), back = j > 1 ? law.links_(j - 1) : 0;
       const Index before = std::max<Index>(j - 2, 0);
-      value(j) = (gap * value(j - 1) - back * value(before)) / links(j);
-      slope(j) = (gap * slope(j - 1) + value(j - 1) - back * slope(before)) / links(j);
+      value(j) = (gap * value(j - 1) - back * value(before)) / law.links_(j);
+      slope(j) = (gap * slope(j - 1) + value(j - 1) - back * slope(before)) / law.links_(j);
       if (std::abs(value(j)) > 1e50) value *= 1e-50, slope *= 1e-50, log_scale += std::log(1e50);
     }
     slope *= x * std::exp(-v);
@@ -62,7 +59,9 @@ struct LargestRoot::Basis {
   }
 
   // The logarithm of t (1 - t) w / sqrt(mass).
-  double log_envelope(double v) const { return law.log_weight(v) + log_t_of(v) - v - log_mass / 2; }
+  double log_envelope(double v) const {
+    return law.log_weight(v) + log_t_of(v) - v - law.log_mass_ / 2;
+  }
 
   // The integrals in A over a rule, with F_0 F_j' integrated by parts and its end terms left out.
   Matrix integrals(const Rule& rule) const {
@@ -71,10 +70,10 @@ struct LargestRoot::Basis {
     Vector value, slope, first = Vector::Zero(size());
     for (Index i = 0; i < count; ++i) {
       const double v = rule.nodes[i], log_w = law.log_weight(v), log_t = log_t_of(v);
-      const double log_f = log_w + log_t - v - log_mass / 2 + evaluate(v, value, slope);
+      const double log_f = log_w + log_t - v - law.log_mass_ / 2 + evaluate(v, value, slope);
       const double scale = std::exp(log_f + (std::log(rule.weights[i]) - log_t) / 2);
       values.col(i) = scale * value, slopes.col(i) = scale * slope;
-      first -= 2 * rule.weights[i] * std::exp(log_f + log_w - log_beta - v) * value;
+      first -= 2 * rule.weights[i] * std::exp(log_f + log_w - law.log_beta_ - v) * value;
     }
     Matrix half = Matrix::Zero(order(), order());
     half.block(1, 1, size(), size()) = values * slopes.transpose();
@@ -94,7 +93,7 @@ struct LargestRoot::Basis {
     const double t = t_of(v), rest = std::exp(-v);
     at.value.segment(1, size()) = value;
     at.rate.segment(1, size()) = (((law.a_ + 1) * rest - (law.b_ + 1) * t) * value + slope) / t;
-    at.rate(0) = std::exp(log_mass / 2 - log_beta - at.log_scale) / t;
+    at.rate(0) = std::exp(law.log_mass_ / 2 - law.log_beta_ - at.log_scale) / t;
     at.log_scale += log_envelope(v);
     return at;
   }
@@ -141,13 +140,9 @@ LargestRoot::LargestRoot(int p, int m, double n)
 
 double LargestRoot::log_weight(double v) const { return a_ * log_t_of(v) - b_ * v; }
 
-LargestRoot::Basis LargestRoot::jacobi_basis() const {
-  return {*this, centers_, links_, 1, log_mass_, log_beta_};
-}
-
 // Integrates G = A(1) - A(x) over the tail directly: 1 - cdf would lose every digit below 1e-16.
 LargestRoot::Point LargestRoot::above_split(double root) const {
-  const Basis basis = jacobi_basis();
+  const Basis basis{*this};
   const double v = std::log1p(root), log_tail = log_beta_sf(root, a_ + 1, b_ + 1);
   Basis::Edge edge = basis.edge(v);
   const Vector first = Vector::Unit(basis.order(), 0), border = basis.border();
@@ -186,6 +181,8 @@ LargestRoot::Point LargestRoot::above_split(double root) const {
   return {log_cdf, log_complement(log_cdf), log_cdf + std::log(rate.solution.trace() / 2) - v};
 }
 
+// Here F_i' = w P_i, with polynomials that are orthonormal on [0, x] alone. Those of [0, 1], and
+// any basis with closed antiderivatives, become dependent as x falls.
 LargestRoot::Point LargestRoot::below_split(double root) const {
   const double v = std::log1p(root), x = t_of(v);
   // The logarithm of t (1 - t) w^2 dt / dv, which is concave.
@@ -196,53 +193,53 @@ LargestRoot::Point LargestRoot::below_split(double root) const {
   const double top = peak > 0 ? log_measure(peak) : 0;
   double low = 0;  // below this not even the polynomial of highest degree has mass
   for (double gap = peak / 4096; gap < peak && low == 0; gap *= 1.3)
-    if (log_measure(peak - gap) < top - 60 - 5 * s_) low = peak - gap;
+    if (log_measure(peak - gap) < top - 90 - 5 * s_) low = peak - gap;
 
   // Nodes crowd at both ends, as the zeros of the polynomials do.
-  std::vector<double> breaks(6 + s_ / 2);
+  std::vector<double> breaks(10 + s_);
   for (std::size_t i = 0; i < breaks.size(); ++i)
     breaks[i] = std::numbers::pi / 2 * i / (breaks.size() - 1);
   Rule rule = panel_rule(breaks);
   const Index count = static_cast<Index>(rule.nodes.size());
-  Vector positions(count), current(count), previous = Vector::Zero(count);
+  Vector positions(count), steps(count), current(count), previous = Vector::Zero(count);
   for (Index i = 0; i < count; ++i) {
     const double angle = rule.nodes[i];
     rule.nodes[i] = low + (v - low) * std::pow(std::sin(angle), 2);
     rule.weights[i] *= (v - low) * std::sin(2 * angle);
     positions(i) = t_of(rule.nodes[i]) / x;
+    steps(i) = std::sqrt(rule.weights[i] / x / positions(i));
     current(i) = std::sqrt(rule.weights[i] / v) * std::exp((log_measure(rule.nodes[i]) - top) / 2);
   }
 
-  // Stieltjes' procedure. `log_change` is the log determinant of the change from Jacobi's basis.
-  const double log_share = log_beta_sf(1 / root, b_ + 1, a_ + 1);
-  Basis basis{*this,
-              Vector(s_),
-              Vector::Zero(s_),
-              x,
-              top + std::log(v) + std::log(current.squaredNorm()),
-              log_beta_ + log_share};
+  // Stieltjes' procedure. Both bases are triangular in the powers of t, so the determinant of the
+  // change between them, `log_change`, is a product of ratios of leading coefficients.
+  const double log_mass = top + std::log(v) + std::log(current.squaredNorm());
+  const Index order = whole_.rows();
   current.normalize();
-  double log_change = log_share, log_lead = (basis.log_mass - log_mass_) / 2;
-  for (int j = 0; j + 1 < s_; ++j) {
-    log_change += log_lead;
-    Vector next = positions.cwiseProduct(current) - basis.links(j) * previous;
-    basis.centers(j) = next.dot(current);
-    next -= basis.centers(j) * current;
-    basis.links(j + 1) = next.norm();
-    log_lead += std::log(x) + std::log(basis.links(j + 1) / links_(j + 1));
-    previous = current, current = next / basis.links(j + 1);
+  Matrix parts = Matrix::Zero(count, order);  // of the integral of each F_i'
+  Vector rate = Vector::Zero(order);          // F_i' at x, with respect to v
+  rate(0) = std::exp(log_weight(v) - v - log_mass / 2);
+  double log_change = log_mass / 2 - log_beta_, log_lead = (log_mass - log_mass_) / 2, link = 0;
+  for (int j = 0;; ++j) {
+    parts.col(j) = current.cwiseProduct(steps);
+    if (j + 1 == s_) break;
+    Vector next = positions.cwiseProduct(current) - link * previous;
+    const double center = next.dot(current), back = j > 0 ? link * rate(j - 1) : 0;
+    next -= center * current;
+    link = next.norm();
+    rate(j + 1) = ((1 - center) * rate(j) - back) / link;
+    previous = current, current = next / link;
+    log_lead += std::log(x) + std::log(link);
+    log_change += log_lead + std::log(a_ + b_ + 2 + j);
+    log_lead -= std::log(links_(j + 1));
   }
 
-  Basis::Edge edge = basis.edge(v);
-  const double scale = std::exp(edge.log_scale);
-  edge.value *= scale, edge.rate *= scale;
-  const Vector border = basis.border();
-  Matrix matrix = basis.integrals(rule) + wedge(Vector::Unit(basis.order(), 0), edge.value);
-  edge.value(0) = 1;
-  matrix -= wedge(border, edge.value);
-  const Solved rate = solve_square(matrix, wedge(edge.value - border, edge.rate));
-  const double log_cdf = log_change + (rate.log_determinant - log_determinant_) / 2;
-  return {log_cdf, log_complement(log_cdf), log_cdf + std::log(rate.solution.trace() / 2) - v};
+  const Vector ends = parts.colwise().sum(), border = Basis{*this}.border();
+  const Matrix half = running_integrals(parts).transpose() * parts;
+  const Solved solved =
+      solve_square(half - half.transpose() - wedge(border, ends), wedge(ends - border, rate));
+  const double log_cdf = log_change + (solved.log_determinant - log_determinant_) / 2;
+  return {log_cdf, log_complement(log_cdf), log_cdf + std::log(solved.solution.trace() / 2) - v};
 }
 
 LargestRoot::Point LargestRoot::at(double root) const {

@@ -25,7 +25,7 @@ class LargestRoot {
 
  private:
   struct Basis;
-  Basis jacobi_basis() const;
+
   double log_weight(double v) const;
   Point below_split(double root) const;
   Point above_split(double root) const;

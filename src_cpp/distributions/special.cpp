@@ -22,6 +22,22 @@ double stirling_rest(double x) {
   return (1.0 / 12 - r * (1.0 / 360 - r * (1.0 / 1260 - r * (1.0 / 1680 - r / 1188)))) / x;
 }
 
+// By Gauss's continued fraction for 2F1(1 - a, 1; b + 1; -1 / odds), summed by Lentz's method.
+double log_tail_past_mean(double odds, double a, double b) {
+  if (std::isinf(odds)) return -HUGE_VAL;
+  double fraction = 1, upper = 1, lower = 0;
+  for (int step = 1; step < 1000000; ++step) {
+    const double n = step / 2;
+    const double term = (step % 2 ? (1 - a + n) * (b + n) : n * (a + b - 1 + n)) /
+                        ((b + step - 1) * (b + step) * odds);
+    lower = 1 / (1 + term * lower), upper = 1 + term / upper;
+    fraction *= upper * lower;
+    if (!(std::abs(upper * lower - 1) > 3e-16) && step % 2) break;
+  }
+  return -(a - 1) * std::log1p(1 / odds) - b * std::log1p(odds) - std::log(b * fraction) -
+         log_beta(a, b);
+}
+
 }  // namespace
 
 double log_beta(double a, double b) {
@@ -34,23 +50,18 @@ double log_beta(double a, double b) {
 
 double beta_sf(double odds, double a, double b) {
   if (odds <= 0) return 1;
+  if (std::isinf(odds)) return 0;
+  // Boost raises a rounded 1 - t to the power b, which costs as many digits as b has.
+  if (std::max(a, b) > 2000)
+    return odds * (b + 1) > a + 1 ? std::exp(log_tail_past_mean(odds, a, b))
+                                  : -std::expm1(log_tail_past_mean(1 / odds, b, a));
   return odds < 1 ? boost::math::ibetac(a, b, odds / (1 + odds), Policy())
                   : boost::math::ibeta(b, a, 1 / (1 + odds), Policy());
 }
 
 double log_beta_sf(double odds, double a, double b) {
   const double plain = beta_sf(odds, a, b);
-  if (plain > 1e-250) return std::log(plain);
-  // So far out, integration by parts gives terms that fall fast: 2F1(1 - a, 1; b + 1; -1 / odds).
-  // It converges for odds above one, and below that it is asymptotic and cut at its least term.
-  double sum = 1, term = 1;
-  for (double j = 1; j < 1e6 && std::abs(term) > 1e-17 * sum; ++j) {
-    const double ratio = (a - j) / ((b + j) * odds);
-    if (j > a && std::abs(ratio) >= 1) break;
-    sum += term *= ratio;
-  }
-  return -(a - 1) * std::log1p(1 / odds) - b * std::log1p(odds) - std::log(b) - log_beta(a, b) +
-         std::log(sum);
+  return plain > 1e-250 || std::isinf(odds) ? std::log(plain) : log_tail_past_mean(odds, a, b);
 }
 
 double f_sf(double f, double df1, double df2) {

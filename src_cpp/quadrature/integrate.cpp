@@ -2,6 +2,7 @@
 
 #include <boost/math/quadrature/gauss.hpp>
 #include <boost/math/quadrature/gauss_kronrod.hpp>
+#include <boost/math/special_functions/legendre.hpp>
 #include <cmath>
 #include <queue>
 
@@ -35,6 +36,28 @@ Rule panel_rule(const std::vector<double>& breaks) {
       }
   }
   return rule;
+}
+
+Matrix running_integrals(const Matrix& parts) {
+  // Within a panel, integrate the function's Legendre series term by term.
+  static const Matrix within = [] {
+    const std::vector<double> x = panel_rule({-1, 1}).nodes;
+    const int size = static_cast<int>(x.size());
+    Matrix legendre(size, size + 1), antiderivatives(size, size);
+    for (int i = 0; i < size; ++i) {
+      for (int n = 0; n <= size; ++n) legendre(i, n) = boost::math::legendre_p(n, x[i]);
+      for (int n = 0; n < size; ++n)
+        antiderivatives(i, n) = (legendre(i, n + 1) - (n > 0 ? legendre(i, n - 1) : -1)) / 2;
+    }
+    return Matrix(antiderivatives * legendre.leftCols(size).transpose());
+  }();
+  Matrix running(parts.rows(), parts.cols());
+  Eigen::RowVectorXd before = Eigen::RowVectorXd::Zero(parts.cols());
+  for (Index first = 0, size = within.rows(); first < parts.rows(); first += size) {
+    running.middleRows(first, size) = (within * parts.middleRows(first, size)).rowwise() + before;
+    before += parts.middleRows(first, size).colwise().sum();
+  }
+  return running;
 }
 
 // Boost's own driver splits the tolerance evenly over panels and has no absolute floor, so it digs

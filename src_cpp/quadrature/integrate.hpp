@@ -3,6 +3,8 @@
 #include <functional>
 #include <vector>
 
+#include "support/matrix.hpp"
+
 namespace conftube {
 
 struct Rule {
@@ -11,6 +13,10 @@ struct Rule {
 
 // A 20-point Gauss-Legendre rule on each panel between neighbouring breaks.
 Rule panel_rule(const std::vector<double>& breaks);
+
+// From each node's weight times a function there (a row for each node of a panel_rule), the
+// function's integral up to each node.
+Matrix running_integrals(const Matrix& parts);
 
 // Globally adaptive Gauss-Kronrod integration, from the panels between the breaks. It stops when
 // the error estimate is under relative * |integral| + absolute.

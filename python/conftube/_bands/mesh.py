@@ -51,26 +51,41 @@ def gaps(units: Array) -> Array:
     return np.fmax.reduce(np.linalg.norm(np.diff(units, axis=0), axis=-1), axis=1)
 
 
+def _sag(starts: Array, middles: Array, ends: Array) -> Array:
+    """How far each cell's middle lies from its chord."""
+    chords, offsets = ends - starts, middles - starts
+    along = (offsets * chords).sum(axis=-1) / np.maximum(np.square(chords).sum(axis=-1), 1e-300)
+    return np.fmax.reduce(
+        np.linalg.norm(offsets - along.clip(0, 1)[..., None] * chords, axis=-1), axis=1
+    )
+
+
 def refine(knots: Array, directions: Callable[[Array], Array], step: float) -> tuple[Array, Array]:
-    """Halves cells until each turns by less than `step`, or holds a jump. Drops undefined knots.
+    """Halves cells until each turns by less than `step` and sags by less than step^2 / 8, as a great
+    circle would; or until it holds a jump. Drops undefined knots.
 
     `directions` gives, for each knot, the direction at each of some probes.
     """
-    units = unit(directions(knots))
+    units, cells = unit(directions(knots)), np.arange(len(knots) - 1)
     for _ in range(44):
-        defined = np.isfinite(units[:, :, 0]).any(axis=1)
-        middles = knots[:-1] / 2 + knots[1:] / 2
-        wide = (gaps(units) > step) | (defined[:-1] != defined[1:])
-        places = np.flatnonzero(wide & (np.diff(knots) > 1e-13 * np.abs(middles)))
-        if not places.size:
+        middles = knots[cells] / 2 + knots[cells + 1] / 2
+        between, defined = unit(directions(middles)), np.isfinite(units[:, :, 0]).any(axis=1)
+        coarse = (gaps(units)[cells] > step) | (defined[cells] != defined[cells + 1])
+        coarse |= _sag(units[cells], between, units[cells + 1]) > step**2 / 8
+        coarse &= knots[cells + 1] - knots[cells] > 1e-13 * np.abs(middles)
+        cells = cells[coarse]
+        if not cells.size:
             break
         limits.within(
-            len(knots) + len(places),
+            len(knots) + len(cells),
             1_000_000,
             "Points in the mesh of the domain",
             "Narrow the range, or use over=None.",
         )
-        knots = np.insert(knots, places + 1, middles[places])
-        units = np.insert(units, places + 1, unit(directions(middles[places])), axis=0)
+        knots, units = (
+            np.insert(knots, cells + 1, middles[coarse]),
+            np.insert(units, cells + 1, between[coarse], axis=0),
+        )
+        cells = ((cells + np.arange(len(cells)))[:, None] + [0, 1]).ravel()
     defined = np.isfinite(units[:, :, 0]).any(axis=1)
     return knots[defined], units[defined]

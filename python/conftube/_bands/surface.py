@@ -35,12 +35,14 @@ class _Chart:
             ]
             ends = np.array([scope.view(name) for name in names])
             self.middle = np.array([scope.middle(name) for name in names])
-        else:  # the last angle goes a little past a full turn, so that no peak lies on a seam
+        else:  # each axis goes a little past the centre, a pole or a seam, where a climb would stick
             if len(names) > 3:
                 raise InputError(
                     f"An Ellipsoid of {len(names)} covariates needs a formula that is linear in them. Use a Box. {_ADVICE}"
                 )
-            ends = np.array([(0, 1), *[(0, np.pi)] * (len(names) - 2), (-0.3, 2 * np.pi + 0.3)])
+            ends = np.array(
+                [(-0.2, 1), *[(-0.3, np.pi + 0.3)] * (len(names) - 2), (-0.3, 2 * np.pi + 0.3)]
+            )
             self.knots = [np.linspace(low, high, 9 + int(8 * high)) for low, high in ends]
             self.middle = ends.mean(axis=1)
         swings = np.array([[0.0], [1.0], [0.0], [1.0]]) + np.outer(
@@ -95,16 +97,19 @@ def _stretches(
     with np.errstate(all="ignore"):
         knots, units = mesh.refine(knots, lambda at: whiten(chart.along(axis, at)), _KNOT_STEP)
     steps = np.nan_to_num(mesh.gaps(units))
-    found = []
+    turned, found = np.concatenate([[0], np.cumsum(steps)]), []
     for places in np.split(np.arange(len(knots)), np.flatnonzero(steps > _KNOT_STEP) + 1):
-        if len(places) > 1:
-            halves = np.arange(2 * len(places) - 1) / 2 + places[0]
-            turned = np.interp(
-                halves, np.arange(len(knots)), np.concatenate([[0], np.cumsum(steps)])
-            )
-            fine = np.interp(halves, np.arange(len(knots)), knots)
-            if (np.diff(fine) > 0).all():
-                found.append((fine, turned))
+        # Closing in on a jump leaves cells so short that rounding would swamp their curvature.
+        for end in (places[0], places[-1]):
+            if 0 < end < len(knots) - 1:
+                near = np.abs(knots[places] - knots[end]) < 1e-5 * np.ptp(chart.probes[:, axis])
+                places = places[~near | (places == places[0]) | (places == places[-1])]
+        halves = np.arange(2 * len(places) - 1) / 2
+        fine, angles = (
+            np.interp(halves, np.arange(len(places)), each[places]) for each in (knots, turned)
+        )
+        if len(places) > 1 and (np.diff(fine) > 0).all():
+            found.append((fine, angles))
     return found
 
 

@@ -88,9 +88,15 @@ class Target:
         whitener, offset = self.whitener, np.zeros(self.whitener.shape[1])
         if noise and scope.points is None:
             whitener, offset = np.pad(whitener, ((0, 0), (0, 1))), np.append(offset, noise)
-        rows = rows_of(
-            scope, self.solution, lambda x: x @ whitener + offset, _FINE_STEP if fine else STEP
+        # Beside one more, long coordinate, a change of length shows as an angle too.
+        height = (
+            self.standard_errors(scope.grid().rows()).max() if self.form.shape == "constant" else 0
         )
+
+        def measure(x: Array) -> Array:
+            return np.insert(x @ whitener + offset, 0, height, axis=-1)
+
+        rows = rows_of(scope, self.solution, measure, _FINE_STEP if fine else STEP)
         if self.solution.aliased:
             self.solution.require_estimable(rows.spanning_rows(), "Part of the domain")
         directions = rows.mapped(lambda x: x @ whitener, offset)

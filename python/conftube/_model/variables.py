@@ -165,7 +165,9 @@ def _read_text(column: pd.Series, name: str) -> pd.Series:
     if sample and 2 * sum(map(cells.is_value, stripped)) < max(len(stripped), 1):
         return column
     reading = Reading()
-    converted = pd.Series(cells.convert(name, column.to_numpy(dtype=object), reading, set(), False))
+    converted = pd.Series(
+        cells.convert(name, column.to_numpy(dtype=object), reading, set(), False, keep_levels=False)
+    )
     if converted.dtype.kind in "iufM":
         return converted
     if reading.doubts:

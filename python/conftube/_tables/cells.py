@@ -15,6 +15,8 @@ from conftube._tables.options import Reading
 _ABSENT = ("NA", "N/A", "NaN", "None", "Null", "NaT", "<NA>", "#N/A", "#NV", ".", "-", "–", "—")
 ABSENT = frozenset(f(word) for word in _ABSENT for f in (str, str.lower, str.upper))
 
+NONE = frozenset(("None", "none", "NONE"))
+
 _PLAIN = re.compile(r"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?|inf(?:inity)?)", re.I)
 _DRESSED = re.compile(
     r"(?P<open>\()?(?P<sign>[+-]?)[$€£¥]? ?(?P<late>-?)"
@@ -87,11 +89,19 @@ def marks_shown(cells: Iterable[Any]) -> set[str]:
     return marks
 
 
-def convert(name: str, cells: Any, reading: Reading, marks: set[str], semicolons: bool) -> Any:
+def convert(
+    name: str,
+    cells: Any,
+    reading: Reading,
+    marks: set[str],
+    semicolons: bool,
+    keep_levels: bool = True,
+) -> Any:
     """A column in its own type. `marks` are those that the whole table shows."""
     if _is_clean_text(cells, reading):
         return cells
-    codes, uniques = pd.factorize(cells)
+    coded = isinstance(cells.dtype, pd.CategoricalDtype)
+    codes, uniques = (cells.array.codes, cells.array.categories) if coded else pd.factorize(cells)
     values = [_tidy(cell) if isinstance(cell, str) else cell for cell in uniques.tolist()]
     stated = {"", *reading.missing}
     absent = ABSENT | stated
@@ -101,7 +111,9 @@ def convert(name: str, cells: Any, reading: Reading, marks: set[str], semicolons
         dates = _dates(name, [None if cell in absent else cell for cell in values], reading)
         if dates is not None:
             return dates.take(codes, allow_fill=True, fill_value=pd.NaT)
-    elif all(map(is_number, present)):
+    elif all(map(is_number, present)) and not (
+        keep_levels and _may_be_levels(values, present, stated, len(codes))
+    ):
         mark = reading.decimal or _decimal_mark(name, present, reading, marks, semicolons)
         parsed = [np.nan if cell in absent else parse_number(cell, mark or ".") for cell in values]
         if mark and None not in parsed:
@@ -119,6 +131,12 @@ def convert(name: str, cells: Any, reading: Reading, marks: set[str], semicolons
         reading.guess(f"'{kept[0]}' in '{name}' is a level, not a missing value", "missing")
     labels = [None if cell in stated else _label(cell) for cell in values]
     return pd.Series([*labels, None]).array.take(codes)
+
+
+def _may_be_levels(values: list[Any], numbers: list[Any], stated: set[str], rows: int) -> bool:
+    """As the doses None, 10 and 20 may. They stay text, which a formula can still use as numbers."""
+    words = set(values) - set(numbers) - stated
+    return bool(words & NONE) and len(numbers) <= min(12, rows / 2) if numbers else len(words) > 1
 
 
 def _tidy(cell: str) -> str:

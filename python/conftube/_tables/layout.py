@@ -51,7 +51,8 @@ def find_layout(rows: list[Row], reading: Reading) -> Layout:
     body = full[len(full) // 4 + (len(full) > 1) :] or full
     occupied = Counter(j for row in body for j in filled(row) if row[j] not in ABSENT)
     valued = Counter(j for row in body for j in filled(row) if is_value(row[j]))
-    used = {j for j, count in occupied.items() if count >= len(body) / 2} or set(occupied)
+    written = Counter(j for row in body for j in filled(row))
+    used = {j for j, count in written.items() if count >= len(body) / 2} or set(written)
     layout = Layout([], 0, used, {j for j in valued if valued[j] >= occupied[j] / 2})
 
     if reading.header is None:
@@ -116,7 +117,11 @@ def _guess_header(
         header, start = run[-2] if units or wide else run[-1], run[-1] + 1
         if units or wide:
             reading.guess(f"row {start} holds units", "header")
-    elif len(layout.used) == 1 and layout.numeric:
+    elif (
+        len(layout.used) == 1
+        and layout.numeric
+        and " " in str(rows[header][filled(rows[header])[0]])
+    ):
         header, start = run[-1], run[-1] + 1
     if start < len(rows) and _is_units(rows[start], layout):
         start += 1

@@ -11,7 +11,7 @@ import pandas as pd
 
 from conftube._errors import InputError
 from conftube._tables.assemble import from_columns, from_grid
-from conftube._tables.cells import ABSENT, is_number, is_value, marks_shown
+from conftube._tables.cells import ABSENT, NONE, is_number, is_value, marks_shown
 from conftube._tables.encoding import to_utf8
 from conftube._tables.layout import Row, count_notes, filled, find_layout, is_decoration
 from conftube._tables.options import Reading
@@ -204,7 +204,8 @@ def _read_large(
                 skipinitialspace=f"{separator} " in head,
                 keep_default_na=False,
                 na_values={
-                    j: [*blank, *ABSENT] if j in layout.numeric else blank for j in range(width)
+                    j: [*blank, *(ABSENT - NONE)] if j in layout.numeric else blank
+                    for j in range(width)
                 },
                 dtype=dict.fromkeys(repetitive, "category"),
                 # The quick parser counts leading zeros among the 17 digits that it keeps.
@@ -212,8 +213,9 @@ def _read_large(
             )
     except (pd.errors.ParserError, pd.errors.ParserWarning):
         return None
-    if table[min(layout.used)].isna().any():
-        table = table.dropna(how="all")
+    if table[max(layout.used)].isna().any():
+        sparse = table[table[max(layout.used)].isna()].astype(object).fillna("")
+        table = table.drop([row[0] for row in sparse.itertuples() if is_decoration(list(row[1:]))])
     columns = [table[j].reset_index(drop=True) for j in range(width)]
     if any(_has_stray_rows(columns[j], layout.names[j]) for j in layout.numeric if j < width):
         return None

@@ -169,6 +169,9 @@ def _plan(
         if nonparametric
         else request.given or find_critical(directions, p, solution.df, request)[0].value
     )
+    if form.side == "upper":  # the core counts errors upwards, which is what a lower limit fears
+        directions = form.mark(directions.mapped(np.negative, np.zeros(1)))
+        directions.own_noise = -directions.own_noise
     quantile = inflated_level(request.level, p, solution.nobs) if nonparametric else 0
     arguments = (
         solution.basis(),

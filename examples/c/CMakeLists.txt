@@ -1,0 +1,5 @@
+cmake_minimum_required(VERSION 3.20)
+project(band LANGUAGES C)
+find_package(conftube 0.1 REQUIRED)
+add_executable(band band.c)
+target_link_libraries(band PRIVATE conftube::conftube)

@@ -1,0 +1,7 @@
+foreach(name values random_arguments)
+  add_executable(${name} ${name}.c)
+  set_target_properties(${name} PROPERTIES C_STANDARD 99 C_EXTENSIONS OFF)
+  target_compile_options(${name} PRIVATE -Wall -Wextra -pedantic -Werror)
+  target_link_libraries(${name} PRIVATE conftube Threads::Threads m)
+  add_test(NAME ${name} COMMAND ${name})
+endforeach()
