@@ -29,7 +29,10 @@ def describe_machine() -> str:
         for pool in threadpoolctl.threadpool_info()
         if pool["user_api"] == "blas"
     }
-    return f"{processor}, {os.cpu_count()} cores; conftube {ct.__version__} on {vectors}; {', '.join(blas)}"
+    return (
+        f"{processor}, {os.cpu_count()} cores; conftube {ct.__version__} on {vectors}; "
+        f"{', '.join(blas)}"
+    )
 
 
 def main() -> None:

@@ -18,8 +18,10 @@ def _rms(values: list[float], truth: float) -> float:
 def constants() -> Iterator[list[str]]:
     amd = ct.fit("price ~ frequency + heat", EXAMPLES / "amd.csv")
     theirs, values = in_r(
-        f"""library(multcomp); fit <- lm(price ~ frequency + heat, read.csv("{EXAMPLES / "amd.csv"}"))
-        K <- cbind(1, as.matrix(expand.grid(seq(2600, 3250, length = 10), seq(95, 125, length = 10))))""",
+        f"""library(multcomp)
+        fit <- lm(price ~ frequency + heat, read.csv("{EXAMPLES / "amd.csv"}"))
+        grid <- expand.grid(seq(2600, 3250, length = 10), seq(95, 125, length = 10))
+        K <- cbind(1, as.matrix(grid))""",
         'attr(confint(glht(fit, linfct = K))$confint, "calpha")',
         rounds=5,
     )
@@ -31,7 +33,10 @@ def constants() -> Iterator[list[str]]:
         lambda: _core.variate_floor(3, 0, 1.0, found.draws, 2),
         lambda: wide.band("observed", threads=2),
     )
-    note = f"error {found.stderr:.4f} against {_rms(values, truth):.4f}; {ours / variates:.0f} × its variates"
+    note = (
+        f"error {found.stderr:.4f} against {_rms(values, truth):.4f}; {ours / variates:.0f} × its "
+        "variates"
+    )
     yield [*against("The amd box", "multcomp, 10 by 10", theirs, ours, 1000), note]
     yield against("A box of 20 covariates", "the same multcomp run", theirs, twenty, 0.5)
 

@@ -53,7 +53,9 @@ def in_r(setup: str, work: str, rounds: int = 3) -> tuple[float, list[float]]:
     if shutil.which("Rscript") is None:
         raise MissingPeer("R is not installed")
     script = f"""suppressMessages({{{setup}}})
-        for (i in 1:{rounds}) {{ set.seed(i); s <- system.time(v <- {{{work}}}); cat(s[[3]], v, "\\n") }}"""
+        for (i in 1:{rounds}) {{
+            set.seed(i); s <- system.time(v <- {{{work}}}); cat(s[[3]], v, "\\n")
+        }}"""
     done = subprocess.run(
         ["Rscript", "-"], input=script, capture_output=True, text=True, check=False
     )

@@ -19,7 +19,7 @@ def pencils(p: int, size: int) -> tuple[Array, Array]:
 
 
 def box_cone(k: int, size: int) -> tuple[Array, Array]:
-    """The cone of a box one standard deviation either side, for correlated covariates; and points."""
+    """The cone of a box of correlated covariates, one sd either side; and points to project."""
     rng = np.random.default_rng(k)
     design = np.column_stack(
         [

@@ -54,7 +54,8 @@ def robust() -> Iterator[list[str]]:
     with tempfile.TemporaryDirectory() as folder:
         rows.tofile(path := Path(folder, "rows"))
         in_r_time, centers = in_r(
-            f'library(rrcov); z <- matrix(readBin("{path}", "double", 1e6), ncol = 10, byrow = TRUE)',
+            f'library(rrcov); z <- matrix(readBin("{path}", "double", 1e6), ncol = 10, byrow = '
+            "TRUE)",
             "CovMcd(z)@center[1]",
         )
     agree(abs(centers[0] - ct.robust_cov(rows).center[0]) < 0.01, "robust centre")
@@ -99,7 +100,10 @@ def bootstraps() -> Iterator[list[str]]:
 
 def memory() -> Iterator[list[str]]:
     for rows in (10**6, 10**7):
-        setup = f"data = pd.DataFrame(np.random.default_rng(0).normal(size=(15, {rows})).T, columns={NAMES}, copy=False); ct.fit({FORMULA!r}, data[:99])"
+        setup = (
+            f"data = pd.DataFrame(np.random.default_rng(0).normal(size=(15, {rows})).T, "
+            f"columns={NAMES}, copy=False); ct.fit({FORMULA!r}, data[:99])"
+        )
         seconds, grown = time_and_memory(setup, f"ct.fit({FORMULA!r}, data).manova().table")
         yield [
             f"{rows:,}",

@@ -33,7 +33,10 @@ def by_covariates() -> Iterator[list[str]]:
 
 
 def by_draws() -> Iterator[list[str]]:
-    setup = "x = np.random.default_rng(0).normal(size=(50, 4)); fit = ct.fit_arrays(x[:, :2], x[:, 2:]); fit.band('observed')"
+    setup = (
+        "x = np.random.default_rng(0).normal(size=(50, 4)); fit = ct.fit_arrays(x[:, :2], x[:, "
+        "2:]); fit.band('observed')"
+    )
     for tol in (3e-4, 3e-4 / 10**0.5):
         seconds, grown = time_and_memory(setup, f"fit.band('observed', tol={tol})")
         yield [f"{tol:.2g}", duration(seconds), f"{grown / 1e6:.1f} MB"]

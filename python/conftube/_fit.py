@@ -55,7 +55,9 @@ def fit(
 def fit_arrays(
     X: Any, Y: Any, *, intercept: bool = True, weights: Any = None, method: str = "least-squares"
 ) -> Fit:
-    """Fits Y on X and an intercept. Columns are named x1, x2, ... and y1, y2, ..., unless they have names."""
+    """Fits Y on X and an intercept. Columns are named x1, x2, ... and y1, y2, ..., unless they have
+    names.
+    """
     covariates, responses = array_columns(X, "X"), array_columns(Y, "Y")
     if not responses:
         raise InputError("Y has no columns.")
@@ -253,7 +255,7 @@ class Fit(Result):
         *,
         weight: float = 1.0,
     ) -> pd.DataFrame:
-        """t intervals, each for one point and one response: for the mean, or for ``future`` cases."""
+        """A t interval for each point and response: for the mean, or for ``future`` cases."""
         return regions.predict(self._solution, new, future, level, weight)
 
     def region(
@@ -269,7 +271,7 @@ class Fit(Result):
         return regions.region(self._solution, point, future, level, method, weight)
 
     def diagnostics(self) -> pd.DataFrame:
-        """For each case: leverage, studentized residuals, distances, Cook's distance, and a flag."""
+        """For each case: leverage, studentized residuals, distances, Cook's, and a flag."""
         return diagnostics(self._solution)
 
     def bootstrap(

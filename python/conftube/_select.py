@@ -67,7 +67,8 @@ def select(
     count = round(len(complete) * checks.level(holdout, "holdout", 0.5))
     if min(count, len(complete) - count) <= len(full.responses):
         raise InputError(
-            f"A holdout of {holdout:g} splits {len(complete)} rows into {len(complete) - count} and {count}, which is too few."
+            f"A holdout of {holdout:g} splits {len(complete)} rows into {len(complete) - count} "
+            f"and {count}, which is too few."
         )
     order = np.random.default_rng(checks.seed(seed)).permutation(len(complete))
 

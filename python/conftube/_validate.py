@@ -104,7 +104,7 @@ def _cases() -> Iterator[tuple[str, Fit, dict[str, Any]]]:
 def _grid_of_ten(model: Fit, box: Box) -> Points:
     """Ten values of each covariate, as a program for finitely many comparisons would use."""
     axes = {
-        name: variable.levels or np.linspace(*box.ranges[name], 10)
+        name: variable.levels or np.linspace(min(box.ranges[name]), max(box.ranges[name]), 10)
         for name, variable in model._solution.design.variables.items()
     }
     return Points(

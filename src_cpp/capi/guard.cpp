@@ -91,7 +91,10 @@ Matrix finite(const conftube_matrix* pointer, const char* name, Index rows, Inde
   return copy;
 }
 
-extern "C" {
+}  // namespace conftube::capi
+
+using namespace conftube;
+using namespace conftube::capi;
 
 const char* conftube_last_error(void) { return message; }
 
@@ -112,6 +115,3 @@ int conftube_options_init(conftube_options* options, size_t size) {
     options->size = size;
   });
 }
-}
-
-}  // namespace conftube::capi

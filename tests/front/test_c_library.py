@@ -54,7 +54,10 @@ def test_it_exports_the_promised_symbols_and_no_others():
         line.split()[-1]
         for line in output("nm", "-D", "--defined-only", folder / "libconftube.so").splitlines()
     }
-    promised = "last_error version instruction_set options_init wilks_cdf wilks_ppf wishart eigvalsh project_cone least_squares critical level band_limits tests"
+    promised = (
+        "last_error version instruction_set options_init wilks_cdf wilks_ppf wishart eigvalsh "
+        "project_cone least_squares critical level band_limits tests"
+    )
     names = [
         *promised.split(),
         *(f"largest_root_{each}" for each in ("cdf", "sf", "logsf", "pdf", "ppf", "isf", "rvs")),

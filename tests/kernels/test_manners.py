@@ -36,7 +36,10 @@ def test_ctrl_c_is_honoured(work):
 
 
 def test_importing_loads_neither_pandas_nor_a_plotting_library():
-    source = "import sys, conftube as ct; ct.largest_root(2, 2, 9).ppf(.5); ct.kernels.wishart; print({'pandas', 'matplotlib', 'plotly'} & set(sys.modules))"
+    source = (
+        "import sys, conftube as ct; ct.largest_root(2, 2, 9).ppf(.5); ct.kernels.wishart; "
+        "print({'pandas', 'matplotlib', 'plotly'} & set(sys.modules))"
+    )
     assert python(source).stdout == "set()\n"
 
 

@@ -51,7 +51,10 @@ OLIVE = {
         5,
         "lognormal",
         False,
-    ): ".984 .955 .644 .017 .963  .971 .940 .598 .012 .871  .997 .979 .756 .053 .991  .996 .978 .744 .049 1",
+    ): (
+        ".984 .955 .644 .017 .963  .971 .940 .598 .012 .871  .997 .979 .756 .053 .991  .996 .978 "
+        ".744 .049 1"
+    ),
     (
         105,
         10,
@@ -103,7 +106,8 @@ def test_exact_tests_keep_their_level_and_a_grid_is_one_call():
     table = ct.study.levels([14, 40], 3, [1, 5], runs=30_000)
     assert len(table.groupby(["rows", "terms"])) == 4
     exact = table.query(
-        "approx == 'best' and hypothesis != 'Intercept' and (hypothesis != 'all' or test in ['wilks', 'roy'])"
+        "approx == 'best' and hypothesis != 'Intercept' and (hypothesis != 'all' or test in "
+        "['wilks', 'roy'])"
     )
     assert ((exact["rate"] - 0.05).abs() < 4 * exact["stderr"]).all()
     assert (

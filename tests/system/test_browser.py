@@ -59,7 +59,8 @@ def test_the_report_needs_no_network_and_its_tube_turns(visit, tmp_path):
     )
     page = visit(tmp_path / "report.html")
     assert page.evaluate(
-        "document.images.length == 3 && [...document.images].every(image => image.naturalWidth > 500)"
+        "document.images.length == 3 && [...document.images].every(image => image.naturalWidth > "
+        "500)"
     )
     assert_turns(page)
     page.emulate_media(media="print")

@@ -43,8 +43,10 @@ def test_octave(tmp_path):
         output("octave-cli", "-q", EXAMPLES / "octave" / "band.m", cwd=tmp_path)
     )
     script = """X = [ones(9, 1), (1:9)']; Y = sin(1:9)';
-        fprintf('%.15g\\n', conftube('root_ppf', 0.95, 2, 2, 50), conftube('band', X, Y, [], struct('side', 'upper')));
-        try, conftube('band', X, Y, [], struct('level', 95)); catch error, disp(error.message); end"""
+        fprintf('%.15g\\n', conftube('root_ppf', 0.95, 2, 2, 50));
+        fprintf('%.15g\\n', conftube('band', X, Y, [], struct('side', 'upper')));
+        try, conftube('band', X, Y, [], struct('level', 95));
+        catch error, disp(error.message); end"""
     root, constant, message = output(
         "octave-cli", "-q", "--eval", script, cwd=tmp_path
     ).splitlines()
@@ -97,7 +99,8 @@ def test_r_example(rscript):
 )
 def test_r_gives_pythons_constants_and_tests(rscript, cars, right, over, same_draws):
     script = f"""library(conftube); fit <- lm(cbind(mpg, qsec) ~ {right}, mtcars, weights = gear)
-        cat(format(c(conf_band(fit, {over}, tol = 0.004)$critical$value, exact_manova(fit, 3)$p, rroy(2, 3, 4, 9, seed = 5)), digits = 15))"""
+        constant <- conf_band(fit, {over}, tol = 0.004)$critical$value
+        cat(format(c(constant, exact_manova(fit, 3)$p, rroy(2, 3, 4, 9, seed = 5)), digits=15))"""
     constant, *rest = map(float, rscript("-e", script).split())
     fit = ct.fit(f"mpg + qsec ~ {right}", cars, weights="gear")
     assert constant == pytest.approx(

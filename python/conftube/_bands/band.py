@@ -55,13 +55,14 @@ class Band(Result):
             rows[0] @ target.coefficients,
             target.lengths(rows)[0] ** 2 * target.root.T @ target.root,
             self.critical.value,
-            f"Section of the {percent(self.level)} {self._noun} at {points.text(0) or 'its one point'}",
+            f"Section of the {percent(self.level)} {self._noun} at "
+            f"{points.text(0) or 'its one point'}",
             self.side,
             target.solution,
         )
 
     def contains(self, coef: Any) -> bool:
-        """Does the regression function with these coefficients stay inside over the whole domain?"""
+        """Does the function with these coefficients stay inside over the whole domain?"""
         solution = self._target.solution
         errors = solution.factor @ (
             solution.coefficients - solution.read_coefficients(coef, "coef")
@@ -133,7 +134,8 @@ class Band(Result):
                 raise InputError(f"{name} must be finite.")
             if limit is not None and self.side not in ("both", needed):
                 raise InputError(
-                    f"{name}= needs a band with a {needed} limit: use side='{needed}' or side='both'."
+                    f"{name}= needs a band with a {needed} limit: use side='{needed}' or "
+                    "side='both'."
                 )
         if above is not None and below is not None and above >= below:
             raise InputError(
@@ -161,7 +163,10 @@ class Band(Result):
     def _guarantee(self) -> str:
         place = {"both": "inside", "lower": "above", "upper": "below"}[self.side]
         what = subject(self._target.solution.responses, self.future)
-        return f"{self._confidence()}, {what} lies {place} this {self._noun} {self._target.scope.text()}, all at once."
+        return (
+            f"{self._confidence()}, {what} lies {place} this {self._noun} "
+            f"{self._target.scope.text()}, all at once."
+        )
 
     def _limit_sentence(self, response: str | None, above: Any, below: Any) -> str:
         line, intervals = self._crossings(response, above, below, None)
@@ -173,7 +178,10 @@ class Band(Result):
             if limit is not None
         ]
         if not intervals:
-            return f"{self._confidence()}, {what} cannot be said to be {' and '.join(clauses)} for any {line.variable.name} in the domain."
+            return (
+                f"{self._confidence()}, {what} cannot be said to be {' and '.join(clauses)} for "
+                f"any {line.variable.name} in the domain."
+            )
         ranges = " and for ".join(range_text(line.variable, *ends, digits=3) for ends in intervals)
         return f"{self._confidence()}, {what} is {' and '.join(clauses)} for {ranges}."
 

@@ -66,7 +66,10 @@ class Critical(Result):
             error = self.level_stderr if self._given else self.stderr
             how = f"{kind}: standard error {error:.2g} from {self.draws:,} draws"
         level = f", as given, has level {self.level:.6f}" if self._given else ""
-        return f"Critical constant {self.value:.{6 if self.method == 'exact' or self._given else 4}f}{level} ({how})"
+        return (
+            "Critical constant "
+            f"{self.value:.{6 if self.method == 'exact' or self._given else 4}f}{level} ({how})"
+        )
 
     def _blocks(self) -> list[Any]:
         return [self._text()]
@@ -130,7 +133,8 @@ def find_critical(
         )
     if not found["converged"]:
         warn(
-            f"The limit of {found['draws']:,} draws came before tol={request.tol:g}: the constant's standard error is {found['stderr']:.2g}."
+            f"The limit of {found['draws']:,} draws came before tol={request.tol:g}: the "
+            f"constant's standard error is {found['stderr']:.2g}."
         )
     given = request.given is not None
     critical = Critical(
@@ -149,7 +153,7 @@ def find_critical(
 
 def from_resamples(suprema: Array, request: Request) -> Critical:
     def quantile(count: int) -> tuple[int, float, float]:
-        """The standard error is half the gap between the quantiles one binomial error either side."""
+        """Its error is half the gap between the quantiles one binomial error either side."""
         error = math.sqrt(request.level * (1 - request.level) / count)
         shares = np.clip([request.level - error, request.level, request.level + error], 0, 1)
         low, value, high = np.quantile(suprema[:count], shares, method="weibull")
@@ -171,7 +175,8 @@ def from_resamples(suprema: Array, request: Request) -> Critical:
         )
     if draws * (1 - request.level) < 5:
         raise InputError(
-            f"A level of {request.level:g} needs at least {math.ceil(5 / (1 - request.level)):,} draws; got {draws:,}."
+            f"A level of {request.level:g} needs at least {math.ceil(5 / (1 - request.level)):,} "
+            f"draws; got {draws:,}."
         )
     steps = tuple(quantile(max(draws * tenth // 10, 1)) for tenth in range(1, 11))
     _, value, error = steps[-1]

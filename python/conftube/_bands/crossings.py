@@ -57,7 +57,8 @@ class Line:
             loose = scope.moving + [name for name, codes in scope.levels.items() if len(codes) > 1]
             raise InputError(
                 "Intervals run along exactly one numeric covariate, but this domain leaves "
-                f"{listed(loose) or 'none'} open. Pin the others in the Box, or with at={{name: value}}."
+                f"{listed(loose) or 'none'} open. Pin the others in the Box, or with "
+                f"at={{name: value}}."
             )
         self.variable, self._codes = (
             scope.design.variables[scope.moving[0]],
@@ -88,7 +89,7 @@ class Line:
         turning = []
         for i in np.flatnonzero(
             (here < before) & (here <= after) & (2 * here < np.maximum(before, after))
-        ):
+        ).tolist():
             low, high, sign = (
                 knots[max(i - 1, 0)],
                 knots[min(i + 1, len(knots) - 1)],

@@ -11,7 +11,7 @@ from conftube._support.checks import Array
 
 
 def largest(scope: Scope, function: Callable[[Array], Array]) -> float:
-    """For a convex function, such as a band's limit: a grid with every corner, then a local polish."""
+    """For a convex function, such as a band's limit: a grid with every corner, then a polish."""
     from scipy.optimize import minimize
 
     grid = scope.grid(4096)

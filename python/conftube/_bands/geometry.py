@@ -11,7 +11,8 @@ from conftube._bands.scope import Scope
 from conftube._model.solution import Solution
 from conftube._support.checks import Array
 
-# Neighbours on a curve's mesh are within this angle, so it misses at most STEP^2 / 8 of the supremum.
+# Neighbours on a curve's mesh are within this angle, so it misses at most STEP^2 / 8 of the
+# supremum.
 STEP = 0.01
 
 
@@ -55,7 +56,7 @@ def curve_mesh(
 ) -> Array:
     variable, (low, high) = scope.design.variables[name], scope.ranges[name]
     knots = mesh.first_knots(variable, low, high)
-    mesh.require_defined(variable, low, high, knots, np.isfinite(rows(knots)).all(axis=1))
+    mesh.require_defined(variable, low, high, knots, rows(knots))
     with np.errstate(all="ignore"):
         return mesh.refine(knots, lambda at: whiten(rows(at))[:, None], step)[0]
 
@@ -154,7 +155,7 @@ def _reach(
 
     knots = mesh.first_knots(variable, low, high, 257)
     values = carried(knots)
-    mesh.require_defined(variable, low, high, knots, np.isfinite(values))
+    mesh.require_defined(variable, low, high, knots, values)
     if scope.ball is not None:
         straight = np.interp(knots, knots[[0, -1]], values[[0, -1]])
         return (

@@ -16,25 +16,32 @@ FAR = 1e9  # in ranges of the data: where an infinite range is cut off
 def first_knots(variable: Variable, low: float, high: float, count: int = 65) -> Array:
     """Even near the data, and in geometric steps away from them."""
     middle, spread = min(max(variable.mean, low), high), variable.spread
-    ends = np.arcsinh(np.clip((np.array([low, high]) - middle) / spread, -FAR, FAR))
-    knots = middle + spread * np.sinh(np.linspace(*ends, max(count, int(4 * (ends[1] - ends[0])))))
+    start, end = np.arcsinh(np.clip((np.array([low, high]) - middle) / spread, -FAR, FAR))
+    knots = middle + spread * np.sinh(np.linspace(start, end, max(count, int(4 * (end - start)))))
     knots[0] = low if math.isfinite(low) else knots[0]
     knots[-1] = high if math.isfinite(high) else knots[-1]
     # The data's own range is where splines bend, and zero is where logarithms and roots end.
-    near = np.linspace(variable.low, variable.high, count) if high - low > 2 * spread else []
-    extra = np.array([*near, *([0.0] if high - low > 2 * spread else [])])
+    extra = np.append(np.linspace(variable.low, variable.high, count), 0)
+    extra = extra if high - low > 2 * spread else extra[:0]
     return np.unique(np.concatenate([knots, extra[(extra > low) & (extra < high)]]).clip(low, high))
 
 
-def require_defined(
-    variable: Variable, low: float, high: float, knots: Array, defined: Array
-) -> None:
+def _all_finite(rows: Array) -> Array:
+    return np.asarray(np.isfinite(rows).reshape(len(rows), -1).all(axis=1))
+
+
+def _has_direction(units: Array) -> Array:
+    return np.asarray(np.isfinite(units[:, :, 0]).any(axis=1))
+
+
+def require_defined(variable: Variable, low: float, high: float, knots: Array, rows: Array) -> None:
     """A free variable keeps to where the formula is defined; a stated range must lie there."""
-    stated = math.isfinite(high - low)
+    stated, defined = math.isfinite(high - low), _all_finite(rows)
     if not defined.any() or (stated and not defined[1:-1].all()):
         at = knots[1:-1][np.argmin(defined[1:-1])]
         raise InputError(
-            f"The formula is infinite or undefined at {variable.name} = {variable.text(at)}, inside "
+            f"The formula is infinite or undefined at {variable.name} = {variable.text(at)}, "
+            "inside "
             "the domain. Narrow its range."
         )
 
@@ -61,15 +68,15 @@ def _sag(starts: Array, middles: Array, ends: Array) -> Array:
 
 
 def refine(knots: Array, directions: Callable[[Array], Array], step: float) -> tuple[Array, Array]:
-    """Halves cells until each turns by less than `step` and sags by less than step^2 / 8, as a great
-    circle would; or until it holds a jump. Drops undefined knots.
+    """Halves cells until each turns by less than `step` and sags by less than step^2 / 8, as a
+    great circle would; or until it holds a jump. Drops undefined knots.
 
     `directions` gives, for each knot, the direction at each of some probes.
     """
     units, cells = unit(directions(knots)), np.arange(len(knots) - 1)
     for _ in range(44):
         middles = knots[cells] / 2 + knots[cells + 1] / 2
-        between, defined = unit(directions(middles)), np.isfinite(units[:, :, 0]).any(axis=1)
+        between, defined = unit(directions(middles)), _has_direction(units)
         coarse = (gaps(units)[cells] > step) | (defined[cells] != defined[cells + 1])
         coarse |= _sag(units[cells], between, units[cells + 1]) > step**2 / 8
         coarse &= knots[cells + 1] - knots[cells] > 1e-13 * np.abs(middles)
@@ -87,5 +94,5 @@ def refine(knots: Array, directions: Callable[[Array], Array], step: float) -> t
             np.insert(units, cells + 1, between[coarse], axis=0),
         )
         cells = ((cells + np.arange(len(cells)))[:, None] + [0, 1]).ravel()
-    defined = np.isfinite(units[:, :, 0]).any(axis=1)
+    defined = _has_direction(units)
     return knots[defined], units[defined]

@@ -11,6 +11,7 @@ from conftube._errors import InputError
 from conftube._model.data import Data
 from conftube._model.design import Design
 from conftube._model.points import NewPoints, new_points
+from conftube._model.solution import upper_factor
 from conftube._model.variables import Values, Variable
 from conftube._support import checks, limits
 from conftube._support.checks import Array
@@ -167,7 +168,8 @@ class Scope:
         phrases = [range_text(variables[name], *ends) for name, ends in self.ranges.items()]
         if self.ball is not None:
             phrases = [
-                f"{listed(self.moving, quote='')} within a Mahalanobis distance of {figure(self.ball.radius)} of their mean"
+                f"{listed(self.moving, quote='')} within a Mahalanobis distance of "
+                f"{figure(self.ball.radius)} of their mean"
             ]
         for name, codes in self.levels.items():
             levels = variables[name].levels or ()
@@ -235,7 +237,8 @@ def read_range(variable: Variable, stated: Any) -> tuple[float, float]:
     if len(items) not in (1, 2) or isinstance(stated, set):
         raise InputError(
             f"'{variable.name}' is a number, so give it one value or a range (low, high); got "
-            f"{stated!r}. For separate values, use Points, or write C({variable.name}) in the formula."
+            f"{stated!r}. For separate values, use Points, or write C({variable.name}) in the "
+            "formula."
         )
     low = -math.inf if items[0] is None else variable.number(items[0])
     high = math.inf if items[-1] is None else variable.number(items[-1])
@@ -255,18 +258,19 @@ def _ellipsoid(data: Data, names: list[str], levels: dict[str, list[int]], radiu
     numbers = np.column_stack([data.values[name] for name in names])
     center = np.average(numbers, axis=0, weights=data.weights)
     total = len(numbers) if data.weights is None else data.weights.sum()
-    root = np.linalg.qr(data.weighted(numbers - center), mode="r") / math.sqrt(total)
+    root = upper_factor(data.weighted(numbers - center)) / math.sqrt(total)
     spreads = np.linalg.norm(root, axis=0)
     for j, name in enumerate(names):
         if j >= len(root) or abs(root[j, j]) <= 1e-13 * (spreads[j] + abs(center[j])):
             raise InputError(
-                f"The covariates have no ellipsoid: '{name}' is constant or depends on the others. Use a Box."
+                f"The covariates have no ellipsoid: '{name}' is constant or depends on the "
+                "others. Use a Box."
             )
     ranges = {
         name: (c - radius * s, c + radius * s)
         for name, c, s in zip(names, center, spreads, strict=True)
     }
-    axes = radius * root * np.sign(np.diag(root))[:, None]
+    axes = radius * root
     return Scope(
         data.design,
         ranges,

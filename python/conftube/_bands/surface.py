@@ -35,10 +35,11 @@ class _Chart:
             ]
             ends = np.array([scope.view(name) for name in names])
             self.middle = np.array([scope.middle(name) for name in names])
-        else:  # each axis goes a little past the centre, a pole or a seam, where a climb would stick
+        else:  # each axis goes past the centre, a pole or a seam, where a climb would stick
             if len(names) > 3:
                 raise InputError(
-                    f"An Ellipsoid of {len(names)} covariates needs a formula that is linear in them. Use a Box. {_ADVICE}"
+                    f"An Ellipsoid of {len(names)} covariates needs a formula that is linear in "
+                    f"them. Use a Box. {_ADVICE}"
                 )
             ends = np.array(
                 [(-0.2, 1), *[(-0.3, np.pi + 0.3)] * (len(names) - 2), (-0.3, 2 * np.pi + 0.3)]
@@ -92,8 +93,8 @@ def _stretches(
     """Knots, with the midpoint of each cell among them, and the angle turned up to each."""
     scope, name, knots = chart.scope, chart.scope.moving[axis], chart.knots[axis]
     if scope.ball is None:
-        defined = np.isfinite(chart.along(axis, knots)[:, 0]).all(axis=1)
-        mesh.require_defined(scope.design.variables[name], *scope.ranges[name], knots, defined)
+        rows = chart.along(axis, knots)[:, 0]
+        mesh.require_defined(scope.design.variables[name], *scope.ranges[name], knots, rows)
     with np.errstate(all="ignore"):
         knots, units = mesh.refine(knots, lambda at: whiten(chart.along(axis, at)), _KNOT_STEP)
     steps = np.nan_to_num(mesh.gaps(units))
@@ -117,7 +118,8 @@ def _separate(values: Array, axes: list[int]) -> list[Product]:
     """A sum of products, by Gaussian elimination with complete pivoting, one axis at a time."""
     if len(axes) == 1:
         return [{axes[0]: values}]
-    rest, products = values.reshape(len(values), -1).copy(), []
+    rest = values.reshape(len(values), -1).copy()
+    products: list[Product] = []
     floor = 1e-9 * np.abs(rest).max()
     while len(products) < 400:
         row, column = np.unravel_index(np.abs(rest).argmax(), rest.shape)
@@ -156,7 +158,8 @@ def _expansions(chart: _Chart, knots: list[Array]) -> list[list[list[Product]]]:
         columns = part.columns(part.atom(chart.values(places)))
         if not np.isfinite(columns).all():
             raise InputError(
-                f"'{part.atom.label}' is infinite or undefined in part of the domain. Narrow the domain."
+                f"'{part.atom.label}' is infinite or undefined in part of the domain. Narrow the "
+                "domain."
             )
         found.append([_separate(column.reshape(shape), axes) for column in columns.T])
     return found
@@ -199,7 +202,7 @@ def _surface(chart: _Chart, stretches: list[tuple[Array, Array]]) -> SurfaceSet:
             if count > 1
             else [(turned[0] + turned[-1]) / 2]
         )
-        starts = np.interp(angles, turned, at)
+        starts = np.asarray(np.interp(angles, turned, at))
         if count > 1:
             starts[[0, -1]] = at[[0, -1]]
         axes.append(Axis(at, table, starts))
@@ -207,7 +210,9 @@ def _surface(chart: _Chart, stretches: list[tuple[Array, Array]]) -> SurfaceSet:
 
 
 def _start_counts(lengths: list[float], straight: list[bool]) -> list[int]:
-    """Thins the mesh evenly until it is affordable. A straight axis has few peaks, so it goes first."""
+    """Thins the mesh evenly until it is affordable. A straight axis has few peaks, so it goes
+    first.
+    """
     counts = [max(3, math.ceil(length / _START_STEP) + 1) for length in lengths]
     for floor_if_straight, budget in ((2, _USUAL_NODES), (1, 2 * _USUAL_NODES)):
         while math.prod(counts) > budget:

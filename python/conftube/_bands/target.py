@@ -36,8 +36,10 @@ class Form:
         checks.choice(shape, "shape", ("hyperbolic", "constant"))
         if side != "both" and responses > 1:
             raise InputError(
-                f"A one-sided band needs one response, and this fit has {responses}: a tube's sections "
-                "are ellipsoids, which have no upper or lower side. Fit each response alone, or use side='both'."
+                f"A one-sided band needs one response, and this fit has {responses}: a tube's "
+                "sections "
+                "are ellipsoids, which have no upper or lower side. Fit each response alone, or "
+                "use side='both'."
             )
         variance = batch_variance(future, weight)
         return cls(side, shape, None if future is None else int(future), variance)
@@ -81,7 +83,8 @@ class Target:
             math.isfinite(high - low) for low, high in scope.ranges.values()
         ):
             raise InputError(
-                "A band of constant width needs a bounded domain. Give every covariate a finite range, or use over='observed'."
+                "A band of constant width needs a bounded domain. Give every covariate a finite "
+                "range, or use over='observed'."
             )
         if scope.everywhere and self.form.shape == "constant":  # only factors, so it is bounded
             scope = Scope(scope.design, scope.ranges, scope.levels)

@@ -1,21 +1,21 @@
 """The commands. Each imports the library only when it runs, so that --help is quick."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import conftube
 from conftube._cli import analysis, studies, tools
 
-_MANNERS = {
+_MANNERS: dict[str, Any] = {
     "no_args_is_help": True,
     "rich_markup_mode": None,
     "add_completion": False,
     "pretty_exceptions_enable": False,
 }
 
-app = typer.Typer(**_MANNERS)  # type: ignore[arg-type]
-study = typer.Typer(**_MANNERS, help=studies.__doc__)  # type: ignore[arg-type]
+app = typer.Typer(**_MANNERS)
+study = typer.Typer(**_MANNERS, help=studies.__doc__)
 for command in (
     analysis.band,
     analysis.test,

@@ -205,7 +205,10 @@ def predict(
     new, solution = read_at(at, source), fit._solution
     if region is None:
         table = fit.predict(new, future, level)
-        heading = f"{percent(level)} intervals for {subject(solution.responses, future)}. Each holds alone, not together with the others."
+        heading = (
+            f"{percent(level)} intervals for {subject(solution.responses, future)}. Each holds "
+            "alone, not together with the others."
+        )
     else:
         points = new_points(solution.design, new)
         regions = [

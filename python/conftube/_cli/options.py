@@ -21,7 +21,9 @@ Over = Annotated[
     list[str] | None,
     Option(
         metavar="DOMAIN",
-        help="wt=2:4, wt=2:, am=1, cyl=4,6, observed, ellipsoid=1.9 or points=FILE. May be repeated.",
+        help=(
+            "wt=2:4, wt=2:, am=1, cyl=4,6, observed, ellipsoid=1.9 or points=FILE. May be repeated."
+        ),
     ),
 ]
 Level = Annotated[float, Option(help="The confidence.")]
@@ -135,7 +137,9 @@ class Output:
 def grouped(command: Callable[..., None]) -> Callable[..., None]:
     """Shows typer the fields of each dataclass parameter as options, and hands it back whole."""
     parameters = inspect.signature(command).parameters.values()
-    groups = {p.name: p.annotation for p in parameters if dataclasses.is_dataclass(p.annotation)}
+    groups: dict[str, Any] = {
+        p.name: p.annotation for p in parameters if dataclasses.is_dataclass(p.annotation)
+    }
     fields = {name: inspect.signature(group).parameters for name, group in groups.items()}
 
     @functools.wraps(command)
@@ -143,7 +147,7 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
         whole = {
             name: group(**{field: given.pop(field) for field in fields[name]})
             for name, group in groups.items()
-        }  # type: ignore[operator]
+        }
         command(**given, **whole)
 
     spread = [p for p in parameters if p.name not in groups] + [

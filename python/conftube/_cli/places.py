@@ -27,7 +27,8 @@ def read_over(stated: list[str] | None, source: Input, design: Any) -> Any:
             return "observed" if text == "observed" else ct.Points(source.read(value, False))
         if not (equals and value):
             raise InputError(
-                f"Cannot read --over {text}. Write wt=2:4, am=1, cyl=4,6, observed, ellipsoid=1.9 or points=FILE."
+                f"Cannot read --over {text}. Write wt=2:4, am=1, cyl=4,6, observed, ellipsoid=1.9 "
+                "or points=FILE."
             )
         if name in ranges:
             raise InputError(f"--over names '{name}' twice.")
@@ -40,7 +41,8 @@ def read_over(stated: list[str] | None, source: Input, design: Any) -> Any:
             )
         elif re.search(r"\d,\d", value):
             raise InputError(
-                f"'{name}' is a number: write a range as {name}=2:4, with decimal points, or list values with --over points=FILE."
+                f"'{name}' is a number: write a range as {name}=2:4, with decimal points, or list "
+                "values with --over points=FILE."
             )
         else:
             ranges[name] = tuple(end.strip() or None for end in ends) if len(ends) == 2 else value

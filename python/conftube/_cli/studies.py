@@ -87,7 +87,10 @@ def _text(table: Any) -> str:
         .reset_index()
         .rename_axis(columns=None)
     )
-    return f"{wide.to_string(index=False, na_rep='-')}\n\nRejection rates; standard errors are at most {table['stderr'].max():.2g}."
+    return (
+        f"{wide.to_string(index=False, na_rep='-')}\n\nRejection rates; standard errors are at "
+        f"most {table['stderr'].max():.2g}."
+    )
 
 
 def _pilot(file: str | None, formula: str | None, source: Input) -> Any:
@@ -210,7 +213,7 @@ def power(
 
     \b
     Examples:
-      conftube study power examples/mtcars.csv "mpg + qsec ~ wt + drat" --hypothesis drat --target 0.8
+      conftube study power examples/mtcars.csv "mpg ~ wt + drat" --hypothesis drat --target 0.8
       conftube study power --effect 0.1 --responses 3 --rank 2 --rows 50,100,200
     """
     output.check(file, execution.checkpoint, *(over or []))

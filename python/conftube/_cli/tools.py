@@ -78,7 +78,10 @@ def validate(
         bool,
         Option(
             "--long",
-            help="A million data sets a case, beside the pointwise interval, Scheffe's band and a grid.",
+            help=(
+                "A million data sets a case, beside the pointwise interval, Scheffe's band and a "
+                "grid."
+            ),
         ),
     ] = False,
     runs: Annotated[int | None, Option(help="Data sets for each case; by default 50,000.")] = None,
@@ -92,7 +95,8 @@ def validate(
     threads: Threads = None,
     json: Json = False,
 ) -> None:
-    """Check this installation against published values and simulated data. Exits with 1 on a failure.
+    """Check this installation against published values and simulated data. Exits with 1 on a
+    failure.
 
     \b
     Example:

@@ -28,7 +28,9 @@ JOINTLY = "(jointly)"
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Equivalence(Result):
-    """True if every band stays within the margin. ``smallest_margin`` is the least for which it would."""
+    """True if every band stays within the margin. ``smallest_margin`` is the least for which it
+    would.
+    """
 
     equivalent: bool
     smallest_margin: float
@@ -45,7 +47,8 @@ class Equivalence(Result):
             "Every difference stays" if self.equivalent else "Not every difference is shown to stay"
         )
         return [
-            f"{verdict} within the margin; the smallest that would do is {figure(self.smallest_margin)}.",
+            f"{verdict} within the margin; the smallest that would do is "
+            f"{figure(self.smallest_margin)}.",
             self.table,
         ]
 
@@ -137,7 +140,9 @@ class Comparison(Result):
         return found
 
     def equivalent(self, margin: Any) -> Equivalence:
-        """Does every band stay within plus or minus the margin? One number, or one for each response."""
+        """Does every band stay within plus or minus the margin? One number, or one for each
+        response.
+        """
         responses = self._groups.together.responses
         if isinstance(margin, Mapping | pd.Series):
             if set(margin.keys()) != set(responses):
@@ -179,7 +184,10 @@ class Comparison(Result):
             if t > self.critical.value
         ]
         if not differing:
-            return f"{confidence}, no difference in {responses} between the groups is shown {self._scope.text()}."
+            return (
+                f"{confidence}, no difference in {responses} between the groups is shown "
+                f"{self._scope.text()}."
+            )
         claims, named = [], set()
         for pair, line, response, direction, intervals in (
             self._differences(None) if can_search(self._scope) else []
@@ -197,7 +205,8 @@ class Comparison(Result):
             if pair not in named:
                 first, second = self._members[pair]
                 claims.append(
-                    f"{self._groups.variable.name} {second} differs from {first} in {responses} somewhere in the domain"
+                    f"{self._groups.variable.name} {second} differs from {first} in {responses} "
+                    "somewhere in the domain"
                 )
         return f"{confidence}, {'; '.join(claims)}."
 

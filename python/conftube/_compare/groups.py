@@ -17,7 +17,7 @@ from conftube._errors import InputError, warn
 from conftube._fit import Fit
 from conftube._model.data import Data, make_data
 from conftube._model.formula import Formula, parse
-from conftube._model.solution import Solution, solve
+from conftube._model.solution import Solution, solve, upper_factor
 from conftube._model.variables import Variable, categorical, column_of
 from conftube._support import checks, limits
 from conftube._support.checks import Array
@@ -37,20 +37,20 @@ class Groups:
         p = len(self.together.responses)
         if self.df < p:
             raise InputError(
-                f"Comparing {counted(p, 'response')} needs at least {p} pooled error degrees of freedom; there are {self.df}. Drop a term, or add rows."
+                f"Comparing {counted(p, 'response')} needs at least {p} pooled error degrees of "
+                f"freedom; there are {self.df}. Drop a term, or add rows."
             )
         self.together.require_error_covariance("A comparison")
-        factor = np.linalg.qr(
-            np.vstack([solution.error_factor for solution in self.solutions]), mode="r"
-        )
+        factor = upper_factor(np.vstack([solution.error_factor for solution in self.solutions]))
         sizes = np.linalg.norm(
             np.vstack([self.together.effects, self.together.error_factor]), axis=0
         )
         if (idle := np.abs(np.diag(factor)) <= 1e-13 * sizes).any():
             raise InputError(
-                f"Within the groups, '{self.together.responses[idle.argmax()]}' has no error of its own. Drop that response."
+                f"Within the groups, '{self.together.responses[idle.argmax()]}' has no error of "
+                "its own. Drop that response."
             )
-        self.root = factor * np.sign(np.diag(factor))[:, None] / math.sqrt(self.df)
+        self.root = factor / math.sqrt(self.df)
 
 
 def read_groups(formula: Any, table: Any, by: Any, weights: Any, functions: Any) -> Groups:
@@ -66,7 +66,8 @@ def read_groups(formula: Any, table: Any, by: Any, weights: Any, functions: Any)
             labels = categorical(column_of(frame, str(by)))
             if by in parsed.variables:
                 raise InputError(
-                    f"'{by}' names the groups, so leave it out of the formula: each group gets coefficients of its own."
+                    f"'{by}' names the groups, so leave it out of the formula: each group gets "
+                    "coefficients of its own."
                 )
     data = make_data(parsed, frame, weights, labels.codes < 0)
     used = labels if data.positions is None else labels[data.positions]
@@ -97,7 +98,8 @@ def _fit_group(data: Data, rows: Array, level: Any, together: Solution) -> Solut
     solution = solve(data.take(rows))
     if lost := [data.design.names[j] for j in together.kept if j not in solution.kept]:
         raise InputError(
-            f"Group '{level}' cannot be fitted: within it, {listed(lost)} does not vary on its own. Leave it out, or drop that term."
+            f"Group '{level}' cannot be fitted: within it, {listed(lost)} does not vary on its "
+            "own. Leave it out, or drop that term."
         )
     return solution
 
@@ -125,7 +127,7 @@ def _stacked(tables: Any) -> tuple[pd.DataFrame, pd.Categorical]:
         raise InputError("Name the column of groups with by=, or give a dict of tables or of fits.")
     frames = [as_frame(each) for each in tables.values()]
     frame = pd.concat(frames, ignore_index=True)
-    doubts = {}
+    doubts: dict[str, str] = {}
     for name, each in zip(tables, frames, strict=True):
         doubts |= {
             column: f"Group '{name}' has no column '{column}'."
@@ -178,7 +180,7 @@ def choose_pairs(groups: Groups, pairs: str, control: Any) -> list[tuple[int, in
 
 
 def warn_of_unequal_covariances(groups: Groups) -> None:
-    """Box's (1949) test at 0.001, and a ratio of spreads that matters: many rows detect anything."""
+    """Box's (1949) test at 0.001, and a ratio of spreads that matters: large samples find any."""
     p = len(groups.root)
     usable = {
         name: s for name, s in zip(groups.names, groups.solutions, strict=True) if not s.dependent
@@ -204,8 +206,10 @@ def warn_of_unequal_covariances(groups: Groups) -> None:
     )
     if chance < 1e-3 and ratio > 1.5:
         warn(
-            f"The groups' error covariances plainly differ: the spread in '{wide}' is up to {ratio:.1f} "
-            f"times that in '{narrow}' (Box's test, p = {chance:.1g}). The bands pool them, so their "
+            f"The groups' error covariances plainly differ: the spread in '{wide}' is up to "
+            f"{ratio:.1f} "
+            f"times that in '{narrow}' (Box's test, p = {chance:.1g}). The bands pool them, so "
+            "their "
             "level may be off. Consider transforming the responses, or weights."
         )
 
@@ -219,9 +223,11 @@ def warn_of_extrapolation(groups: Groups, scope: Scope) -> None:
             slack = 1e-9 * variable.spread
             if -math.inf < low < values.min() - slack or values.max() + slack < high < math.inf:
                 faults.append(
-                    f"'{name}' has {covariate} only from {variable.text(values.min())} to {variable.text(values.max())}"
+                    f"'{name}' has {covariate} only from {variable.text(values.min())} to "
+                    f"{variable.text(values.max())}"
                 )
     if faults:
         warn(
-            f"The domain reaches outside the data of a group, which is extrapolation: {listed(faults, quote='', most=6)}."
+            "The domain reaches outside the data of a group, which is extrapolation: "
+            f"{listed(faults, quote='', most=6)}."
         )

@@ -76,7 +76,8 @@ def resample(
     )
     if redrawn:
         warn(
-            f"{counted(redrawn, 'resample')} lost a factor level or could not be fitted for another "
+            f"{counted(redrawn, 'resample')} lost a factor level or could not be fitted for "
+            "another "
             f"reason, and {'was' if redrawn == 1 else 'were'} drawn again to make up {draws:,}."
         )
     effects = solution.factor[:, kept] @ (coefficients - solution.coefficients[kept])
@@ -105,7 +106,9 @@ class BootstrapTest(Result):
 
 
 class Bootstrap(Result):
-    """``coef`` is draws by terms by responses. ``redrawn`` counts resamples that had to be replaced."""
+    """``coef`` is draws by terms by responses. ``redrawn`` counts resamples that had to be
+    replaced.
+    """
 
     def __init__(
         self, solution: Solution, kind: str, draws: int, seed: int, threads: int | None
@@ -160,7 +163,10 @@ class Bootstrap(Result):
         values = (values - stated.target(len(solution.responses))[kept]).reshape(self.draws, -1)
         size, mean = values.shape[1], values.mean(axis=0)
         if self.draws < 50 * size:
-            message = f"A test of {size} numbers wants at least {50 * size:,} draws; there are {self.draws:,}."
+            message = (
+                f"A test of {size} numbers wants at least {50 * size:,} draws; there are "
+                f"{self.draws:,}."
+            )
             if self.draws <= size + 1:
                 raise InputError(message)
             warn(message)

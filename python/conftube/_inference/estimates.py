@@ -115,7 +115,10 @@ def coefficient_table(solution: Solution) -> pd.DataFrame:
 
 def aliasing_note(solution: Solution) -> str:
     names = [solution.design.names[j] for j in solution.aliased]
-    return f"Aliased, so not estimated: {listed(names)}. The columns before it already span it (a duplicated predictor, or an empty cell)."
+    return (
+        f"Aliased, so not estimated: {listed(names)}. The columns before it already span it (a "
+        "duplicated predictor, or an empty cell)."
+    )
 
 
 def notes(solution: Solution) -> list[str]:
@@ -132,7 +135,8 @@ def notes(solution: Solution) -> list[str]:
     if solution.screening is not None:
         aside = np.flatnonzero(~solution.screening.kept)
         found.append(
-            f"Robust fit (rmreg2): {counted(len(aside), 'row')} set aside as outlying{': ' if len(aside) else ''}{listed(data.case_names(aside), quote='')}."
+            f"Robust fit (rmreg2): {counted(len(aside), 'row')} set aside as "
+            f"outlying{': ' if len(aside) else ''}{listed(data.case_names(aside), quote='')}."
         )
         found.append("Exact tests and bands do not apply to a robust fit; the bootstrap does.")
         found.append(unscreened_note(solution))
@@ -141,7 +145,10 @@ def notes(solution: Solution) -> list[str]:
 
 def summary_blocks(solution: Solution) -> list[Any]:
     weighted = "" if solution.data.weights is None else ", weighted"
-    sizes = f"{counted(solution.nobs, 'row')}{weighted}, {counted(solution.df, 'error degree')} of freedom"
+    sizes = (
+        f"{counted(solution.nobs, 'row')}{weighted}, {counted(solution.df, 'error degree')} of "
+        "freedom"
+    )
     spread = pd.DataFrame(
         {"residual sd": np.sqrt(np.diag(solution.sigma)), "R squared": r_squared(solution)}
     )

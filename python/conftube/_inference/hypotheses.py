@@ -194,7 +194,8 @@ def _of_equations(solution: Solution, text: str) -> Hypothesis:
         )
     except (FormulaicError, ValueError, RuntimeError, KeyError, ArithmeticError, SyntaxError):
         raise InputError(
-            f"Cannot read the hypothesis '{text}'. Write linear equations in the coefficients, such as 'a = b, 2*c = 1'."
+            f"Cannot read the hypothesis '{text}'. Write linear equations in the coefficients, "
+            "such as 'a = b, 2*c = 1'."
         ) from None
     left = checks.matrix(found.constraint_matrix, "The hypothesis")
     constant = np.asarray(found.constraint_values, dtype=float)[:, None]

@@ -41,7 +41,10 @@ class Manova(Result):
         }
         self._note = ""
         if idle := [term for term in hypotheses if term not in self.tests]:
-            self._note = f"Not estimable, so not tested: {listed(idle)}. The other terms already span what it would add."
+            self._note = (
+                f"Not estimable, so not tested: {listed(idle)}. The other terms already span what "
+                "it would add."
+            )
             if not self.tests:
                 raise InputError(f"{self._note} Drop the aliased term, or use type=1.")
             warn(self._note)
@@ -137,9 +140,9 @@ def _codings(design: Design) -> tuple[Array, Array]:
     both, start = np.zeros((2, len(places), len(design.names))), 0
     for rows, parts in blocks:
         for which, summed in enumerate((True, False)):
-            block = functools.reduce(
-                np.kron, [expansion(p, summed) for p in parts], np.ones((1, 1))
-            )
+            block: Array = np.ones((1, 1))
+            for part in parts:
+                block = np.kron(block, expansion(part, summed))
             both[which, rows, start : start + block.shape[1]] = block
         start += block.shape[1]
     return both[0], both[1]

@@ -169,7 +169,8 @@ def predict(solution: Solution, new: Any, future: Any, level: float, weight: flo
         )
     else:
         warn(
-            "A robust fit has no exact intervals, so only its estimates are given. For limits, use fit.band(method='bootstrap')."
+            "A robust fit has no exact intervals, so only its estimates are given. For limits, "
+            "use fit.band(method='bootstrap')."
         )
         half = np.full_like(estimate, np.nan)
     return points.limits_table(solution.responses, estimate, estimate - half, estimate + half)
@@ -193,7 +194,8 @@ def region(
     if nonparametric:
         if future not in (None, 1):
             raise InputError(
-                "The nonparametric region is for one new case; leave future out, or use method='normal'."
+                "The nonparametric region is for one new case; leave future out, or use "
+                "method='normal'."
             )
         covariance, distances = residual_distances(solution.data.weighted(solution.residuals()))
         future, shape = 1, covariance / weight

@@ -1,4 +1,4 @@
-"""Robust location and scatter (Olive and Hawkins 2010), and regression on the rows that they keep."""
+"""Robust location and scatter (Olive and Hawkins 2010), and regression on the rows kept."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -66,7 +66,8 @@ def robust_cov(Z: Any, method: str = "rmvn", threads: int | None = None) -> Robu
     if not np.isfinite(rows).all():
         row, column = np.argwhere(~np.isfinite(rows))[0]
         raise InputError(
-            f"Column '{names[column]}' is missing or infinite in {row_name(index, row)}. Drop that row."
+            f"Column '{names[column]}' is missing or infinite in {row_name(index, row)}. Drop "
+            "that row."
         )
     center, scatter, kept, distances = estimate(rows, names, code, checks.threads(threads))
     if table is None:

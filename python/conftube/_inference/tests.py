@@ -10,7 +10,7 @@ import pandas as pd
 from conftube import _core
 from conftube._errors import InputError
 from conftube._inference.hypotheses import Hypothesis, independent_rows
-from conftube._model.solution import Solution
+from conftube._model.solution import Solution, upper_factor
 from conftube._support import checks
 from conftube._support.checks import Array
 from conftube._support.text import Result, counted, percent
@@ -84,7 +84,8 @@ class Test(Result):
         if settings.large_sample and large_df <= 0:
             raise InputError(
                 f"The large-sample tests need more rows than coefficients times responses "
-                f"({solution.rank * len(self._names)}); this fit has {solution.nobs}. Use approx='best'."
+                f"({solution.rank * len(self._names)}); this fit has {solution.nobs}. Use "
+                "approx='best'."
             )
         self.roots, rows = _core.tests(
             self._effect,
@@ -159,7 +160,10 @@ class Test(Result):
         return plot_tests([self], responses, level, ax)
 
     def _blocks(self) -> list[Any]:
-        heading = f"Test of {self.hypothesis} (rank {self.rank}, {counted(self.df, 'error degree')} of freedom)"
+        heading = (
+            f"Test of {self.hypothesis} (rank {self.rank}, {counted(self.df, 'error degree')} of "
+            "freedom)"
+        )
         blocks = [heading, self.table]
         if len(self._names) > 1:
             blocks += ["Each response alone", self.univariate]
@@ -178,12 +182,13 @@ def interval_table(
 def _combined_errors(solution: Solution, right: Array) -> Array:
     solution.require_error_df("A test", right.shape[1])
     errors = solution.error_factor @ right
-    factor = np.linalg.qr(errors, mode="r")
+    factor = upper_factor(errors)
     sizes = np.linalg.norm(np.vstack([solution.effects, solution.error_factor]), axis=0) @ np.abs(
         right
     )
     if factor.shape[0] < factor.shape[1] or (np.abs(np.diag(factor)) <= 1e-13 * sizes).any():
         raise InputError(
-            "The columns of M give combinations of the responses that are constant or depend on each other. Leave some out."
+            "The columns of M give combinations of the responses that are constant or depend on "
+            "each other. Leave some out."
         )
     return factor

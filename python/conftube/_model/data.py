@@ -95,7 +95,8 @@ def make_data(
             where = row_name(table.index, row if positions is None else positions[row])
             given = listed((f"{name} = {values[name][row]}" for name in sources), quote="")
             raise InputError(
-                f"'{label}' is infinite or undefined in {where}{f', where {given}' if given else ''}. "
+                f"'{label}' is infinite or undefined in "
+                f"{where}{f', where {given}' if given else ''}. "
                 "Mend or empty that cell."
             )
 
@@ -125,7 +126,8 @@ def make_data(
             require_finite(columns, part.atom.label, part.atom.variables)
     x = design.assemble(parts, count)
 
-    # The fit must not change when the caller's table does. Where it can, it shares its own matrices.
+    # The fit must not change when the caller's table does. Where it can, it shares its own
+    # matrices.
     own = {r.column: y[:, j] for j, r in enumerate(formula.responses)}
     own |= {
         design.parts[p[0][0]].atom.column: x[:, j]

@@ -21,8 +21,11 @@ def _unary(ufunc: Callable[..., Any]) -> Callable[..., Any]:
     return lambda x: ufunc(x)
 
 
-_NUMPY = ["log2", "log10", "log1p", "exp", "exp2", "expm1", "sqrt", "cbrt", "square", "abs", "sin", "cos",
-          "tan", "arcsin", "arccos", "arctan", "sinh", "cosh", "tanh", "floor", "ceil", "sign"]  # fmt: skip
+_NUMPY = (
+    *("log2", "log10", "log1p", "exp", "exp2", "expm1", "sqrt", "cbrt", "square", "abs"),
+    *("sin", "cos", "tan", "arcsin", "arccos", "arctan", "sinh", "cosh", "tanh"),
+    *("floor", "ceil", "sign"),
+)
 
 PLAIN: dict[str, Callable[..., Any]] = {
     **{name: _unary(getattr(np, name)) for name in _NUMPY},

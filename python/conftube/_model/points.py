@@ -27,13 +27,15 @@ class NewPoints:
         if not np.isfinite(rows).all():
             row, column = np.argwhere(~np.isfinite(rows))[0]
             raise InputError(
-                f"'{self.design.names[column]}' is infinite or undefined at point {row + 1} ({self.text(row)})."
+                f"'{self.design.names[column]}' is infinite or undefined at point {row + 1} "
+                f"({self.text(row)})."
             )
         return rows
 
     def text(self, row: int) -> str:
         return ", ".join(
-            f"{name} = {self.values[name][row] if v.levels is not None else v.text(self.values[name][row])}"
+            f"{name} = "
+            f"{self.values[name][row] if v.levels is not None else v.text(self.values[name][row])}"
             for name, v in self.design.variables.items()
         )
 
@@ -86,12 +88,14 @@ def new_points(design: Design, new: Any) -> NewPoints:
     for name, variable in design.variables.items():
         if name not in table.columns:
             raise InputError(
-                f"The points need a value for '{name}'; they have {listed(table.columns) or 'none'}."
+                f"The points need a value for '{name}'; they have "
+                f"{listed(table.columns) or 'none'}."
             )
         column = column_of(table, name)
         if column.isna().any():
             raise InputError(
-                f"'{name}' is missing in {row_name(table.index, int(column.isna().argmax()))} of the points."
+                f"'{name}' is missing in {row_name(table.index, int(column.isna().argmax()))} of "
+                "the points."
             )
         values[name] = variable.encode(column)
     return NewPoints(design, values, len(table))

@@ -16,6 +16,12 @@ from conftube._support.checks import Array
 from conftube._support.text import listed
 
 
+def upper_factor(matrix: Array) -> Array:
+    """The R of its QR factorisation, with a diagonal that is not negative."""
+    upper = np.asarray(np.linalg.qr(matrix, mode="r"))
+    return upper * np.where(np.diag(upper) < 0, -1, 1)[:, None]
+
+
 @dataclass
 class Screening:
     """How a robust fit chose its rows."""
@@ -145,7 +151,8 @@ class Solution:
         if self.dependent:
             faults = "; ".join(map(self._dependence, self.dependent))
             raise InputError(
-                f"{what} needs responses that each vary in their own way, but {faults}. Drop that response."
+                f"{what} needs responses that each vary in their own way, but {faults}. Drop that "
+                "response."
             )
 
     def _dependence(self, j: int) -> str:

@@ -43,7 +43,8 @@ class Variable:
                 if wanted is not None and spelling(level) == wanted:
                     return level
         raise InputError(
-            f"'{self.name}' has no level '{value}' in the fit. Its levels are {listed(self.levels)}."
+            f"'{self.name}' has no level '{value}' in the fit. Its levels are "
+            f"{listed(self.levels)}."
         )
 
     def number(self, value: Any) -> float:
@@ -104,7 +105,8 @@ class Variable:
             return str(stamp.date() if self.spread > 10 else stamp.round("s"))
         if digits is None or not math.isfinite(value) or value == 0:
             return f"{value:.10g}" if abs(value) > 1e3 * self.spread else figure(value)
-        return f"{value:.{max(digits, digits + math.ceil(math.log10(abs(value) / self.spread)), len(f'{abs(value):.0f}'))}g}"
+        more = max(0, math.ceil(math.log10(abs(value) / self.spread)) - 1)  # for a far origin
+        return f"{value:.{max(digits + more, len(f'{abs(value):.0f}'))}g}"
 
 
 def _days(column: pd.Series) -> Array:
@@ -158,7 +160,7 @@ def categorical(column: Any) -> pd.Categorical:
 
 
 def _read_text(column: pd.Series, name: str) -> pd.Series:
-    """Numbers and dates typed as text are what they look like; a stray word among them is an error."""
+    """Numbers and dates typed as text are what they look like; a stray word is an error."""
     sample = column.dropna().iloc[:: max(1, len(column) // 500)].tolist()
     stripped = [cell.strip() if isinstance(cell, str) else cell for cell in sample]
     stripped = [c for c in stripped if not isinstance(c, str) or (c and c not in cells.ABSENT)]
@@ -183,7 +185,8 @@ def _read_text(column: pd.Series, name: str) -> pd.Series:
         if not (pd.isna(cell) or cell in cells.ABSENT or fits(cell))
     )
     raise InputError(
-        f"Column '{name}' holds {kind}, but {row_name(column.index, position)} is '{cell}'. Mend or "
+        f"Column '{name}' holds {kind}, but {row_name(column.index, position)} is '{cell}'. Mend "
+        "or "
         f"empty that cell, or write C({name}) if the column is a factor."
     )
 

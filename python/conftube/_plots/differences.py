@@ -62,4 +62,4 @@ def _excluding_zero(band: Band, piece: Slice, j: int) -> list[Any]:
         ]
     clear = piece.inside & ((sides[0](piece.rows) > 0) | (sides[1](piece.rows) > 0))
     edges = np.flatnonzero(np.diff(clear, prepend=False, append=False)).reshape(-1, 2)
-    return list(piece.x[edges - [0, 1]])
+    return list(piece.x[edges - np.arange(2)])

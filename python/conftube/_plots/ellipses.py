@@ -91,7 +91,10 @@ def plot_tests(tests: list[Test], responses: Any, level: float, ax: Any) -> Any:
         # A huge effect runs off the picture rather than shrink the error ellipse to a dot.
         reach = np.minimum(8 * errors.max(axis=1), [each.get_xlim()[1], each.get_ylim()[1]])
         each.set(xlim=(-reach[0], reach[0]), ylim=(-reach[1], reach[1]))
-    title = f"A hypothesis that reaches outside the error ellipse is rejected by Roy's test at {percent(1 - level)}."
+    title = (
+        "A hypothesis that reaches outside the error ellipse is rejected by Roy's test at "
+        f"{percent(1 - level)}."
+    )
     return style.finish(
         figure,
         axes,

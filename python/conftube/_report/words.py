@@ -30,12 +30,15 @@ def conclusions(
         others = [term for term, p in chances.items() if p >= alpha]
         if shown:
             found.append(
-                f"The data show a relation between {responses} and {'each of ' * (len(shown) > 1)}{listed(shown, quote='')}."
+                f"The data show a relation between {responses} and "
+                f"{'each of ' * (len(shown) > 1)}{listed(shown, quote='')}."
             )
         if others:
             beside = ", once the other terms are allowed for" if len(chances) > 1 else ""
             found.append(
-                f"At the {percent(alpha)} level they show none with {listed(others, 'or', quote='')}{beside}. That does not prove that there is none."
+                f"At the {percent(alpha)} level they show none with "
+                f"{listed(others, 'or', quote='')}{beside}. That does not prove that there is "
+                "none."
             )
     shares = [
         f"{share:.0%} of the variation in {name}" for name, share in fit.r_squared.dropna().items()
@@ -49,13 +52,15 @@ def conclusions(
     )
     if fit._solution.screening is not None:
         found.append(
-            f"The fit is robust: it sets aside {counted(int((~fit.kept).sum()), 'outlying row')}, and its band is approximate."
+            f"The fit is robust: it sets aside {counted(int((~fit.kept).sum()), 'outlying row')}, "
+            "and its band is approximate."
         )
     elif cases is not None:
         far = int((cases["distance"] > chi_quantile(1 - 0.05 / len(cases), len(fit.sigma))).sum())
         if far:
             found.append(
-                f"Take care: {counted(far, 'case')} {'lies' if far == 1 else 'lie'} farther from the fit than normal errors would explain. See the diagnostics."
+                f"Take care: {counted(far, 'case')} {'lies' if far == 1 else 'lie'} farther from "
+                "the fit than normal errors would explain. See the diagnostics."
             )
     return found
 
@@ -111,7 +116,8 @@ def methods(fit: Fit, band: Band | None, manova: Manova | None, options: dict[st
         )
         shape = "hyperbolic" if band.shape == "hyperbolic" else "constant-width"
         parts.append(
-            f"A {sides} {shape} {percent(band.level)} simultaneous {band._noun} was constructed to hold {band._target.scope.text()}."
+            f"A {sides} {shape} {percent(band.level)} simultaneous {band._noun} was constructed "
+            f"to hold {band._target.scope.text()}."
         )
         if critical.method == "exact":
             parts.append(
@@ -124,7 +130,8 @@ def methods(fit: Fit, band: Band | None, manova: Manova | None, options: dict[st
                 else "simulation"
             )
             parts.append(
-                f"Its critical constant, {critical.value:.4f}, comes from {source} ({critical.draws:,} draws, standard error {critical.stderr:.2g})."
+                f"Its critical constant, {critical.value:.4f}, comes from {source} "
+                f"({critical.draws:,} draws, standard error {critical.stderr:.2g})."
             )
         if critical.method != "bootstrap":
             parts.append("Errors are assumed independent and normal, with constant covariance.")
@@ -149,4 +156,7 @@ def python_call(fit: Fit, options: dict[str, Any]) -> str:
     arguments = ", ".join(
         f"{name}={source(value)}" for name, value in {"seed": 0, **options}.items()
     )
-    return f"import conftube as ct\nfit = ct.fit({fit.formula!r}, table{extra})\nfit.report('report.html', {arguments})"
+    return (
+        f"import conftube as ct\nfit = ct.fit({fit.formula!r}, "
+        f"table{extra})\nfit.report('report.html', {arguments})"
+    )

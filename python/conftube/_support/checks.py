@@ -72,8 +72,8 @@ def floats(value: Any, name: str) -> Array:
     try:
         if np.iscomplexobj(value):
             raise TypeError("they are complex")
-        if np.ma.isMaskedArray(value):
-            return value.astype(float).filled(np.nan)
+        if hasattr(type(value), "filled"):  # a masked array
+            return np.asarray(value.astype(float).filled(np.nan))
         return np.asarray(value, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must hold real numbers ({error}).") from None

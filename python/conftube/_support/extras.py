@@ -11,6 +11,7 @@ def need(module: str, extra: str, purpose: str) -> ModuleType:
         return importlib.import_module(module)
     except ImportError:
         raise InputError(
-            f"{purpose} needs {module.split('.')[0]}, which comes with the extra conftube[{extra}]. "
+            f"{purpose} needs {module.split('.')[0]}, which comes with the extra "
+            f"conftube[{extra}]. "
             f'In a checkout, install it with: pip install ".[{extra}]"'
         ) from None

@@ -4,6 +4,7 @@ import datetime
 import numbers
 import re
 from collections.abc import Iterable
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -43,11 +44,8 @@ _NUMERIC_DATE = re.compile(rf"(\d\d?)([-/.])(\d\d?)\2\d\d(?:\d\d)?{_TIME}", re.I
 def parse_number(cell: Any, decimal: str = ".") -> float | None:
     """The number that a cell holds under this decimal mark, if it holds one."""
     if not isinstance(cell, str):
-        return (
-            float(cell)
-            if isinstance(cell, numbers.Number) and not isinstance(cell, bool | complex)
-            else None
-        )  # type: ignore[arg-type]
+        real = isinstance(cell, numbers.Real | Decimal) and not isinstance(cell, bool)
+        return float(cell) if real else None
     if _PLAIN.fullmatch(cell) and (decimal == "." or "." not in cell):
         return float(cell)
     match = _DRESSED.fullmatch(cell.translate(_TO_ASCII))
@@ -134,7 +132,7 @@ def convert(
 
 
 def _may_be_levels(values: list[Any], numbers: list[Any], stated: set[str], rows: int) -> bool:
-    """As the doses None, 10 and 20 may. They stay text, which a formula can still use as numbers."""
+    """As the doses None, 10 and 20 may. They stay text, which a formula may use as numbers."""
     words = set(values) - set(numbers) - stated
     return bool(words & NONE) and len(numbers) <= min(12, rows / 2) if numbers else len(words) > 1
 

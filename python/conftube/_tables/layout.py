@@ -175,8 +175,4 @@ def _is_note(rows: list[Row], i: int, layout: Layout) -> bool:
     )
     if layout.values_in(row) == 0 and layout.numeric:
         return set_apart or len(places) != len(layout.used) or len(layout.numeric) > 1
-    return (
-        set_apart
-        and places[0] in layout.numeric
-        or (set_apart and len(places) <= len(layout.used) / 2)
-    )
+    return set_apart and (places[0] in layout.numeric or len(places) <= len(layout.used) / 2)

@@ -43,7 +43,8 @@ class Checkpoint:
 
     def _refusal(self, reason: str) -> InputError:
         return InputError(
-            f"The checkpoint {self._path} {reason}. It is left as it is; name another file, or remove it."
+            f"The checkpoint {self._path} {reason}. It is left as it is; name another file, or "
+            "remove it."
         )
 
     def _load(self) -> dict[str, Any]:

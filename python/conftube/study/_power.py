@@ -100,12 +100,13 @@ def power(
             np.isnan(table), np.nan, runner.total({"rows": n, "alpha": size}, job) / runner.runs
         )[0]
 
+    def fewest(test: int, cell: dict[str, Any]) -> int:
+        return _fewest(lambda n: powers(n, cell["alpha"])[test] >= cell["target"], k + p)
+
     found = []
     for cell in cells:
         for i, test in enumerate(TESTS):
-            n = cell.get("rows") or _fewest(
-                lambda n, c=cell, i=i: powers(n, c["alpha"])[i] >= c["target"], k + p
-            )  # type: ignore[misc]
+            n = cell.get("rows") or fewest(i, cell)
             value = powers(int(n), cell["alpha"])[i]
             found.append(
                 {
@@ -174,7 +175,7 @@ def _fewest(enough: Callable[[int], bool], least: int) -> int:
 def _rows_for_width(
     truth: Truth, over: Any, cell: dict[str, Any], seed: int, threads: int | None
 ) -> dict[str, Any]:
-    """Needs no data sets: the expected width follows from the constant and the mean of a chi law."""
+    """Needs no data sets: the expected width follows from the constant and a chi law."""
     solution, root = truth.solution, truth.root
     if solution is None or root is None:
         raise InputError("A wanted width needs a pilot fit, or a design with a covariance.")

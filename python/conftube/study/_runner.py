@@ -73,7 +73,7 @@ class Runner:
         finally:
             if store:
                 store.save()
-        return totals
+        return np.asarray(totals)
 
     def _chunks(self, job: Job, first: int) -> Iterator[Array]:
         if self._client is None:

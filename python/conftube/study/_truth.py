@@ -35,7 +35,9 @@ class Truth:
         return None if self.coefficients is None else self.coefficients.shape[1]
 
     def mixing(self, law: str, responses: int) -> Array:
-        """Errors are this times the law's draws: with the stated covariance, or as in Olive's study."""
+        """Errors are this times the law's draws: with the stated covariance, or as in Olive's
+        study.
+        """
         variance = _VARIANCES[checks.choice(law, "errors", LAWS)]
         if self.root is None:
             return np.eye(responses) * (1 - _CROSS_TALK) + _CROSS_TALK
@@ -109,7 +111,8 @@ def standardized(coefficients: Array, mixing: Array) -> Array:
 def require_rows(rows: int, columns: int, responses: int) -> None:
     if rows < columns + responses:
         raise InputError(
-            f"{columns} coefficients and {responses} responses need at least {columns + responses} rows; got {rows}."
+            f"{columns} coefficients and {responses} responses need at least "
+            f"{columns + responses} rows; got {rows}."
         )
 
 
