@@ -21,11 +21,14 @@ class MissingPeer(Exception):
 
 def timed(*works: Callable[[], Any], rounds: int = 7) -> list[float]:
     """Median seconds of each. They take turns, so that a drift in the machine's speed hits all."""
-    repeats = []
+    first = []
     for work in works:
         start = time.perf_counter()
         work()
-        repeats.append(min(200, max(1, int(0.05 / (time.perf_counter() - start)))))
+        first.append(time.perf_counter() - start)
+    if rounds == 1 and min(first) > 5:  # so slow that warming up changes nothing
+        return first
+    repeats = [min(200, max(1, int(0.05 / seconds))) for seconds in first]
     times: list[list[float]] = [[] for _ in works]
     for _ in range(rounds):
         for work, count, own in zip(works, repeats, times, strict=True):

@@ -29,7 +29,7 @@ def by_covariates() -> Iterator[list[str]]:
             partial(two.band, ct.Ellipsoid(2)),
             partial(two.band, "observed"),
         ]
-        yield [str(m), *map(duration, timed(*works, rounds=1))]
+        yield [str(m), *map(duration, timed(*works[: 2 + (m <= 7)], rounds=1))]
 
 
 def by_draws() -> Iterator[list[str]]:
@@ -56,7 +56,12 @@ def run() -> None:
     )
     table(
         "Cost by covariates",
-        ["Covariates", "Band over a box", "Tube of 2 over an ellipsoid", "Tube of 2 over a box"],
+        [
+            "Covariates",
+            "Band over a box",
+            "Tube of 2 over an ellipsoid",
+            "Tube of 2 over a box, up to 7",
+        ],
         by_covariates(),
     )
     table(

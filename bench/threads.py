@@ -33,7 +33,7 @@ def kernels() -> Iterator[list[str]]:
         "Study of levels": partial(ct.study.levels, runs=20_480),
     }
     for name, work in works.items():
-        one, two = timed(partial(work, threads=1), partial(work, threads=2))
+        one, two = timed(partial(work, threads=1), partial(work, threads=2), rounds=9)
         yield [name, duration(one), duration(two), *verdict(one / two, 1.8)]
 
 

@@ -1,7 +1,10 @@
 // A box of covariates is a polyhedral cone of directions: w_0 apex + sum of w_j generators_j, with
 // lower_j w_0 <= w_j <= upper_j w_0.
 #include <algorithm>
+#include <bit>
+#include <map>
 #include <numbers>
+#include <numeric>
 
 #include "cone/project.hpp"
 #include "critical/planning.hpp"
@@ -47,11 +50,11 @@ struct TidyBox {
     return count;
   }
 
-  // Calls visit(point, scale) at each way of putting the sides outside `loose` at one of their
-  // ends.
+  // Calls visit(point, scale, seconds) at each way of putting the sides outside `loose` at one of
+  // their ends. `seconds` has a bit for each side that is at its second end.
   template <class Visit>
   void for_each_corner(unsigned loose, Visit visit) const {
-    corners_from(0, loose, apex, scale, visit);
+    corners_from(0, loose, 0, apex, scale, visit);
   }
 
   Vector apex;
@@ -61,12 +64,13 @@ struct TidyBox {
 
  private:
   template <class Visit>
-  void corners_from(std::size_t j, unsigned loose, const Vector& point, double size,
-                    Visit& visit) const {
-    if (j == sides.size()) return visit(point, size);
-    if (loose >> j & 1) return corners_from(j + 1, loose, point, size, visit);
+  void corners_from(std::size_t j, unsigned loose, unsigned seconds, const Vector& point,
+                    double size, Visit& visit) const {
+    if (j == sides.size()) return visit(point, size, seconds);
+    if (loose >> j & 1) return corners_from(j + 1, loose, seconds, point, size, visit);
     for (const double end : sides[j].ends())
-      corners_from(j + 1, loose, point + end * sides[j].generator,
+      corners_from(j + 1, loose, seconds | (end != sides[j].ends()[0]) << j,
+                   point + end * sides[j].generator,
                    size + std::abs(end) * sides[j].generator.norm(), visit);
   }
 };
@@ -95,17 +99,29 @@ Matrix limits_in_span(const Matrix& limits, const Matrix& vectors, const Span& s
   return restated;
 }
 
-void add_face(const Span& span, int shared, const Matrix& limits, Plan& plan) {
-  plan.faces.push_back({shared, static_cast<int>(span.size()), static_cast<int>(limits.rows())});
+// A span's columns from `shared` on are the face's own.
+void add_face(const Span& span, int shared, int first_shared, const Matrix& limits,
+              const std::vector<int>& parents, Plan& plan) {
+  const auto count = [](auto size) { return static_cast<int>(size); };
+  plan.faces.push_back({count(span.size()), shared, first_shared, plan.face_rows.rows(),
+                        count(limits.rows()), count(plan.face_limits.size()), count(parents.size()),
+                        count(plan.face_parents.size())});
   for (Index j = shared; j < span.size(); ++j) append_row(plan.face_rows, span.columns().col(j));
   const Table table = to_table(limits);
   plan.face_limits.insert(plan.face_limits.end(), table.cells.begin(), table.cells.end());
+  plan.face_parents.insert(plan.face_parents.end(), parents.begin(), parents.end());
 }
 
 // The supremum lies inside some face whose generators are independent (Caratheodory), where it is
-// the top eigenvalue of that face's span.
+// the top eigenvalue of that face's span. Larger faces come first.
 void plan_faces(const TidyBox& box, Plan& plan) {
-  for (unsigned loose = 0; loose < 1u << box.sides.size(); ++loose) {
+  std::vector<unsigned> subsets(std::size_t{1} << box.sides.size());
+  std::iota(subsets.begin(), subsets.end(), 0);
+  std::stable_sort(subsets.begin(), subsets.end(),
+                   [](unsigned a, unsigned b) { return std::popcount(a) > std::popcount(b); });
+  std::map<std::pair<unsigned, unsigned>, int>
+      numbers;  // by loose sides, and sides at a second end
+  for (const unsigned loose : subsets) {
     Span span = box.lines;
     std::vector<Side> sides;
     bool independent = true, unbounded = true;
@@ -116,26 +132,30 @@ void plan_faces(const TidyBox& box, Plan& plan) {
         unbounded &= !box.sides[j].bounded();
       }
     if (!independent) continue;
-    const Index m = static_cast<Index>(sides.size()), size = span.size();
+    const Index m = static_cast<Index>(sides.size());
+    const int shared = static_cast<int>(span.size()), first_shared = plan.face_rows.rows();
+    for (int j = 0; j < shared; ++j) append_row(plan.face_rows, span.columns().col(j));
     Matrix vectors(box.apex.size(), m + 1);
     for (Index j = 0; j < m; ++j) vectors.col(j) = sides[j].generator;
     const Matrix limits = weight_limits(sides);
-    int shared = 0;
-    if (unbounded && size > 0) {  // the face at infinity, where w_0 = 0
-      add_face(span, 0, limits_in_span(limits.topLeftCorner(m, m), vectors.leftCols(m), span),
-               plan);
-      shared = static_cast<int>(size);
-    }
-    box.for_each_corner(loose, [&](const Vector& corner, double scale) {
+    if (unbounded && shared > 0)  // the face at infinity, where w_0 = 0
+      add_face(span, shared, first_shared,
+               limits_in_span(limits.topLeftCorner(m, m), vectors.leftCols(m), span), {}, plan);
+    box.for_each_corner(loose, [&](const Vector& corner, double scale, unsigned seconds) {
       if (!span.extend(corner, scale)) return;
       vectors.col(m) = corner;
-      if (size == 0) {
+      if (shared == 0) {
         append_row(plan.points, span.columns().col(0));
       } else {
-        add_face(span, shared, limits_in_span(limits, vectors, span), plan);
-        shared = static_cast<int>(size);
+        std::vector<int> parents;
+        for (unsigned side = 1; side < subsets.size(); side *= 2)
+          if (const auto found = numbers.find({loose | side, seconds & ~side});
+              found != numbers.end())
+            parents.push_back(found->second);
+        numbers[{loose, seconds}] = static_cast<int>(plan.faces.size());
+        add_face(span, shared, first_shared, limits_in_span(limits, vectors, span), parents, plan);
       }
-      span.truncate(size);
+      span.truncate(shared);
     });
   }
 }
@@ -186,7 +206,8 @@ void plan_projection(const TidyBox& box, Plan& plan) {
 
 void plan_constant_width(const TidyBox& box, int responses, Plan& plan) {
   if (responses > 1)
-    return box.for_each_corner(0, [&](const Vector& x, double) { append_row(plan.points, x); });
+    return box.for_each_corner(
+        0, [&](const Vector& x, double, unsigned) { append_row(plan.points, x); });
   Matrix slab(box.sides.size() + 1, box.apex.size());
   slab.row(0) = box.apex.transpose();
   for (std::size_t j = 0; j < box.sides.size(); ++j) {
@@ -223,7 +244,7 @@ std::optional<double> circular_half_angle(const BoxSet& set) {
   const auto add = [&](const Vector& ray) {
     angles.push_back(std::atan2(ray.size() > 1 ? ray(1) : 0, ray(0)));
   };
-  box.for_each_corner(0, [&](const Vector& corner, double scale) {
+  box.for_each_corner(0, [&](const Vector& corner, double scale, unsigned) {
     if (corner.norm() > 1e-11 * scale) add(corner);
   });
   for (const Side& side : box.sides)

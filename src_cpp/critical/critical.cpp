@@ -80,6 +80,7 @@ Critical by_simulation(const Directions& directions, const Question& question, b
     answer.converged = answer.error <= question.tolerance || (question.given && tail.error < 1e-7);
     wanted =
         answer.converged ? 0 : 1.03 * answer.draws * std::pow(answer.error / question.tolerance, 2);
+    if (wanted > 4.0 * kMostDraws && answer.draws >= kMostDraws / 16) break;  // far out of reach
   }
   for (const double t : question.observed)
     answer.tails.push_back(t > 0 ? mixture.tail(t).value : 1);

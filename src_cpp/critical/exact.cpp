@@ -39,7 +39,7 @@ double cap_tail(double c, double k, double half_angle, bool one_sided, double df
 double arc_tail(double x, const LargestRoot& root, int p, double df, double half_angle) {
   const double a = (p - 3) / 2.0, b = (df - p - 1) / 2, log_weight = log_beta(a + 1, b + 1);
   const double mean = (a + 1) / (a + b + 2), whole = root.sf(x);
-  if (whole == 0) return 0;
+  if (whole == 0 || x < 1e-100) return whole;
   // 1 / E|t1 - t2| for independent t of law Beta(a + 1, b + 1), twice over for the order.
   const double constant =
       (a + b + 2) / 2 * std::exp(2 * log_weight - log_beta(2 * a + 2, 2 * b + 2));

@@ -7,10 +7,12 @@
 
 namespace conftube {
 
-// A face of a box's cone: an orthonormal basis of its span, of which the first `shared` rows are
-// those of the face before, and linear limits on coordinates in that basis.
+// A face of a box's cone. Its span has an orthonormal basis: the `shared` rows from `first_shared`
+// in the plan's face_rows, which its neighbours use too, and the rest from `first_own`.
 struct Face {
-  int shared, size, limits;
+  int size, shared, first_shared, first_own;
+  int limits, first_limit;    // linear limits on coordinates in that basis
+  int parents, first_parent;  // the faces that it bounds, which all come before it
 };
 
 struct ConePlan {
@@ -35,7 +37,7 @@ struct SurfacePlan {
   std::vector<std::vector<Link>> terms;
   std::vector<std::vector<double>> knots, starts;
   Table mesh;    // the directions at the grid of starts, the first axis running fastest
-  double reach;  // some mesh node reaches this share of the supremum
+  double slack;  // some mesh node is within this times |Y| of the supremum
   bool constant_width;
 };
 
@@ -47,6 +49,7 @@ struct Plan {
   std::vector<Face> faces;
   Table face_rows;
   std::vector<double> face_limits;
+  std::vector<int> face_parents;
   std::vector<ConePlan> cones;
   std::vector<BallPlan> balls;
   std::vector<Table> slabs;  // a box of constant width: its centre, then its half sides

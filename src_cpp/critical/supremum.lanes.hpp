@@ -14,7 +14,7 @@ class Supremum {
   Supremum(const Plan& plan, int columns)
       : plan_(plan),
         columns_(columns),
-        faces_(plan.dimension, columns),
+        faces_(plan, columns),
         balls_(most_ball_rows(plan), columns),
         surfaces_(most_nodes(plan), columns),
         projector_(plan.cones.empty() ? 0 : plan.dimension),
@@ -24,7 +24,7 @@ class Supremum {
   // One-sided, it is the square of the signed supremum, or zero where that is negative.
   Real operator()(const Real* y, int used) {
     Real best = over_points(y);
-    faces_.raise(plan_, y, best);
+    faces_.raise(y, best);
     for (const ConePlan& cone : plan_.cones) raise_by_projection(cone, y, used, best);
     for (const BallPlan& ball : plan_.balls) balls_.raise(ball, plan_.one_sided, y, best);
     for (const Table& slab : plan_.slabs) {

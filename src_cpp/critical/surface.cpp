@@ -7,23 +7,29 @@ namespace {
 
 std::vector<double> listed(const Vector& v) { return {v.data(), v.data() + v.size()}; }
 
-// A point of the surface is within the sum of half a step on each axis of some node, and the error
-// there is at least the cosine of that angle times the supremum.
-double reach_of(const SurfacePlan& surface) {
+// A peak is within half a step of a node on each axis, and a parabola falls by an eighth of its
+// second difference over half a step. With two nodes the square of the step stands in for that.
+double slack_of(const SurfacePlan& surface) {
   const Eigen::Map<const RowMatrix> mesh(surface.mesh[0], surface.mesh.rows(), surface.mesh.width);
-  double radius = 0;
+  double root = 0;
   Index stride = 1;
   for (const std::vector<double>& starts : surface.starts) {
     const Index count = static_cast<Index>(starts.size());
-    if (count == 1 || surface.constant_width) return 0;
-    double cosine = 1;
-    for (Index node = 0; node < mesh.rows(); ++node)
-      if (node / stride % count > 0)
-        cosine = std::min(cosine, mesh.row(node).dot(mesh.row(node - stride)));
-    radius += std::acos(std::max(cosine, -1.0)) / 2;
+    if (count == 1) return 1e100;
+    double bend = 0;
+    for (Index node = 0; node < mesh.rows(); ++node) {
+      const Index place = node / stride % count;
+      if (place > 0)
+        bend = std::max(bend, (mesh.row(node) - mesh.row(node - stride)).squaredNorm());
+      if (place > 1)
+        bend = std::max(
+            bend,
+            (mesh.row(node) - 2 * mesh.row(node - stride) + mesh.row(node - 2 * stride)).norm());
+    }
+    root += std::sqrt(bend);
     stride *= count;
   }
-  return radius < 1.5 ? std::cos(radius) : 0;
+  return root * root / 8;
 }
 
 }  // namespace
@@ -51,7 +57,7 @@ void plan_surface(const SurfaceSet& set, bool constant_width, Plan& plan) {
     const Vector x = Eigen::Map<const Vector>(climber.direction(surface, node), plan.dimension);
     append_row(surface.mesh, constant_width ? x : x.normalized());
   }
-  surface.reach = reach_of(surface);
+  surface.slack = slack_of(surface);
   plan.surfaces.push_back(std::move(surface));
 }
 

@@ -33,9 +33,10 @@ class SurfaceSearch {
 
  private:
   void climb_peaks(const SurfacePlan& surface, double sign, const Real* y, int used, Real& top) {
+    const Real slack = surface.slack * sqrt(dot(y, y, surface.mesh.width * columns_));
     for (int node = 0, nodes = surface.mesh.rows(); node < nodes; ++node) {
       const Real height = sign * heights_[node];
-      Mask peak = surface.reach > 0 ? height >= surface.reach * top : ~Mask(0);
+      Mask peak = height + slack >= top;
       int stride = 1;
       for (const auto& starts : surface.starts) {
         if (!any(peak)) break;

@@ -20,9 +20,9 @@ inline void require_responses(Count p) {
 inline void require_pencil_sizes(int p, int m, double n) {
   require_responses(p);
   require(m >= 1 && m <= 1000000, "m must be between 1 and 1,000,000; got ", m, ".");
-  require(n > p - 1 && n <= 1e15, "With ", p,
-          " responses the error degrees of freedom n must be above ", p - 1,
-          " and at most 1e15; got ", n, ".");
+  require(n >= p - 0.99999 && n <= 1e15, "With ", p,
+          " responses the error degrees of freedom n must be between ", p - 0.99999,
+          " and 1e15; got ", n, ".");
 }
 
 }  // namespace conftube

@@ -156,6 +156,17 @@ LANE_INLINE bool any(const Mask& mask) {
 }
 LANE_INLINE bool all(const Mask& mask) { return !any(~mask); }
 
+// One bit for each lane.
+LANE_INLINE unsigned lane_bits(const Mask& mask) {
+  unsigned bits = 0;
+#if defined(__AVX2__) && !defined(__AVX512F__)
+  EACH_PART bits |= _mm256_movemask_pd((NativeReal)mask.part[i]) << (kWidth * i);
+#else
+  for (int lane = 0; lane < kLanes; ++lane) bits |= (mask[lane] & 1) << lane;
+#endif
+  return bits;
+}
+
 // How many lanes of the block that starts at `first` hold wanted problems.
 LANE_INLINE int lanes_used(Count first, Count last) {
   return last - first < kLanes ? static_cast<int>(last - first) : kLanes;

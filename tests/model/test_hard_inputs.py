@@ -234,3 +234,9 @@ def test_dates_work_as_covariates_in_domains_and_in_answers():
     assert (dated.where(above=95)[0][1] - table["when"][0]) / pd.Timedelta(days=1) == pytest.approx(
         plain.where(above=95)[0][1]
     )
+
+
+@pytest.mark.parametrize("scale", [1e-200, 1e200])
+def test_a_column_whose_square_is_out_of_range_is_refused(cars, scale):
+    with pytest.raises(ct.InputError, match="'wt'.*units"):
+        ct.fit("mpg ~ wt", cars.assign(wt=cars["wt"] * scale))

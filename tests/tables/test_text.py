@@ -266,3 +266,19 @@ def test_none_among_doses_is_a_level_or_is_missing_as_the_formula_asks():
     )
     assert ct.fit("y ~ C(dose)", read(content)).nobs == 12
     assert list(ct.fit("y ~ dose", read(content)).coef.index) == ["Intercept", "dose"]
+
+
+def test_a_last_row_of_missing_values_is_data_and_a_source_line_is_not():
+    assert (
+        len(read("g,x,y\na,1,2\nb,3,4\nc,NA,NA\n")) == len(read("g,x,y\na,1,2\nb,3,4\na,,\n")) == 3
+    )
+    assert read("x,y\n1,2\n3,4\nSource: lab, 2024\n")["x"].tolist() == [1, 3]
+
+
+def test_aligned_headers_may_have_spaces():
+    table = pd.DataFrame({"dry weight": [1.5, 3.5, 5.5], "plant height": [2, 4, 4]})
+    for content in (
+        table.to_string(),
+        "dry weight  plant height\n" + text(table, sep="\t", header=False).expandtabs(12),
+    ):
+        pd.testing.assert_frame_equal(read(content), table)

@@ -18,7 +18,7 @@ near(constant(mpg ~ wt + hp), sqrt(3 * qf(0.95, 3, 29)))
 
 # A curve is never taken for a box.
 for (formula in c(mpg ~ wt + I(wt^2), mpg ~ poly(wt, 2))) near(constant(formula, range), 2.55756, 0.004)
-stopifnot(grepl("mesh of 2001", capture.output(conf_band(lm(mpg ~ log(wt), mtcars), range))[3]))
+stopifnot(any(grepl("mesh of 2001", capture.output(conf_band(lm(mpg ~ log(wt), mtcars), range)))))
 fails(constant(mpg ~ wt * hp * drat, "observed"), "not a box")
 fails(constant(mpg ~ wt * hp, range), "not a box")
 

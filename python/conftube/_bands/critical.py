@@ -133,7 +133,8 @@ def find_critical(
         )
     if not found["converged"]:
         warn(
-            f"The limit of {found['draws']:,} draws came before tol={request.tol:g}: the "
+            f"Stopped after {found['draws']:,} draws, as the limit on draws comes before "
+            f"tol={request.tol:g}: the "
             f"constant's standard error is {found['stderr']:.2g}."
         )
     given = request.given is not None

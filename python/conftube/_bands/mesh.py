@@ -67,6 +67,15 @@ def _sag(starts: Array, middles: Array, ends: Array) -> Array:
     )
 
 
+def strides(units: Array) -> Array:
+    """Each cell's chord; or, in a tight bend, the chord of a great circle that sags as much."""
+    bends = np.sqrt(2 * np.nan_to_num(_sag(units[:-2], units[1:-1], units[2:])))
+    return np.maximum(
+        np.nan_to_num(gaps(units)),
+        np.minimum(np.append(bends, np.inf), np.append(np.inf, bends)) if len(bends) else 0,
+    )
+
+
 def refine(knots: Array, directions: Callable[[Array], Array], step: float) -> tuple[Array, Array]:
     """Halves cells until each turns by less than `step` and sags by less than step^2 / 8, as a
     great circle would; or until it holds a jump. Drops undefined knots.
@@ -87,7 +96,7 @@ def refine(knots: Array, directions: Callable[[Array], Array], step: float) -> t
             len(knots) + len(cells),
             1_000_000,
             "Points in the mesh of the domain",
-            "Narrow the range, or use over=None.",
+            "Give the covariate a finite, narrower range.",
         )
         knots, units = (
             np.insert(knots, cells + 1, middles[coarse]),

@@ -98,7 +98,7 @@ def _stretches(
     with np.errstate(all="ignore"):
         knots, units = mesh.refine(knots, lambda at: whiten(chart.along(axis, at)), _KNOT_STEP)
     steps = np.nan_to_num(mesh.gaps(units))
-    turned, found = np.concatenate([[0], np.cumsum(steps)]), []
+    turned, found = np.concatenate([[0], np.cumsum(mesh.strides(units))]), []
     for places in np.split(np.arange(len(knots)), np.flatnonzero(steps > _KNOT_STEP) + 1):
         # Closing in on a jump leaves cells so short that rounding would swamp their curvature.
         for end in (places[0], places[-1]):

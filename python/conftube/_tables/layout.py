@@ -13,6 +13,7 @@ from conftube._tables.options import Reading
 Row = list[Any]  # an empty cell is ""
 
 _SUMMARY = re.compile(r"(grand |sub)?(totals?|sum|mean|average|summe|gesamt):?", re.I)
+_NOTE = re.compile(r"(sources?|notes?|quelle|remarks?|comments?)( \d+)?:\s", re.I)
 _RULE = re.compile(r"[-=:+_ ]{3,}")
 
 
@@ -161,13 +162,19 @@ def count_notes(rows: list[Row], layout: Layout, reading: Reading) -> int:
 def _is_note(rows: list[Row], i: int, layout: Layout) -> bool:
     row, places = rows[i], filled(rows[i])
     first = row[places[0]]
-    if is_decoration(row):
+    if is_decoration(row) or (isinstance(first, str) and _NOTE.match(first)):
         return True
     if not isinstance(first, str) or first in ABSENT or is_value(first):
         return False
     earlier = rows[max(i - 50, 0) : i]
-    if _SUMMARY.fullmatch(first):  # unless it is a level like the others
-        return all(other[places[0] : places[0] + 1] != [first] for other in earlier)
+    if any(
+        other[places[0] : places[0] + 1] == [first] and layout.values_in(other) for other in earlier
+    ):
+        return False  # a level like the others
+    if _SUMMARY.fullmatch(first):
+        return True
+    if any(row[j] in ABSENT for j in places):
+        return False
     recent = earlier[-8:]
     blanks = [j for j, other in enumerate(recent) if not filled(other)]
     set_apart = bool(blanks) and not any(

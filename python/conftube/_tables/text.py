@@ -117,6 +117,16 @@ def _split_aligned(lines: list[str]) -> list[Row]:
             s for s, e in zip(starts, ends, strict=True) if s == starts[0] or above[-1][s:e].strip()
         ]
         ends = [*starts[1:], None]
+        # And one space in the header, with no data on one side of it, is inside a name.
+        empty = [
+            not any(lines[i][s:e].strip() for i in data) for s, e in zip(starts, ends, strict=True)
+        ]
+        starts = [
+            s
+            for j, s in enumerate(starts)
+            if j == 0 or not (above[-1][s - 2 : s].strip() and (empty[j] or empty[j - 1]))
+        ]
+        ends = [*starts[1:], None]
     starts[0] = 0
     return [
         [line.strip()]
