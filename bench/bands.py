@@ -28,17 +28,20 @@ def constants() -> Iterator[list[str]]:
     truth, found = amd.band("observed", tol=1e-4).critical.value, amd.band("observed").critical
     agree(_rms(values, truth) < 0.03 and found.stderr <= 1e-3, "amd")
     wide = problems.random_fit(200, 20, 1)
-    ours, variates, twenty = timed(
+    narrow = ct.Box({f"x{j + 1}": (0, 1) for j in range(20)})
+    ours, variates, twenty, off_centre = timed(
         lambda: amd.band("observed", threads=2),
         lambda: _core.variate_floor(3, 0, 1.0, found.draws, 2),
         lambda: wide.band("observed", threads=2),
+        lambda: wide.band(narrow, threads=2),
     )
     note = (
         f"error {found.stderr:.4f} against {_rms(values, truth):.4f}; {ours / variates:.0f} × its "
         "variates"
     )
     yield [*against("The amd box", "multcomp, 10 by 10", theirs, ours, 1000), note]
-    yield against("A box of 20 covariates", "the same multcomp run", theirs, twenty, 0.5)
+    yield against("The observed box of 20 covariates", "the same multcomp run", theirs, twenty, 0.5)
+    yield against("A narrow box of 20, off centre", "the same", theirs, off_centre, 0.5)
 
     cars = ct.read_table(EXAMPLES / "mtcars.csv")
     theirs, values = in_r(

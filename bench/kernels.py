@@ -59,14 +59,15 @@ def wisharts() -> Iterator[list[str]]:
             ),
             "Wishart",
         )
-        theirs, ours, variates = timed(
+        theirs, ours, variates, writing = timed(
             partial(frozen.rvs, few, np.random.default_rng(0)),
             partial(ct.kernels.wishart, 50, scale, size, threads=2),
             partial(_core.variate_floor, p * (p - 1) // 2, p, 20.0, size, 2),
+            partial(np.ones, (size // 2, p, p)),  # one thread's share
         )
         yield [
             *against(f"Wishart, p = {p}", "SciPy", theirs / few, ours / size, 30),
-            _floor(ours, variates, "its variates"),
+            _floor(ours, variates + writing, "its variates and output"),
         ]
         in_r_time, _ = in_r(f"S <- 0.5 + 0.5 * diag({p})", f"rWishart({size}, 50, S)[1]")
         yield against(f"Wishart, p = {p}", "R's rWishart", in_r_time / size, ours / size, None)

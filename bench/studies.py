@@ -69,13 +69,14 @@ def speeds() -> Iterator[list[str]]:
     options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with LocalCluster(n_workers=1, **options) as cluster, Client(cluster) as client:
         rounds = []
-        for workers in (1, 2) * 3:
+        for workers in (1, 2) * 2:
             cluster.scale(workers)
             while len(client.nthreads()) != workers:
                 time.sleep(0.1)
-            rounds += timed(partial(ct.study.levels, runs=409_600, client=client), rounds=1)
+            ct.study.levels(runs=20_480, client=client)
+            rounds += timed(partial(ct.study.levels, runs=10**6, client=client), rounds=1)
     times = np.median(np.reshape(rounds, (-1, 2)), axis=0)
-    yield against("409,600 runs on two Dask workers", "one worker", *times, 1.7)
+    yield against("A million runs on two Dask workers", "one worker", *times, 1.7)
 
 
 def growth() -> Iterator[list[str]]:

@@ -6,8 +6,6 @@
 
 namespace conftube::CONFTUBE_ISA {
 
-using LooseReal = double __attribute__((vector_size(8 * kWidth), aligned(8), may_alias));
-
 // Adds the most violated constraint until none is, updating an LDL' factorisation of the Gram
 // matrix; then drops those with negative multipliers, and goes on. An answer is returned only once
 // it meets the KKT conditions. A small pivot, large multipliers or too many rounds hand the point

@@ -1,5 +1,5 @@
 // One random stream in each lane: xoroshiro128++ (Blackman and Vigna 2021), started at the
-// Philox4x32-10 (Salmon, Moraes, Dror and Shaw 2011) image of the draw's number.
+// Philox4x32-7 (Salmon, Moraes, Dror and Shaw 2011) image of the draw's number.
 #pragma once
 
 #include "random/key.hpp"
@@ -11,8 +11,10 @@ class Stream {
  public:
   // Lane l serves draw first + l.
   Stream(Key key, Count first) {
+    NativeBits count{};
+    for (int j = 0; j < kWidth; ++j) count[j] = j;
     Bits draw;
-    for (int lane = 0; lane < kLanes; ++lane) draw[lane] = first + lane;
+    EACH_PART draw.part[i] = count + (first + i * kWidth);
     start(draw, key.purpose, key.seed);
   }
 
@@ -70,7 +72,7 @@ class Stream {
   void start(const Bits& counter_low, const Bits& counter_high, std::uint64_t key) {
     Bits c0 = counter_low, c1 = counter_low >> 32, c2 = counter_high, c3 = counter_high >> 32;
     std::uint64_t k0 = key, k1 = key >> 32;
-    for (int round = 0; round < 10; ++round, k0 += 0x9E3779B9, k1 += 0xBB67AE85) {
+    for (int round = 0; round < 7; ++round, k0 += 0x9E3779B9, k1 += 0xBB67AE85) {
       const Bits first = multiply_low(c0, 0xD2511F53), second = multiply_low(c2, 0xCD9E8D57);
       c0 = (second >> 32) ^ c1 ^ k0;
       c2 = (first >> 32) ^ c3 ^ k1;

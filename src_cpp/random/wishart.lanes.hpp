@@ -49,12 +49,19 @@ inline void wishart(double df, const Table& root, bool lower, Key key, Count fir
       for (int j = 0; j < reach && j < rank; ++j)
         scaled[i * p + j] = dot(root[i] + j, factor + j * p + j, reach - j, p);
     }
-    for (int i = 0; i < p; ++i)
-      for (int j = 0; j <= i; ++j) {
-        const Real entry = dot(scaled + i * p, scaled + j * p, lower && j < rank ? j + 1 : rank);
-        factor[i * p + j] = entry;
-        factor[j * p + i] = entry;
+    for (int j = 0; j < p; ++j) {  // two entries at a time, which share their loads
+      const int length = lower && j < rank ? j + 1 : rank;
+      for (int i = j; i < p; i += 2) {
+        const int next = i + 1 < p ? i + 1 : i;
+        Real first_sum = 0.0, second_sum = 0.0;
+        for (int l = 0; l < length; ++l) {
+          const Real shared = scaled[j * p + l];
+          first_sum += shared * scaled[i * p + l], second_sum += shared * scaled[next * p + l];
+        }
+        factor[i * p + j] = factor[j * p + i] = first_sum;
+        factor[next * p + j] = factor[j * p + next] = second_sum;
       }
+    }
     scatter(factor, p * p, out + draw * p * p, p * p, lanes_used(draw, last));
   }
 }

@@ -33,6 +33,8 @@ constexpr int kLanes = kWidth * kParts;
 using NativeReal = double __attribute__((vector_size(8 * kWidth)));
 using NativeBits = std::uint64_t __attribute__((vector_size(8 * kWidth)));
 
+using LooseReal = double __attribute__((vector_size(8 * kWidth), aligned(8), may_alias));
+
 template <class Native, class Scalar>
 struct Pack {
   Native part[kParts];
@@ -189,8 +191,30 @@ LANE_INLINE Real gather(const double* source, Count stride, int used) {
 
 // Writes `size` values of each used lane, lanes `stride` apart.
 LANE_INLINE void scatter(const Real* values, int size, double* target, Count stride, int used) {
+  int done = 0;
+  if (used == kLanes && stride == 1 && size == 1) {
+    EACH_PART reinterpret_cast<LooseReal*>(target)[i] = values->part[i];
+    return;
+  }
+#if defined(__AVX2__) && !defined(__AVX512F__)
+  if (used == kLanes) {  // four values of four lanes at a time
+    done = size / 4 * 4;
+    for (int i = 0; i < kParts; ++i)
+      for (int j = 0; j < done; j += 4) {
+        const NativeReal a = values[j].part[i], b = values[j + 1].part[i];
+        const NativeReal c = values[j + 2].part[i], d = values[j + 3].part[i];
+        const NativeReal even[] = {_mm256_unpacklo_pd(a, b), _mm256_unpacklo_pd(c, d)};
+        const NativeReal odd[] = {_mm256_unpackhi_pd(a, b), _mm256_unpackhi_pd(c, d)};
+        double* corner = target + 4 * i * stride + j;
+        _mm256_storeu_pd(corner, _mm256_permute2f128_pd(even[0], even[1], 0x20));
+        _mm256_storeu_pd(corner + stride, _mm256_permute2f128_pd(odd[0], odd[1], 0x20));
+        _mm256_storeu_pd(corner + 2 * stride, _mm256_permute2f128_pd(even[0], even[1], 0x31));
+        _mm256_storeu_pd(corner + 3 * stride, _mm256_permute2f128_pd(odd[0], odd[1], 0x31));
+      }
+  }
+#endif
   for (int lane = 0; lane < used; ++lane)
-    for (int j = 0; j < size; ++j) target[lane * stride + j] = values[j][lane];
+    for (int j = done; j < size; ++j) target[lane * stride + j] = values[j][lane];
 }
 
 // Aligned working memory, taken once before a loop.

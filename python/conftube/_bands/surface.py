@@ -46,10 +46,10 @@ class _Chart:
             )
             self.knots = [np.linspace(low, high, 9 + int(8 * high)) for low, high in ends]
             self.middle = ends.mean(axis=1)
-        swings = np.array([[0.0], [1.0], [0.0], [1.0]]) + np.outer(
-            [0, 0, 1, -1], np.arange(len(names)) % 2
+        low, high, odd = ends[:, 0], ends[:, 1], np.arange(len(names)) % 2
+        self.probes = np.vstack(
+            [self.middle, low, high, np.where(odd, high, low), np.where(odd, low, high)]
         )
-        self.probes = np.vstack([self.middle, ends[:, 0] + swings * (ends[:, 1] - ends[:, 0])])
 
     def axes_of(self, variables: tuple[str, ...]) -> list[int]:
         own = [j for j, name in enumerate(self.scope.moving) if name in variables]

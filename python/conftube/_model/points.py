@@ -59,6 +59,15 @@ class NewPoints:
         )
 
 
+def _is_bare(new: Any) -> bool:
+    """Values without names, as against a table."""
+    if isinstance(new, np.ndarray):
+        return not new.dtype.names
+    if isinstance(new, list) and new and isinstance(new[0], dict):
+        return False
+    return isinstance(new, int | float | np.number | tuple | list | range)
+
+
 def new_points(design: Design, new: Any) -> NewPoints:
     """From a table, a dict, or an array with a column for each covariate."""
     if isinstance(new, NewPoints):
@@ -68,12 +77,7 @@ def new_points(design: Design, new: Any) -> NewPoints:
         return NewPoints(design, {}, max(len(new), 1) if isinstance(new, pd.DataFrame) else 1)
     if new is None:
         raise InputError(f"Give values of {listed(names)}.")
-    records = isinstance(new, list) and new and isinstance(new[0], dict)
-    if (
-        isinstance(new, int | float | np.number | tuple | list | range | np.ndarray)
-        and not records
-        and not getattr(getattr(new, "dtype", None), "names", None)
-    ):
+    if _is_bare(new):
         array = np.asarray(new, dtype=None if isinstance(new, np.ndarray) else object)
         array = array.reshape((-1, 1) if len(names) == 1 else (1, -1)) if array.ndim < 2 else array
         if array.ndim != 2 or array.shape[1] != len(names):

@@ -17,7 +17,7 @@ from conftube._model.solution import Solution
 from conftube._support import checks, limits
 from conftube._support.files import FilePath
 from conftube.study._checkpoint import fingerprint
-from conftube.study._runner import Job, Runner, grid, rate_error
+from conftube.study._runner import Job, Runner, grid, rate_error, settings_of
 from conftube.study._truth import LAWS, Truth, read_truth, require_rows
 
 KINDS = ("band", "region", "nonparametric")
@@ -79,7 +79,7 @@ def coverage(
     ]
     settings = {
         "study": "coverage",
-        **{key: list(dict.fromkeys(cell[key] for cell in cells)) for key in cells[0]},
+        **settings_of(cells),
         "tol": tol,
     }
     stamp = fingerprint(*(plan[0].scope.grid().rows() for plan in plans))

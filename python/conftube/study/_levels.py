@@ -13,7 +13,7 @@ from conftube._model.solution import Solution
 from conftube._support import checks, limits
 from conftube._support.checks import Array
 from conftube._support.files import FilePath
-from conftube.study._runner import Job, Runner, grid, rate_error
+from conftube.study._runner import Job, Runner, grid, rate_error, settings_of
 from conftube.study._truth import LAWS, Truth, read_truth, require_rows, standardized, thresholds
 
 _APPROXIMATIONS = ("large-sample", "best")
@@ -60,7 +60,7 @@ def levels(
     plans = [_plan(cell, truth) for cell in cells]
     settings = {
         "study": "levels",
-        **{key: list(dict.fromkeys(cell[key] for cell in cells)) for key in cells[0]},
+        **settings_of(cells),
     }
     runner = Runner(
         {**settings, "data": truth.fingerprint()}, runs, seed, client, threads, checkpoint

@@ -18,7 +18,7 @@ from conftube._support.progress import Progress
 from conftube.study._checkpoint import Checkpoint
 
 CHUNK = 2048  # runs; part of the checkpoint's format, since sums of floats depend on it
-_FLOPS_PER_TASK = 6e9  # so that a task outlasts the scheduler's work on it
+_FLOPS_PER_TASK = 3e10  # a second or two: the scheduler spends some milliseconds on each
 
 
 @dataclass
@@ -36,6 +36,15 @@ def run_chunks(job: Job, seed: int, first: int, last: int, threads: int) -> list
         kernel(*job.arguments, seed, start, min(start + CHUNK, last), threads)
         for start in range(first, last, CHUNK)
     ]
+
+
+def _spans(first: int, last: int, slots: int, flops: float) -> Iterator[tuple[int, int]]:
+    """Tasks shrink towards the end, so that the workers finish together."""
+    while first < last:
+        chunks = min(_FLOPS_PER_TASK / flops, (last - first) / (2.5 * slots)) // CHUNK
+        stop = min(first + CHUNK * int(np.clip(chunks, 1, 1024)), last)
+        yield first, stop
+        first = stop
 
 
 class Runner:
@@ -83,24 +92,12 @@ class Runner:
                 )
             return
         slots = max(1, sum(self._client.nthreads().values()))
-        per_task = np.clip(
-            min(_FLOPS_PER_TASK / job.flops, (self.runs - first) / (8 * slots)) // CHUNK, 1, 256
-        )
-        step = CHUNK * int(per_task)
         tasks = (
-            self._client.submit(
-                run_chunks,
-                job,
-                self.seed,
-                start,
-                min(start + step, self.runs),
-                self._threads,
-                pure=False,
-            )
-            for start in range(first, self.runs, step)
+            self._client.submit(run_chunks, job, self.seed, start, stop, self._threads, pure=False)
+            for start, stop in _spans(first, self.runs, slots, job.flops)
         )
         waiting = collections.deque(
-            itertools.islice(tasks, 4 * slots)
+            itertools.islice(tasks, 3 * slots)
         )  # a window, so memory stays flat
         try:
             while waiting:
@@ -123,6 +120,11 @@ def grid(**settings: Any) -> list[dict[str, Any]]:
     return [
         dict(zip(options, choice, strict=True)) for choice in itertools.product(*options.values())
     ]
+
+
+def settings_of(cells: list[dict[str, Any]]) -> dict[str, Any]:
+    """The values that each setting takes in a grid."""
+    return {key: list(dict.fromkeys(cell[key] for cell in cells)) for key in cells[0]}
 
 
 def rate_error(rate: Any, runs: int) -> Any:
