@@ -1,8 +1,10 @@
 """The study of levels beside a batched NumPy version, and on a cluster."""
 
+import os
 import time
 from collections.abc import Iterator
 from functools import partial
+from unittest import mock
 
 import numpy as np
 from distributed import Client, LocalCluster
@@ -67,7 +69,13 @@ def speeds() -> Iterator[list[str]]:
         theirs, ours = timed(partial(numpy_study, law, 2000), study, rounds=5)
         yield against(f"One run, {law} errors", "batched NumPy", theirs / 2000, ours / 20_480, 10)
     options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
-    with LocalCluster(n_workers=1, **options) as cluster, Client(cluster) as client:
+    # A cluster sets OMP_NUM_THREADS=1 in this process's environment, which later children would
+    # get.
+    with (
+        mock.patch.dict(os.environ),
+        LocalCluster(n_workers=1, **options) as cluster,
+        Client(cluster) as client,
+    ):
         rounds = []
         for workers in (1, 2) * 2:
             cluster.scale(workers)
