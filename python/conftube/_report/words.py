@@ -29,14 +29,15 @@ def conclusions(
         ]
         others = [term for term, p in chances.items() if p >= alpha]
         if shown:
+            verb = "vary" if len(fit.sigma) > 1 else "varies"
+            together = ", taken together," * (len(fit.sigma) > 1)
             found.append(
-                f"The data show a relation between {responses} and "
-                f"{'each of ' * (len(shown) > 1)}{listed(shown, quote='')}."
+                (f"The data show that {responses}{together} {verb} with {listed(shown, quote='')}.")
             )
         if others:
             beside = ", once the other terms are allowed for" if len(chances) > 1 else ""
             found.append(
-                f"At the {percent(alpha)} level they show none with "
+                f"At the {percent(alpha)} level they show no relation with "
                 f"{listed(others, 'or', quote='')}{beside}. That does not prove that there is "
                 "none."
             )
