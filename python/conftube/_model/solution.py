@@ -180,7 +180,7 @@ def solve(data: Data, screening: Screening | None = None) -> Solution:
         raise InputError("Every column of the design is zero, so there is nothing to fit.")
     sizes = np.abs(np.hstack([found["factor"], found["effects"]])).max(axis=0)
     sizes[x.shape[1] :] += np.abs(found["error_factor"]).max(axis=0)
-    for j in np.flatnonzero(~(sizes < 1e130) | ((0 < sizes) & (sizes < 1e-130))):
+    for j in np.flatnonzero(~(sizes < 1e130) | ((sizes > 0) & (sizes < 1e-130))):
         name = [*data.design.names, *data.responses][j]
         raise InputError(f"'{name}' is too large or too small to be squared. Change its units.")
     coefficients = np.zeros((x.shape[1], y.shape[1]))

@@ -32,7 +32,7 @@ def conclusions(
             verb = "vary" if len(fit.sigma) > 1 else "varies"
             together = ", taken together," * (len(fit.sigma) > 1)
             found.append(
-                (f"The data show that {responses}{together} {verb} with {listed(shown, quote='')}.")
+                f"The data show that {responses}{together} {verb} with {listed(shown, quote='')}."
             )
         if others:
             beside = ", once the other terms are allowed for" if len(chances) > 1 else ""
