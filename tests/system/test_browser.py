@@ -1,5 +1,6 @@
 """The report in Debian's chromium."""
 
+import math
 import shutil
 
 import pytest
@@ -8,7 +9,7 @@ from playwright.sync_api import sync_playwright
 import conftube as ct
 from helpers import EXAMPLES, command
 
-EYE = "document.getElementById('tube')._fullLayout.scene._scene.getCamera().eye.x"
+EYE = "document.getElementById('tube')._fullLayout.scene._scene.getCamera().eye"
 
 
 @pytest.fixture
@@ -22,6 +23,7 @@ def visit():
 
         def open_page(path, width=1100):
             page = browser.new_page(viewport={"width": width, "height": 800})
+            page.set_default_timeout(120_000)  # WebGL runs in software, beside other tests
             page.on(
                 "console", lambda message: message.type == "error" and faults.append(message.text)
             )
@@ -39,29 +41,40 @@ def visit():
         assert not faults
 
 
+def write(kind, option, path):
+    done = command(kind, EXAMPLES / "mtcars.csv", "mpg + qsec ~ wt", option, path)
+    assert done.returncode == 0, done.stderr
+    return path
+
+
+def bearing(page):
+    """The camera's angle about the upright axis, once the next frame is drawn."""
+    page.evaluate("new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
+    eye = page.evaluate(EYE)
+    return math.atan2(eye["y"], eye["x"])
+
+
 def assert_turns(page):
+    """When frames are slow the camera overshoots by any angle, a whole turn included. So it is
+    watched along the drag, and not only at the end."""
     page.locator("#tube").scroll_into_view_if_needed()
-    box, before = page.locator("#tube").bounding_box(), page.evaluate(EYE)
+    box, start = page.locator("#tube").bounding_box(), bearing(page)
     x, y = box["x"] + box["width"] / 2, box["y"] + box["height"] / 2
-    page.mouse.move(x, y)
+
+    def turn_at(offset):
+        page.mouse.move(x + offset, y)
+        return abs(math.remainder(bearing(page) - start, math.tau))
+
+    assert turn_at(-25) < 1e-6 and turn_at(0) < 1e-6
     page.mouse.down()
-    page.mouse.move(x + 150, y, steps=6)
+    assert any(turn_at(offset) > 0.3 for offset in range(25, 301, 25))
     page.mouse.up()
-    page.wait_for_function(f"() => Math.abs({EYE} - {before}) > 0.2")
 
 
 def test_the_report_needs_no_network_and_its_tube_turns(visit, tmp_path):
-    assert (
-        command(
-            "report", EXAMPLES / "mtcars.csv", "mpg + qsec ~ wt", "--out", tmp_path / "report.html"
-        ).returncode
-        == 0
-    )
-    page = visit(tmp_path / "report.html")
-    assert page.evaluate(
-        "document.images.length == 3 && [...document.images].every(image => image.naturalWidth > "
-        "500)"
-    )
+    page = visit(write("report", "--out", tmp_path / "report.html"))
+    widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
+    assert len(widths) == 3 and min(widths) > 500
     assert_turns(page)
     page.emulate_media(media="print")
     assert not page.locator("#tube").is_visible() and page.pdf().startswith(b"%PDF")
@@ -81,10 +94,4 @@ def test_hostile_names_stay_text_and_the_page_fits_a_phone(visit, cars, tmp_path
 
 
 def test_the_tube_alone_is_a_page_that_turns(visit, tmp_path):
-    assert (
-        command(
-            "band", EXAMPLES / "mtcars.csv", "mpg + qsec ~ wt", "--plot", tmp_path / "tube.html"
-        ).returncode
-        == 0
-    )
-    assert_turns(visit(tmp_path / "tube.html"))
+    assert_turns(visit(write("band", "--plot", tmp_path / "tube.html")))

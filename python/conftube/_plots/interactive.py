@@ -17,6 +17,17 @@ def _text(name: str) -> str:
     return html.escape(name if len(name) <= 40 else name[:39] + "…", quote=False)
 
 
+def _triangles(rows: int, columns: int) -> dict[str, np.ndarray]:
+    """Two for each cell of a grid. plotly's own surface refines the grid many times over, and
+    turns slowly where there is no graphics card."""
+    corner = np.arange(rows * columns).reshape(rows, columns)[:-1, :-1].ravel()
+    return {
+        "i": np.concatenate([corner, corner]),
+        "j": np.concatenate([corner + 1, corner + columns + 1]),
+        "k": np.concatenate([corner + columns + 1, corner + columns]),
+    }
+
+
 def interactive_band(band: Band, along: str | None) -> Any:
     """With more than two responses, the tube's shadow on the first two."""
     go = need("plotly.graph_objects", "plot", "A picture that one can turn")
@@ -62,13 +73,14 @@ def interactive_band(band: Band, along: str | None) -> Any:
         chosen = np.unique(np.linspace(0, len(x) - 1, 49).astype(int))
         surface = tube_surface(target, rows[chosen], band.critical.value, 37)
         length = np.repeat(x[chosen, None], surface.shape[1], axis=1)
-        figure.add_surface(
-            x=length,
-            y=surface[..., 0],
-            z=surface[..., 1],
+        figure.add_mesh3d(
+            x=length.ravel(),
+            y=surface[..., 0].ravel(),
+            z=surface[..., 1].ravel(),
+            **_triangles(*length.shape),
             opacity=0.35,
-            showscale=False,
-            colorscale=[colour, colour],
+            color=colour,
+            hoverinfo="skip",
             **quiet,
         )
         for i in range(0, len(chosen), 6):
