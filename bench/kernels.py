@@ -31,7 +31,7 @@ def roots() -> Iterator[list[str]]:
             partial(peer.largest_roots, rng, s, s, 50, few),
             partial(law.rvs, size, threads=1),
             partial(law.rvs, size, threads=2),
-            partial(_core.variate_floor, 0, 3 * s - 1, 20.0, size, 2),
+            partial(_core.variate_floor, 0, 3 if s == 2 else 3 * s - 1, 20.0, size, 2),
             partial(law.ppf, 0.95),
         )
         name = f"Largest root, min(p, m) = {s}"

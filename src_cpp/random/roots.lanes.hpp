@@ -76,10 +76,26 @@ inline void roots_by_jacobi_model(int p, int m, double n, Key key, Count first, 
   }
 }
 
+// With two roots t = l / (1 + l), the Jacobian of their products cancels the density's |t1 - t2|:
+// sqrt(t1 t2), sqrt((1 - t1)(1 - t2)) and what they leave of one are Dirichlet(|p - m| + 1,
+// n - p + 1, 1). Its gamma variates give the sum and the difference of sqrt(l1) and sqrt(l2).
+inline void larger_of_two_roots(int p, int m, double n, Key key, Count first, Count last,
+                                double* out) {
+  for (Count draw = first; draw < last; draw += kLanes) {
+    Stream stream(key, draw);
+    const Real x = 2.0 * gamma(stream, (p < m ? m - p : p - m) + 1);
+    const Real y = 2.0 * gamma(stream, n - p + 1), rest = gamma(stream, 1);
+    const Real size = (sqrt((x + rest) * (y + rest)) + sqrt(rest * (x + y + rest))) / y;
+    const Real root = size * size;
+    scatter(&root, 1, out + draw, 1, lanes_used(draw, last));
+  }
+}
+
 inline void largest_roots(int p, int m, double n, Key key, Count first, Count last, double* out) {
+  const int s = p < m ? p : m;
+  if (s == 2) return larger_of_two_roots(p, m, n, key, first, last, out);
   // With n near p, l / (1 + l) can round to one, and only the Bartlett factors keep l's digits.
   if (n - p >= 2) return roots_by_jacobi_model(p, m, n, key, first, last, out);
-  const int s = p < m ? p : m;
   RatioFactor factor(s, p + m - s, n + m - s);
   Buffer<Real> gram(s * s);
   EigenSolver solver(s);
