@@ -4,6 +4,7 @@
 #include <optional>
 
 #include "distributions/special.hpp"
+#include "robust/median.hpp"
 #include "simd/kernels.hpp"
 #include "support/errors.hpp"
 
@@ -12,43 +13,14 @@ namespace {
 
 constexpr Count kBlock = 4096;
 
-// Of `total` values, when `below` of them are smaller than all of these.
-double middle_of(double* begin, double* end, Index below, Index total) {
-  double* middle = begin + (total / 2 - below);
-  std::nth_element(begin, middle, end);
-  return total % 2 ? *middle : (*middle + *std::max_element(begin, middle)) / 2;
-}
-
-// Among many values, a sample brackets the median, and one pass keeps the few that lie between.
-double median(const Eigen::Ref<const Vector>& values) {
-  const Index n = values.size();
-  Vector kept(n + 1);
-  if (n > kBlock) {
-    const Index size = n / 47, reach = static_cast<Index>(2 * std::sqrt(size));
-    double* sample = kept.data();
-    for (Index i = 0; i < size; ++i) sample[i] = values(47 * i);
-    std::nth_element(sample, sample + size / 2 - reach, sample + size);
-    const double low = sample[size / 2 - reach];
-    std::nth_element(sample, sample + size / 2 + reach, sample + size);
-    const double high = sample[size / 2 + reach];
-    Index below = 0, count = 0;
-    for (Index i = 0; i < n; ++i) {
-      kept(count) = values(i);
-      below += values(i) < low, count += (values(i) >= low) & (values(i) <= high);
-    }
-    if (below < n / 2 && n / 2 < below + count) return middle_of(sample, sample + count, below, n);
-  }
-  kept.head(n) = values;
-  return middle_of(kept.data(), kept.data() + n, 0, n);
-}
-
 double chi_square_quantile(double df, double level) { return df * f_isf(1 - level, df, HUGE_VAL); }
 
 struct Estimate : RobustEstimate {
   double count = 0, log_determinant = 0;
 
-  void rescale(double quantile) {
-    const double factor = median(squared_distances) / chi_square_quantile(center.size(), quantile);
+  void rescale(double quantile, Run& run) {
+    const double factor =
+        median(squared_distances, run) / chi_square_quantile(center.size(), quantile);
     scatter *= factor, squared_distances /= factor;
   }
 };
@@ -98,7 +70,7 @@ std::optional<Estimate> classical(const Matrix& z, const Vector& scores, double 
 std::optional<Estimate> concentrate(std::optional<Estimate> estimate, const Matrix& z, Run& run) {
   for (int step = 0; step < 5 && estimate; ++step) {
     const Vector distances = std::move(estimate->squared_distances);
-    estimate = classical(z, distances, median(distances), run);
+    estimate = classical(z, distances, median(distances, run), run);
   }
   return estimate;
 }
@@ -124,12 +96,13 @@ RobustEstimate robust_covariance(const MatrixView& rows, RobustMethod method, Ru
             "The data hold a NaN or an infinite value.");
   });
   run.each(d, n > kBlock ? 1 : d, [&](Count first, Count last, int) {
-    for (Index j = first; j < last; ++j) z.col(j).array() -= middle(j) = median(z.col(j));
+    Run own(1);
+    for (Index j = first; j < last; ++j) z.col(j).array() -= middle(j) = median(z.col(j), own);
   });
   run.each(n, kBlock, [&](Count first, Count last, int) {
     spread.segment(first, last - first) = z.middleRows(first, last - first).rowwise().norm();
   });
-  const double radius = median(spread);
+  const double radius = median(spread, run);
 
   // The two attractors share nothing, so with two threads each takes one, medians and all.
   std::optional<Estimate> attractors[2];
@@ -146,13 +119,13 @@ RobustEstimate robust_covariance(const MatrixView& rows, RobustMethod method, Ru
   Estimate estimate = require_spread(std::move(ball));
   if (dgk && dgk->center.norm() <= radius && dgk->log_determinant < estimate.log_determinant)
     estimate = std::move(*dgk);
-  estimate.rescale(0.5);
+  estimate.rescale(0.5, run);
 
   for (int step = 0; step < 2 && method != RobustMethod::kFch; ++step) {
     estimate = require_spread(
         classical(z, estimate.squared_distances, chi_square_quantile(d, 0.975), run));
-    estimate.rescale(method == RobustMethod::kRfch ? 0.5
-                                                   : std::min(0.4875 * n / estimate.count, 0.995));
+    estimate.rescale(
+        method == RobustMethod::kRfch ? 0.5 : std::min(0.4875 * n / estimate.count, 0.995), run);
   }
   estimate.center += middle;
   return estimate;

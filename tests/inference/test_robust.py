@@ -69,6 +69,21 @@ def test_many_rows_give_one_answer_on_any_threads_with_the_stated_median(rows):
         np.testing.assert_array_equal(ct.robust_cov(z, "rfch", threads).distances, first.distances)
 
 
+@pytest.mark.parametrize("rows", [1001, 1002, 5000, 123_457])
+@pytest.mark.parametrize("order", ["shuffled", "sorted", "tied", "periodic"])
+def test_the_median_is_right_however_the_rows_are_ordered(rows, order):
+    z = np.random.default_rng(rows).normal(size=rows)
+    step = int(np.cbrt(rows)) | 1  # of the sample that brackets the median, which this misleads
+    z = {
+        "shuffled": z,
+        "sorted": np.sort(z),
+        "tied": z.round(1),
+        "periodic": z + 9 * (np.arange(rows) % step == 0),
+    }[order]
+    squares = ct.robust_cov(z, "rfch").distances ** 2
+    assert np.median(squares) == pytest.approx(stats.chi2.median(1), rel=1e-11)
+
+
 @pytest.mark.parametrize(
     ("change", "cause"),
     [

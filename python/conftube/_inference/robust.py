@@ -63,13 +63,16 @@ def robust_cov(Z: Any, method: str = "rmvn", threads: int | None = None) -> Robu
         ]
         rows = np.column_stack(columns) if columns else np.empty((0, 0))
     limits.within(len(names), limits.COLUMNS, "Columns")
-    if not np.isfinite(rows).all():
+    try:
+        center, scatter, kept, distances = estimate(rows, names, code, checks.threads(threads))
+    except InputError:
+        if np.isfinite(rows).all():
+            raise
         row, column = np.argwhere(~np.isfinite(rows))[0]
         raise InputError(
             f"Column '{names[column]}' is missing or infinite in {row_name(index, row)}. Drop "
             "that row."
-        )
-    center, scatter, kept, distances = estimate(rows, names, code, checks.threads(threads))
+        ) from None
     if table is None:
         return RobustCovariance(method, center, scatter, kept, distances)
     return RobustCovariance(
