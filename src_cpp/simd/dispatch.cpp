@@ -23,7 +23,9 @@ std::atomic<const Kernels*> in_use{nullptr};
 std::vector<const Kernels*> runnable() {
   std::vector<const Kernels*> tables;
 #ifdef CONFTUBE_X86
+#ifndef CONFTUBE_EMULATE_AVX512
   if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq"))
+#endif
     tables.push_back(&avx512::table);
   if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
     tables.push_back(&avx2::table);

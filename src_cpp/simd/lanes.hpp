@@ -161,7 +161,9 @@ LANE_INLINE bool all(const Mask& mask) { return !any(~mask); }
 // One bit for each lane.
 LANE_INLINE unsigned lane_bits(const Mask& mask) {
   unsigned bits = 0;
-#if defined(__AVX2__) && !defined(__AVX512F__)
+#if defined(__AVX512F__)
+  EACH_PART bits |= _mm512_movepi64_mask((__m512i)mask.part[i]) << (kWidth * i);
+#elif defined(__AVX2__)
   EACH_PART bits |= _mm256_movemask_pd((NativeReal)mask.part[i]) << (kWidth * i);
 #else
   for (int lane = 0; lane < kLanes; ++lane) bits |= (mask[lane] & 1) << lane;
@@ -196,15 +198,15 @@ LANE_INLINE void scatter(const Real* values, int size, double* target, Count str
     EACH_PART reinterpret_cast<LooseReal*>(target)[i] = values->part[i];
     return;
   }
-#if defined(__AVX2__) && !defined(__AVX512F__)
+#if defined(__AVX2__)
   if (used == kLanes) {  // four values of four lanes at a time
     done = size / 4 * 4;
-    for (int i = 0; i < kParts; ++i)
+    for (int i = 0; i < kLanes / 4; ++i)
       for (int j = 0; j < done; j += 4) {
-        const NativeReal a = values[j].part[i], b = values[j + 1].part[i];
-        const NativeReal c = values[j + 2].part[i], d = values[j + 3].part[i];
-        const NativeReal even[] = {_mm256_unpacklo_pd(a, b), _mm256_unpacklo_pd(c, d)};
-        const NativeReal odd[] = {_mm256_unpackhi_pd(a, b), _mm256_unpackhi_pd(c, d)};
+        const auto four = [&](int k) { return reinterpret_cast<const __m256d*>(values + k)[i]; };
+        const __m256d a = four(j), b = four(j + 1), c = four(j + 2), d = four(j + 3);
+        const __m256d even[] = {_mm256_unpacklo_pd(a, b), _mm256_unpacklo_pd(c, d)};
+        const __m256d odd[] = {_mm256_unpackhi_pd(a, b), _mm256_unpackhi_pd(c, d)};
         double* corner = target + 4 * i * stride + j;
         _mm256_storeu_pd(corner, _mm256_permute2f128_pd(even[0], even[1], 0x20));
         _mm256_storeu_pd(corner + stride, _mm256_permute2f128_pd(odd[0], odd[1], 0x20));

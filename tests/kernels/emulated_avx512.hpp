@@ -1,0 +1,11 @@
+// Lets a processor without AVX-512 test that path's source. The compiler splits the wide vectors,
+// and SIMDe stands in for the intrinsics.
+#pragma once
+
+#include <simde/x86/avx512.h>
+
+#define __AVX512F__ 1
+#define _mm512_maskz_mul_epu32 simde_mm512_maskz_mul_epu32
+#define _mm512_maskz_sqrt_pd(mask, a) simde_mm512_maskz_mov_pd(mask, simde_mm512_sqrt_pd(a))
+#define _mm512_movepi64_mask simde_mm512_movepi64_mask
+#define _mm512_test_epi64_mask(a, b) simde_mm512_mask_test_epi64_mask(0xFF, a, b)
