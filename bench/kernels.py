@@ -1,6 +1,4 @@
-"""The kernels beside their peers, and beside the least time that their random numbers or output
-take.
-"""
+"""The kernels beside their peers, and beside the time that their variates or output take."""
 
 from collections.abc import Iterator
 from functools import partial

@@ -55,9 +55,7 @@ def fit(
 def fit_arrays(
     X: Any, Y: Any, *, intercept: bool = True, weights: Any = None, method: str = "least-squares"
 ) -> Fit:
-    """Fits Y on X and an intercept. Columns are named x1, x2, ... and y1, y2, ..., unless they have
-    names.
-    """
+    """Fits Y on X and an intercept. Columns without names become x1, x2, ... and y1, y2, ..."""
     covariates, responses = array_columns(X, "X"), array_columns(Y, "Y")
     if not responses:
         raise InputError("Y has no columns.")

@@ -18,6 +18,7 @@ from conftube._errors import InputError
 from conftube._inference.bootstrap import resample
 from conftube._inference.regions import Region, limits_about, one_point, region_about, subject
 from conftube._model.points import new_points
+from conftube._model.solution import Solution
 from conftube._support import checks, limits
 from conftube._support.checks import Array
 from conftube._support.text import Result, figure, listed, percent
@@ -187,6 +188,11 @@ class Band(Result):
 
     def _blocks(self) -> list[Any]:
         return [f"{self.critical._text()}\n{self._guarantee()}"]
+
+
+def band_method(solution: Solution, method: str) -> str:
+    """For a command or a report, which label what they print: a robust fit takes the bootstrap."""
+    return "bootstrap" if solution.screening is not None and method == "auto" else method
 
 
 def make_band(target: Target, request: Request, draws: int) -> Band:

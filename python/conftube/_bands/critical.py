@@ -134,8 +134,7 @@ def find_critical(
     if not found["converged"]:
         warn(
             f"Stopped after {found['draws']:,} draws, as the limit on draws comes before "
-            f"tol={request.tol:g}: the "
-            f"constant's standard error is {found['stderr']:.2g}."
+            f"tol={request.tol:g}: the constant's standard error is {found['stderr']:.2g}."
         )
     given = request.given is not None
     critical = Critical(

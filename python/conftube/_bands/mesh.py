@@ -41,8 +41,7 @@ def require_defined(variable: Variable, low: float, high: float, knots: Array, r
         at = knots[1:-1][np.argmin(defined[1:-1])]
         raise InputError(
             f"The formula is infinite or undefined at {variable.name} = {variable.text(at)}, "
-            "inside "
-            "the domain. Narrow its range."
+            "inside the domain. Narrow its range."
         )
 
 

@@ -210,9 +210,7 @@ def _surface(chart: _Chart, stretches: list[tuple[Array, Array]]) -> SurfaceSet:
 
 
 def _start_counts(lengths: list[float], straight: list[bool]) -> list[int]:
-    """Thins the mesh evenly until it is affordable. A straight axis has few peaks, so it goes
-    first.
-    """
+    """Thins the mesh evenly until it is affordable: straight axes first, as they peak least."""
     counts = [max(3, math.ceil(length / _START_STEP) + 1) for length in lengths]
     for floor_if_straight, budget in ((2, _USUAL_NODES), (1, 2 * _USUAL_NODES)):
         while math.prod(counts) > budget:

@@ -37,9 +37,8 @@ class Form:
         if side != "both" and responses > 1:
             raise InputError(
                 f"A one-sided band needs one response, and this fit has {responses}: a tube's "
-                "sections "
-                "are ellipsoids, which have no upper or lower side. Fit each response alone, or "
-                "use side='both'."
+                "sections are ellipsoids, which have no upper or lower side. Fit each response "
+                "alone, or use side='both'."
             )
         variance = batch_variance(future, weight)
         return cls(side, shape, None if future is None else int(future), variance)

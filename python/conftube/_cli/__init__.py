@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 import conftube
-from conftube._cli import analysis, studies, tools
+from conftube._cli import band, compare, predict, report, studies, test, tools
 
 _MANNERS: dict[str, Any] = {
     "no_args_is_help": True,
@@ -17,11 +17,11 @@ _MANNERS: dict[str, Any] = {
 app = typer.Typer(**_MANNERS)
 study = typer.Typer(**_MANNERS, help=studies.__doc__)
 for command in (
-    analysis.band,
-    analysis.test,
-    analysis.predict,
-    analysis.compare,
-    analysis.report,
+    band.band,
+    test.test,
+    predict.predict,
+    compare.compare,
+    report.report,
     tools.critical,
     tools.validate,
     tools.config,

@@ -12,7 +12,6 @@ from typer import Argument, Option
 
 import conftube as ct
 from conftube._errors import InputError
-from conftube._support.files import require_writable, write_whole
 from conftube._support.text import printable
 
 File = Annotated[str, Argument(metavar="FILE", help="The data, or - for standard input.")]
@@ -85,53 +84,6 @@ class Input:
             weights=self.weights,
             method="robust" if robust else "least-squares",
         )
-
-
-@dataclass
-class Output:
-    out: Annotated[str | None, Option(metavar="FILE", help="Write the table: .csv or .tsv.")] = None
-    plot: Annotated[
-        str | None,
-        Option(metavar="FILE", help="Draw it: .png, .svg or .pdf; for a band, also .html."),
-    ] = None
-    json: Json = False
-
-    def check(self, *inputs: str | None, page: bool = False) -> None:
-        """Before any work: nothing is to be written over an input, or in a form that we lack."""
-        sources = [each.removeprefix("points=") for each in inputs if each]
-        if self.out is not None:
-            from conftube._tables.write import separator_for
-
-            require_writable(self.out, *sources)
-            separator_for(self.out)
-        if self.plot is not None:
-            from conftube._plots.style import picture_format
-
-            require_writable(self.plot, *sources)
-            picture_format(self.plot, ("png", "svg", "pdf", *["html"] * page))
-
-    def deliver(
-        self,
-        text: Callable[[], str],
-        content: Callable[[], Any],
-        table: Callable[[], Any],
-        draw: Callable[..., Any],
-    ) -> None:
-        """Files first, so that a reader who closes the pipe early still gets them."""
-        from conftube._tables.write import to_json, write_table
-
-        printed = to_json(content()) if self.json else printable(text())
-        if self.plot is not None and self.plot.lower().endswith(".html"):
-            from conftube._plots.interactive import as_html
-
-            write_whole(self.plot, as_html(draw(interactive=True), True).encode())
-        elif self.plot is not None:
-            from conftube._plots.style import save
-
-            save(draw(), self.plot)
-        if self.out is not None:
-            write_table(table(), self.out)
-        print(printed)
 
 
 def grouped(command: Callable[..., None]) -> Callable[..., None]:

@@ -19,7 +19,6 @@ from conftube._cli.options import (
     Formula,
     Future,
     Input,
-    Output,
     Over,
     Seed,
     Shape,
@@ -28,6 +27,7 @@ from conftube._cli.options import (
     grouped,
     numbers,
 )
+from conftube._cli.output import Output
 from conftube._cli.places import read_at, read_over
 from conftube._errors import InputError
 from conftube._support.extras import need

@@ -8,8 +8,8 @@ from typing import Annotated
 from typer import Exit, Option
 
 import conftube as ct
-from conftube._cli.analysis import critical_json
 from conftube._cli.options import Json, Level, Method, Seed, Side, Threads, Tol
+from conftube._cli.output import critical_json
 from conftube._errors import InputError
 from conftube._support.text import as_text
 
@@ -95,8 +95,9 @@ def validate(
     threads: Threads = None,
     json: Json = False,
 ) -> None:
-    """Check this installation against published values and simulated data. Exits with 1 on a
-    failure.
+    """Check this installation against published values and simulated data.
+
+    Exits with 1 on a failure.
 
     \b
     Example:

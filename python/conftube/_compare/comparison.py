@@ -28,9 +28,7 @@ JOINTLY = "(jointly)"
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Equivalence(Result):
-    """True if every band stays within the margin. ``smallest_margin`` is the least for which it
-    would.
-    """
+    """True if every band stays within the margin; ``smallest_margin`` is the least that serves."""
 
     equivalent: bool
     smallest_margin: float
@@ -140,9 +138,7 @@ class Comparison(Result):
         return found
 
     def equivalent(self, margin: Any) -> Equivalence:
-        """Does every band stay within plus or minus the margin? One number, or one for each
-        response.
-        """
+        """Does every band stay within plus or minus the margin? Each response may have its own."""
         responses = self._groups.together.responses
         if isinstance(margin, Mapping | pd.Series):
             if set(margin.keys()) != set(responses):

@@ -207,10 +207,8 @@ def warn_of_unequal_covariances(groups: Groups) -> None:
     if chance < 1e-3 and ratio > 1.5:
         warn(
             f"The groups' error covariances plainly differ: the spread in '{wide}' is up to "
-            f"{ratio:.1f} "
-            f"times that in '{narrow}' (Box's test, p = {chance:.1g}). The bands pool them, so "
-            "their "
-            "level may be off. Consider transforming the responses, or weights."
+            f"{ratio:.1f} times that in '{narrow}' (Box's test, p = {chance:.1g}). The bands pool "
+            "them, so their level may be off. Consider transforming the responses, or weights."
         )
 
 

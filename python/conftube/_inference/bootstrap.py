@@ -77,8 +77,8 @@ def resample(
     if redrawn:
         warn(
             f"{counted(redrawn, 'resample')} lost a factor level or could not be fitted for "
-            "another "
-            f"reason, and {'was' if redrawn == 1 else 'were'} drawn again to make up {draws:,}."
+            f"another reason, and {'was' if redrawn == 1 else 'were'} drawn again to make up "
+            f"{draws:,}."
         )
     effects = solution.factor[:, kept] @ (coefficients - solution.coefficients[kept])
     return Resamples(effects, covariances, None, redrawn)
@@ -106,9 +106,7 @@ class BootstrapTest(Result):
 
 
 class Bootstrap(Result):
-    """``coef`` is draws by terms by responses. ``redrawn`` counts resamples that had to be
-    replaced.
-    """
+    """``coef`` is draws by terms by responses; ``redrawn`` counts the resamples replaced."""
 
     def __init__(
         self, solution: Solution, kind: str, draws: int, seed: int, threads: int | None

@@ -95,9 +95,8 @@ def make_data(
             where = row_name(table.index, row if positions is None else positions[row])
             given = listed((f"{name} = {values[name][row]}" for name in sources), quote="")
             raise InputError(
-                f"'{label}' is infinite or undefined in "
-                f"{where}{f', where {given}' if given else ''}. "
-                "Mend or empty that cell."
+                f"'{label}' is infinite or undefined in {where}"
+                f"{f', where {given}' if given else ''}. Mend or empty that cell."
             )
 
     for name, column in values.items():

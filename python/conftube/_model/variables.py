@@ -186,8 +186,7 @@ def _read_text(column: pd.Series, name: str) -> pd.Series:
     )
     raise InputError(
         f"Column '{name}' holds {kind}, but {row_name(column.index, position)} is '{cell}'. Mend "
-        "or "
-        f"empty that cell, or write C({name}) if the column is a factor."
+        f"or empty that cell, or write C({name}) if the column is a factor."
     )
 
 

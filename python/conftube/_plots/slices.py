@@ -31,9 +31,7 @@ def horizontal(scope: Scope, along: str | None) -> str | None:
 def slices(
     target: Target, along: str, most: int, domain_only: bool = False
 ) -> tuple[list[Slice], int]:
-    """One for each combination of levels, or else three across a second covariate; and their full
-    number.
-    """
+    """One for each combination of levels, or three across a second covariate; and their count."""
     scope, variables = target.scope, target.scope.design.variables
     others = [name for name in scope.moving if name != along]
     sizes = list(map(len, scope.levels.values()))
@@ -93,9 +91,7 @@ def _through_ball(scope: Scope, along: str, numbers: dict[str, float]) -> dict[s
 
 
 def observations(target: Target, piece: Slice, along: str) -> tuple[Array, Array]:
-    """The data at the slice's levels. Other covariates are taken out by adding residuals to the
-    line.
-    """
+    """The data at the slice's levels, as residuals about its line: free of other covariates."""
     solution = target.solution
     data = solution.data
     chosen = np.ones(len(data.x), dtype=bool)

@@ -7,7 +7,7 @@ from typing import Any
 import jinja2
 import markupsafe
 
-from conftube._bands.band import Band
+from conftube._bands.band import Band, band_method
 from conftube._errors import InputError
 from conftube._fit import Fit
 from conftube._inference import estimates
@@ -25,10 +25,12 @@ def write_report(
 ) -> str:
     need("matplotlib", "plot", "A report")
     solution = fit._solution
-    data, robust = solution.data, solution.screening is not None
+    data = solution.data
     if path is not None:
         require_writable(path, data.source.get("source"))
-    options = {"over": "observed", **({"method": "bootstrap"} if robust else {}), **options}
+    options = {"over": "observed", **options}
+    if (method := band_method(solution, options.get("method", "auto"))) != "auto":
+        options["method"] = method
     refusals: dict[str, str] = {}
 
     def attempt(section: str, work: Callable[[], Any]) -> Any:

@@ -55,7 +55,8 @@ def choice(value: Any, name: str, options: Sequence[Any]) -> int:
     """The position of the value among the options."""
     if isinstance(value, str | numbers.Integral) and value in options:
         return options.index(value)
-    raise InputError(f"{name} must be {listed(options, 'or')}; got {value!r}.")
+    allowed = listed(map(repr, options), "or", quote="")
+    raise InputError(f"{name} must be {allowed}; got {value!r}.")
 
 
 def unknown(kind: str, name: Any, known: Iterable[Any]) -> InputError:

@@ -77,7 +77,7 @@ def _read_parquet(data: bytes) -> pd.DataFrame:
     file = need("pyarrow.parquet", "parquet", "Reading Parquet").ParquetFile(io.BytesIO(data))
     size = 8 * file.metadata.num_rows * file.metadata.num_columns
     limits.within(size, limits.FILE_BYTES, "Bytes in the file after decompression")
-    return file.read().to_pandas()
+    return file.read().to_pandas().rename(columns=str)
 
 
 def _read_statistical(data: bytes, kind: str, reading: Reading) -> pd.DataFrame:

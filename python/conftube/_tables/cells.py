@@ -32,7 +32,8 @@ _TO_ASCII = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "
 _TO_ASCII |= {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}  # full-width forms
 
 _TIME = r"(?:[ T]\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[AP]M)? ?(?:Z|UTC|[+-]\d\d:?\d\d)?)?"
-_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*\.?"
 _CLEAR_DATE = re.compile(
     rf"(?:\d{{4}}([-/.])\d\d?\1\d\d?|\d\d?[- ]?{_MONTH}[-, ]*\d\d(?:\d\d)?"
     rf"|{_MONTH} \d\d?,? \d{{4}}){_TIME}",
@@ -207,22 +208,8 @@ def _dates(name: str, cells: list[Any], reading: Reading) -> pd.DatetimeIndex | 
         if match is None:
             return cell
         day, month = (match[1], match[3]) if dayfirst else (match[3], match[1])
-        names = (
-            "?",
-            "Jan",
-            "Feb",
-            "Mar",
-            "Apr",
-            "May",
-            "Jun",
-            "Jul",
-            "Aug",
-            "Sep",
-            "Oct",
-            "Nov",
-            "Dec",
-        )
-        return f"{day} {names[int(month) if int(month) <= 12 else 0]} {cell[match.end(3) + 1 :]}"
+        name = _MONTHS[int(month) - 1] if 1 <= int(month) <= 12 else "?"
+        return f"{day} {name} {cell[match.end(3) + 1 :]}"
 
     texts = list(map(spelt_out, cells, found))
     dates = pd.to_datetime(texts, format="mixed", utc=True, errors="coerce").tz_localize(None)

@@ -77,13 +77,11 @@ def coverage(
         )
         for cell in cells
     ]
+    stamp = fingerprint(*(plan[0].scope.grid().rows() for plan in plans))
     settings = {
         "study": "coverage",
         **settings_of(cells),
         "tol": tol,
-    }
-    stamp = fingerprint(*(plan[0].scope.grid().rows() for plan in plans))
-    settings |= {
         "over": [plan[0].scope.text() for plan in plans],
         "data": f"{truth.fingerprint()} {stamp}",
     }

@@ -58,13 +58,8 @@ def levels(
         alpha=alpha,
     )
     plans = [_plan(cell, truth) for cell in cells]
-    settings = {
-        "study": "levels",
-        **settings_of(cells),
-    }
-    runner = Runner(
-        {**settings, "data": truth.fingerprint()}, runs, seed, client, threads, checkpoint
-    )
+    settings = {"study": "levels", **settings_of(cells), "data": truth.fingerprint()}
+    runner = Runner(settings, runs, seed, client, threads, checkpoint)
 
     tables = []
     for cell, (names, table, job) in zip(cells, plans, strict=True):

@@ -35,9 +35,7 @@ class Truth:
         return None if self.coefficients is None else self.coefficients.shape[1]
 
     def mixing(self, law: str, responses: int) -> Array:
-        """Errors are this times the law's draws: with the stated covariance, or as in Olive's
-        study.
-        """
+        """Errors are this times the law's draws: with the stated covariance, or else Olive's."""
         variance = _VARIANCES[checks.choice(law, "errors", LAWS)]
         if self.root is None:
             return np.eye(responses) * (1 - _CROSS_TALK) + _CROSS_TALK
