@@ -56,8 +56,8 @@ def wilks_cdf(statistic, p, m, n):
 
 
 def over_every_face(apex, generators, lower, upper, y, one_sided=False):
-    """The supremum of |y'x| / |x| over a bounded box."""
-    best = 0.0
+    """The supremum of |y'x| / |x| over a bounded box; one-sided, of y'x / |x|."""
+    best = -np.inf
     for choice in itertools.product((0, 1, 2), repeat=len(generators)):
         choice = np.array(choice)
         free = choice == 2
@@ -67,11 +67,10 @@ def over_every_face(apex, generators, lower, upper, y, one_sided=False):
             continue
         values, vectors = linalg.eigh(span @ y @ y.T @ span.T, span @ span.T)
         weights = vectors[:, -1] / vectors[0, -1]
-        if ((weights[1:] >= lower[free]) & (weights[1:] <= upper[free])).all() and not (
-            one_sided and weights @ span @ y < 0
-        ):
-            best = max(best, values[-1])
-    return np.sqrt(best)
+        if ((weights[1:] >= lower[free]) & (weights[1:] <= upper[free])).all():
+            sign = -1 if one_sided and weights @ span @ y < 0 else 1
+            best = max(best, sign * np.sqrt(values[-1]))
+    return best
 
 
 def whole_data_suprema(

@@ -61,7 +61,8 @@ class FaceSearch {
     }
     Mask inside = least >= 0.0;
     if (!plan_.one_sided) inside |= most <= 0.0;
-    best = max(select(inside, value, best), best);
+    // No direction in the span does worse than -value, and a ray that points away does just that.
+    best = max(select(inside, value, -value), best);
     return open & lane_bits(value > best);
   }
 

@@ -39,7 +39,7 @@ class BallSearch {
       low = select(cut_left, loser, low), high = select(cut_left, high, loser);
       inner = select(better, probe, inner), least = select(better, value, least);
     }
-    if (one_sided) least = select(polar, dot<Real>(rows_, rows_, size) - least, least);
+    if (one_sided) least = select(polar, max(dot<Real>(rows_, rows_, size) - least, 0.0), least);
     best = max(best, least);
   }
 

@@ -32,7 +32,7 @@ Critical from_law(const ExactLaw& law, const Question& question, double guess, R
   require_positive(answer.value, question.level);
   answer.level = question.given ? 1 - law.tail(answer.value) : question.level;
   for (const double t : question.observed)
-    answer.tails.push_back(t > 0 ? std::clamp(law.tail(t), 0.0, 1.0) : 1);
+    answer.tails.push_back(t != 0 ? std::clamp(law.tail(t), 0.0, 1.0) : 1);
   return answer;
 }
 
@@ -48,9 +48,18 @@ Critical by_simulation(const Directions& directions, const Question& question, b
   const double columns = std::min(rows, p), df1 = 1.0 * rows * p;
   const double df2 = columns * (question.df - p + columns);
   const double scale = std::isinf(df2) ? df1 : df1 * question.df / df2;
-  std::vector<Mixture> parts(run.threads() + 1, Mixture(scale, df1, df2));
-  Mixture& mixture = parts.back();
+  Mixture mixture(scale, df1, df2), negatives = mixture;
+  std::vector<Mixture> parts(run.threads(), mixture);
   const Count grain = grain_for(flops_per_draw(plan, p) / 4);
+  const auto draw = [&](Count from, Count to, double sign, Mixture& into) {
+    run.each(to - from, grain, [&](Count first, Count last, int thread) {
+      double log_ratios[kLongestGrain];
+      kernels().log_ratios(plan, rows, p, question.df, sign, {question.seed, kCritical},
+                           from + first, from + last, log_ratios);
+      parts[thread].add(log_ratios, last - first);
+    });
+    for (Mixture& part : parts) into.absorb(part);
+  };
 
   Critical answer;
   answer.exact = false;
@@ -62,13 +71,7 @@ Critical by_simulation(const Directions& directions, const Question& question, b
     answer.draws = 1024 * static_cast<Count>(std::ceil(stop / 1024));
     const double whole = done == 0 ? HUGE_VAL : std::min(wanted, 1.0 * kMostDraws);
     run.expect(done / whole, std::min(answer.draws / whole, 1.0));
-    run.each(answer.draws - done, grain, [&](Count first, Count last, int thread) {
-      double log_ratios[kLongestGrain];
-      kernels().log_ratios(plan, rows, p, question.df, {question.seed, kCritical}, done + first,
-                           done + last, log_ratios);
-      parts[thread].add(log_ratios, last - first);
-    });
-    for (int thread = 0; thread < run.threads(); ++thread) mixture.absorb(parts[thread]);
+    draw(done, answer.draws, 1, mixture);
 
     if (!question.given) answer.value = mixture.quantile(1 - question.level, answer.value);
     require_positive(answer.value, question.level);
@@ -82,8 +85,13 @@ Critical by_simulation(const Directions& directions, const Question& question, b
         answer.converged ? 0 : 1.03 * answer.draws * std::pow(answer.error / question.tolerance, 2);
     if (wanted > 4.0 * kMostDraws && answer.draws >= kMostDraws / 16) break;  // far out of reach
   }
+  if (std::any_of(question.observed.begin(), question.observed.end(),
+                  [](double t) { return t < 0; }))
+    draw(0, answer.draws, -1, negatives);
   for (const double t : question.observed)
-    answer.tails.push_back(t > 0 ? mixture.tail(t).value : 1);
+    answer.tails.push_back(t > 0   ? mixture.tail(t).value
+                           : t < 0 ? 1 - negatives.tail(-t).value
+                                   : 1);
   return answer;
 }
 

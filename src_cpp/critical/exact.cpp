@@ -22,6 +22,15 @@ double point_tail(double c, int p, double df) {
 // a density proportional to sin^(k-2), and T is the radius times the cosine of what lies outside.
 double cap_tail(double c, double k, double half_angle, bool one_sided, double df) {
   const double f = c * c / k, whole = f_sf(f, k, df);
+  if (c < 0) {  // T is below it when the whole cone points away from Z, its far rim included
+    const auto away = [&](double angle) {
+      return std::pow(std::sin(angle), k - 2) *
+             f_sf(f / std::pow(std::cos(angle + half_angle), 2), k, df);
+    };
+    const double reach = kPi / 2 - half_angle;
+    return 1 -
+           integrate(away, {0, reach / 2, reach}, 1e-11) * std::exp(-log_beta(0.5, (k - 1) / 2));
+  }
   const double inside = beta_sf(1 / std::pow(std::tan(half_angle), 2), 0.5, (k - 1) / 2) / 2;
   const double reach = one_sided ? kPi / 2 : kPi / 2 - half_angle;
   const double outside = integrate(
@@ -71,8 +80,10 @@ double arc_tail(double x, const LargestRoot& root, int p, double df, double half
 }
 
 ExactLaw point_law(double length, double sides, int p, double df) {
-  return {p == 1 ? "Student's t" : "Hotelling's T-squared",
-          [=](double c) { return sides * point_tail(c / length, p, df); }};
+  return {p == 1 ? "Student's t" : "Hotelling's T-squared", [=](double c) {
+            const double beyond = sides * point_tail(c / length, p, df);
+            return c < 0 ? 1 - beyond : beyond;
+          }};
 }
 
 // Points that all lie on one line through the origin, as one point does.
@@ -102,6 +113,7 @@ std::optional<ExactLaw> exact_law(const Directions& all, int p, double df) {
     return ExactLaw{"Scheffe's F", [=](double c) { return f_sf(c * c / k, k, df); }};
   if (p == 1 && *angle == kPi / 2)
     return ExactLaw{"a mix of two F laws", [=](double c) {
+                      if (c < 0) return 1.0;
                       return (f_sf(c * c / k, k, df) + f_sf(c * c / (k - 1), k - 1, df)) / 2;
                     }};
   if (p == 1)

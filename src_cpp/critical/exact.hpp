@@ -9,7 +9,7 @@ namespace conftube {
 
 struct ExactLaw {
   const char* route;
-  std::function<double(double)> tail;  // P(T > c), for c > 0
+  std::function<double(double)> tail;  // P(T > c), for c > 0; for c < 0 too, if T can be
 };
 
 // The law of the supremum, where one is known. The directions must span their space.

@@ -21,7 +21,8 @@ class Supremum {
         local_(plan.dimension),
         single_(2 * plan.dimension) {}
 
-  // One-sided, it is the square of the signed supremum, or zero where that is negative.
+  // One-sided, the square keeps the supremum's sign; but the projection, and the searches over a
+  // ball and a surface, stop at zero.
   Real operator()(const Real* y, int used) {
     Real best = over_points(y);
     faces_.raise(y, best);
@@ -53,7 +54,7 @@ class Supremum {
   Real over_points(const Real* y) const {
     const int k = plan_.dimension, r = columns_, count = plan_.points.rows();
     const int with_own = plan_.rows() - k;
-    Real best = 0.0;
+    Real best = plan_.one_sided ? -HUGE_VAL : 0.0;
     for (int i = 0; i < count; ++i) {
       Real square = 0.0;
       for (int c = 0; c < r; ++c) {
@@ -101,21 +102,22 @@ inline void suprema(const Plan& plan, const double* errors, int columns, Count f
   for (Count at = first; at < last; at += kLanes) {
     const int used = lanes_used(at, last);
     for (int j = 0; j < size; ++j) y[j] = gather(errors + at * size + j, size, used);
-    const Real value = sqrt(supremum(y, used));
+    const Real square = supremum(y, used), value = with_sign_of(sqrt(abs(square)), square);
     scatter(&value, 1, out + at, 1, used);
   }
 }
 
 // For random ones of `rows` rows: the logarithm of the squared supremum over the squared radius.
-inline void log_ratios(const Plan& plan, int rows, int p, double df, Key key, Count first,
-                       Count last, double* out) {
+// A supremum that lacks the given sign counts as zero.
+inline void log_ratios(const Plan& plan, int rows, int p, double df, double sign, Key key,
+                       Count first, Count last, double* out) {
   RatioFactor factor(rows, p, df);
   Supremum supremum(plan, factor.columns());
   for (Count draw = first; draw < last; draw += kLanes) {
     const int used = lanes_used(draw, last);
     Stream stream(key, draw);
     const Real radius = factor.draw(stream, p > 1 && df < HUGE_VAL);
-    const Real value = log(max(supremum(factor.y(), used) / radius, 1e-300));
+    const Real value = log(max(sign * supremum(factor.y(), used) / radius, 1e-300));
     scatter(&value, 1, out + (draw - first), 1, used);
   }
 }

@@ -12,7 +12,7 @@ class SurfaceSearch {
 
   void raise(const SurfacePlan& surface, bool one_sided, const Real* y, int used, Real& best) {
     const int nodes = surface.mesh.rows(), k = surface.mesh.width;
-    Real top = sqrt(best);
+    Real top = sqrt(max(best, 0.0));
     for (int node = 0; node < nodes; ++node) {
       Real height = dot(surface.mesh[node], y, k, columns_);
       if (columns_ > 1) {

@@ -40,6 +40,7 @@ def test_a_box_matches_the_enumeration_of_every_face(sides, dimension, responses
         np.empty((0, dimension)), [BoxSet(apex, generators, lower, upper)], one_sided=one_sided
     )
     wanted = [oracles.over_every_face(apex, generators, lower, upper, y, one_sided) for y in errors]
+    wanted = np.clip(wanted, 0 if sides > 5 else -np.inf, None)  # a projection stops at zero
     np.testing.assert_allclose(_core.suprema(directions, errors, 0), wanted, atol=1e-8)
 
 
@@ -126,10 +127,11 @@ def test_a_dense_grid_never_exceeds_it_and_comes_close(cars, right, ranges, radi
     )
     errors = np.random.default_rng(0).normal(size=(48, on_grid.shape[1], len(target.root)))
     values = on_grid @ errors
-    wanted = (values[..., 0].clip(0) if "side" in options else np.linalg.norm(values, axis=2)).max(
-        axis=1
-    )
-    found = _core.suprema(target.directions(fine=True), errors, 0)
+    wanted = (values[..., 0] if "side" in options else np.linalg.norm(values, axis=2)).max(axis=1)
+    directions = target.directions(fine=True)
+    if directions.balls or directions.surfaces:  # their searches stop at zero
+        wanted = wanted.clip(0)
+    found = _core.suprema(directions, errors, 0)
     slack = 1e-9 if right.endswith("wt + hp") else 1e-7 if len(ranges) == 1 else 1e-4
     assert (wanted <= found + slack * np.maximum(found, 1)).all()
     assert (wanted >= found - 0.04 * np.maximum(found, 1)).all()

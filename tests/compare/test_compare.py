@@ -22,6 +22,30 @@ def test_reference_constants(case):
     assert found.method == ("exact" if case["by"] == "am" else "simulated")
 
 
+@quiet
+@pytest.mark.usefixtures("every_path")
+@pytest.mark.parametrize("method", ["exact", "simulate"])
+@pytest.mark.parametrize("ends", [(0.5, 0.5), (0.4, 0.7), (0.9, np.inf)])
+def test_a_one_sided_difference_that_points_the_other_way_has_its_true_p(ends, method):
+    rng = np.random.default_rng(0)
+    x = rng.random((2, 12))
+    y = rng.normal(size=(2, 12))
+    y[1] = y[0] - 0.6 * x[0] + 0.1 * rng.normal(size=12)
+    x[1] = x[0] + 0.01 * x[1]
+    table = {"x": x.ravel(), "y": y.ravel(), "g": np.repeat(["a", "b"], 12)}
+    found = ct.compare("y ~ x", table, "g", ct.Box({"x": ends}), side="lower", method=method)
+    statistic = found.to_frame()["statistic"][0]
+
+    designs = [np.column_stack([np.ones(12), each]) for each in x]
+    root = np.linalg.cholesky(sum(np.linalg.inv(each.T @ each) for each in designs))
+    angles = np.linspace(*np.arctan(ends), 40)
+    directions = np.column_stack([np.cos(angles), np.sin(angles)]) @ root
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    draws = (rng.normal(size=(100_000, 2)) @ directions.T).max(axis=1)
+    assert statistic < 0 and found.p["overall"] < 0.99
+    assert_rate(draws / np.sqrt(rng.chisquare(20, 100_000) / 20) > statistic, found.p["overall"])
+
+
 def test_without_covariates_it_is_tukey_and_dunnett():
     samples = np.random.default_rng(0).normal(size=(4, 8)) + np.array([[0], [0.5], [1], [1.5]])
     table = {"y": samples.ravel(), "g": np.repeat(list("abcd"), 8)}
@@ -40,7 +64,7 @@ def test_without_covariates_it_is_tukey_and_dunnett():
         np.testing.assert_allclose(
             ours.at()[["lower", "upper"]].T, peer.confidence_interval(), atol=0.01
         )
-        assert side == "upper" or np.allclose(ours.p[1:], peer.pvalue, atol=3e-3)
+        np.testing.assert_allclose(ours.p[1:], peer.pvalue, atol=3e-3)
     assert ct.compare("y ~ 1", table, by="g", pairs="successive").pairs == [
         "b - a",
         "c - b",

@@ -8,6 +8,7 @@ INTERRUPT = """
 import os, signal, threading, time, numpy as np, conftube as ct
 rng = np.random.default_rng(0)
 fit = ct.fit_arrays(rng.normal(size=(3000, 7)), rng.normal(size=(3000, 3)))
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts without it
 fit.band(); ct.study.levels(runs=1)
 def interrupt():  # runs only if the kernel has let go of the GIL
     global sent
