@@ -132,6 +132,17 @@ def test_p_is_small_if_and_only_if_the_band_excludes_zero_somewhere(cars, formul
         )
 
 
+@pytest.mark.parametrize(
+    ("side", "shift", "kind"),
+    [("both", 0, ""), ("lower", -9, "positive "), ("upper", 9, "negative ")],
+)
+def test_a_comparison_that_finds_nothing_says_what_it_looked_for(side, shift, kind):
+    y = np.random.default_rng(0).normal(size=8)
+    table = {"y": [*y, *(y + shift)], "x": [*range(8)] * 2, "g": np.repeat(["a", "b"], 8)}
+    found = ct.compare("y ~ x", table, by="g", over="observed", side=side)
+    assert f"the data show no {kind}difference in y between" in " ".join(str(found).split())
+
+
 def test_growth_curves_differ_where_the_band_meets_zero():
     found = ct.compare(CURVE, GROWTH, by="diet", over="observed", control="control")
     (row,) = found.where().itertuples()

@@ -180,9 +180,11 @@ class Comparison(Result):
             if t > self.critical.value
         ]
         if not differing:
+            side = self._bands[self.pairs[0]].side
+            kind = {"both": "", "lower": "positive ", "upper": "negative "}[side]
             return (
-                f"{confidence}, no difference in {responses} between the groups is shown "
-                f"{self._scope.text()}."
+                f"At {percent(self.level)} confidence, the data show no {kind}difference in "
+                f"{responses} between the groups, anywhere in the domain."
             )
         claims, named = [], set()
         for pair, line, response, direction, intervals in (
