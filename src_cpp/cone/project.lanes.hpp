@@ -78,8 +78,8 @@ class Projector {
     double size = 0;
     for (int b = 0; b < blocks; ++b) slack[b] = NativeReal{};
     for (int c = 0; c < k; ++c) {
-      const auto* column = reinterpret_cast<const LooseReal*>(transposed + c * stride);
-      for (int b = 0; b < blocks; ++b) slack[b] += z[c] * column[b];
+      const double* column = transposed + c * stride;
+      for (int b = 0; b < blocks; ++b) slack[b] += z[c] * load(column + b * kWidth);
       size += __builtin_fabs(z[c]);
     }
     if (!(size > 1e-250 && size < 1e250)) return false;
@@ -96,8 +96,8 @@ class Projector {
           if (worst <= tolerance) break;
           j = static_cast<int>(worst & 0xFF);
         }
-        const auto* start = reinterpret_cast<const LooseReal*>(gram + j * stride);
-        for (int b = 0; b < blocks; ++b) slack_[b] = slack[b], fresh[b] = start[b];
+        const double* start = gram + j * stride;
+        for (int b = 0; b < blocks; ++b) slack_[b] = slack[b], fresh[b] = load(start + b * kWidth);
         for (int i = 0; i < n; ++i) {
           const double shared = entries[i * stride + j] * inverse[i];
           for (int b = 0; b < blocks; ++b) fresh[b] -= shared * rows[i * blocks + b];

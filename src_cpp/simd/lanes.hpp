@@ -33,7 +33,15 @@ constexpr int kLanes = kWidth * kParts;
 using NativeReal = double __attribute__((vector_size(8 * kWidth)));
 using NativeBits = std::uint64_t __attribute__((vector_size(8 * kWidth)));
 
-using LooseReal = double __attribute__((vector_size(8 * kWidth), aligned(8), may_alias));
+// From and to memory of any alignment.
+LANE_INLINE NativeReal load(const double* source) {
+  NativeReal value;
+  __builtin_memcpy(&value, source, sizeof value);
+  return value;
+}
+LANE_INLINE void store(NativeReal value, double* target) {
+  __builtin_memcpy(target, &value, sizeof value);
+}
 
 template <class Native, class Scalar>
 struct Pack {
@@ -195,7 +203,7 @@ LANE_INLINE Real gather(const double* source, Count stride, int used) {
 LANE_INLINE void scatter(const Real* values, int size, double* target, Count stride, int used) {
   int done = 0;
   if (used == kLanes && stride == 1 && size == 1) {
-    EACH_PART reinterpret_cast<LooseReal*>(target)[i] = values->part[i];
+    EACH_PART store(values->part[i], target + i * kWidth);
     return;
   }
 #if defined(__AVX2__)
