@@ -226,7 +226,7 @@ def test_a_failed_write_leaves_the_old_file_whole(tmp_path):
         "mpg ~ wt",
         "--out",
         path,
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100)),
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2048, 2048)),
         env={**os.environ, "PYTHONDONTWRITEBYTECODE": "1"},
     )
     assert done.returncode == 2 and path.read_text() == "old" and list(tmp_path.iterdir()) == [path]
