@@ -59,9 +59,7 @@ class Projector {
     NativeReal best{};
     for (int b = 0; b < blocks; ++b, position += kWidth)
       best = max((NativeReal)(((NativeBits)values[b] & ~0xFFULL) | position), best);
-    double largest = best[0];
-    for (int j = 1; j < kWidth; ++j) largest = best[j] > largest ? best[j] : largest;
-    return __builtin_bit_cast(std::uint64_t, largest);
+    return __builtin_bit_cast(std::uint64_t, largest_in(best));
   }
 
   template <int kBlocks>  // 0: not known when compiling

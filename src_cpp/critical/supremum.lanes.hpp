@@ -101,7 +101,7 @@ inline void suprema(const Plan& plan, const double* errors, int columns, Count f
   Buffer<Real> y(size);
   for (Count at = first; at < last; at += kLanes) {
     const int used = lanes_used(at, last);
-    for (int j = 0; j < size; ++j) y[j] = gather(errors + at * size + j, size, used);
+    gather(errors + at * size, size, used, y);
     const Real square = supremum(y, used), value = with_sign_of(sqrt(abs(square)), square);
     scatter(&value, 1, out + at, 1, used);
   }

@@ -18,11 +18,10 @@ inline void moments(const double* z, Count n, int d, const double* center, const
     int count = 0;
     for (; count < kBlock && row < last; ++count, row += kLanes) {
       const int used = lanes_used(row, last);
-      Mask chosen = gather(scores + row, 1, used) <= limit;
+      Mask chosen = gather(scores + row, used) <= limit;
       for (int lane = used; lane < kLanes; ++lane) chosen[lane] = 0;
       for (int j = 0; j < d; ++j)
-        block[j * kStride + count] =
-            select(chosen, gather(z + j * n + row, 1, used) - center[j], 0.0);
+        block[j * kStride + count] = select(chosen, gather(z + j * n + row, used) - center[j], 0.0);
       block[d * kStride + count] = select(chosen, 1.0, 0.0);
     }
     add_gram(block, kStride, width, count, gram);
@@ -44,7 +43,7 @@ inline void distances(const double* z, Count n, const double* center, const Tabl
     const int used = lanes_used(row, last);
     Real square = 0.0;
     for (int j = 0; j < d; ++j) {
-      gaps[j] = gather(z + j * n + row, 1, used) - center[j];
+      gaps[j] = gather(z + j * n + row, used) - center[j];
       const Real white = dot<double>(whitener[j], gaps, j + 1);
       square += white * white;
     }

@@ -50,7 +50,7 @@ LANE_INLINE Real sin_near_zero(const Real& x) {
 inline void elementary(int function, const double* x, Count count, double* out) {
   for (Count first = 0; first < count; first += kLanes) {
     const int used = lanes_used(first, count);
-    const Real in = gather(x + first, 1, used);
+    const Real in = gather(x + first, used);
     const Real value = function == 0 ? log(in) : function == 1 ? exp(in) : sin_near_zero(in);
     scatter(&value, 1, out + first, 1, used);
   }

@@ -101,7 +101,9 @@ LANE_INLINE Bits as_bits(const Real& a) { LANE_MAP(Bits, (NativeBits)a.part[i]);
 LANE_INLINE Real as_real(const Bits& a) { LANE_MAP(Real, (NativeReal)a.part[i]); }
 
 LANE_INLINE NativeReal max(NativeReal a, NativeReal b) {
-#if defined(__AVX2__) && !defined(__AVX512F__)
+#if defined(__AVX512F__)
+  return _mm512_maskz_max_pd(0xFF, a, b);
+#elif defined(__AVX2__)
   return _mm256_max_pd(a, b);
 #else
   return a > b ? a : b;
@@ -109,11 +111,26 @@ LANE_INLINE NativeReal max(NativeReal a, NativeReal b) {
 }
 
 LANE_INLINE NativeReal min(NativeReal a, NativeReal b) {
-#if defined(__AVX2__) && !defined(__AVX512F__)
+#if defined(__AVX512F__)
+  return _mm512_maskz_min_pd(0xFF, a, b);
+#elif defined(__AVX2__)
   return _mm256_min_pd(a, b);
 #else
   return a < b ? a : b;
 #endif
+}
+
+LANE_INLINE double largest_in(NativeReal a) {
+#if defined(__AVX2__)
+  __m256d four{a[0], a[1], a[2], a[3]};
+#if defined(__AVX512F__)
+  four = _mm256_max_pd(four, __m256d{a[4], a[5], a[6], a[7]});
+#endif
+  const __m128d two = _mm_max_pd(_mm256_castpd256_pd128(four), _mm256_extractf128_pd(four, 1));
+#else
+  const NativeReal two = a;
+#endif
+  return two[0] > two[1] ? two[0] : two[1];
 }
 
 // Both return b where either argument is NaN.
@@ -184,17 +201,45 @@ LANE_INLINE int lanes_used(Count first, Count last) {
   return last - first < kLanes ? static_cast<int>(last - first) : kLanes;
 }
 
-// Lane l reads source[l * stride]. Unused lanes repeat the last used one.
-LANE_INLINE Real gather(const double* source, Count stride, int used) {
+#if defined(__AVX2__)
+// Transposes four rows of four numbers. The rows lie `from` apart in source and `to` in target.
+LANE_INLINE void transpose_four(const double* source, Count from, double* target, Count to) {
+  const __m256d a = _mm256_loadu_pd(source), b = _mm256_loadu_pd(source + from),
+                c = _mm256_loadu_pd(source + 2 * from), d = _mm256_loadu_pd(source + 3 * from);
+  const __m256d even[] = {_mm256_unpacklo_pd(a, b), _mm256_unpacklo_pd(c, d)};
+  const __m256d odd[] = {_mm256_unpackhi_pd(a, b), _mm256_unpackhi_pd(c, d)};
+  _mm256_storeu_pd(target, _mm256_permute2f128_pd(even[0], even[1], 0x20));
+  _mm256_storeu_pd(target + to, _mm256_permute2f128_pd(odd[0], odd[1], 0x20));
+  _mm256_storeu_pd(target + 2 * to, _mm256_permute2f128_pd(even[0], even[1], 0x31));
+  _mm256_storeu_pd(target + 3 * to, _mm256_permute2f128_pd(odd[0], odd[1], 0x31));
+}
+#endif
+
+// Reads `size` values for each used lane, one lane after another. The rest repeat the last used.
+LANE_INLINE void gather(const double* source, int size, int used, Real* values) {
+  int done = 0;
+#if defined(__AVX2__)
+  if (used == kLanes && size >= 4) {
+    done = size;
+    for (int lane = 0; lane < kLanes; lane += 4)
+      for (int next = 0; next < size; next += 4) {
+        const int j = next + 4 <= size ? next : size - 4;  // the last four may overlap
+        transpose_four(source + Count{lane} * size + j, size, &values[j][lane], kLanes);
+      }
+  }
+#endif
+  for (int lane = 0; lane < kLanes; ++lane)
+    for (int j = done; j < size; ++j)
+      values[j][lane] = source[Count{lane < used ? lane : used - 1} * size + j];
+}
+
+// The same for one value.
+LANE_INLINE Real gather(const double* source, int used) {
   Real result;
   if (used == kLanes) {
-    EACH_PART {
-      NativeReal part{};
-      for (int j = 0; j < kWidth; ++j) part[j] = source[(i * kWidth + j) * stride];
-      result.part[i] = part;
-    }
+    EACH_PART result.part[i] = load(source + i * kWidth);
   } else {
-    for (int l = 0; l < kLanes; ++l) result[l] = source[(l < used ? l : used - 1) * stride];
+    gather(source, 1, used, &result);
   }
   return result;
 }
@@ -207,20 +252,12 @@ LANE_INLINE void scatter(const Real* values, int size, double* target, Count str
     return;
   }
 #if defined(__AVX2__)
-  if (used == kLanes) {  // four values of four lanes at a time
+  if (used == kLanes) {
     done = size / 4 * 4;
-    for (int i = 0; i < kLanes / 4; ++i)
-      for (int j = 0; j < done; j += 4) {
-        const auto four = [&](int k) { return reinterpret_cast<const __m256d*>(values + k)[i]; };
-        const __m256d a = four(j), b = four(j + 1), c = four(j + 2), d = four(j + 3);
-        const __m256d even[] = {_mm256_unpacklo_pd(a, b), _mm256_unpacklo_pd(c, d)};
-        const __m256d odd[] = {_mm256_unpackhi_pd(a, b), _mm256_unpackhi_pd(c, d)};
-        double* corner = target + 4 * i * stride + j;
-        _mm256_storeu_pd(corner, _mm256_permute2f128_pd(even[0], even[1], 0x20));
-        _mm256_storeu_pd(corner + stride, _mm256_permute2f128_pd(odd[0], odd[1], 0x20));
-        _mm256_storeu_pd(corner + 2 * stride, _mm256_permute2f128_pd(even[0], even[1], 0x31));
-        _mm256_storeu_pd(corner + 3 * stride, _mm256_permute2f128_pd(odd[0], odd[1], 0x31));
-      }
+    for (int lane = 0; lane < kLanes; lane += 4)
+      for (int j = 0; j < done; j += 4)
+        transpose_four(reinterpret_cast<const double*>(values + j) + lane, kLanes,
+                       target + lane * stride + j, stride);
   }
 #endif
   for (int lane = 0; lane < used; ++lane)

@@ -4,15 +4,14 @@
 
 namespace conftube::CONFTUBE_ISA {
 
-// Loads the lower triangles. Returns the lanes whose matrix is finite and symmetric.
+// Returns the lanes whose matrix is finite and symmetric.
 inline Mask load_symmetric(const double* source, int n, int used, Real* a) {
+  gather(source, n * n, used, a);
   Real size = 0.0, skew = 0.0;
   for (int i = 0; i < n; ++i)
     for (int j = 0; j <= i; ++j) {
-      const Real entry = gather(source + i * n + j, n * n, used);
-      if (j < i) skew += abs(entry - gather(source + j * n + i, n * n, used));
-      size += abs(entry);
-      a[i * n + j] = entry;
+      if (j < i) skew += abs(a[i * n + j] - a[j * n + i]);
+      size += abs(a[i * n + j]);
     }
   return (skew <= 1e-6 * size) & (size < HUGE_VAL);
 }
@@ -33,6 +32,11 @@ inline Count pencils(const double* a, const double* b, int n, Count first, Count
         if (!sound[lane]) return at + lane;
     // Row i of the result from the rows above it, in n^3 / 2 steps all told.
     for (int i = 0; i < n; ++i) {
+      if (at + 2 * kLanes <= last) {  // the next block, a share with each row
+        const Count next = (at + kLanes) * n * n + Count{i} * n * kLanes;
+        for (int j = 0; j < n * kLanes; j += 8)
+          __builtin_prefetch(a + next + j), __builtin_prefetch(b + next + j);
+      }
       Real* row = left + i * n;
       const Real* factor = right + i * n;
       forward_solve(right, i, n, row);

@@ -5,6 +5,8 @@
 #include <simde/x86/avx512.h>
 
 #define __AVX512F__ 1
+#define _mm512_maskz_max_pd simde_mm512_maskz_max_pd
+#define _mm512_maskz_min_pd simde_mm512_maskz_min_pd
 #define _mm512_maskz_mul_epu32 simde_mm512_maskz_mul_epu32
 #define _mm512_maskz_sqrt_pd(mask, a) simde_mm512_maskz_mov_pd(mask, simde_mm512_sqrt_pd(a))
 #define _mm512_movepi64_mask simde_mm512_movepi64_mask
