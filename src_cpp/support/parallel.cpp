@@ -58,15 +58,16 @@ void Run::poll(double done) {
 void Run::each(Count count, Count grain, const Body& body) {
   const Count ranges = (count + grain - 1) / grain;
   const int team = static_cast<int>(std::min<Count>(threads_, ranges));
-  // Threads take runs of neighbouring ranges, so that they seldom write to one page of memory.
-  const Count stride = grain * std::clamp<Count>(ranges / (16 * std::max(team, 1)), 1, 64);
   std::atomic<Count> next{0};
   std::atomic<bool> failed{false};
   std::exception_ptr failure;
   const auto work = [&](int thread) {
     try {
-      for (Count start; !failed && (start = next.fetch_add(stride)) < count;) {
-        const Count stop = std::min(start + stride, count);
+      while (!failed && next < count) {
+        // A run of neighbouring ranges, so that threads seldom write to one page of memory. The
+        // runs shorten towards the end, so that the threads finish together.
+        const Count stride = grain * std::clamp<Count>((count - next) / grain / (4 * team), 1, 512);
+        const Count start = next.fetch_add(stride), stop = std::min(start + stride, count);
         for (Count first = start; first < stop && !failed; first += grain) {
           body(first, std::min(first + grain, count), thread);
           if (thread == 0) poll(static_cast<double>(first) / count);
