@@ -13,7 +13,6 @@ import numpy as np
 from conftube._errors import InputError
 from conftube._model.variables import Variable
 from conftube._support.checks import Array
-from conftube._support.extras import need
 from conftube._support.files import FilePath, write_whole
 from conftube._support.text import printable
 
@@ -30,7 +29,7 @@ COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY)
 MOST_PANELS = 24
 _OURS = "conftube"
 
-_STYLE = {
+_STYLE: dict[Any, Any] = {
     "font.size": 9.5,
     "axes.titlesize": 9.5,
     "figure.titlesize": 11,
@@ -51,7 +50,9 @@ Drawn = TypeVar("Drawn")
 def styled(draw: Callable[Arguments, Drawn]) -> Callable[Arguments, Drawn]:
     @functools.wraps(draw)
     def in_style(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Drawn:
-        with need("matplotlib", "plot", "Drawing").rc_context(_STYLE):
+        from matplotlib import rc_context
+
+        with rc_context(_STYLE):
             return draw(*args, **kwargs)
 
     return in_style

@@ -15,7 +15,6 @@ from conftube._plots import style
 from conftube._plots.interactive import as_html
 from conftube._plots.slices import horizontal
 from conftube._report import words
-from conftube._support.extras import need
 from conftube._support.files import FilePath, require_writable, write_whole
 from conftube._support.text import table_html
 
@@ -23,7 +22,6 @@ from conftube._support.text import table_html
 def write_report(
     fit: Fit, path: FilePath | None, options: dict[str, Any], command: str | None = None
 ) -> str:
-    need("matplotlib", "plot", "A report")
     solution = fit._solution
     data = solution.data
     if path is not None:
