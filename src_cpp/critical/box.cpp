@@ -8,12 +8,14 @@
 
 #include "cone/project.hpp"
 #include "critical/planning.hpp"
+#include "search/planning.hpp"
 #include "support/errors.hpp"
 
 namespace conftube {
 namespace {
 
 constexpr double kMostFacesForOneResponse = 250;  // past this, projection is quicker
+constexpr double kMostFaces = 800;                // and past this, the audited search
 
 struct Side {
   Vector generator;
@@ -220,14 +222,10 @@ void plan_constant_width(const TidyBox& box, int responses, Plan& plan) {
 
 }  // namespace
 
-double faces_of_box(const BoxSet& set, bool constant_width, int responses) {
-  if (responses == 1) return 0;
-  const TidyBox box(set);
-  return constant_width ? std::pow(2.0, box.sides.size()) : box.faces();
-}
-
 void plan_box(const BoxSet& set, bool constant_width, int responses, Plan& plan) {
   const TidyBox box(set);
+  if (responses > 1 && (constant_width ? box.sides.size() > 10 : box.faces() > kMostFaces))
+    return plan.surfaces.push_back(plan_surface(as_surface(set), plan.gauge));
   if (constant_width) return plan_constant_width(box, responses, plan);
   if (responses == 1 && box.faces() > kMostFacesForOneResponse) return plan_projection(box, plan);
   plan_faces(box, plan);

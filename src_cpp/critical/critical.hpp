@@ -25,6 +25,7 @@ struct Critical {
   double value = 0, error = 0;
   double level = 0, level_error = 0;
   bool exact = true;
+  bool conservative = false;  // it is an upper bound, as the search could not be vouched for
   std::string route;
   Count draws = 0;
   bool converged = true;  // false if the draws ran out before the tolerance was met
@@ -33,7 +34,10 @@ struct Critical {
     double value, error;
   };
   std::vector<Step> trace;
-  std::vector<double> tails;
+  struct Tail {
+    double value, error;  // the error is NaN where the value is only an upper bound
+  };
+  std::vector<Tail> tails;
 };
 
 constexpr Count kMostDraws = Count{1} << 28;
@@ -46,5 +50,17 @@ Critical find_critical(const Directions& directions, const Question& question, R
 // for each dimension (and then for each point's own noise) and a column for each response.
 void find_suprema(const Directions& directions, const double* errors, int responses, Count count,
                   double* out, Run& run);
+
+struct Summit {
+  double value = -HUGE_VAL;
+  Index surface = -1;  // that holds it, if one does
+  Vector place;        // on that surface
+};
+
+// The same for one matrix, searched thoroughly. With a slope, it is instead the largest of the
+// error's size plus that many lengths of the direction: how far a band reaches.
+Summit find_summit(const Directions& directions, const Matrix& errors, std::optional<double> slope);
+
+void require_positive(double constant, double level);
 
 }  // namespace conftube

@@ -4,7 +4,7 @@
 
 #include <vector>
 
-#include "support/matrix.hpp"
+#include "search/surface.hpp"
 
 namespace conftube {
 
@@ -19,17 +19,6 @@ struct BoxSet {
 struct BallSet {
   Vector center;
   Matrix axes;
-};
-
-// The sum over terms of vectors_term times one function from each axis.
-struct SurfaceSet {
-  struct Axis {
-    Vector knots;      // ascending, an odd number; functions are quadratic through each three
-    Matrix functions;  // knots by terms
-    Vector starts;     // the search starts from the grid of these
-  };
-  Matrix vectors;
-  std::vector<Axis> axes;
 };
 
 struct Directions {

@@ -1,7 +1,9 @@
 #include "critical/exact.hpp"
 
+#include <map>
 #include <numbers>
 
+#include "critical/critical.hpp"
 #include "critical/planning.hpp"
 #include "distributions/largest_root.hpp"
 #include "distributions/special.hpp"
@@ -126,6 +128,31 @@ std::optional<ExactLaw> exact_law(const Directions& all, int p, double df) {
   if (everywhere) return ExactLaw{"the largest root", [=](double c) { return root.sf(c * c / n); }};
   return ExactLaw{"quadrature over an interval",
                   [=](double c) { return arc_tail(c * c / n, root, p, n, *angle); }};
+}
+
+double bound_on_tail(const Directions& all, int p, double df, double c) {
+  if (c <= 0) return 1;
+  std::map<Index, double> pieces{{1, all.points.rows()}};  // by the size of their span
+  for (const BoxSet& box : all.boxes) ++pieces[std::min(box.generators.rows() + 1, all.dimension)];
+  for (const BallSet& ball : all.balls) ++pieces[std::min(ball.axes.rows() + 1, all.dimension)];
+  for (const SurfaceSet& each : all.surfaces)
+    ++pieces[std::min(each.vectors.rows(), all.dimension)];
+  if (all.constant_width) {
+    const Matrix none = Matrix::Zero(all.dimension + all.own_noise.size(), 1);
+    c /= std::hypot(find_summit(all, none, 1).value,
+                    all.own_noise.size() ? all.own_noise.maxCoeff() : 0);
+  }
+  const auto tail = [&](Index k) {
+    const double n = std::min(df, kAsIfInfinite);
+    if (k == 1) return point_tail(c, p, df);
+    if (p == 1) return f_sf(c * c / k, k, df);
+    return std::min<Index>(p, k) > LargestRoot::kMostRoots
+               ? 1
+               : LargestRoot(p, static_cast<int>(k), n).sf(c * c / n);
+  };
+  double sum = 0;
+  for (const auto& [size, count] : pieces) sum += count * tail(size);
+  return std::min(sum, tail(all.dimension + all.own_noise.size()));
 }
 
 }  // namespace conftube

@@ -15,4 +15,8 @@ struct ExactLaw {
 // The law of the supremum, where one is known. The directions must span their space.
 std::optional<ExactLaw> exact_law(const Directions& directions, int responses, double df);
 
+// An upper bound on P(T > c): the tail over all that the directions span, or the sum of those over
+// what each piece spans if that is less.
+double bound_on_tail(const Directions& directions, int responses, double df, double c);
+
 }  // namespace conftube

@@ -97,7 +97,7 @@ Mixture::Tail Mixture::tail(double c) const {
 }
 
 double Mixture::quantile(double chance, double guess) const {
-  double c = guess;
+  double c = guess > 0 ? guess : this->guess();
   for (int step = 0; step < 8; ++step) {  // Newton's, on the logarithms
     const Tail at = tail(c);
     const double move = std::log(at.value / chance) * at.value / at.density / 2;
@@ -106,6 +106,24 @@ double Mixture::quantile(double chance, double guess) const {
     if (std::abs(move) < 1e-5) return c;
   }
   return positive_root([&](double x) { return std::log(chance / tail(x).value); }, c);
+}
+
+Mixture::Chances Mixture::chances(double c) const {
+  const double step = 2 * width_;
+  if (cubics_.empty()) {
+    while (f_sf(std::exp(first_log_f_), df1_, df2_) < 1 - 1e-9) first_log_f_ -= 16 * step;
+    double value = 1, slope = 0;
+    for (int i = 1; value > 1e-30; ++i) {
+      const double log_f = first_log_f_ + i * step;
+      const double next = f_sf(std::exp(log_f), df1_, df2_), fall = -step * density_(log_f).value;
+      cubics_.push_back(
+          {value, slope, 3 * (next - value) - 2 * slope - fall, 2 * (value - next) + slope + fall});
+      value = next, slope = fall;
+    }
+    cubics_.push_back({});
+  }
+  return {cubics_.data(), 2 * std::log(c) - log_scale_ - first_log_f_, 1 / step,
+          cubics_.size() - 1.0};
 }
 
 }  // namespace conftube

@@ -1,5 +1,8 @@
 #pragma once
 
+#include <algorithm>
+#include <array>
+#include <cmath>
 #include <vector>
 
 #include "distributions/special.hpp"
@@ -27,6 +30,22 @@ class Mixture {
   // The c whose tail is `chance`, or zero if no positive c has so large a tail.
   double quantile(double chance, double guess) const;
 
+  double guess() const { return std::sqrt(2 * std::exp(log_scale_)); }
+
+  // One draw's tail at c, from its log ratio, by cubics through a table of F's.
+  struct Chances {
+    double operator()(double log_ratio) const {
+      const double at = std::clamp((start - log_ratio) * rate, 0.0, last);
+      const int cell = static_cast<int>(at);
+      const auto& c = cubics[cell];
+      const double t = at - cell;
+      return c[0] + t * (c[1] + t * (c[2] + t * c[3]));
+    }
+    const std::array<double, 4>* cubics;
+    double start, rate, last;
+  };
+  Chances chances(double c) const;  // not for two threads at once
+
  private:
   struct Bin {
     Count count = 0, sum = 0, squares = 0;
@@ -37,6 +56,8 @@ class Mixture {
   LogFDensity density_;
   Count draws_ = 0, first_ = 0;
   std::vector<Bin> bins_;
+  mutable std::vector<std::array<double, 4>> cubics_;
+  mutable double first_log_f_ = 0;
 };
 
 }  // namespace conftube

@@ -4,6 +4,8 @@
 #include <vector>
 
 #include "cone/cone.hpp"
+#include "random/key.hpp"
+#include "search/plan.hpp"
 
 namespace conftube {
 
@@ -28,19 +30,6 @@ struct BallPlan {
   double offset;
 };
 
-struct SurfacePlan {
-  struct Link {
-    int axis;
-    std::vector<double> values;  // at the axis's knots
-  };
-  Table vectors;
-  std::vector<std::vector<Link>> terms;
-  std::vector<std::vector<double>> knots, starts;
-  Table mesh;    // the directions at the grid of starts, the first axis running fastest
-  double slack;  // some mesh node is within this times |Y| of the supremum
-  bool constant_width;
-};
-
 struct Plan {
   int dimension = 0;
   bool one_sided = false;
@@ -54,8 +43,20 @@ struct Plan {
   std::vector<BallPlan> balls;
   std::vector<Table> slabs;  // a box of constant width: its centre, then its half sides
   std::vector<SurfacePlan> surfaces;
+  Gauge gauge;
+  int effort = 0;  // at which the surfaces are searched, unless another is asked for
 
   int rows() const { return dimension + static_cast<int>(own_noise.size()); }
+};
+
+// Random errors for a plan, of which `rows` may be more than it reads.
+struct RatioDraws {
+  int rows, responses;
+  double df;
+  double sign;  // a supremum that lacks it counts as zero
+  Key key;
+  int effort;
+  bool with_root;
 };
 
 }  // namespace conftube

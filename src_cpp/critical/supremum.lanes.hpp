@@ -4,8 +4,8 @@
 #include "cone/faces.lanes.hpp"
 #include "cone/project.lanes.hpp"
 #include "critical/ball.lanes.hpp"
-#include "critical/surface.lanes.hpp"
 #include "random/roots.lanes.hpp"
+#include "search/search.lanes.hpp"
 
 namespace conftube::CONFTUBE_ISA {
 
@@ -16,14 +16,14 @@ class Supremum {
         columns_(columns),
         faces_(plan, columns),
         balls_(most_ball_rows(plan), columns),
-        surfaces_(most_nodes(plan), columns),
+        surfaces_(Sizes(plan.surfaces), plan.gauge, plan.one_sided, columns),
         projector_(plan.cones.empty() ? 0 : plan.dimension),
         local_(plan.dimension),
         single_(2 * plan.dimension) {}
 
-  // One-sided, the square keeps the supremum's sign; but the projection, and the searches over a
-  // ball and a surface, stop at zero.
-  Real operator()(const Real* y, int used) {
+  // Writes one for each effort up to the given one. One-sided, the square keeps the supremum's
+  // sign; but the projection and the search over a ball stop at zero.
+  void operator()(const Real* y, int used, int effort, Real* found) {
     Real best = over_points(y);
     faces_.raise(y, best);
     for (const ConePlan& cone : plan_.cones) raise_by_projection(cone, y, used, best);
@@ -34,17 +34,11 @@ class Supremum {
       for (int j = 1; j < slab.rows(); ++j) reach += abs(dot(slab[j], y, slab.width));
       best = max(best, reach * abs(reach));
     }
-    for (const SurfacePlan& surface : plan_.surfaces)
-      surfaces_.raise(surface, plan_.one_sided, y, used, best);
-    return best;
+    for (int level = 0; level <= effort; ++level) found[level] = best;
+    for (const SurfacePlan& surface : plan_.surfaces) surfaces_.raise(surface, y, effort, found);
   }
 
  private:
-  static int most_nodes(const Plan& plan) {
-    int most = 0;
-    for (const SurfacePlan& s : plan.surfaces) most = s.mesh.rows() > most ? s.mesh.rows() : most;
-    return most;
-  }
   static int most_ball_rows(const Plan& plan) {
     int most = 0;
     for (const BallPlan& b : plan.balls) most = b.rows.rows() > most ? b.rows.rows() : most;
@@ -102,23 +96,47 @@ inline void suprema(const Plan& plan, const double* errors, int columns, Count f
   for (Count at = first; at < last; at += kLanes) {
     const int used = lanes_used(at, last);
     gather(errors + at * size, size, used, y);
-    const Real square = supremum(y, used), value = with_sign_of(sqrt(abs(square)), square);
+    Real found[kMostEffort + 1];
+    supremum(y, used, plan.effort, found);
+    const Real square = found[plan.effort], value = with_sign_of(sqrt(abs(square)), square);
     scatter(&value, 1, out + at, 1, used);
   }
 }
 
-// For random ones of `rows` rows: the logarithm of the squared supremum over the squared radius.
-// A supremum that lacks the given sign counts as zero.
-inline void log_ratios(const Plan& plan, int rows, int p, double df, double sign, Key key,
-                       Count first, Count last, double* out) {
-  RatioFactor factor(rows, p, df);
-  Supremum supremum(plan, factor.columns());
+// For one matrix and a plan of one surface. Writes the state at which it lies.
+inline double summit(const Plan& plan, const double* errors, int columns, double* state) {
+  SurfaceSearch search(Sizes(plan.surfaces), plan.gauge, plan.one_sided, columns);
+  Buffer<Real> y(plan.dimension * columns);
+  gather(errors, plan.dimension * columns, 1, y);
+  Real found[kMostEffort + 1];
+  fill(found, plan.effort + 1, -HUGE_VAL);
+  search.raise(plan.surfaces[0], y, plan.effort, found, true);
+  scatter(search.summit(), plan.surfaces[0].state_size, state, 0, 1);
+  return with_sign_of(sqrt(abs(found[plan.effort])), found[plan.effort])[0];
+}
+
+// For random ones: the logarithm of the squared supremum over the squared radius, at each effort,
+// and then the same over every direction if that is wanted. Each of those lies `stride` on.
+inline void log_ratios(const Plan& plan, const RatioDraws& draws, Count first, Count last,
+                       double* out, Count stride) {
+  RatioFactor factor(draws.rows, draws.responses, draws.df);
+  const int columns = factor.columns();
+  Supremum supremum(plan, columns);
+  EigenSolver solver(draws.with_root ? columns : 0);
+  Buffer<Real> gram(draws.with_root ? columns * columns : 0);
   for (Count draw = first; draw < last; draw += kLanes) {
     const int used = lanes_used(draw, last);
-    Stream stream(key, draw);
-    const Real radius = factor.draw(stream, p > 1 && df < HUGE_VAL);
-    const Real value = log(max(sign * supremum(factor.y(), used) / radius, 1e-300));
-    scatter(&value, 1, out + (draw - first), 1, used);
+    Stream stream(draws.key, draw);
+    const Real radius = factor.draw(stream, draws.responses > 1 && draws.df < HUGE_VAL);
+    Real found[kMostEffort + 2];
+    supremum(factor.y(), used, draws.effort, found);
+    if (draws.with_root)
+      found[draws.effort + 1] =
+          solver.top(gram, smaller_gram(factor.y(), draws.rows, columns, gram));
+    for (int i = 0; i <= draws.effort + draws.with_root; ++i) {
+      const Real value = log(max(draws.sign * found[i] / radius, 1e-300));
+      scatter(&value, 1, out + i * stride + (draw - first), 1, used);
+    }
   }
 }
 

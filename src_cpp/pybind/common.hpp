@@ -35,6 +35,10 @@ Array filled(std::vector<py::ssize_t> shape, int threads, Work work) {
   return out;
 }
 
+inline Matrix matrix(py::handle owner, const char* name) { return owner.attr(name).cast<Matrix>(); }
+inline Vector vector(py::handle owner, const char* name) { return owner.attr(name).cast<Vector>(); }
+
+void bind_search(py::module_& module);
 void bind_kernels(py::module_& module);
 void bind_critical(py::module_& module);
 void bind_linear(py::module_& module);

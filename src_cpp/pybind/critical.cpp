@@ -1,6 +1,5 @@
 #include "critical/critical.hpp"
 
-#include "critical/planning.hpp"
 #include "pybind/directions.hpp"
 #include "support/errors.hpp"
 
@@ -8,9 +7,6 @@ namespace conftube::bindings {
 namespace {
 
 using namespace pybind11::literals;
-
-Matrix matrix(py::handle owner, const char* name) { return owner.attr(name).cast<Matrix>(); }
-Vector vector(py::handle owner, const char* name) { return owner.attr(name).cast<Vector>(); }
 
 py::dict critical(py::handle source, int responses, double df, double level,
                   std::optional<double> given, std::vector<double> observed, int method,
@@ -21,13 +17,15 @@ py::dict critical(py::handle source, int responses, double df, double level,
       tolerance, seed};
   const Critical found = released(
       threads, [&](Run& run) { return find_critical(directions, question, run); }, progress);
-  py::list trace;
+  py::list trace, tails;
+  for (const Critical::Tail& tail : found.tails)
+    tails.append(py::make_tuple(tail.value, tail.error));
   for (const Critical::Step& step : found.trace)
     trace.append(py::make_tuple(step.draws, step.value, step.error));
   return py::dict("value"_a = found.value, "stderr"_a = found.error, "level"_a = found.level,
                   "level_stderr"_a = found.level_error, "exact"_a = found.exact,
                   "route"_a = found.route, "draws"_a = found.draws, "converged"_a = found.converged,
-                  "trace"_a = trace, "tails"_a = found.tails);
+                  "trace"_a = trace, "tails"_a = tails, "conservative"_a = found.conservative);
 }
 
 }  // namespace
@@ -44,19 +42,16 @@ Directions read_directions(py::handle source) {
                          vector(box, "upper")});
   for (const py::handle ball : source.attr("balls"))
     all.balls.push_back({vector(ball, "center"), matrix(ball, "axes")});
-  for (const py::handle surface : source.attr("surfaces")) {
-    all.surfaces.push_back({matrix(surface, "vectors"), {}});
-    for (const py::handle axis : surface.attr("axes"))
-      all.surfaces.back().axes.push_back(
-          {vector(axis, "knots"), matrix(axis, "functions"), vector(axis, "starts")});
-  }
+  for (const py::handle surface : source.attr("surfaces"))
+    all.surfaces.push_back(read_surface(surface));
   return all;
 }
 
 void bind_critical(py::module_& module) {
   module.def("critical", critical);
-  module.def("faces_to_search", [](py::handle source, int responses) {
-    return faces_to_search(read_directions(source), responses);
+  module.def("summit", [](py::handle source, const Matrix& errors, std::optional<double> slope) {
+    const Summit found = find_summit(read_directions(source), errors, slope);
+    return py::make_tuple(found.value, found.surface, found.place);
   });
   module.def("suprema", [](py::handle source, const Array& errors, int threads) {
     const Directions directions = read_directions(source);

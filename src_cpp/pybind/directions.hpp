@@ -7,5 +7,6 @@ namespace conftube::bindings {
 
 // Reads a conftube._bands.directions.Directions.
 Directions read_directions(py::handle source);
+SurfaceSet read_surface(py::handle source);
 
 }  // namespace conftube::bindings

@@ -20,6 +20,7 @@ PYBIND11_MODULE(_core, module) {
   module.def("use_instruction_set", use_instruction_set);
 
   bind_kernels(module);
+  bind_search(module);
   bind_critical(module);
   bind_linear(module);
   bind_study(module);

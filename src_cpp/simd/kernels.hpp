@@ -24,8 +24,9 @@ struct Kernels {
   Count (*project)(const Cone&, const double* points, Count first, Count last, double* out);
   void (*suprema)(const Plan&, const double* errors, int columns, Count first, Count last,
                   double* out);
-  void (*log_ratios)(const Plan&, int rows, int p, double df, double sign, Key, Count first,
-                     Count last, double* out);
+  double (*summit)(const Plan&, const double* errors, int columns, double* state);
+  void (*log_ratios)(const Plan&, const RatioDraws&, Count first, Count last, double* out,
+                     Count stride);
   void (*rejections)(const Table& mean, double df, const Table& thresholds, Key, Count first,
                      Count last, Count* counts);
   void (*levels)(const LevelsModel&, Key, Count first, Count last, Count* counts);

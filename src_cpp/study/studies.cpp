@@ -69,7 +69,8 @@ Matrix count_levels(const LevelsModel& model, std::uint64_t seed, Count first, C
 Vector total_coverage(const CoverageModel& model, std::uint64_t seed, Count first, Count last,
                       Run& run) {
   validate(model.directions, model.data.responses);
-  const Plan plan = make_plan(model.directions, model.data.responses);
+  Plan plan = make_plan(model.directions, model.data.responses);
+  settle_effort(plan, model.data.responses, run);
   constexpr Count kGrain = 32;  // fixed, so that the sums are added in one order
   Matrix totals(3, (last - first + kGrain - 1) / kGrain);
   run.each(last - first, kGrain, [&](Count from, Count to, int) {

@@ -19,6 +19,8 @@ void append_row(Table& table, const Vector& row) {
   table.cells.insert(table.cells.end(), row.data(), row.data() + row.size());
 }
 
+Matrix product(const Matrix& a, const Matrix& b) { return a * b; }
+
 Matrix upper_factor(Matrix a) {
   Matrix upper = Matrix::Zero(a.cols(), a.cols());
   const Index rows = std::min(a.rows(), a.cols());

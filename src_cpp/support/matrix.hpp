@@ -16,6 +16,9 @@ using MatrixView = Eigen::Ref<const Matrix, 0, Eigen::Stride<Eigen::Dynamic, Eig
 Table to_table(const Matrix& rows);
 void append_row(Table& table, const Vector& row);
 
+// a b. Compiled once, like the decompositions.
+Matrix product(const Matrix& a, const Matrix& b);
+
 // The square upper factor R of a = QR, with a diagonal that is not negative.
 Matrix upper_factor(Matrix a);
 

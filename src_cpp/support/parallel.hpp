@@ -25,6 +25,7 @@ class Run {
 
   // The next loops make up this part of the whole job.
   void expect(double from, double to) { from_ = from, to_ = to; }
+  std::pair<double, double> expected() const { return {from_, to_}; }
 
   // Lets the listener hear, if it has not heard lately.
   void poll(double done = 0);

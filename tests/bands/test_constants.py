@@ -209,10 +209,3 @@ def test_a_given_constant_tells_its_level(cars, formula):
 def test_what_cannot_be_done_is_refused_with_the_reason(cars, formula, options, cause):
     with pytest.raises(ct.InputError, match=cause):
         ct.fit(formula, cars).band(**options)
-
-
-def test_work_that_would_explode_is_announced_with_the_cheap_domain():
-    with pytest.raises(ct.InputError, match="Ellipsoid"):
-        random_fit(0, 20, 3, 60).band("observed")
-    with pytest.warns(ct.ConftubeWarning, match="Ellipsoid"):
-        random_fit(0, 8, 2, 60).band("observed", tol=1)

@@ -128,10 +128,21 @@ def test_a_dense_grid_never_exceeds_it_and_comes_close(cars, right, ranges, radi
     errors = np.random.default_rng(0).normal(size=(48, on_grid.shape[1], len(target.root)))
     values = on_grid @ errors
     wanted = (values[..., 0] if "side" in options else np.linalg.norm(values, axis=2)).max(axis=1)
-    directions = target.directions(fine=True)
-    if directions.balls or directions.surfaces:  # their searches stop at zero
+
+    def height(error):
+        return lambda x: (
+            np.linalg.norm(x @ target._extended[1] @ error, axis=1) / target.lengths(x[:, :-1])
+        )
+
+    directions = target.directions()
+    if directions.balls:  # its search stops at zero
         wanted = wanted.clip(0)
-    found = _core.suprema(directions, errors, 0)
+    if len(ranges) == 1 and "future" not in options:  # as for one data set, to the last digits
+        found = np.array([target.supremum(each @ target.root) for each in errors])
+    elif len(ranges) == 1:
+        found = np.array([target.exact_geometry.largest(0, height(each), each) for each in errors])
+    else:
+        found = _core.suprema(directions, errors, 0)
     slack = 1e-9 if right.endswith("wt + hp") else 1e-7 if len(ranges) == 1 else 1e-4
     assert (wanted <= found + slack * np.maximum(found, 1)).all()
     assert (wanted >= found - 0.04 * np.maximum(found, 1)).all()

@@ -138,6 +138,17 @@ def test_a_stored_file_of_format_1_still_resumes(sample):
     )
 
 
+def test_a_stored_coverage_study_over_curved_domains_still_extends(tmp_path, cars):
+    stored = Path(shutil.copy(Path(__file__).with_name("coverage_format_1.json"), tmp_path))
+    fit = ct.fit("mpg + qsec ~ wt * hp + I(wt^2)", cars)
+    domains = ["observed", ct.Ellipsoid(1.5), ct.Box({"wt": (2, 4), "hp": 100})]
+    opened = ct.study.coverage(fit, domains, runs=2048, tol=0.004, checkpoint=stored)
+    assert (opened["coverage"] * 2048).tolist() == [1941, 1944, 1952]
+    longer = ct.study.coverage(fit, domains, runs=6144, tol=0.004, checkpoint=stored)
+    np.testing.assert_allclose(longer["coverage"], [0.951172, 0.952962, 0.950195], atol=1e-3)
+    np.testing.assert_allclose(longer["critical"], [3.883629, 3.791568, 3.266693], atol=0.02)
+
+
 @pytest.mark.parametrize(
     ("change", "options", "cause"),
     [

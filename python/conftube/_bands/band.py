@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,7 @@ import pandas as pd
 from conftube import _core
 from conftube._bands.critical import METHODS, Critical, Request, find_critical, from_resamples
 from conftube._bands.crossings import Line
-from conftube._bands.directions import Directions
-from conftube._bands.scope import range_text
+from conftube._bands.scope import inner_range_text
 from conftube._bands.target import Target
 from conftube._errors import InputError
 from conftube._inference.bootstrap import resample
@@ -68,7 +66,7 @@ class Band(Result):
         errors = solution.factor @ (
             solution.coefficients - solution.read_coefficients(coef, "coef")
         )
-        return self._target.supremum(self._fine_directions, errors) <= self.critical.value
+        return self._target.supremum(errors) <= self.critical.value
 
     def where(
         self,
@@ -102,10 +100,6 @@ class Band(Result):
     def to_frame(self) -> pd.DataFrame:
         return self.at()
 
-    @cached_property
-    def _fine_directions(self) -> Directions:
-        return self._target.directions(fine=True)
-
     @property
     def _noun(self) -> str:
         return "tube" if len(self._target.root) > 1 else "band"
@@ -125,7 +119,7 @@ class Band(Result):
         return 0 if response is None else responses.index(response)
 
     def _crossings(
-        self, response: str | None, above: Any, below: Any, at: Any
+        self, response: str | None, above: Any, below: Any, at: Any, lenient: bool = False
     ) -> tuple[Line, list[tuple[float, float]]]:
         j = self._response_number(response)
         if above is None and below is None:
@@ -142,7 +136,7 @@ class Band(Result):
             raise InputError(
                 f"Nothing is both above {above:g} and below {below:g}. Swap the limits."
             )
-        line = Line(self._target, at)
+        line = self._target.line(at, lenient)
         return line, line.positive(self._clearance(j, above, below))
 
     def _clearance(
@@ -159,6 +153,7 @@ class Band(Result):
 
     def _confidence(self) -> str:
         about = "about " if self.critical.method == "bootstrap" else ""
+        about = about or ("at least " if self.critical._excess else "")
         return f"With {about}{percent(self.level)} confidence"
 
     def _guarantee(self) -> str:
@@ -166,11 +161,11 @@ class Band(Result):
         what = subject(self._target.solution.responses, self.future)
         return (
             f"{self._confidence()}, {what} lies {place} this {self._noun} "
-            f"{self._target.scope.text()}, all at once."
+            f"{self._target.scope.text()}, all at once.{self.critical._caveat()}"
         )
 
     def _limit_sentence(self, response: str | None, above: Any, below: Any) -> str:
-        line, intervals = self._crossings(response, above, below, None)
+        line, intervals = self._crossings(response, above, below, None, True)
         name = self._target.solution.responses[self._response_number(response)]
         what = name if self.future is None else subject([name], self.future)
         clauses = [
@@ -183,11 +178,18 @@ class Band(Result):
                 f"{self._confidence()}, {what} cannot be said to be {' and '.join(clauses)} for "
                 f"any {line.variable.name} in the domain."
             )
-        ranges = " and for ".join(range_text(line.variable, *ends, digits=3) for ends in intervals)
+        ranges = ranges_text(line, intervals)
         return f"{self._confidence()}, {what} is {' and '.join(clauses)} for {ranges}."
 
     def _blocks(self) -> list[Any]:
         return [f"{self.critical._text()}\n{self._guarantee()}"]
+
+
+def ranges_text(line: Line, intervals: list[tuple[float, float]]) -> str:
+    domain = line.scope.ranges[line.variable.name]
+    words = [inner_range_text(line.variable, *ends, domain) for ends in intervals[:12]]
+    more = f", and in {len(intervals) - 12:,} more ranges" * (len(intervals) > 12)
+    return " and for ".join(words) + more + " (looking only within the data's range)" * line.partial
 
 
 def band_method(solution: Solution, method: str) -> str:
@@ -201,7 +203,12 @@ def make_band(target: Target, request: Request, draws: int) -> Band:
         draws = checks.whole(draws, "draws", 20, limits.BOOTSTRAP_DRAWS)
         return Band(target, from_resamples(_resampled_suprema(target, request, draws), request))
     target.solution.require_least_squares("An exact or simulated band")
-    return Band(target, find_critical(target.directions(), len(target.root), target.df, request)[0])
+    return Band(
+        target,
+        find_critical(target.directions(), len(target.root), target.df, request, (), target.excess)[
+            0
+        ],
+    )
 
 
 def _resampled_suprema(target: Target, request: Request, draws: int) -> Array:

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 METHODS = ("auto", "exact", "simulate")
-_SLOW_FACES = 6000
+_UNAUDITED = "it is a bound over all that the domain spans, as the search could not be vouched for"
 
 
 @dataclass(frozen=True, repr=False)
@@ -40,6 +40,7 @@ class Critical(Result):
     level_stderr: float
     _steps: tuple[tuple[int, float, float], ...] = ()
     _given: bool = False
+    _excess: str = ""  # why it is larger than the domain needs, if it is
 
     @property
     def trace(self) -> pd.DataFrame:
@@ -58,6 +59,9 @@ class Critical(Result):
 
         return plot_trace(self, ax)
 
+    def _caveat(self) -> str:
+        return f" The constant is conservative: {self._excess}." if self._excess else ""
+
     def _text(self) -> str:
         if self.method == "exact":
             how = f"exact, by {self.route}"
@@ -65,6 +69,7 @@ class Critical(Result):
             kind = "simulated" if self.method == "simulated" else "approximate, by the bootstrap"
             error = self.level_stderr if self._given else self.stderr
             how = f"{kind}: standard error {error:.2g} from {self.draws:,} draws"
+        how = f"conservative; {how}" if self._excess else how
         level = f", as given, has level {self.level:.6f}" if self._given else ""
         return (
             "Critical constant "
@@ -105,18 +110,10 @@ def find_critical(
     df: float,
     request: Request,
     observed: Sequence[float] = (),
-) -> tuple[Critical, list[float]]:
-    """The constant, and under the same law the tail probabilities of observed statistics."""
+    excess: str = "",
+) -> tuple[Critical, list[tuple[float, float]]]:
+    """The constant, and under the same law the tails of observed statistics, with their errors."""
     method = checks.choice(request.method, "method", METHODS)
-    if (
-        responses > 1
-        and request.method != "exact"
-        and _SLOW_FACES < (faces := _core.faces_to_search(directions, responses)) <= 200_000
-    ):
-        warn(
-            f"Every draw must search {faces:,.0f} faces of this box, which may take minutes. An "
-            "Ellipsoid that encloses it, or over=None, is conservative and cheap."
-        )
     with Progress("Simulating the constant") as progress:
         found = _core.critical(
             directions,
@@ -133,7 +130,7 @@ def find_critical(
         )
     if not found["converged"]:
         warn(
-            f"Stopped after {found['draws']:,} draws, as the limit on draws comes before "
+            f"Stopped after {found['draws']:,} draws, as the limit on work comes before "
             f"tol={request.tol:g}: the constant's standard error is {found['stderr']:.2g}."
         )
     given = request.given is not None
@@ -147,6 +144,7 @@ def find_critical(
         found["level_stderr"],
         tuple(found["trace"]),
         given,
+        _UNAUDITED if found["conservative"] else excess,
     )
     return critical, found["tails"]
 

@@ -1,4 +1,4 @@
-"""Where, along one covariate, a function of the design's row is positive."""
+"""Where, along one covariate, a function of a quantity's rows is positive."""
 
 import math
 from collections.abc import Callable
@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from conftube._bands.geometry import curve_mesh
+from conftube import _core
+from conftube._bands.chart import Pieces, make_chart
+from conftube._bands.quantity import Quantity
 from conftube._bands.scope import Scope, read_levels, read_range
-from conftube._bands.target import Target
 from conftube._errors import InputError
+from conftube._model.variables import Values
 from conftube._support import checks
 from conftube._support.checks import Array
 from conftube._support.text import listed
@@ -24,6 +26,10 @@ def can_search(scope: Scope) -> bool:
 
 
 def narrowed(scope: Scope, at: dict[str, Any]) -> Scope:
+    if scope.points is not None or scope.ball is not None:
+        raise InputError(
+            "Intervals need a Box for their domain. At listed points, read .at() instead."
+        )
     ranges, levels = dict(scope.ranges), dict(scope.levels)
     for name, value in at.items():
         if name not in scope.design.variables:
@@ -45,14 +51,15 @@ def narrowed(scope: Scope, at: dict[str, Any]) -> Scope:
 
 
 class Line:
-    """The domain as a line: one covariate moves, and the others stand still."""
+    """The domain as a line: one covariate moves, and the others stand still.
 
-    def __init__(self, target: Target, at: dict[str, Any] | None) -> None:
-        if target.scope.points is not None or target.scope.ball is not None:
-            raise InputError(
-                "Intervals need a Box for their domain. At listed points, read .at() instead."
-            )
-        self.scope = scope = narrowed(target.scope, at or {})
+    `mesh` follows the rows, and `joined` says where they run on to the next value without a jump.
+    If they never stop turning, a `lenient` line keeps to the range of the data, and is `partial`.
+    """
+
+    def __init__(
+        self, quantity: Quantity, scope: Scope, whitener: Array, data: Values, lenient: bool = False
+    ) -> None:
         if not can_search(scope):
             loose = scope.moving + [name for name, codes in scope.levels.items() if len(codes) > 1]
             raise InputError(
@@ -60,65 +67,42 @@ class Line:
                 f"{listed(loose) or 'none'} open. Pin the others in the Box, or with "
                 f"at={{name: value}}."
             )
-        self.variable, self._codes = (
-            scope.design.variables[scope.moving[0]],
-            scope.combinations()[0],
+        (name,) = scope.moving
+        self.variable, self._whitener, self.partial = scope.design.variables[name], whitener, False
+        for ends in dict.fromkeys([scope.ranges[name], *[scope.view(name)] * lenient]):
+            self.scope = Scope(scope.design, {**scope.ranges, name: ends}, scope.levels)
+            self._pieces = Pieces(quantity, self.scope)
+            try:
+                mesh, joined = _core.trace(make_chart(self._pieces, whitener, data, True))
+            except _core.TooIntricate:
+                self.partial = True
+                continue
+            self.mesh, self.joined = np.array(mesh), np.array(joined)
+            return
+        raise InputError(
+            f"The formula turns or jumps too often over this range of '{name}' for its intervals "
+            "to be listed, as a periodic one does without end. Give it a finite, narrower range."
         )
-        self._knots = curve_mesh(
-            scope, self.variable.name, self.rows, lambda x: x @ target.whitener, 0.01
-        )
-        target.solution.require_estimable(self.rows(self._knots), "Part of the domain")
 
-    def rows(self, at: Array) -> Array:
-        return self.scope.design.rows(
-            self.scope.values(len(at), self._codes, {self.variable.name: at}), len(at)
-        )
+    def values(self, at: Array) -> Values:
+        return self._pieces.values(at[:, None], np.zeros(len(at), dtype=int))
 
-    def positive(self, function: Callable[[Array], Array]) -> list[tuple[float, float]]:
-        """The mesh only brackets the ends; root finding places them."""
-        from scipy.optimize import brentq, minimize_scalar
+    def rows(self, at: Array, curve: int = 0) -> Array:
+        return self._pieces.rows(np.column_stack([at, np.full(len(at), curve)]))
 
-        def height(x: float) -> float:
-            return float(function(self.rows(np.array([x])))[0])
-
-        knots = self._knots
-        heights = function(self.rows(knots))
-        # An interval, or a gap, narrower than a cell shows only as a turning point close to zero.
-        sizes = np.concatenate([[np.inf], np.abs(heights), [np.inf]])
-        before, here, after = sizes[:-2], sizes[1:-1], sizes[2:]
-        turning = []
-        for i in np.flatnonzero(
-            (here < before) & (here <= after) & (2 * here < np.maximum(before, after))
-        ).tolist():
-            low, high, sign = (
-                knots[max(i - 1, 0)],
-                knots[min(i + 1, len(knots) - 1)],
-                1 if heights[i] > 0 else -1,
+    def positive(
+        self, function: Callable[[Array], Array], curve: int = 0
+    ) -> list[tuple[float, float]]:
+        """Closed intervals: the function is positive at each end, if that is on the line."""
+        with np.errstate(all="ignore"):
+            found = _core.positive_intervals(
+                self.mesh.tolist(), lambda at: function(self.rows(at, curve))
             )
-            found = minimize_scalar(
-                lambda t, a=low, b=high, s=sign: s * height(a + t * (b - a)),
-                bounds=(0, 1),
-                method="bounded",
-                options={"xatol": 1e-9},
-            )
-            turning.append(low + found.x * (high - low))
-        knots = np.union1d(knots, turning)
-        inside = function(self.rows(knots)) > 0
-
-        def crossing(low: float, high: float) -> float:
-            if height(low) * height(high) > 0:  # zero to within rounding at one end
-                return min(low, high, key=lambda x: abs(height(x)))
-            return brentq(height, low, high, xtol=max(1e-13 * (high - low), 1e-300), maxiter=500)
-
-        ends = [crossing(knots[i], knots[i + 1]) for i in np.flatnonzero(inside[:-1] != inside[1:])]
-        low, high = self.scope.ranges[self.variable.name]
-        reach = 1e3 * self.variable.spread  # short of this, an open end is where the formula stops
-        if inside[0]:
-            ends.insert(
-                0, low if math.isfinite(low) or knots[0] < self.variable.low - reach else knots[0]
-            )
-        if inside[-1]:
-            ends.append(
-                high if math.isfinite(high) or knots[-1] > self.variable.high + reach else knots[-1]
-            )
-        return [(float(a), float(b)) for a, b in zip(ends[::2], ends[1::2], strict=True)]
+            lengths = np.linalg.norm(self.rows(self.mesh[[0, -1]], curve) @ self._whitener, axis=1)
+        for side, end in zip((0, -1), self.scope.ranges[self.variable.name], strict=True):
+            # Short of this, the mesh of an open range ends because the formula does.
+            far = abs(self.mesh[side] - self.variable.mean) > 1e3 * self.variable.spread
+            reached = found and found[side][side] == self.mesh[side]
+            if reached and (math.isfinite(end) or far or lengths[side] > 1e50):
+                found[side][side] = end
+        return [(low, high) for low, high in found]

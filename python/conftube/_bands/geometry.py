@@ -1,185 +1,204 @@
-"""The rows of the design that a domain covers: a box, a ball, a curve, a surface or points."""
+"""The directions that a quantity takes over a domain, and the largest of a function among them."""
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from conftube._bands import mesh
-from conftube._bands.directions import BallSet, BoxSet, Directions
+from conftube import _core
+from conftube._bands.chart import Pieces, make_chart, switches_in
+from conftube._bands.directions import BallSet, BoxSet, Directions, SurfaceSet
+from conftube._bands.quantity import Quantity
 from conftube._bands.scope import Scope
-from conftube._model.solution import Solution
+from conftube._errors import InputError
+from conftube._model.variables import Values
 from conftube._support.checks import Array
 
-# Neighbours on a curve's mesh are within this angle, so it misses at most STEP^2 / 8 of the
-# supremum.
-STEP = 0.01
+Height = Callable[[Array], Array]  # of rows
+
+ENCLOSED = "it holds over the whole box around the ellipsoid"
+UNRESTRICTED = "it holds at every covariate value, as this formula is too intricate to search"
 
 
-def rows_of(
-    scope: Scope, solution: Solution, whiten: Callable[[Array], Array], step: float = STEP
-) -> Directions:
-    """`whiten` takes rows to directions, whose angles set the mesh of a curve."""
-    design, none = scope.design, np.empty((0, len(scope.design.names)))
-    if scope.points is not None:
-        return Directions(scope.points.rows())
-    if scope.everywhere:
-        return Directions(none, boxes=[_whole_space(solution)])
-    combinations = scope.combinations()
-    carriers = _carriers(scope)
-    if carriers is not None and (flat := _flat(scope, combinations, carriers)) is not None:
-        return flat
-    if len(scope.moving) > 1:
-        from conftube._bands.surface import surfaces
+@dataclass
+class Geometry:
+    """`curves` has the directions of each curve. If they are more than the domain's, `excess` says
+    how."""
 
-        return Directions(
-            none, surfaces=[s for codes in combinations for s in surfaces(scope, codes, whiten)]
+    pieces: Pieces
+    data: Values
+    curves: list[Directions]
+    excess: str = ""
+
+    def largest(
+        self, curve: int, height: Height, errors: Array, slope: float | None = None
+    ) -> float:
+        """The largest height over the domain. The core must find the same from the errors: the
+        standardised error, or with a slope, how far a band reaches."""
+        directions, scope = self.curves[curve], self.pieces.scope
+        if self.excess:
+            return self.sampled(curve, height)
+        if slope is not None and any(
+            box.generators[np.isinf(box.upper - box.lower)].any() for box in directions.boxes
+        ):
+            return math.inf
+        value, surface, place = _core.summit(directions, errors, slope)
+        if surface < 0:
+            return value
+        if scope.ball is not None:
+            place = scope.ball.center + _core.from_polar(place) @ scope.ball.axes
+        # Tables only place the summit; its height comes from the rows, as does that of `at`.
+        ends = np.array([scope.view(name) for name in scope.moving]).T
+        spreads = [scope.design.variables[name].spread for name in scope.moving]
+        nearer = np.clip(
+            place, ends[0] - 1e4 * np.array(spreads), ends[1] + 1e4 * np.array(spreads)
         )
+        places = np.column_stack([[place, nearer], [curve * self.pieces.each + surface] * 2])
+        rows = self.pieces.rows(places)
+        with np.errstate(all="ignore"):
+            here, inward = height(rows)
+        if slope is not None and (
+            here > inward * 1.0001 or here > 1e50 or 0 < min(abs(place)) < 1e-290 < value - inward
+        ):
+            return math.inf
+        return float(here) if math.isfinite(here) else value
 
-    (name,) = scope.moving
-    curves = []
-    for codes in combinations:
+    def sampled(self, curve: int, height: Height) -> float:
+        """For a domain that has no tables: random points, then ever nearer ones about the best."""
+        pieces, scope, rng = self.pieces, self.pieces.scope, np.random.default_rng(0)
+        low, high = np.array([scope.ranges[name] for name in scope.moving]).T
+        start, end = np.array([scope.view(name) for name in scope.moving]).T
+        seen = np.column_stack([self.data[name][:5000] for name in scope.moving])
+        numbers = np.vstack(
+            [seen, start + (end - start) * rng.uniform(-0.1, 1.1, (50_000, len(low)))]
+        )
+        places = np.column_stack(
+            [numbers, curve * pieces.each + rng.integers(pieces.each, size=len(numbers))]
+        )
+        for step in np.geomspace(0.2, 1e-8, 50):
+            numbers = places[:, :-1].clip(low, high)
+            if (ball := scope.ball) is not None:
+                radii = np.linalg.norm(
+                    np.linalg.solve(ball.axes.T, (numbers - ball.center).T), axis=0
+                )
+                numbers = ball.center + (numbers - ball.center) / np.maximum(radii, 1)[:, None]
+            places[:, :-1] = numbers
+            with np.errstate(all="ignore"):
+                heights = np.nan_to_num(height(pieces.rows(places)), nan=-np.inf)
+            places = places[np.argsort(heights)[-40:]].repeat(50, axis=0)
+            moves = rng.normal(size=(len(places), len(low))) * (
+                rng.random((len(places), len(low))) < 0.6
+            )
+            moves[::50] = 0
+            places[:, :-1] += step * (end - start) * moves
+        return float(heights.max())
 
-        def rows(at: Array, codes: dict[str, int] = codes) -> Array:
-            return design.rows(scope.values(len(at), codes, {name: at}), len(at))
 
-        curves.append(rows(curve_mesh(scope, name, rows, whiten, step)))
-    return Directions(np.vstack(curves))
-
-
-def curve_mesh(
+def geometry_of(
+    quantity: Quantity,
     scope: Scope,
-    name: str,
-    rows: Callable[[Array], Array],
-    whiten: Callable[[Array], Array],
-    step: float,
-) -> Array:
-    variable, (low, high) = scope.design.variables[name], scope.ranges[name]
-    knots = mesh.first_knots(variable, low, high)
-    mesh.require_defined(variable, low, high, knots, rows(knots))
-    with np.errstate(all="ignore"):
-        return mesh.refine(knots, lambda at: whiten(rows(at))[:, None], step)[0]
+    whitener: Array,
+    data: Values,
+    require_estimable: Callable[[Array], None],
+) -> Geometry:
+    pieces = Pieces(quantity, scope if scope.points is None else replace(scope, levels={}))
+
+    def whitened(rows: Array) -> Array:
+        require_estimable(rows.reshape(-1, rows.shape[-1]))
+        return rows @ whitener
+
+    if (points := scope.points) is not None:
+        points.rows()  # says where the formula is undefined
+        rows = (quantity.rows(points.values, points.count, i) for i in range(quantity.curves))
+        return Geometry(pieces, data, [Directions(whitened(each)) for each in rows])
+    if quantity.degree(scope.moving) <= 1:
+        return Geometry(pieces, data, _flat(pieces, whitened))
+    return _curved(pieces, whitener, data, require_estimable)
 
 
-def _whole_space(solution: Solution) -> BoxSet:
-    """Every estimable row; if the design spans a constant, every one in which that is 1."""
-    factor, data = solution.factor, solution.data
-    apex, generators = np.zeros(factor.shape[1]), factor
-    if solution.design.intercept:
-        apex, generators = factor[0] / factor[0, 0], factor[1:]
-    else:
-        weights = np.ones(len(data.x)) if data.weights is None else data.weights
-        weights = weights if solution.screening is None else solution.screening.kept * weights
-        ones = weights @ data.x @ solution.whitener
-        if ones @ ones > (1 - 1e-10) * weights.sum():
-            across = np.linalg.qr(ones[:, None], mode="complete")[0][:, 1:]
-            apex, generators = ones / weights.sum() @ factor, across.T @ factor
-    free = np.full(len(generators), np.inf)
-    return BoxSet(apex, generators, -free, free)
-
-
-def _carriers(scope: Scope) -> dict[str, int] | None:
-    """For each moving variable, the one column through which it acts; None if some are tied."""
-    design, carriers = scope.design, {}
-    varying = {*scope.moving, *(name for name, codes in scope.levels.items() if len(codes) > 1)}
-    for i, part in enumerate(design.parts):
-        own = [name for name in part.atom.variables if name in varying]
-        if any(name in scope.moving for name in own):
-            if (
-                len(own) > 1
-                or own[0] in carriers
-                or len(part.names) != 1
-                or part.atom.jumps
-                or part.factor
-            ):
-                return None
-            carriers[own[0]] = i
-    moving = set(carriers.values())
-    if len(carriers) < len(scope.moving):
-        return None
-    return (
-        None if any(len(moving.intersection(parts)) > 1 for _, parts in design.blocks) else carriers
-    )
-
-
-def _flat(
-    scope: Scope, combinations: list[dict[str, int]], carriers: dict[str, int]
-) -> Directions | None:
-    """A box or a ball for each combination of levels, if the carriers make it one."""
-    design, count, size = scope.design, len(combinations), len(carriers)
-    codes = {
-        name: np.repeat([each[name] for each in combinations], size + 1) for name in scope.levels
-    }
-    center = {} if scope.ball is None else dict(zip(scope.moving, scope.ball.center, strict=True))
-    parts = design.evaluate(scope.values(count * (size + 1), codes, center))
-    ends, middles = np.empty((size, 2)), np.empty(size)
-    for j, name in enumerate(scope.moving):
-        middles[j] = parts[carriers[name]][0, 0]
-        reach = _reach(scope, name, carriers[name], combinations[0])
-        if reach is None or not math.isfinite(middles[j]):
-            return None
-        ends[j] = reach
-        parts[carriers[name]] = np.tile(np.arange(size + 1) == j + 1, count)[:, None].astype(float)
-    rows = design.assemble(parts, count * (size + 1)).reshape(count, size + 1, -1)
+def _flat(pieces: Pieces, whitened: Callable[[Array], Array]) -> list[Directions]:
+    """A point, a box or a ball for each piece."""
+    scope, size = pieces.scope, len(pieces.scope.moving)
+    ball = scope.ball
+    origin = np.array([scope.middle(n) for n in scope.moving]) if ball is None else ball.center
+    steps = origin + [scope.design.variables[name].spread for name in scope.moving] - origin
+    numbers = np.tile(origin + np.vstack([np.zeros(size), np.diag(steps)]), (pieces.count, 1))
+    places = np.column_stack([numbers, np.arange(pieces.count).repeat(size + 1)])
+    rows = pieces.rows(places).reshape(pieces.count, size + 1, -1)
     if not np.isfinite(rows).all():
         scope.grid().rows()  # says where
-    generators = rows[:, 1:] - rows[:, :1]
-    apexes = rows[:, 0] + middles @ generators
-    if not carriers:
-        return Directions(apexes)
-    none, pieces = np.empty((0, rows.shape[2])), zip(apexes, generators, strict=True)
-    if scope.ball is None:
-        lower, upper = np.sort(ends, axis=1).T - middles
-        return Directions(none, boxes=[BoxSet(apex, steps, lower, upper) for apex, steps in pieces])
-    slopes = np.diff(ends)[:, 0] / np.diff([scope.ranges[name] for name in scope.moving])[:, 0]
-    return Directions(
-        none, balls=[BallSet(apex, (scope.ball.axes * slopes) @ steps) for apex, steps in pieces]
-    )
+    rows[:, 1:] = (rows[:, 1:] - rows[:, :1]) / steps[:, None]
+    found = whitened(rows).reshape(pieces.quantity.curves, pieces.each, size + 1, -1)
+    if not found[:, :, 1:].any():
+        return [Directions(own[:, 0]) for own in found]
+    none = np.empty((0, found.shape[-1]))
+    if ball is not None:
+        return [
+            Directions(none, balls=[BallSet(x[0], ball.axes @ x[1:]) for x in own]) for own in found
+        ]
+    lower, upper = np.array([scope.ranges[name] for name in scope.moving]).T - origin
+    return [Directions(none, [BoxSet(x[0], x[1:], lower, upper) for x in own]) for own in found]
 
 
-def _reach(
-    scope: Scope, name: str, carrier: int, codes: dict[str, int]
-) -> tuple[float, float] | None:
-    """The values between which a carrier moves. None if it does not simply sweep an interval, or if
-    it would bend a ball."""
-    part, variable, (low, high) = (
-        scope.design.parts[carrier],
-        scope.design.variables[name],
-        scope.ranges[name],
-    )
-    if part.atom.column is not None:
-        return low, high
+def _curved(
+    pieces: Pieces, whitener: Array, data: Values, require_estimable: Callable[[Array], None]
+) -> Geometry:
+    ball, none = pieces.scope.ball, np.empty((0, whitener.shape[1]))
 
-    def carried(at: Array) -> Array:
-        return part.columns(part.atom(scope.values(len(at), codes, {name: at})))[:, 0]
+    def checked(places: Array) -> Array:
+        rows = pieces.rows(places)
+        require_estimable(rows)
+        return rows
 
-    knots = mesh.first_knots(variable, low, high, 257)
-    values = carried(knots)
-    mesh.require_defined(variable, low, high, knots, values)
-    if scope.ball is not None:
-        straight = np.interp(knots, knots[[0, -1]], values[[0, -1]])
-        return (
-            (values[0], values[-1])
-            if np.abs(values - straight).max() <= 1e-9 * np.ptp(values)
-            else None
-        )
-    with np.errstate(all="ignore"):
-        known = np.flatnonzero(~np.isnan(values))
-        signs = np.sign(np.diff(values[known]))
-    if (
-        len(known) != known[-1] - known[0] + 1
-        or np.count_nonzero(np.diff(signs[np.abs(signs) == 1])) > 1
-    ):
-        return None
-    extremes = list(carried(np.array([low, high])))
-    for sign in (1, -1):  # close in on a turning point, or on the edge of where it is defined
-        near = knots
-        for _ in range(12):
-            heights = sign * carried(near)
-            best = int(np.nanargmax(heights))
-            extremes.append(sign * heights[best])
-            near = np.union1d(
-                np.linspace(near[max(best - 1, 0)], near[min(best + 1, len(near) - 1)], 33),
-                near[best],
-            )
-    return np.nanmin(extremes), np.nanmax(extremes)
+    def tabulated(**changes: Any) -> list[Directions]:
+        tables = [
+            SurfaceSet(*each) for each in _core.tabulate(replace(chart, rows=checked, **changes))
+        ]
+        starts = range(0, pieces.count, pieces.each)
+        return [Directions(none, surfaces=tables[i : i + pieces.each]) for i in starts]
+
+    try:
+        chart = make_chart(pieces, whitener, data)
+        if ball is None:
+            return Geometry(pieces, data, tabulated())
+        # In polar coordinates a jump or a kink would run across the axes.
+        rough = {
+            name for s in switches_in(pieces.scope) if s.kind != "edge" for name in s.variables
+        }
+        if len(chart.axes) <= 3 and not any(a.breaks and a.name in rough for a in chart.axes):
+            try:
+                return Geometry(pieces, data, tabulated(center=ball.center, frame=ball.axes))
+            except _core.TooIntricate:
+                pass
+        return Geometry(pieces, data, tabulated(), ENCLOSED)
+    except _core.TooIntricate:
+        spans = [
+            _span(pieces, i, data, whitener, require_estimable)
+            for i in range(pieces.quantity.curves)
+        ]
+        return Geometry(pieces, data, spans, UNRESTRICTED)
+
+
+def _span(
+    pieces: Pieces,
+    curve: int,
+    data: Values,
+    whitener: Array,
+    require_estimable: Callable[[Array], None],
+) -> Directions:
+    """Every combination of the columns that the curve uses anywhere in the data or the domain."""
+    quantity, scope = pieces.quantity, pieces.scope
+    grid, count = scope.grid(2000), len(data[scope.moving[0]])
+    inside = quantity.rows(grid.values, grid.count, curve)
+    if np.isnan(inside).any() and np.isfinite(list(scope.ranges.values())).all():
+        raise InputError("The formula is undefined in part of the domain. Narrow the domain.")
+    require_estimable(inside)
+    used = (inside != 0).any(axis=0) | (quantity.rows(data, count, curve) != 0).any(axis=0)
+    return everywhere(np.zeros(whitener.shape[1]), whitener[used])
+
+
+def everywhere(apex: Array, generators: Array) -> Directions:
+    free = np.full(len(generators), np.inf)
+    return Directions(np.empty((0, len(apex))), [BoxSet(apex, generators, -free, free)])

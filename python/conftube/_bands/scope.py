@@ -86,17 +86,28 @@ class Scope:
         return found
 
     def holds(self, points: NewPoints) -> Array:
-        if self.points is not None:
-            return self._listed(points)
-        inside = np.ones(points.count, dtype=bool)
+        """A point just outside counts if rounding may have put it there, and changed no term."""
+        nearest = self._nearest(points)
+        inside, moved = np.ones(points.count, dtype=bool), np.zeros(points.count, dtype=bool)
         for name, codes in self.levels.items():
-            inside &= np.isin(points.values[name].codes, codes)
-        for name, (low, high) in self.ranges.items():
-            slack = self._slack(name)
-            inside &= (points.values[name] >= low - slack) & (points.values[name] <= high + slack)
+            given = points.values[name].codes
+            inside &= np.isin(given, codes) & (given == nearest[name].codes)
+        for name in self.ranges:
+            gaps = np.abs(points.values[name] - nearest[name])
+            inside &= gaps <= self._slack(name)
+            moved |= gaps > 0
         if self.ball is not None:
             gaps = np.column_stack([points.values[name] for name in self.moving]) - self.ball.center
             inside &= np.linalg.norm(np.linalg.solve(self.ball.axes.T, gaps.T), axis=0) <= 1 + 1e-9
+        if (doubtful := np.flatnonzero(inside & moved)).size:
+            here = {name: values[doubtful] for name, values in points.values.items()}
+            there = {name: values[doubtful] for name, values in nearest.items()}
+            centre = {
+                name: np.full(len(doubtful), np.mean(self.view(name))) for name in self.ranges
+            }
+            rows = [self.design.rows(v, len(doubtful)) for v in (here, there, {**there, **centre})]
+            sizes = np.fmax(np.abs(rows[1]), np.abs(rows[2]))
+            inside[doubtful] = (np.abs(rows[0] - rows[1]) <= 1e-6 * sizes).all(axis=1)
         return inside
 
     def _slack(self, name: str) -> float:
@@ -106,23 +117,19 @@ class Scope:
         )
         return max(1e-9 * variable.spread, rounding, 2e-8 * variable.is_date)
 
-    def _listed(self, points: NewPoints) -> Array:
+    def _nearest(self, points: NewPoints) -> Values:
+        if self.points is None:
+            clipped = {name: points.values[name].clip(*ends) for name, ends in self.ranges.items()}
+            return {**points.values, **clipped}
         from scipy.spatial import KDTree
 
         def coordinates(of: NewPoints) -> Array:
-            numbers = [
-                (of.values[name] - self.ranges[name][0]) / self._slack(name) for name in self.ranges
-            ]
-            return np.column_stack(
-                [
-                    np.zeros(of.count),
-                    *numbers,
-                    *(2.0 * of.values[name].codes for name in self.levels),
-                ]
-            )
+            numbers = [of.values[name] / self._slack(name) for name in self.ranges]
+            codes = [2.0 * of.values[name].codes for name in self.levels]
+            return np.column_stack([np.zeros(of.count), *numbers, *codes]).clip(-1e300, 1e300)
 
-        assert self.points is not None
-        return KDTree(coordinates(self.points)).query(coordinates(points), p=np.inf)[0] <= 1
+        chosen = KDTree(coordinates(self.points)).query(coordinates(points), p=np.inf)[1]
+        return {name: values[chosen] for name, values in self.points.values.items()}
 
     def require_inside(self, points: NewPoints) -> None:
         if not self.everywhere and not (inside := self.holds(points)).all():
@@ -180,8 +187,22 @@ class Scope:
         return f"for {listed(phrases, quote='')}"
 
 
-def range_text(variable: Variable, low: float, high: float, digits: int | None = None) -> str:
-    name, start, end = variable.name, variable.text(low, digits), variable.text(high, digits)
+def range_text(variable: Variable, low: float, high: float) -> str:
+    return _between(variable.name, low, high, variable.text(low), variable.text(high))
+
+
+def inner_range_text(
+    variable: Variable, low: float, high: float, domain: tuple[float, float]
+) -> str:
+    """Rounded inward, so that the claim holds at every value that the words include."""
+    ends = [
+        variable.text(end) if end in domain or low == high else variable.inward(end, other)
+        for end, other in ((low, high), (high, low))
+    ]
+    return _between(variable.name, low, high, *ends)
+
+
+def _between(name: str, low: float, high: float, start: str, end: str) -> str:
     if low == -math.inf:
         return f"every {name}" if high == math.inf else f"{name} up to {end}"
     if high == math.inf:

@@ -1,22 +1,23 @@
 """What a band is about: a regression function or a difference of two, over a domain."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from conftube import _core
-from conftube._bands.directions import Directions
-from conftube._bands.geometry import STEP, rows_of
+from conftube._bands.crossings import Line, narrowed
+from conftube._bands.directions import BallSet, Directions, union
+from conftube._bands.geometry import UNRESTRICTED, Geometry, everywhere, geometry_of
+from conftube._bands.quantity import GroupDifference, Quantity, WithNoise
 from conftube._bands.scope import Scope, read_scope
 from conftube._errors import InputError
 from conftube._inference.regions import batch_variance
 from conftube._model.solution import Solution
 from conftube._support import checks
 from conftube._support.checks import Array
-
-_FINE_STEP = 3e-4  # for one data set, where a curve's mesh can afford to miss only 1e-8
 
 
 @dataclass
@@ -60,6 +61,7 @@ class Target:
     whitener: Array  # a row x of the design has the error x whitener Z
     root: Array  # the error covariance is root' root
     df: int
+    quantity: Quantity | None = None  # by default, the mean
 
     @classmethod
     def of_fit(cls, solution: Solution, over: Any, form: Form) -> "Target":
@@ -75,36 +77,94 @@ class Target:
             solution.df,
         )
 
-    def directions(self, fine: bool = False) -> Directions:
-        """A future batch is one more coordinate, or one for each of some listed points."""
-        scope, noise = self.scope, math.sqrt(self.form.batch_variance)
-        if self.form.shape == "constant" and not all(
-            math.isfinite(high - low) for low, high in scope.ranges.values()
+    @cached_property
+    def _extended(self) -> tuple[Quantity, Array]:
+        """A future batch is one more coordinate, unless each listed point has its own."""
+        quantity = self.quantity or Quantity(self.scope.design)
+        if not self.form.batch_variance or self.scope.points is not None:
+            return quantity, self.whitener
+        whitener = np.pad(self.whitener, (0, 1))
+        whitener[-1, -1] = 1
+        return WithNoise(quantity, math.sqrt(self.form.batch_variance)), whitener
+
+    def _require_estimable(self, rows: Array) -> None:
+        if self.solution.aliased:
+            k = len(self.solution.coefficients)
+            own = rows[np.isfinite(rows).all(axis=1), : rows.shape[1] // k * k].reshape(-1, k)
+            self.solution.require_estimable(own, "Part of the domain")
+
+    @cached_property
+    def exact_geometry(self) -> Geometry:
+        """Of the covariates' values themselves, also where the band holds at every row."""
+        scope, (quantity, whitener) = replace(self.scope, everywhere=False), self._extended
+        found = geometry_of(
+            quantity, scope, whitener, self.solution.data.values, self._require_estimable
+        )
+        for directions in found.curves:
+            if self.form.batch_variance and scope.points is not None:
+                directions.own_noise = np.full(
+                    scope.points.count, math.sqrt(self.form.batch_variance)
+                )
+            self.form.mark(directions)
+        return found
+
+    @property
+    def excess(self) -> str:
+        return "" if self._is_unrestricted else self.exact_geometry.excess
+
+    @property
+    def _is_unrestricted(self) -> bool:
+        return self.scope.everywhere and self.form.shape != "constant"
+
+    @cached_property
+    def curves(self) -> list[Directions]:
+        """The directions of each curve that the band holds for."""
+        if (
+            self.form.shape == "constant"
+            and not np.isfinite(list(self.scope.ranges.values())).all()
         ):
             raise InputError(
                 "A band of constant width needs a bounded domain. Give every covariate a finite "
                 "range, or use over='observed'."
             )
-        if scope.everywhere and self.form.shape == "constant":  # only factors, so it is bounded
-            scope = Scope(scope.design, scope.ranges, scope.levels)
-        whitener, offset = self.whitener, np.zeros(self.whitener.shape[1])
-        if noise and scope.points is None:
-            whitener, offset = np.pad(whitener, ((0, 0), (0, 1))), np.append(offset, noise)
-        # Beside one more, long coordinate, a change of length shows as an angle too.
-        height = (
-            self.standard_errors(scope.grid().rows()).max() if self.form.shape == "constant" else 0
+        if self._is_unrestricted:
+            return [self.form.mark(each) for each in self._every_row()]
+        found = self.exact_geometry
+        if self.form.shape != "constant" or found.excess != UNRESTRICTED:
+            return found.curves
+        whitener = self._extended[1]
+        longest = max(
+            found.sampled(i, lambda rows: np.linalg.norm(rows @ whitener, axis=1))
+            for i in range(len(found.curves))
         )
+        size = whitener.shape[1]
+        ball = BallSet(np.zeros(size), longest * np.eye(size))
+        return [self.form.mark(Directions(np.empty((0, size)), balls=[ball]))] * len(found.curves)
 
-        def measure(x: Array) -> Array:
-            return np.insert(x @ whitener + offset, 0, height, axis=-1)
+    def _every_row(self) -> list[Directions]:
+        apex, generators = whole_space(self.solution)
+        quantity, whitener = self._extended
+        if isinstance(quantity, WithNoise):
+            apex, generators = np.append(apex, quantity.size), np.pad(generators, ((0, 0), (0, 1)))
+        if not isinstance(quantity, GroupDifference):
+            return [everywhere(apex @ whitener, generators @ whitener)]
+        blocks = whitener.reshape(quantity.groups, len(apex), -1)
+        return [
+            everywhere(apex @ (blocks[b] - blocks[a]), generators @ (blocks[b] - blocks[a]))
+            for a, b in quantity.pairs
+        ]
 
-        rows = rows_of(scope, self.solution, measure, _FINE_STEP if fine else STEP)
-        if self.solution.aliased:
-            self.solution.require_estimable(rows.spanning_rows(), "Part of the domain")
-        directions = rows.mapped(lambda x: x @ whitener, offset)
-        if noise and scope.points is not None:
-            directions.own_noise = np.full(scope.points.count, noise)
-        return self.form.mark(directions)
+    def directions(self) -> Directions:
+        return union(self.curves)
+
+    def line(self, at: dict[str, Any] | None, lenient: bool = False) -> Line:
+        """Its rows are those of the design."""
+        scope = narrowed(self.scope, at or {})
+        line = Line(
+            Quantity(scope.design), scope, self.whitener, self.solution.data.values, lenient
+        )
+        self._require_estimable(line.rows(line.mesh))
+        return line
 
     def lengths(self, rows: Array) -> Array:
         """What the constant multiplies, beside each response's standard deviation."""
@@ -120,12 +180,52 @@ class Target:
     def standardized(self, errors: Array) -> Array:
         return _core.solve_lower(self.root.T, errors.T).T
 
-    def supremum(self, directions: Directions, errors: Array) -> float:
+    def _padded(self, errors: Array) -> Array:
+        directions = self.curves[0]
+        return np.pad(
+            errors,
+            ((0, directions.points.shape[1] + len(directions.own_noise) - len(errors)), (0, 0)),
+        )
+
+    def supremum(self, errors: Array, curve: int = 0) -> float:
         """The largest standardised value of x whitener errors, on the side or sides that count."""
-        padded = np.zeros(
-            (1, directions.points.shape[1] + len(directions.own_noise), errors.shape[1])
+        white = self.standardized(-errors if self.form.side == "upper" else errors)
+        if self._is_unrestricted:
+            return _core.summit(self.curves[curve], self._padded(white), None)[0]
+
+        def height(rows: Array) -> Array:
+            rows = rows[:, : len(self.whitener)]
+            found = rows @ self.whitener @ white
+            sizes = np.linalg.norm(found, axis=1) if self.form.side == "both" else found[:, 0]
+            return sizes / self.lengths(rows)
+
+        return self.exact_geometry.largest(curve, height, self._padded(white))
+
+    def reach(self, errors: Array, slope: float, curve: int = 0) -> float:
+        """The largest of |x whitener errors| plus so many of the band's lengths."""
+        constant = self.form.shape == "constant"
+
+        def height(rows: Array) -> Array:
+            rows = rows[:, : len(self.whitener)]
+            return np.abs(rows @ self.whitener @ errors) + slope * self.lengths(rows) * (
+                not constant
+            )
+
+        found = self.exact_geometry.largest(
+            curve, height, self._padded(errors[:, None]), 0 if constant else slope
         )
-        padded[0, : len(errors)] = self.standardized(
-            -errors if self.form.side == "upper" else errors
-        )
-        return float(_core.suprema(directions, padded, 1)[0])
+        return found + slope * constant
+
+
+def whole_space(solution: Solution) -> tuple[Array, Array]:
+    """Every estimable row; if the design spans a constant, every one in which that is 1."""
+    factor, data = solution.factor, solution.data
+    if solution.design.intercept:
+        return factor[0] / factor[0, 0], factor[1:]
+    weights = np.ones(len(data.x)) if data.weights is None else data.weights
+    weights = weights if solution.screening is None else solution.screening.kept * weights
+    ones = weights @ data.x @ solution.whitener
+    if ones @ ones > (1 - 1e-10) * weights.sum():
+        across = np.linalg.qr(ones[:, None], mode="complete")[0][:, 1:]
+        return ones / weights.sum() @ factor, across.T @ factor
+    return np.zeros(factor.shape[1]), factor

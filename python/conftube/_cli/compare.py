@@ -95,12 +95,19 @@ def compare(
         ]
         return as_text([*first, *extra, conclusion])
 
+    def where() -> Any:
+        try:
+            return result.where() if can_search(result._scope) else None
+        except InputError:  # they never end
+            return None
+
     def content() -> dict[str, Any]:
         return {
             "df": result.df,
             "critical": critical_json(result.critical),
             "p": result.p.to_dict(),
-            "where": result.where() if can_search(result._scope) else None,
+            "p_stderr": result.p_stderr.to_dict(),
+            "where": where(),
             "equivalence": None if equivalence is None else equivalence.table,
             "band": table(),
             "conclusion": result._conclusion(),

@@ -131,6 +131,8 @@ def validate(
                     tables["published"],
                     f"Coverage of 95% bands and tubes, in {runs:,} data sets each",
                     tables["coverage"].round(4),
+                    "Curved domains, by a witness that shares no code with the search",
+                    tables["curved"].round(4),
                     f"Level of the exact 5% tests, in {runs:,} data sets each",
                     tables["levels"].round(4),
                     f"FAILED: {failures} of {total} checks."

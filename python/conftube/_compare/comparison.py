@@ -1,18 +1,17 @@
 """Bands for differences: the engine of a single band, with the directions of every pair."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from conftube._bands.band import Band
+from conftube._bands.band import Band, ranges_text
 from conftube._bands.critical import Request, find_critical
 from conftube._bands.crossings import Line, can_search
-from conftube._bands.directions import union
-from conftube._bands.extremes import largest
-from conftube._bands.scope import range_text, read_scope
+from conftube._bands.quantity import GroupDifference
+from conftube._bands.scope import read_scope
 from conftube._bands.target import Form, Target
 from conftube._compare.groups import Groups, warn_of_extrapolation, warn_of_unequal_covariances
 from conftube._errors import InputError
@@ -52,7 +51,10 @@ class Equivalence(Result):
 
 
 class Comparison(Result):
-    """``p`` has the adjusted p-value "overall" and of each pair, labelled as in "b - a"."""
+    """``p`` has the adjusted p-value "overall" and of each pair, labelled as in "b - a".
+
+    ``p_stderr`` has their standard errors: zero if exact, and NaN if a p is only an upper bound.
+    """
 
     def __init__(
         self, groups: Groups, pairs: list[tuple[int, int]], over: Any, form: Form, request: Request
@@ -67,13 +69,23 @@ class Comparison(Result):
         warn_of_unequal_covariances(groups)
         warn_of_extrapolation(groups, self._scope)
 
-        effects = np.vstack([solution.effects for solution in groups.solutions])
-        observed = [target.supremum(target.directions(fine=True), effects) for target in targets]
-        directions = form.mark(union([target.directions() for target in targets]))
-        self.critical, tails = find_critical(
-            directions, len(groups.root), groups.df, request, observed
+        count, k = len(groups.solutions), len(groups.together.coefficients)
+        whitener = np.zeros((count, k, count, groups.together.rank))
+        for i, solution in enumerate(groups.solutions):
+            whitener[i, :, i] = solution.whitener
+        self._family = family = replace(
+            targets[0],
+            whitener=whitener.reshape(count * k, -1),
+            quantity=GroupDifference(self._scope.design, count, pairs),
         )
-        self.p = pd.Series([min(tails), *tails], ["overall", *self.pairs], name="p")
+        self._effects = np.vstack([solution.effects for solution in groups.solutions])
+        observed = [family.supremum(self._effects, i) for i in range(len(pairs))]
+        self.critical, tails = find_critical(
+            family.directions(), len(groups.root), groups.df, request, observed, family.excess
+        )
+        tails.insert(0, min(tails))
+        self.p = pd.Series([p for p, _ in tails], ["overall", *self.pairs], name="p")
+        self.p_stderr = pd.Series([error for _, error in tails], self.p.index, name="p_stderr")
         self._observed = observed
         self._bands = {
             pair: Band(target, self.critical)
@@ -114,11 +126,16 @@ class Comparison(Result):
         ]
         return pd.DataFrame(rows, columns=["pair", "response", "lo", "hi", "direction"])
 
-    def _differences(self, at: Any) -> list[tuple[str, Line, str, str, list[tuple[float, float]]]]:
+    def _differences(
+        self, at: Any, lenient: bool = False
+    ) -> list[tuple[str, Line, str, str, list[tuple[float, float]]]]:
         found = []
-        for pair, band in self._bands.items():
+        line = self._bands[self.pairs[0]]._target.line(at, lenient)
+        for (pair, band), statistic in zip(self._bands.items(), self._observed, strict=True):
+            if statistic < 0.99 * self.critical.value:
+                continue
             target = band._target
-            line, responses = Line(target, at), target.solution.responses
+            responses = target.solution.responses
 
             def outside(rows: Array, target: Target = target) -> Array:
                 distances = np.linalg.norm(target.standardized(rows @ target.coefficients), axis=1)
@@ -148,11 +165,12 @@ class Comparison(Result):
         if len(margins) not in (1, len(responses)):
             raise InputError(f"Give one margin, or one for each of {listed(responses)}.")
         rows = []
-        for pair, band in self._bands.items():
+        for i, (pair, band) in enumerate(self._bands.items()):
             if band.side != "both":
                 raise InputError("Equivalence needs both limits of the band: use side='both'.")
             for j, response in enumerate(responses):
-                reach = largest(self._scope, lambda x, b=band, j=j: -b._clearance(j, 0, 0)(x))  # type: ignore[misc]
+                slope = self.critical.value * self._family.spreads[j]
+                reach = self._family.reach(self._effects[:, j], slope, i)
                 rows.append((pair, response, margins[j % len(margins)], reach))
         table = pd.DataFrame(rows, columns=["pair", "response", "margin", "smallest_margin"])
         table["equivalent"] = table["smallest_margin"] <= table["margin"]
@@ -167,13 +185,15 @@ class Comparison(Result):
         return plot_differences(self._bands, ax, along)
 
     def to_frame(self) -> pd.DataFrame:
-        return pd.DataFrame(
+        table = pd.DataFrame(
             {"pair": self.pairs, "statistic": self._observed, "p": self.p.to_numpy()[1:]}
         )
+        simulated = self.critical.method != "exact"
+        return table.assign(p_stderr=self.p_stderr.to_numpy()[1:]) if simulated else table
 
     def _conclusion(self) -> str:
         responses = listed(self._groups.together.responses, quote="")
-        confidence = f"With {percent(self.level)} confidence"
+        confidence = self._bands[self.pairs[0]]._confidence()
         differing = [
             pair
             for pair, t in zip(self.pairs, self._observed, strict=True)
@@ -188,12 +208,10 @@ class Comparison(Result):
             )
         claims, named = [], set()
         for pair, line, response, direction, intervals in (
-            self._differences(None) if can_search(self._scope) else []
+            self._differences(None, True) if can_search(self._scope) else []
         ):
             if intervals and response != JOINTLY:
-                ranges = " and for ".join(
-                    range_text(line.variable, *ends, digits=3) for ends in intervals
-                )
+                ranges = ranges_text(line, intervals)
                 first, second = (
                     f"{self._groups.variable.name} {name}" for name in self._members[pair]
                 )
@@ -206,7 +224,7 @@ class Comparison(Result):
                     f"{self._groups.variable.name} {second} differs from {first} in {responses} "
                     "somewhere in the domain"
                 )
-        return f"{confidence}, {'; '.join(claims)}."
+        return f"{confidence}, {'; '.join(claims)}.{self.critical._caveat()}"
 
     def _blocks(self) -> list[Any]:
         groups, data = self._groups, self._groups.together.data

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from conftube._errors import InputError
-from conftube._model.functions import CONSTANTS, FACTOR_MAKERS, JUMPING, LEARNING, PLAIN
+from conftube._model.functions import CONSTANTS, FACTOR_MAKERS, LEARNING, PLAIN
 from conftube._support import checks
 from conftube._support.text import listed
 
@@ -48,20 +48,20 @@ class Expression:
         self._states: dict[int, dict[str, Any]] = {}
         self.label = self._spelt(text)
         self.variables = tuple(dict.fromkeys(self._headers.values()))
-        self.jumps = False  # whether it may skip values as a covariate moves
+        self.opaque = False  # whether it calls a function of the user's
         self.factor_options: dict[str, Any] | None = None
         try:
-            self._tree = ast.parse(text.replace("^", "**").strip(), mode="eval").body
-            self.label = self._spelt(ast.unparse(self._tree))
-            if isinstance(self._tree, ast.Call) and self._called(self._tree) in FACTOR_MAKERS:
-                self._tree = self._unwrap_factor(self._tree, headers)
-            self._check(self._tree, headers)
+            self.tree = ast.parse(text.replace("^", "**").strip(), mode="eval").body
+            self.label = self._spelt(ast.unparse(self.tree))
+            if isinstance(self.tree, ast.Call) and self.called(self.tree) in FACTOR_MAKERS:
+                self.tree = self._unwrap_factor(self.tree, headers)
+            self._check(self.tree, headers)
         except (SyntaxError, RecursionError, MemoryError):
             raise InputError(f"Cannot read '{self.label}' in the formula.") from None
         if not self.variables:
             raise InputError(f"'{self.label}' in the formula uses no column of the table.")
         # The column that this is, if it is no more than that.
-        self.column = self._headers.get(self._tree.id) if isinstance(self._tree, ast.Name) else None
+        self.column = self.column_named(self.tree)
 
     def fresh(self) -> "Expression":
         """A copy that has learnt nothing from data."""
@@ -70,24 +70,35 @@ class Expression:
         return twin
 
     def __call__(self, values: Mapping[str, Any]) -> Any:
-        if self.column is not None:
-            return values[self.column]
+        return values[self.column] if self.column is not None else self.value_of(self.tree, values)
+
+    def column_named(self, node: ast.expr) -> str | None:
+        return self._headers.get(node.id) if isinstance(node, ast.Name) else None
+
+    def learnt(self, call: ast.Call) -> dict[str, Any]:
+        return self._states.get(call.col_offset, {})
+
+    def constant(self, node: ast.expr) -> Any:
+        """The value of a part that no column moves."""
+        return self.value_of(node, dict.fromkeys(self.variables, np.zeros(1)))
+
+    def value_of(self, node: ast.expr, values: Mapping[str, Any]) -> Any:
         try:
             with np.errstate(all="ignore"):
-                return self._evaluate(self._tree, values)
+                return self._evaluate(node, values)
         except (ArithmeticError, TypeError, ValueError, IndexError, RecursionError) as error:
             raise InputError(f"Cannot work out '{self.label}': {error}") from None
 
     def _spelt(self, text: str) -> str:
         return PLACEHOLDER.sub(lambda match: self._headers[match[0]], text)
 
-    def _called(self, call: ast.Call) -> str:
+    def called(self, call: ast.Call) -> str:
         return re.sub(r"^(np|numpy)\.", "", self._spelt(ast.unparse(call.func)))
 
     def _unwrap_factor(self, call: ast.Call, headers: list[str]) -> ast.expr:
         """Reads C(g, Sum), C(g, Treatment("a")), factor(g, levels=[...]), relevel(g, ref="a")."""
         options: dict[str, Any] = {}
-        second = "ref" if self._called(call) == "relevel" else "contrasts"
+        second = "ref" if self.called(call) == "relevel" else "contrasts"
         named = [
             *((second, node) for node in call.args[1:]),
             *((k.arg, k.value) for k in call.keywords),
@@ -110,9 +121,9 @@ class Expression:
         if not call.args:
             raise InputError(f"'{self.label}' needs a column.")
         inner = call.args[0]
-        if isinstance(inner, ast.Call) and self._called(inner) in FACTOR_MAKERS:
+        if isinstance(inner, ast.Call) and self.called(inner) in FACTOR_MAKERS:
             inner = self._unwrap_factor(inner, headers)
-        self.factor_options, self.jumps = {**(self.factor_options or {}), **options}, True
+        self.factor_options = {**(self.factor_options or {}), **options}
         return inner
 
     def _check(self, node: ast.AST, headers: list[str]) -> None:
@@ -128,16 +139,16 @@ class Expression:
             case ast.BinOp(op=op) | ast.UnaryOp(op=op) | ast.Compare(ops=[op]) if (
                 type(op) in _OPERATORS
             ):
-                self.jumps |= type(op) not in _SMOOTH
+                pass
             case ast.Call() if all(keyword.arg for keyword in node.keywords):
-                name = self._called(node)
+                name = self.called(node)
                 if not callable(self._supplied.get(name)) and name not in {*PLAIN, *LEARNING}:
                     allowed = listed(sorted({*PLAIN, *LEARNING, *FACTOR_MAKERS}), quote="", most=99)
                     raise InputError(
                         f"A formula may not call '{name}' here. It may call {allowed}, and "
                         "functions that you pass to fit as functions={'name': function}."
                     )
-                self.jumps |= name in JUMPING or name in self._supplied
+                self.opaque |= name in self._supplied
                 children = [*node.args, *(keyword.value for keyword in node.keywords)]
             case ast.Attribute() if re.fullmatch(r"[\w.]+", ast.unparse(node)):
                 raise checks.unknown("column", self._spelt(ast.unparse(node)), headers)
@@ -174,7 +185,7 @@ class Expression:
             case ast.Compare():
                 return _OPERATORS[type(node.ops[0])](of(node.left), of(node.comparators[0]))
             case ast.Call():
-                name = self._called(node)
+                name = self.called(node)
                 arguments = [of(argument) for argument in node.args]
                 keywords = {str(keyword.arg): of(keyword.value) for keyword in node.keywords}
                 if name in self._supplied or name in PLAIN:

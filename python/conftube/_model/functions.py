@@ -38,7 +38,6 @@ PLAIN: dict[str, Callable[..., Any]] = {
     "I": lambda x: x,
     "c": lambda *items: list(items),
 }
-JUMPING = {"floor", "ceil", "sign", "ifelse", "where"}
 
 
 def _mean(state: State, x: Any) -> Any:
@@ -65,21 +64,29 @@ def _basis(name: str, state: State, x: Any, **options: Any) -> Any:
     finite = np.isfinite(x)
     if not finite.any():
         raise InputError("Its argument is nowhere finite.")
-    made = getattr(transforms, name)(x[finite], _state=state, **options)
+    # Once it has learnt, equal values give equal rows; and a search asks for many such.
+    distinct, places = (
+        np.unique(x[finite], return_inverse=True) if state else (x[finite], slice(None))
+    )
+    made = getattr(transforms, name)(distinct, _state=state, **options)
     known = np.column_stack(list(made.values())) if isinstance(made, dict) else np.asarray(made)
     columns = np.full((len(x), known.shape[1]), np.nan)
-    columns[finite] = known
+    columns[finite] = known[places]
     return columns
 
 
 def _poly(state: State, x: Any, degree: int = 1, raw: bool = False) -> Any:
     if not state and not raw and len(np.unique(x)) <= degree:
         raise InputError(f"A polynomial of degree {degree} needs more distinct values than that.")
-    return _basis("poly", state, x, degree=degree, raw=raw)
+    columns = _basis("poly", state, x, degree=degree, raw=raw)
+    state["total degree"] = degree
+    return columns
 
 
 def _bs(state: State, x: Any, df: int | None = None, **options: Any) -> Any:
-    return _basis("basis_spline", state, x, df=df, **{"extrapolation": "extend", **options})
+    columns = _basis("basis_spline", state, x, df=df, **{"extrapolation": "extend", **options})
+    state.update(order=options.get("degree", 3), breaks=state["knots"])
+    return columns
 
 
 def _cubic(

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
 from typing import Any
 
 import numpy as np
@@ -105,8 +106,37 @@ class Variable:
             return str(stamp.date() if self.spread > 10 else stamp.round("s"))
         if digits is None or not math.isfinite(value) or value == 0:
             return f"{value:.10g}" if abs(value) > 1e3 * self.spread else figure(value)
-        more = max(0, math.ceil(math.log10(abs(value) / self.spread)) - 1)  # for a far origin
-        return f"{value:.{max(digits + more, len(f'{abs(value):.0f}'))}g}"
+        return f"{value:.{_digits(self, value, digits)}g}"
+
+    def inward(self, value: float, other: float) -> str:
+        """One end of an interval in few digits, rounded towards its other end."""
+        up = other > value
+        if self.is_date and abs(value) < 7e5:
+            step = 1 if self.spread > 10 and abs(other - value) > 2 else 1 / 86400
+            stamp = self.show((math.ceil if up else math.floor)(value / step) * step)
+            return str(stamp.date() if step == 1 else stamp.round("s"))
+        plain = 0.0 if abs(value) < 1e-290 else float(f"{value:.12g}")
+        if (plain < value if up else plain > value) and abs(plain - value) <= max(
+            2 * math.ulp(value), 1e-290
+        ):
+            return f"just {'above' if up else 'below'} {plain:.12g}"
+        for digits in range(3, 17):
+            unit = Decimal(value).adjusted() - _digits(self, value, digits) + 1
+            rounded = float(
+                Decimal(repr(value)).quantize(
+                    Decimal(f"1e{unit}"), ROUND_CEILING if up else ROUND_FLOOR
+                )
+            )
+            if abs(rounded - value) <= abs(other - value) / 4:
+                return f"{rounded:.15g}"
+        return repr(value)
+
+
+def _digits(variable: Variable, value: float, least: int) -> int:
+    if value == 0:
+        return least
+    more = max(0, math.ceil(math.log10(abs(value) / variable.spread)) - 1)  # for a far origin
+    return min(max(least + more, len(f"{abs(value):.0f}")), 17)
 
 
 def _days(column: pd.Series) -> Array:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from conftube._bands.band import Band
-from conftube._bands.crossings import Line, can_search
+from conftube._bands.crossings import can_search
 from conftube._plots import style
 from conftube._plots.bands import draw_band, draw_points
 from conftube._plots.slices import Slice, horizontal, slices
@@ -53,7 +53,7 @@ def plot_differences(bands: dict[str, Band], ax: Any, along: str | None) -> Any:
 def _excluding_zero(band: Band, piece: Slice, j: int) -> list[Any]:
     sides = [band._clearance(j, 0, None), band._clearance(j, None, 0)]
     if can_search(band._target.scope):
-        line = Line(band._target, None)
+        line = band._target.line(None, True)
         found = [ends for side in sides for ends in line.positive(side)]
         return [
             np.clip(ends, piece.x[0], piece.x[-1])

@@ -1,12 +1,16 @@
 """Lines through a domain, along which a band can be drawn."""
 
+import contextlib
 import math
 from dataclasses import dataclass
 
 import numpy as np
 
+from conftube._bands.crossings import Line
+from conftube._bands.quantity import Quantity
 from conftube._bands.scope import Scope
 from conftube._bands.target import Target
+from conftube._errors import InputError
 from conftube._model.points import NewPoints
 from conftube._support import checks
 from conftube._support.checks import Array
@@ -63,6 +67,12 @@ def slices(
     for codes, numbers in settings:
         numbers = _through_ball(scope, along, numbers)
         x = np.union1d(np.linspace(*wide, 121), np.linspace(low, high, 161))
+        pinned = {name: numbers.get(name, scope.middle(name)) for name in scope.ranges}
+        ranges = {name: wide if name == along else (at, at) for name, at in pinned.items()}
+        drawn = Scope(scope.design, ranges, {name: [code] for name, code in codes.items()})
+        with contextlib.suppress(InputError):  # the formula may end outside the domain
+            line = Line(Quantity(scope.design), drawn, target.whitener, target.solution.data.values)
+            x = np.union1d(x, line.mesh)
         points = NewPoints(scope.design, scope.values(len(x), codes, {**numbers, along: x}), len(x))
         rows = scope.design.rows(points.values, len(x))
         usable = np.isfinite(rows).all(axis=1)

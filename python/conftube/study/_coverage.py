@@ -168,8 +168,7 @@ def _plan(
         else request.given or find_critical(directions, p, solution.df, request)[0].value
     )
     if form.side == "upper":  # the core counts errors upwards, which is what a lower limit fears
-        directions = form.mark(directions.mapped(np.negative, np.zeros(1)))
-        directions.own_noise = -directions.own_noise
+        directions = directions.negated()
     quantile = inflated_level(request.level, p, solution.nobs) if nonparametric else 0
     arguments = (
         solution.basis(),

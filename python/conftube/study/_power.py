@@ -11,7 +11,6 @@ import pandas as pd
 
 from conftube import _core
 from conftube._bands.critical import Request, find_critical
-from conftube._bands.extremes import largest
 from conftube._bands.target import Form
 from conftube._errors import InputError
 from conftube._inference.hypotheses import independent_rows, read_hypothesis
@@ -185,7 +184,7 @@ def _rows_for_width(
     )
     target = design_target(solution, over, Form.read(p, "both", "hyperbolic"), p)
     directions = target.directions()
-    widest = 2 * largest(target.scope, target.lengths) * np.linalg.norm(root, axis=1).max()
+    widest = 2 * target.reach(np.zeros(solution.rank), 1) * np.linalg.norm(root, axis=1).max()
     if math.isinf(widest):
         raise InputError(
             "Over an unbounded domain a band has no greatest width. Give over= finite ranges."

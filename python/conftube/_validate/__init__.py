@@ -13,6 +13,7 @@ from conftube._distributions import largest_root
 from conftube._fit import Fit, fit, fit_arrays
 from conftube._inference.regions import pointwise_constant
 from conftube._support import checks
+from conftube._validate.curved import curved
 
 LEVEL = 0.95
 _ERRORS_ALLOWED = 4.0  # standard errors; a sound build fails about one validation in 400
@@ -173,6 +174,7 @@ def validate(
         "coverage": coverage(
             runs, seed, threads, checks.positive(factor, "The constants' factor"), peers
         ),
+        "curved": curved(runs, seed, threads, factor, _ERRORS_ALLOWED),
         "levels": levels(runs, seed, threads),
     }
 

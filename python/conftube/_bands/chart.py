@@ -1,0 +1,174 @@
+"""A curved domain, as the core's search takes it. src_cpp/search/chart.hpp defines each field."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from conftube import _core
+from conftube._bands.quantity import Quantity
+from conftube._bands.scope import Scope
+from conftube._errors import InputError
+from conftube._model.smoothness import Switch, switches
+from conftube._model.variables import Values
+from conftube._support.checks import Array
+
+_FAR, _TINY = 1e9, 1e-300  # as in the core
+_MOST_BREAKS, _MOST_LANDMARKS, _MOST_HINTS = 5000, 1000, 2000
+
+
+@dataclass
+class Axis:
+    name: str
+    low: float
+    high: float
+    middle: float
+    spread: float
+    breaks: list[float] = field(default_factory=list)
+    hints: list[float] = field(default_factory=list)
+
+    def first_look(self) -> Array:
+        """Even near the data, and in geometric steps away from them."""
+        ends = np.clip((np.array([self.low, self.high]) - self.middle) / self.spread, -_FAR, _FAR)
+        values = self.middle + self.spread * np.sinh(
+            np.linspace(np.arcsinh(ends[0]), np.arcsinh(ends[1]), 129)
+        )
+        marks = np.array([self.low, self.high, -_TINY, 0, _TINY, *self.breaks])
+        beside = [np.nextafter(self.breaks, side) for side in (-np.inf, np.inf)]
+        values = np.concatenate([values, marks, *beside, self.hints])
+        values = values[np.isfinite(values) & ((values == 0) | (np.abs(values) >= _TINY))]
+        return np.unique(values[(values >= self.low) & (values <= self.high)])
+
+
+@dataclass
+class Chart:
+    axes: list[Axis]
+    pieces: int
+    rows: Callable[[Array], Array]
+    whitener: Array
+    uses: Array = field(default_factory=lambda: np.empty((0, 0)))
+    landmarks: Array = field(default_factory=lambda: np.empty((0, 0)))
+    center: Array = field(default_factory=lambda: np.empty(0))
+    frame: Array = field(default_factory=lambda: np.empty((0, 0)))
+
+
+class Pieces:
+    """The copies of a domain's ranges: each curve of a quantity, at each combination of levels."""
+
+    def __init__(self, quantity: Quantity, scope: Scope) -> None:
+        self.quantity, self.scope = quantity, scope
+        combinations = scope.combinations()
+        self.each, self.count = len(combinations), len(combinations) * quantity.curves
+        self._codes = {name: np.array([c[name] for c in combinations]) for name in scope.levels}
+
+    def values(self, numbers: Array, pieces: Array) -> Values:
+        codes = {name: codes[pieces % self.each] for name, codes in self._codes.items()}
+        moving = dict(zip(self.scope.moving, numbers.T, strict=True))
+        return self.scope.values(len(pieces), codes, moving)
+
+    def rows(self, places: Array) -> Array:
+        """A place is a value of each moving covariate, then the number of a piece."""
+        pieces = places[:, -1].astype(int)
+        return self.quantity.rows(
+            self.values(places[:, :-1], pieces), len(places), pieces // self.each
+        )
+
+
+def make_chart(pieces: Pieces, whitener: Array, data: Values, every_value: bool = False) -> Chart:
+    """Of the ranges alone, also where they enclose an ellipsoid. `data` gives the landmarks."""
+    scope, uses = pieces.scope, pieces.quantity.uses()
+    names, variables = scope.moving, scope.design.variables
+    rules = list(switches_in(scope))
+    for rule in rules:
+        if rule.kind != "edge" and len(set(rule.variables) & set(names)) > 1:
+            raise _core.TooIntricate
+    opaque = any(part.atom.opaque for part in scope.design.parts)
+    axes = []
+    for name in names:
+        axis = Axis(name, *scope.ranges[name], scope.middle(name), variables[name].spread)
+        own = [rule for rule in rules if set(rule.variables) & set(names) == {name}]
+        seen = np.unique(data[name])
+        if every_value or opaque:
+            axis.hints = seen[:: len(seen) // _MOST_HINTS + 1].tolist()
+        elif axis.high - axis.low > 2 * axis.spread:
+            axis.hints = np.linspace(seen[0], seen[-1], 17).tolist()
+        for rule in own:
+            axis.breaks = sorted({*axis.breaks, *find_breaks(rule, axis, scope)})
+        axes.append(axis)
+    count = len(data[names[0]])
+    chosen = np.random.default_rng(0).permutation(count)[:_MOST_LANDMARKS]
+    chart = Chart(
+        axes,
+        pieces.count,
+        pieces.rows,
+        whitener,
+        np.array([[name in each for name in names] for each in uses], dtype=float),
+        np.column_stack([data[name][chosen].clip(*scope.ranges[name]) for name in names]),
+    )
+    _require_defined(chart, scope)
+    return chart
+
+
+def switches_in(scope: Scope) -> Iterator[Switch]:
+    """Those that a moving covariate can throw."""
+    for atom in {part.atom.label: part.atom for part in scope.design.parts}.values():
+        if atom.column is None:
+            yield from (each for each in switches(atom) if set(each.variables) & set(scope.moving))
+
+
+def find_breaks(rule: Switch, axis: Axis, scope: Scope) -> set[float]:
+    """The values at which a switch of this one moving covariate changes, to the last digit."""
+    factors = [name for name in scope.levels if name in rule.variables]
+    found: set[float] = set()
+    for choice in itertools.product(*(scope.levels[name] for name in factors)):
+
+        def argument(at: Array, codes: tuple[int, ...] = choice) -> Array:
+            values = scope.values(len(at), dict(zip(factors, codes, strict=True)), {axis.name: at})
+            return np.asarray(rule.argument(values), dtype=float).reshape(len(at), -1)[:, 0]
+
+        found |= _changes(rule, argument, axis)
+    return found
+
+
+def _changes(rule: Switch, argument: Callable[[Array], Array], axis: Axis) -> set[float]:
+    mesh = axis.first_look()
+    if not rule.straight:  # it may touch zero, or dip across it, between those values
+        lifted = Chart(
+            [axis], 1, lambda at: np.column_stack([argument(at[:, 0]), at[:, 1] + 1]), np.eye(2)
+        )
+        mesh = np.union1d(mesh, _core.trace(lifted)[0])
+        for sign in (1, -1):
+            ends = _core.positive_intervals(mesh.tolist(), lambda at, s=sign: s * argument(at))  # type: ignore[misc]
+            mesh = np.union1d(mesh, np.ravel(ends))
+    shares = np.arange(1, 32) / 32
+    while True:
+        with np.errstate(invalid="ignore"):
+            state = np.nan_to_num(rule.state(argument(mesh)), nan=0.5)
+        cells = np.flatnonzero(state[:-1] != state[1:])
+        if len(cells) > _MOST_BREAKS:
+            raise _core.TooIntricate
+        low, high = mesh[cells], mesh[cells + 1]
+        wide = (np.nextafter(low, np.inf) < high) & (high - low > _TINY)
+        if not wide.any():
+            # A break stands apart from both neighbours, so either end serves: take the rounder.
+            pairs = zip(low.tolist(), high.tolist(), strict=True)
+            return {min(pair, key=lambda end: len(repr(end))) for pair in pairs}
+        inner = low[wide, None] + (high - low)[wide, None] * shares
+        mesh = np.unique(np.concatenate([low, high, inner.ravel()]))
+
+
+def _require_defined(chart: Chart, scope: Scope) -> None:
+    """A free covariate keeps to where the formula is defined; a stated range must lie there."""
+    for j, axis in enumerate(chart.axes):
+        if math.isfinite(axis.high - axis.low):
+            places = np.tile([*chart.landmarks[0], 0], (33, 1))
+            places[:, j] = np.linspace(axis.low, axis.high, 33)
+            wrong = np.asarray(~np.isfinite(chart.rows(places)).all(axis=1))
+            if (runs := np.flatnonzero(wrong[1:-1] & wrong[2:])).size and not wrong.all():
+                at = scope.design.variables[axis.name].text(places[runs[0] + 1, j])
+                raise InputError(
+                    f"The formula is infinite or undefined at {axis.name} = {at}, inside the "
+                    "domain. Narrow its range."
+                )

@@ -1,0 +1,78 @@
+#pragma once
+
+#include "search/plan.hpp"
+#include "spectral/dense.lanes.hpp"
+
+namespace conftube::CONFTUBE_ISA {
+
+// The gauge's square, with its sign, as a fraction: comparing those needs no division.
+struct Score {
+  Real top, bottom;
+
+  LANE_INLINE Mask beats(const Score& other) const {
+    return top * other.bottom > other.top * bottom;
+  }
+  LANE_INLINE Real value() const { return top / bottom; }
+};
+
+// From the error's square, which keeps its sign on one side, and the direction's.
+LANE_INLINE Score score(const Gauge& gauge, const Real& error, const Real& length) {
+  if (gauge.kind == Gauge::kRatio) return {error, length};
+  if (gauge.slope == 0) return {error, 1.0};
+  const Real reach = with_sign_of(sqrt(abs(error)), error) + gauge.slope * sqrt(length);
+  return {reach * abs(reach), 1.0};
+}
+
+// The gauge, and its derivatives in the size s and the length l.
+struct Jet {
+  Real value, s, l, ss, sl, ll;
+};
+
+inline Jet jet(const Gauge& gauge, const Real& size, const Real& length) {
+  if (gauge.kind == Gauge::kReach)
+    return {size + gauge.slope * length, 1.0, gauge.slope, 0.0, 0.0, 0.0};
+  const Real inverse = 1.0 / length, value = size * inverse;
+  return {
+      value, inverse, -value * inverse, 0.0, -inverse * inverse, 2.0 * value * inverse * inverse};
+}
+
+// Row `rows[lane]` of a table, from its column `first`, into the lanes that `bits` names.
+inline void fetch(const Table& table, const Real& rows, int first, int count, unsigned bits,
+                  Real* out) {
+  for (; bits; bits &= bits - 1) {
+    const int lane = __builtin_ctz(bits);
+    const double* row = table[static_cast<Count>(rows[lane])] + first;
+    for (int j = 0; j < count; ++j) out[j][lane] = row[j];
+  }
+}
+constexpr unsigned kEveryLane = (1u << kLanes) - 1;
+
+// One draw on one surface, in each lane.
+struct Problem {
+  const SurfacePlan* surface;
+  Gauge gauge;
+  bool one_sided;
+  int columns;
+  const Real* errors;  // of each term's vector
+
+  LANE_INLINE Real square(const Real& error) const {
+    return error * (one_sided ? abs(error) : error);
+  }
+};
+
+// The largest of each size among some surfaces.
+struct Sizes {
+  explicit Sizes(const std::vector<SurfacePlan>& surfaces) {
+    const auto raise = [](int& size, Count other) {
+      size = other > size ? static_cast<int>(other) : size;
+    };
+    for (const SurfacePlan& surface : surfaces) {
+      raise(axes, surface.axes.size()), raise(terms, surface.vectors.rows());
+      raise(span, surface.vectors.width), raise(state, surface.state_size);
+      for (const SurfacePlan::Axis& axis : surface.axes) raise(rank, axis.rank);
+    }
+  }
+  int axes = 0, terms = 0, span = 0, state = 0, rank = 0;
+};
+
+}  // namespace conftube::CONFTUBE_ISA
