@@ -10,7 +10,17 @@ from pathlib import Path
 os.environ.pop("OPENBLAS_CORETYPE", None)
 os.environ.pop("OPENBLAS_L2_SIZE", None)
 
-SECTIONS = ("kernels", "bands", "threads", "scaling", "regression", "studies", "files", "c_calls")
+SECTIONS = (
+    "kernels",
+    "bands",
+    "curved",
+    "threads",
+    "scaling",
+    "regression",
+    "studies",
+    "files",
+    "c_calls",
+)
 
 
 def describe_machine() -> str:
