@@ -123,7 +123,7 @@ def test_the_caller_may_pass_functions_and_constants_by_name(cars):
         ("mpg ~ log(wt", "never closed"),
         ("mpg ~ wt^2", r"I\(wt\^2\)"),
         ("mpg ~ 2 * wt", "Cannot read"),
-        ("mpg ~ wt | cyl", "no meaning"),
+        ("mpg ~ wt | cyl", "cluster=.*repeated"),
         ("mpg - qsec ~ wt", "join responses"),
         ("mpg + mpg ~ wt", "twice"),
         ("model ~ wt", "not text"),
@@ -150,7 +150,7 @@ def test_limits_are_named_before_anything_is_allocated():
         ct.fit("y ~ id", table)
     with pytest.raises(ct.InputError, match="Columns in the design.*5,000"):
         ct.fit("y ~ C(a) * C(b)", table)
-    with pytest.raises(ct.InputError, match="expand"):
+    with pytest.raises(ct.InputError, match="Terms in the formula"):
         ct.fit("y ~ " + " * ".join(f"I(a + {i})" for i in range(40)), table)
     with pytest.raises(ct.InputError, match="Responses|responses"):
         ct.fit_arrays(np.arange(3), np.zeros((3, 1001)))

@@ -193,7 +193,8 @@ def test_a_stray_word_among_numbers_is_named(cars):
     table.loc[6, "wt"] = "heavy"
     with pytest.raises(ct.InputError, match="'wt'.*row 7.*'heavy'"):
         ct.fit("mpg ~ wt", table)
-    assert ct.fit("mpg ~ wt", cars.astype({"wt": str})).df == 30
+    with pytest.warns(ct.ConftubeWarning, match="'wt' is text that is read as numbers"):
+        assert ct.fit("mpg ~ wt", cars.astype({"wt": str})).df == 30
 
 
 @pytest.mark.parametrize(

@@ -32,6 +32,10 @@ class Part:
         if self.factor is None:
             numbers = checks.floats(value, self.atom.label)
             return numbers[:, None] if numbers.ndim == 1 else numbers
+        if (undefined := np.asarray(pd.isna(value))).any():  # as outside the breaks of cut
+            columns = np.full((len(value), len(self.names)), np.nan)
+            columns[~undefined] = self.columns(value[~undefined])
+            return columns
         if not (
             isinstance(value, pd.Categorical) and tuple(value.categories) == self.factor.levels
         ):
@@ -45,6 +49,7 @@ class Design:
     variables: dict[str, Variable]  # the covariates
     parts: list[Part]
     blocks: list[tuple[int, tuple[int, ...]]]  # each a term, and the parts multiplied for it
+    offset: "Design | None" = None  # a column for each offset, whose coefficient is 1
 
     def __post_init__(self) -> None:
         self.products: list[tuple[tuple[int, int], ...]] = []  # for each column, (part, its column)
@@ -75,16 +80,26 @@ class Design:
     def rows(self, values: Values, count: int) -> Array:
         return self.assemble(self.evaluate(values), count)
 
+    def known(self, values: Values, count: int) -> Array:
+        """The sum of the offsets, as a column."""
+        if self.offset is None:
+            return np.zeros((count, 1))
+        return self.offset.rows(values, count).sum(axis=1, keepdims=True)
+
 
 def make_design(
     formula: Formula, variables: dict[str, Variable], values: Values, count: int
-) -> tuple[Design, list[Array]]:
-    """The design, and its parts' columns for the data."""
-    atoms = {atom: atom.fresh() for term in formula.terms for atom in term}
+) -> tuple[Design, dict[Expression, Any]]:
+    """The design, and each atom's values for the data."""
+    present = set(map(frozenset, formula.terms))
+    uncentred = {
+        atom for term in formula.terms for atom in term if frozenset(term) - {atom} not in present
+    }
+    atoms = {atom: atom.fresh(variables, atom not in uncentred) for atom in formula.atoms}
     results = {atom: fresh(values) for atom, fresh in atoms.items()}
     factors = {}
     for atom, result in results.items():
-        if np.ndim(result) not in (1, 2) or len(result) != count:
+        if isinstance(result, list) or np.ndim(result) not in (1, 2) or len(result) != count:
             raise InputError(f"'{atom.label}' must give one value for each row.")
         if (
             atom.factor_options is not None
@@ -122,23 +137,31 @@ def make_design(
         parts,
         [(t, tuple(map(places.__getitem__, block))) for t, block in blocks],
     )
-    return design, [
-        part.columns(results[atom]) for part, (atom, _) in zip(parts, keys, strict=True)
-    ]
+    if formula.offsets:
+        for atom in formula.offsets:
+            if np.ndim(results[atom]) != 1:
+                raise InputError(f"'{atom.label}' must give one number for each row.")
+        terms = tuple((atom,) for atom in formula.offsets)
+        own = [Part(atoms[atom], [atom.label]) for atom in formula.offsets]
+        design.offset = Design(
+            Formula((), terms), variables, own, [(j, (j,)) for j in range(len(own))]
+        )
+    return design, results
 
 
 def _as_factor(atom: Expression, result: Any) -> tuple[pd.Categorical, Variable]:
     if np.ndim(result) != 1:
         raise InputError(f"'{atom.label}' must give one value for each row.")
-    coded = categorical(result)
+    coded = categorical(result).remove_unused_categories()
     require_few_levels(atom.label, coded)
     factor = Variable(atom.label, tuple(coded.categories.tolist()))
     if (stated := (atom.factor_options or {}).get("levels")) is not None:
-        order = list(
-            dict.fromkeys(
-                v for v in np.ravel(np.array(stated, dtype=object)) if v in coded.categories
-            )
+        spelt = {str(level): level for level in coded.categories}
+        named = (
+            v if v in coded.categories else spelt.get(str(v))
+            for v in np.ravel(np.array(stated, dtype=object))
         )
+        order = [level for level in dict.fromkeys(named) if level is not None]
         if left_out := [level for level in coded.categories if level not in order]:
             raise InputError(f"'{atom.label}' does not list the level '{left_out[0]}'.")
         coded = coded.reorder_categories([factor.level(level) for level in order])
@@ -186,6 +209,8 @@ def _coded(atom: Expression, factor: Variable, reduced: bool) -> Part:
         return Part(
             atom, [f"{atom.label}[{level}]" for level in levels], factor, np.eye(len(levels))
         )
+    if "ref" in options and kind not in ("treatment", "sas"):
+        raise InputError(f"In '{atom.label}', only treatment contrasts have a reference level.")
     if kind in ("treatment", "sas") or len(levels) == 1:
         base = factor.level(options["ref"]) if "ref" in options else levels[-(kind == "sas")]
         names = [f"{atom.label}[T.{level}]" for level in levels if level != base]

@@ -1,11 +1,8 @@
 """Reading a formula: which responses, and which terms.
 
-Headers become placeholders first, so any header is usable and none is ever read as code. formulaic
-then sees only the algebra of terms.
+Headers become placeholders first, so any header is usable and none is ever read as code.
 """
 
-import ast
-import math
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -13,6 +10,7 @@ from typing import Any
 
 from conftube._errors import InputError
 from conftube._model.expression import PLACEHOLDER, Expression
+from conftube._model.terms import Unreadable, expand
 from conftube._support import checks, limits
 
 Term = tuple[Expression, ...]
@@ -28,12 +26,15 @@ def term_label(term: Term) -> str:
 class Formula:
     responses: tuple[Expression, ...]
     terms: tuple[Term, ...]  # the intercept is the empty term, and comes first
+    offsets: tuple[Expression, ...] = ()
+
+    @property
+    def atoms(self) -> list[Expression]:
+        return [*dict.fromkeys(atom for term in self.terms for atom in term), *self.offsets]
 
     @property
     def covariates(self) -> list[str]:
-        return list(
-            dict.fromkeys(v for term in self.terms for atom in term for v in atom.variables)
-        )
+        return list(dict.fromkeys(v for atom in self.atoms for v in atom.variables))
 
     @property
     def variables(self) -> list[str]:
@@ -44,6 +45,7 @@ class Formula:
     def __str__(self) -> str:
         right = [term_label(term) for term in self.terms if term]
         right = (right or ["1"]) if () in self.terms else ["0", *right]
+        right += [offset.label for offset in self.offsets]
         return f"{' + '.join(r.label for r in self.responses)} ~ {' + '.join(right)}"
 
 
@@ -72,7 +74,27 @@ def parse(
     reader = _Reader(text, headers, supplied or {})
     responses = reader.responses(sides[0])
     taken = {*apart, *(name for response in responses for name in response.variables)}
-    return Formula(responses, reader.terms(sides[1], [h for h in headers if h not in taken]))
+    terms = reader.terms(sides[1], [h for h in headers if h not in taken])
+    offsets = tuple(term[0] for term in terms if len(term) == 1 and term[0].is_offset)
+    terms = tuple(term for term in terms if not (len(term) == 1 and term[0].is_offset))
+    for atom in (*responses, *(atom for term in terms for atom in term)):
+        if atom.is_offset:
+            raise InputError(f"'{atom.label}' must be a term of its own, added with +.")
+    for response in responses:
+        if (response,) in terms:
+            raise InputError(f"'{response.label}' is on both sides of the formula.")
+    limits.within(len(terms), limits.TERMS, "Terms in the formula", "Cross fewer of them.")
+    return Formula(responses, terms, offsets)
+
+
+def parse_expression(
+    text: str, headers: list[str], supplied: Mapping[str, Any] | None
+) -> Expression:
+    """Arithmetic on columns, outside a formula."""
+    plain = (
+        f"_column{headers.index(text)}_" if text in headers else _with_placeholders(text, headers)
+    )
+    return Expression(plain, headers, supplied or {})
 
 
 def _with_placeholders(text: str, headers: list[str]) -> str:
@@ -121,7 +143,10 @@ class _Reader:
                     f"In '{self.text}', join responses with '+'. For arithmetic on them, write "
                     "I(a - b) or I(a / 1000)."
                 )
-            responses = [self.atoms[symbol.strip()] for symbol in skeleton.split("+")]
+            responses = [
+                self.atoms.get(symbol.strip()) or self.atom(symbol)
+                for symbol in skeleton.split("+")
+            ]
         limits.within(len(responses), limits.RESPONSES, "Responses")
         for j, response in enumerate(responses):
             if response in responses[:j]:
@@ -136,27 +161,9 @@ class _Reader:
                 f"In a formula, '{label}^{power[2]}' would cross the term with itself and change "
                 f"nothing. For the power, write I({label}^{power[2]})."
             )
-        limits.within(
-            _most_terms(skeleton),
-            20 * limits.COLUMNS,
-            "Terms that the formula could expand to",
-            "Cross fewer of them.",
-        )
-        import formulaic
-
         try:
-            parsed: Any = formulaic.Formula(skeleton)
-            terms = [
-                [factor.expr for factor in term.factors if factor.expr != "1"] for term in parsed
-            ]
-            return tuple(tuple(self.atoms[symbol] for symbol in term) for term in terms)
-        except (
-            formulaic.errors.FormulaicError,
-            KeyError,
-            AttributeError,
-            ValueError,
-            RecursionError,
-        ):
+            return tuple(tuple(self.atoms[symbol] for symbol in term) for term in expand(skeleton))
+        except (Unreadable, KeyError, RecursionError):
             raise InputError(
                 f"Cannot read the terms of '{self.text}'. Join them with + : * / or -, put "
                 "arithmetic inside I(...), and unusual headers inside `backticks`."
@@ -190,6 +197,14 @@ class _Reader:
             elif piece == ".":
                 every = [self.symbol(f"_column{self.headers.index(name)}_") for name in others]
                 piece = f"({' + '.join(every) or '1'})"
+            elif piece == "|":
+                raise InputError(
+                    f"'{self.text}' has a random effect, which is not fitted here. For rows that "
+                    "share a "
+                    "subject, drop that term and use cluster= (--cluster); for a within-subject "
+                    "design, "
+                    "use repeated."
+                )
             elif not re.fullmatch(r"[-+*/:^()\s]|\d+|%in%", piece):
                 raise InputError(
                     f"'{piece}' has no meaning at that place in the formula '{self.text}'."
@@ -221,25 +236,3 @@ class _Reader:
                 start = at + 1
             at = self.closing(text, at) if text[at] in "([" else at + 1
         return [*pieces, text[start:]]
-
-
-def _most_terms(skeleton: str) -> float:
-    """A bound on the size of the expansion, found without expanding."""
-
-    def count(node: ast.expr) -> float:
-        if not isinstance(node, ast.BinOp):
-            return count(node.operand) if isinstance(node, ast.UnaryOp) else 1
-        left, right = count(node.left), count(node.right)
-        if isinstance(node.op, ast.Pow) and isinstance(node.right, ast.Constant):
-            return math.pow(left, min(int(str(node.right.value)), 20))
-        if isinstance(node.op, ast.Mult | ast.MatMult):
-            return left * right + (left + right) * isinstance(node.op, ast.Mult)
-        return left + right
-
-    try:
-        source = skeleton.replace("^", "**").replace(":", "@").replace("%in%", "@")
-        return count(ast.parse(source.strip(), mode="eval").body)
-    except OverflowError:
-        return math.inf
-    except (SyntaxError, RecursionError, MemoryError):  # formulaic will say what is wrong
-        return 0

@@ -1,15 +1,16 @@
 """The functions that a formula may call. Nothing else is ever run."""
 
-import functools
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from conftube._errors import InputError
-from conftube._support import checks, limits
-
-State = dict[str, Any]  # what a function learnt from the data, to treat new points alike
+from conftube._model import bases
+from conftube._model.bases import State
+from conftube._support import checks
+from conftube._tables import labels
 
 
 def _log(x: Any, base: float | None = None) -> Any:
@@ -21,6 +22,14 @@ def _unary(ufunc: Callable[..., Any]) -> Callable[..., Any]:
     return lambda x: ufunc(x)
 
 
+def _binary(ufunc: Callable[..., Any]) -> Callable[..., Any]:
+    return lambda x, y: ufunc(x, y)
+
+
+def _ifelse(test: Any, yes: Any, no: Any) -> Any:
+    return np.where(test, yes, no)
+
+
 _NUMPY = (
     *("log2", "log10", "log1p", "exp", "exp2", "expm1", "sqrt", "cbrt", "square", "abs"),
     *("sin", "cos", "tan", "arcsin", "arccos", "arctan", "sinh", "cosh", "tanh"),
@@ -30,80 +39,71 @@ _NUMPY = (
 PLAIN: dict[str, Callable[..., Any]] = {
     **{name: _unary(getattr(np, name)) for name in _NUMPY},
     **{f"a{name}": _unary(getattr(np, f"arc{name}")) for name in ("sin", "cos", "tan")},
-    **dict.fromkeys(("pmin", "minimum"), lambda x, y: np.minimum(x, y)),
-    **dict.fromkeys(("pmax", "maximum"), lambda x, y: np.maximum(x, y)),
-    **dict.fromkeys(("ifelse", "where"), lambda test, yes, no: np.where(test, yes, no)),
+    **dict.fromkeys(("pmin", "minimum"), _binary(np.minimum)),
+    **dict.fromkeys(("pmax", "maximum"), _binary(np.maximum)),
+    **dict.fromkeys(("ifelse", "where"), _ifelse),
     "log": _log,
-    "power": lambda x, y: np.power(x, y),
-    "I": lambda x: x,
+    "power": _binary(np.power),
+    **dict.fromkeys(("I", "offset"), _unary(lambda x: x)),
+    "ceiling": _unary(np.ceil),
     "c": lambda *items: list(items),
 }
 
 
-def _mean(state: State, x: Any) -> Any:
+def _mean(state: State, x: Any, na_rm: Any = True) -> Any:
+    bases.flag(na_rm, "na.rm")
     return state.setdefault("mean", np.mean(x))
 
 
-def _sd(state: State, x: Any) -> Any:
+def _sd(state: State, x: Any, na_rm: Any = True) -> Any:
+    bases.flag(na_rm, "na.rm")
     if "sd" not in state:
         state["sd"] = np.std(x, ddof=1)
     return state["sd"]
 
 
-def _scale(state: State, x: Any, center: bool = True, scale: bool = True) -> Any:
-    return (x - (_mean(state, x) if center else 0)) / (_sd(state, x) if scale else 1)
+def _scale(state: State, x: Any, center: Any = True, scale: Any = True) -> Any:
+    """As R's: without a number, it divides by the root mean square about the centre."""
+    if not state:
+        for name, value in (("center", center), ("scale", scale)):
+            if not isinstance(value, bool | np.bool_):
+                checks.number(np.asarray(value)[()], name)
+        if np.ndim(x) != 1:
+            raise InputError("It takes one column.")
+        middle = np.mean(x) if center is True else float(center)
+        spread = (
+            np.std(x, ddof=1)
+            if center is True
+            else np.sqrt(np.sum((x - middle) ** 2) / (len(x) - 1))
+        )
+        state.update(
+            center=middle,
+            scale=spread if scale is True else 1.0 if scale is False else float(scale),
+        )
+    return (x - state["center"]) / state["scale"]
 
 
-def _basis(name: str, state: State, x: Any, **options: Any) -> Any:
-    from formulaic import transforms
-
-    for size in ("df", "degree"):
-        if options.get(size) is not None:
-            options[size] = checks.whole(options[size], size, 0, limits.COLUMNS)
-            limits.within(len(x) * options[size], limits.CELLS, "Cells in the design")
-    finite = np.isfinite(x)
-    if not finite.any():
-        raise InputError("Its argument is nowhere finite.")
-    # Once it has learnt, equal values give equal rows; and a search asks for many such.
-    distinct, places = (
-        np.unique(x[finite], return_inverse=True) if state else (x[finite], slice(None))
-    )
-    made = getattr(transforms, name)(distinct, _state=state, **options)
-    known = np.column_stack(list(made.values())) if isinstance(made, dict) else np.asarray(made)
-    columns = np.full((len(x), known.shape[1]), np.nan)
-    columns[finite] = known[places]
-    return columns
+def _number(x: Any) -> Any:
+    if np.asarray(x[:1]).dtype.kind in "iufb":
+        return np.asarray(x, dtype=float)
+    codes, distinct = pd.factorize(x)
+    if (found := labels.measures(list(distinct))) is None:
+        raise InputError("Its labels are not all numbers in one unit, times or months.")
+    return np.array(found[0])[codes]
 
 
-def _poly(state: State, x: Any, degree: int = 1, raw: bool = False) -> Any:
-    if not state and not raw and len(np.unique(x)) <= degree:
-        raise InputError(f"A polynomial of degree {degree} needs more distinct values than that.")
-    columns = _basis("poly", state, x, degree=degree, raw=raw)
-    state["total degree"] = degree
-    return columns
-
-
-def _bs(state: State, x: Any, df: int | None = None, **options: Any) -> Any:
-    columns = _basis("basis_spline", state, x, df=df, **{"extrapolation": "extend", **options})
-    state.update(order=options.get("degree", 3), breaks=state["knots"])
-    return columns
-
-
-def _cubic(
-    defaults: dict[str, Any], state: State, x: Any, df: int | None = None, **options: Any
-) -> Any:
-    return _basis("natural_cubic_spline", state, x, df=df, **{**defaults, **options})
-
-
+PLAIN["number"] = _number
+TAKE_LABELS = ("I", "c", "number", "ifelse", "where")
 LEARNING: dict[str, Callable[..., Any]] = {
     "mean": _mean,
     "sd": _sd,
     "center": lambda state, x: x - _mean(state, x),
     "scale": _scale,
-    "poly": _poly,
-    "bs": _bs,
-    "cr": functools.partial(_cubic, {}),
-    "ns": functools.partial(_cubic, {"constraints": "center"}),
+    "poly": bases.poly,
+    "bs": bases.bs,
+    "cr": bases.cr,
+    "ns": bases.ns,
+    "cut": bases.cut,
 }
-CONSTANTS = {"pi": np.pi, "TRUE": True, "FALSE": False, "T": True, "F": False}
+CONSTANTS = {"pi": np.pi, "Inf": np.inf, "TRUE": True, "FALSE": False, "T": True, "F": False}
 FACTOR_MAKERS = ("C", "factor", "relevel")

@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 
 from conftube._errors import InputError
+from conftube._model.columns import column_of
 from conftube._model.design import Design
-from conftube._model.variables import Values, column_of
+from conftube._model.variables import Values
 from conftube._support.checks import Array
 from conftube._support.text import listed
-from conftube._tables.frames import as_frame, row_name
+from conftube._tables.frames import row_name
+from conftube._tables.read import as_frame
 
 _RESERVED = ("pair", "response", "estimate", "lower", "upper")
 

@@ -14,7 +14,7 @@ from conftube._support.checks import Array
 
 _LINEAR = ("I", "center", "scale", "offset")
 _SUMMARIES = ("mean", "sd")
-_ROUNDING = ("floor", "ceil")
+_ROUNDING = ("floor", "ceil", "ceiling")
 _ENDS_AT_ZERO = ("log", "log2", "log10", "sqrt", "cbrt")
 
 
@@ -80,7 +80,7 @@ def switches(atom: Expression) -> Iterator[Switch]:
     """The inner ones first."""
     for node in reversed([each for each in ast.walk(atom.tree) if isinstance(each, ast.expr)]):
         for kind, argument, state in _switches_at(atom, node):
-            if variables := depends_on(atom, argument):
+            if variables := atom.numbers_among(depends_on(atom, argument)):
 
                 def value(values: Values, argument: ast.expr = argument) -> Any:
                     return atom.value_of(argument, values)
@@ -98,6 +98,12 @@ def _switches_at(atom: Expression, node: ast.expr) -> Iterator[tuple[str, ast.ex
     match node:
         case ast.Compare():
             yield "jump", less(*inner), np.sign
+        case ast.BinOp(op=ast.BitAnd() | ast.BitOr()) | ast.UnaryOp(op=ast.Not()):
+            yield from (
+                ("jump", each, np.sign)
+                for each in inner
+                if degree(atom, atom.variables, each) < math.inf
+            )
         case ast.BinOp(op=ast.Mod() | ast.FloorDiv()):
             yield "jump", ast.BinOp(node.left, ast.Div(), node.right), np.floor
         case ast.BinOp(op=ast.Div()):
@@ -105,7 +111,7 @@ def _switches_at(atom: Expression, node: ast.expr) -> Iterator[tuple[str, ast.ex
         case ast.BinOp(op=ast.Pow()) if math.isinf(_whole_power(atom, node.right)):
             yield "edge", node.left, np.sign
         case ast.Call() if name in _ROUNDING:
-            yield "jump", inner[0], getattr(np, name)
+            yield "jump", inner[0], np.floor if name == "floor" else np.ceil
         case ast.Call() if name in ("sign", "abs"):
             yield "jump" if name == "sign" else "kink", inner[0], np.sign
         case ast.Call() if name in ("ifelse", "where") and not isinstance(inner[0], ast.Compare):

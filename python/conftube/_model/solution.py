@@ -78,17 +78,21 @@ class Solution:
         return self.cross_product / self.df if self.df else np.full_like(self.error_factor, np.nan)
 
     def residuals(self) -> Array:
-        return self.data.y - self.data.x @ self.coefficients
+        return self.data.y - self.data.times(self.coefficients)
 
     def basis(self) -> Array:
         """Q: the weighted design made orthonormal."""
-        return self.data.weighted(self.data.x @ self.whitener)
+        return self.data.weighted(self.data.times(self.whitener))
 
     @cached_property
     def leverage(self) -> Array:
         """x'Vx of each row, without its weight."""
-        blocks = np.array_split(self.data.x, len(self.data.x) // 65536 + 1)
-        return np.concatenate([np.square(block @ self.whitener).sum(axis=1) for block in blocks])
+        found = np.empty(len(self.data))
+        for rows, used, block in self.data.blocks():
+            whitener = self.whitener[used]
+            root = upper_factor(whitener.T).T if len(whitener) < self.rank else whitener
+            found[rows] = np.square(block @ root).sum(axis=1)
+        return found
 
     def read_coefficients(self, given: Any, name: str) -> Array:
         """Terms by responses. Labels count where there are any; an aliased term may be NaN."""
@@ -171,11 +175,31 @@ class Solution:
         return f"'{name}' is a linear combination of {listed(others)}"
 
 
+def _reduced(data: Data) -> Array:
+    """The upper factor of the weighted [X Y], from a block of rows at a time."""
+    k = len(data.design.names)
+    width, pile = k + data.y.shape[1], []
+    shift = data.y.mean(axis=0) * data.design.intercept  # so that a large offset costs no digits
+    for rows, used, block in data.blocks():
+        both = np.hstack([block, data.y[rows] - shift])
+        own = upper_factor(
+            both if data.weights is None else both * np.sqrt(data.weights[rows])[:, None]
+        )
+        pile.append(np.zeros((len(own), width)))
+        pile[-1][:, np.append(used, np.arange(k, width))] = own
+        if sum(map(len, pile)) > 2 * width:
+            pile = [upper_factor(np.vstack(pile))]
+    upper = upper_factor(np.vstack(pile))
+    upper[0, k:] += upper[0, 0] * shift
+    return upper
+
+
 def solve(data: Data, screening: Screening | None = None) -> Solution:
-    x, y = (
-        (data.x, data.y) if screening is None else (data.x[screening.kept], data.y[screening.kept])
-    )
-    found = _core.least_squares(x, y, data.weights)
+    used = data if screening is None else data.take(screening.kept)
+    x, y, weights = used.held, used.y, used.weights
+    if x is None:
+        (x, y), weights = np.hsplit(_reduced(used), [len(data.design.names)]), None
+    found = _core.least_squares(x, y, weights)
     if not found["kept"]:
         raise InputError("Every column of the design is zero, so there is nothing to fit.")
     sizes = np.abs(np.hstack([found["factor"], found["effects"]])).max(axis=0)
@@ -186,5 +210,5 @@ def solve(data: Data, screening: Screening | None = None) -> Solution:
     coefficients = np.zeros((x.shape[1], y.shape[1]))
     coefficients[found["kept"]] = found["coefficients"]
     return Solution(
-        data, **{**found, "coefficients": coefficients}, nobs=len(x), screening=screening
+        data, **{**found, "coefficients": coefficients}, nobs=len(used), screening=screening
     )

@@ -1,35 +1,46 @@
 """The user's variables: numbers, dates and factors."""
 
+import datetime
 import math
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import ROUND_CEILING, ROUND_FLOOR, Decimal
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from conftube._errors import InputError
-from conftube._support import checks, limits
+from conftube._support import limits
 from conftube._support.checks import Array
 from conftube._support.text import figure, listed
 from conftube._tables import cells
-from conftube._tables.frames import row_name
-from conftube._tables.options import Reading
 
 Values = dict[str, Any]  # for each variable, floats (dates as days since 1970) or a Categorical
-
-_EPOCH, _DAY = pd.Timestamp("1970-01-01"), pd.Timedelta(days=1)
 
 
 @dataclass(frozen=True)
 class Variable:
     name: str
     levels: tuple[Any, ...] | None = None
-    is_date: bool = False
+    kind: str = "label"  # or "number", "date" or "duration", which may be used as a factor too
     low: float = math.nan
     high: float = math.nan
     mean: float = math.nan
+
+    @property
+    def is_date(self) -> bool:
+        return self.kind == "date" and self.levels is None
+
+    @cached_property
+    def level_numbers(self) -> Array:
+        return np.array([self.number(level) for level in self.levels or ()])
+
+    @cached_property
+    def categories(self) -> pd.CategoricalDtype:
+        return pd.CategoricalDtype(pd.Index(self.levels, tupleize_cols=False))
 
     @property
     def spread(self) -> float:
@@ -38,7 +49,13 @@ class Variable:
     def level(self, value: Any) -> Any:
         """The level that a value names, however it is typed: 6, 6.0 or "6"."""
         assert self.levels is not None
-        for spelling in (lambda v: v, str, lambda v: cells.parse_number(v)):
+        timed = [self._number_or_none] * (self.kind in ("date", "duration"))
+        for spelling in (
+            lambda v: v,
+            lambda v: unicodedata.normalize("NFC", str(v)),
+            *timed,
+            cells.parse_number,
+        ):
             wanted = spelling(value)
             for level in self.levels:
                 if wanted is not None and spelling(level) == wanted:
@@ -48,21 +65,45 @@ class Variable:
             f"{listed(self.levels)}."
         )
 
-    def number(self, value: Any) -> float:
-        """One value as the model holds it. It may be infinite."""
-        parsed = cells.parse_number(value.strip() if isinstance(value, str) else value)
-        if self.is_date and (parsed is None or math.isfinite(parsed)):
-            try:
-                parsed = (
+    def _number_or_none(self, value: Any) -> float | None:
+        lasting = isinstance(value, datetime.timedelta | np.timedelta64)
+        parsed = (
+            None
+            if lasting
+            else cells.parse_number(value.strip() if isinstance(value, str) else value)
+        )
+        try:
+            if self.kind == "duration" and parsed is None:
+                return float(pd.Timedelta(value) / pd.Timedelta(days=1))
+            if self.kind == "date" and (parsed is None or math.isfinite(parsed)):
+                return (
                     None
                     if parsed is not None
-                    else float(_days(pd.Series([pd.Timestamp(value)]))[0])
+                    else float(
+                        days(
+                            pd.Series(
+                                pd.DatetimeIndex([pd.Timestamp(value)], dtype="M8[us]")
+                                if pd.Timestamp(value).tz is None
+                                else [pd.Timestamp(value)]
+                            )
+                        )[0]
+                    )
                 )
-            except (TypeError, ValueError):
-                parsed = None
+        except (TypeError, ValueError, OverflowError):
+            return None
+        return parsed
+
+    def number(self, value: Any) -> float:
+        """One value as the model holds it. It may be infinite."""
+        parsed = self._number_or_none(value)
         if parsed is None or math.isnan(parsed):
-            kind = "a date, such as '2024-03-01'" if self.is_date else "a number"
-            raise InputError(f"'{self.name}' must be {kind}; got {value!r}.")
+            kinds = {
+                "date": "a date, such as '2024-03-01'",
+                "duration": "a duration, or a number of days",
+            }
+            raise InputError(
+                f"'{self.name}' must be {kinds.get(self.kind, 'a number')}; got {value!r}."
+            )
         return parsed
 
     def encode(self, column: Iterable[Any]) -> Any:
@@ -74,24 +115,22 @@ class Variable:
                 [self.levels.index(self.level(value)) for value in uniques], dtype=int
             )
             return self.from_codes(places[codes])
-        if series.dtype.kind == "M" and self.is_date:
-            return _days(series)
+        if (series.dtype.kind, self.kind) in (("M", "date"), ("m", "duration")):
+            return days(series)
         if series.dtype.kind in "iufb" and not self.is_date:
             return series.to_numpy(dtype=float)
         return np.array([self.number(value) for value in series], dtype=float)
 
     def from_codes(self, codes: Array) -> pd.Categorical:
-        return pd.Categorical.from_codes(
-            codes, categories=pd.Index(self.levels, tupleize_cols=False)
-        )
+        return pd.Categorical.from_codes(codes, dtype=self.categories)
 
     def decode(self, values: Any) -> Any:
         if self.levels is not None:
             return np.asarray(values)
         if not self.is_date:
             return values
-        days = np.asarray(values, dtype=float)
-        stamps = np.where(np.abs(days) < 2.9e6, np.round(days * 864e5), np.nan)
+        count = np.asarray(values, dtype=float)
+        stamps = np.where(np.abs(count) < 2.9e6, np.round(count * 864e5), np.nan)
         return stamps.astype("datetime64[ms]")
 
     def show(self, value: float) -> Any:
@@ -139,94 +178,34 @@ def _digits(variable: Variable, value: float, least: int) -> int:
     return min(max(least + more, len(f"{abs(value):.0f}")), 17)
 
 
-def _days(column: pd.Series) -> Array:
+def days(column: pd.Series) -> Array:
+    """Of dates since 1970, or of durations."""
+    if column.dtype.kind == "m":
+        return column.to_numpy() / np.timedelta64(1, "D")
     if column.dt.tz is not None:
         column = column.dt.tz_convert(None)
-    return ((column - _EPOCH) / _DAY).to_numpy(dtype=float)
-
-
-def column_of(table: pd.DataFrame, name: str) -> pd.Series:
-    if name not in table.columns:
-        raise checks.unknown("column", name, table.columns)
-    if doubt := table.attrs.get("doubts", {}).get(name):
-        raise InputError(doubt)
-    column = table[name]
-    if isinstance(column, pd.DataFrame):
-        raise InputError(f"Two columns are headed '{name}'. Rename one of them.")
-    return column
-
-
-def read_column(table: pd.DataFrame, name: str, as_factor: bool) -> tuple[Any, bool]:
-    """The column's values, and whether they are dates."""
-    column = column_of(table, name)
-    if (
-        not as_factor
-        and column.dtype.kind in "OSU"
-        and not isinstance(column.dtype, pd.CategoricalDtype)
-    ):
-        column = _read_text(column, name)
-    kind = column.dtype.kind
-    if kind == "c":
-        raise InputError(f"Column '{name}' holds complex numbers.")
-    if as_factor or kind not in "iufMm":
-        return categorical(column), False
-    if kind in "Mm":
-        return (
-            _days(column) if kind == "M" else (column / _DAY).to_numpy(dtype=float)
-        ), kind == "M"
-    return column.to_numpy(dtype=float, na_value=np.nan), False
+    return (column.to_numpy() - np.datetime64(0, "s")) / np.timedelta64(1, "D")
 
 
 def categorical(column: Any) -> pd.Categorical:
     """With whole numbers as integers, so that a level reads 6, not 6.0."""
     try:
         made = pd.Categorical(column)
-    except TypeError as error:
-        raise InputError(f"A column holds cells that are not single values ({error}).") from None
+    except (TypeError, NotImplementedError):
+        raise InputError("A column holds cells that are not single values.") from None
     levels = made.categories
     if levels.dtype.kind == "f" and all(v.is_integer() and abs(v) < 2**53 for v in levels):
         return made.rename_categories(levels.astype(np.int64))
     return made
 
 
-def _read_text(column: pd.Series, name: str) -> pd.Series:
-    """Numbers and dates typed as text are what they look like; a stray word is an error."""
-    sample = column.dropna().iloc[:: max(1, len(column) // 500)].tolist()
-    stripped = [cell.strip() if isinstance(cell, str) else cell for cell in sample]
-    stripped = [c for c in stripped if not isinstance(c, str) or (c and c not in cells.ABSENT)]
-    if sample and 2 * sum(map(cells.is_value, stripped)) < max(len(stripped), 1):
-        return column
-    reading = Reading()
-    converted = pd.Series(
-        cells.convert(name, column.to_numpy(dtype=object), reading, set(), False, keep_levels=False)
-    )
-    if converted.dtype.kind in "iufM":
-        return converted
-    if reading.doubts:
-        raise InputError(reading.doubts[name])
-    kind, fits = (
-        ("dates", cells.is_date)
-        if 2 * sum(map(cells.is_date, stripped)) > len(stripped)
-        else ("numbers", cells.is_number)
-    )
-    position, cell = next(
-        (i, cell)
-        for i, cell in enumerate(converted)
-        if not (pd.isna(cell) or cell in cells.ABSENT or fits(cell))
-    )
-    raise InputError(
-        f"Column '{name}' holds {kind}, but {row_name(column.index, position)} is '{cell}'. Mend "
-        f"or empty that cell, or write C({name}) if the column is a factor."
-    )
-
-
-def describe(name: str, values: Any, is_date: bool) -> Variable:
+def describe(name: str, values: Any, kind: str) -> Variable:
     if not isinstance(values, pd.Categorical):
         return Variable(
-            name, None, is_date, float(values.min()), float(values.max()), float(values.mean())
+            name, None, kind, float(values.min()), float(values.max()), float(values.mean())
         )
     require_few_levels(name, values)
-    return Variable(name, tuple(values.categories.tolist()))
+    return Variable(name, tuple(values.categories.tolist()), kind)
 
 
 def require_few_levels(name: str, values: pd.Categorical) -> None:
