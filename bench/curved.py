@@ -26,7 +26,9 @@ CASES = {
     "Full quadratic, 3 factors, 2 responses": _band(f"y1 + y2 ~ {_quadratic(3)}", "composite3"),
     "Full quadratic, 4 factors": _band(f"y1 ~ {_quadratic(4)}", "composite4"),
     "Three splines": _splines(3, 6),
-    "Ten groups of quadratics": "ct.compare('y1 ~ x1 + I(x1^2)', tables['cube'], 'g', 'observed', threads=2)",
+    "Ten groups of quadratics": (
+        "ct.compare('y1 ~ x1 + I(x1^2)', tables['cube'], 'g', 'observed', threads=2)"
+    ),
     "A spline and five lines": _band("y1 ~ bs(x1, df=6) + x2 + x3 + x4 + x5 + x6", "cube"),
     "A tube over a box of nine": _band(
         "y1 + y2 ~ " + " + ".join(f"x{j + 1}" for j in range(9)), "cube"
@@ -38,7 +40,8 @@ def _run(python: str, work: str) -> tuple[float, float]:
     """In a process of its own: the median seconds of up to five runs, and the constant."""
     script = f"""import pathlib, statistics, time, warnings, conftube as ct
 warnings.simplefilter("ignore")
-tables = {{path.stem: ct.read_table(path) for path in pathlib.Path({str(EXAMPLES)!r}).glob("c*.csv")}}
+paths = pathlib.Path({str(EXAMPLES)!r}).glob("c*.csv")
+tables = {{path.stem: ct.read_table(path) for path in paths}}
 ct.fit("y1 ~ bs(x1, df=4)", tables["cube"]).band("observed")
 times = []
 while len(times) < 5 and sum(times) < 5:
@@ -54,7 +57,8 @@ def constants() -> Iterator[list[str]]:
     theirs, _ = in_r(
         f"""library(multcomp)
         fit <- lm(price ~ frequency + heat, read.csv("{EXAMPLES / "amd.csv"}"))
-        K <- cbind(1, as.matrix(expand.grid(seq(2600, 3250, length = 10), seq(95, 125, length = 10))))""",
+        grid <- expand.grid(seq(2600, 3250, length = 10), seq(95, 125, length = 10))
+        K <- cbind(1, as.matrix(grid))""",
         'attr(confint(glht(fit, linfct = K))$confint, "calpha")',
     )
     yield against(

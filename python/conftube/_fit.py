@@ -26,7 +26,9 @@ from conftube._model.solution import Solution, solve
 from conftube._support import checks
 from conftube._support.files import FilePath
 from conftube._support.text import Result, listed
-from conftube._tables.frames import array_columns, as_frame
+from conftube._tables.frames import array_columns, shared_index
+from conftube._tables.options import Reading
+from conftube._tables.read import as_frame
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,16 +41,22 @@ def fit(
     weights: Any = None,
     method: str = "least-squares",
     functions: Mapping[str, Any] | None = None,
+    missing: Any = (),
+    text: Any = (),
+    fill_down: Any = (),
 ) -> Fit:
     """Fits ``"y1 + y2 ~ x + C(g)"`` to a path, a dict, or a pandas, polars or Arrow table.
 
     ``weights`` is a column's name, or a number for each row. ``method="robust"`` sets outlying rows
     aside. ``functions`` names further functions and constants that the formula may use.
     """
-    frame = as_frame(table)
+    frame = as_frame(table, Reading(missing=missing, text=text, fill_down=fill_down))
     apart = [weights] if isinstance(weights, str) else []
     return fit_data(
-        make_data(parse(formula, list(frame.columns), functions, apart), frame, weights), method
+        make_data(
+            parse(formula, list(frame.columns), functions, apart), frame, weights, None, functions
+        ),
+        method,
     )
 
 
@@ -63,9 +71,7 @@ def fit_arrays(
         raise InputError(f"X has {len(X)} rows but Y has {len(Y)}.")
     if shared := [name for name in responses if name in covariates]:
         raise InputError(f"X and Y both have a column {listed(shared)}. Rename one.")
-    index = next(
-        (each.index for each in (Y, X) if isinstance(each, pd.DataFrame | pd.Series)), None
-    )
+    index = shared_index(X, Y)
     frame = pd.DataFrame({**responses, **covariates}, index=index, copy=False)
     return fit_data(
         make_data(of_columns(list(responses), list(covariates), bool(intercept)), frame, weights),
@@ -142,7 +148,9 @@ class Fit(Result):
 
     @property
     def fitted(self) -> pd.DataFrame:
-        return self._by_row(self._solution.data.x @ self._solution.coefficients)
+        return self._by_row(
+            self._solution.data.times(self._solution.coefficients) + self._solution.data.known()
+        )
 
     @property
     def residuals(self) -> pd.DataFrame:

@@ -16,7 +16,7 @@ from conftube._model.formula import Formula, Term, parse, term_label
 from conftube._model.solution import Solution, solve
 from conftube._support import checks
 from conftube._support.text import Result
-from conftube._tables.frames import as_frame
+from conftube._tables.read import as_frame
 
 
 @dataclass(frozen=True, repr=False, eq=False)

@@ -66,7 +66,7 @@ VARIANTS = {
         f",{line.replace(',', ',,')},\n" for line in text(t).splitlines()
     ),
     "notes": lambda t: text(t) + "\nSource: a survey, with thanks\n* estimated\n",
-    "total": lambda t: text(t) + "Total,99.5,36\n",
+    "total": lambda t: text(t) + f"Total,{t.iloc[:, 1].sum():.10g},{t.iloc[:, 2].sum():.10g}\n",
     "write.csv": lambda t: text(t.set_axis(t.index + 1), index=True, quoting=csv.QUOTE_NONNUMERIC),
     "write.table": lambda t: text(
         t.set_axis(t.index + 1),
@@ -115,7 +115,6 @@ def test_other_code_pages_are_recognised(encoding, words):
         ("$12.50", 12.5),
         ("−3", -3),
         ("(4.5)", -4.5),
-        ("12%", 0.12),
         ("1E-3", 0.001),
         ("１２", 12),
         ("NA", np.nan),
@@ -260,12 +259,19 @@ def test_a_random_table_in_a_random_dialect_gives_the_same_fit(
         pd.testing.assert_frame_equal(fit.coef, ct.fit("y ~ maß x + g", table).coef, rtol=1e-9)
 
 
-def test_none_among_doses_is_a_level_or_is_missing_as_the_formula_asks():
+def test_none_among_doses_is_a_level_unless_it_is_declared_missing():
     content = "dose,y\n" + "".join(
         f"{dose},{i * i % 7}\n" for i, dose in enumerate(["None", 10, 20] * 4)
     )
     assert ct.fit("y ~ C(dose)", read(content)).nobs == 12
-    assert list(ct.fit("y ~ dose", read(content)).coef.index) == ["Intercept", "dose"]
+    assert ct.fit("y ~ dose", read(content)).nobs == 12
+    with pytest.warns(ct.ConftubeWarning, match="4 of 12 rows are dropped: 'dose'"):
+        fit = ct.fit("y ~ dose", read(content, missing=["None"]))
+    assert list(fit.coef.index) == ["Intercept", "dose"]
+
+
+def test_a_column_of_percentages_is_read_as_shares():
+    assert read("a,b\n12%,1\n5.5%,2\n")["a"].tolist() == [0.12, 0.055]
 
 
 def test_a_last_row_of_missing_values_is_data_and_a_source_line_is_not():

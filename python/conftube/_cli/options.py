@@ -64,13 +64,24 @@ class Input:
     missing: Annotated[
         list[str] | None, Option(help="A further cell that means missing. May be repeated.")
     ] = None
+    text: Annotated[
+        list[str] | None, Option(metavar="COLUMN", help="Keep this column as labels.")
+    ] = None
+    fill_down: Annotated[
+        list[str] | None,
+        Option(metavar="COLUMN", help="An empty cell in it repeats the one above."),
+    ] = None
 
     def read(self, path: str, same_layout: bool = True) -> Any:
         from conftube._tables.options import Reading
         from conftube._tables.read import read
 
         layout = (self.sheet, self.encoding, self.sep, self.decimal, self.header, self.footer)
-        reading = Reading(*layout) if same_layout else Reading(decimal=self.decimal)
+        reading = (
+            Reading(*layout, text=self.text or (), fill_down=self.fill_down or ())
+            if same_layout
+            else Reading(decimal=self.decimal)
+        )
         reading.dayfirst, reading.missing = self.dayfirst, self.missing or []
         table = read(path, reading)
         if guessed := table.attrs["guessed"]:

@@ -15,14 +15,15 @@ from conftube import _core
 from conftube._bands.scope import Scope
 from conftube._errors import InputError, warn
 from conftube._fit import Fit
+from conftube._model.columns import column_of
 from conftube._model.data import Data, make_data
 from conftube._model.formula import Formula, parse
 from conftube._model.solution import Solution, solve, upper_factor
-from conftube._model.variables import Variable, categorical, column_of
+from conftube._model.variables import Variable, categorical
 from conftube._support import checks, limits
 from conftube._support.checks import Array
 from conftube._support.text import counted, listed
-from conftube._tables.frames import as_frame
+from conftube._tables.read import as_frame
 
 
 @dataclass

@@ -67,7 +67,7 @@ def resample(
     coefficients, covariances, redrawn = _core.refits(
         KINDS.index(kind),
         data.weighted(data.x[:, kept]),
-        data.weighted(data.y) if kind == "cases" else data.x @ solution.coefficients,
+        data.weighted(data.y) if kind == "cases" else data.times(solution.coefficients),
         root if kind == "parametric" else pool,
         None if screening is None else [kept.index(j) for j in screening.columns],
         draws,
@@ -126,6 +126,11 @@ class Bootstrap(Result):
         checks.choice(
             "percentile" if method is None else method, "method", ("percentile", "shorth")
         )
+        if self.draws * miss < 5 - 1e-9:
+            warn(
+                f"{percent(level)} limits need at least {math.ceil(5 / miss - 1e-9):,} draws; "
+                f"from {self.draws:,} they are too narrow."
+            )
         ordered = np.sort(self.coef, axis=0)
         held = min(
             self.draws, math.ceil(self.draws * (1 - miss + 1.12 * math.sqrt(miss / self.draws)))

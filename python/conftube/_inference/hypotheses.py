@@ -168,9 +168,12 @@ def _of_equations(solution: Solution, text: str) -> Hypothesis:
         j: r"\s*".join(map(re.escape, _squeezed(names[j]))).replace(r"\*\s*\*", r"(?:\*\*|\^)")
         for j in spellings
     }
-    pattern = "|".join(rf"(?P<b{j}>{loose[j]})" for j in spellings)
+    exact = [rf"(?P<b{j}_>{re.escape(names[j])})" for j in spellings]
+    pattern = "|".join([*exact, *(rf"(?P<b{j}>{loose[j]})" for j in spellings)])
     plain = re.sub(
-        rf"(?<![\w.])(?:{pattern})(?![\w.\[])", lambda m: f" _{m.lastgroup} ", text.replace("`", "")
+        rf"(?<![\w.])(?:{pattern})(?![\w.\[])",
+        lambda m: f" _{str(m.lastgroup).rstrip('_')} ",
+        text.replace("`", ""),
     )
     plain = re.sub(
         r"(?<![\w.])\d*\.?\d+[eE][-+]?\d+",

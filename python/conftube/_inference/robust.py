@@ -8,13 +8,14 @@ import pandas as pd
 
 from conftube import _core
 from conftube._errors import InputError, warn
+from conftube._model.columns import read_column
 from conftube._model.data import Data
 from conftube._model.solution import Screening, Solution, solve
-from conftube._model.variables import read_column
 from conftube._support import checks, limits
 from conftube._support.checks import Array
 from conftube._support.text import Result, listed
-from conftube._tables.frames import as_frame, row_name
+from conftube._tables.frames import row_name
+from conftube._tables.read import as_frame
 
 _METHODS = ("fch", "rfch", "rmvn")
 

@@ -15,6 +15,7 @@ from conftube._plots import style
 from conftube._plots.interactive import as_html
 from conftube._plots.slices import horizontal
 from conftube._report import words
+from conftube._support import limits
 from conftube._support.files import FilePath, require_writable, write_whole
 from conftube._support.text import table_html
 
@@ -24,6 +25,12 @@ def write_report(
 ) -> str:
     solution = fit._solution
     data = solution.data
+    limits.within(
+        len(solution.responses),
+        limits.REPORT_RESPONSES,
+        "Responses in a report",
+        "Report on fewer.",
+    )
     if path is not None:
         require_writable(path, data.source.get("source"))
     options = {"over": "observed", **options}

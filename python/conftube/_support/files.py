@@ -16,6 +16,8 @@ def require_writable(path: FilePath, *inputs: FilePath | None) -> None:
         raise InputError(f"Cannot write {target}: it is a folder.")
     if not target.parent.is_dir():
         raise InputError(f"Cannot write {target}: the folder {target.parent} does not exist.")
+    if target.is_file() and not (target.stat().st_mode & 0o222 and os.access(target, os.W_OK)):
+        raise InputError(f"Will not write over {target}: it is read-only. Choose another name.")
     for source in inputs:
         if source and target.exists() and os.path.exists(source) and target.samefile(source):
             raise InputError(f"Will not write over the input file {source}. Choose another name.")

@@ -5,6 +5,10 @@ from conftube._errors import InputError
 FILE_BYTES = 2**31
 FORMULA_CHARACTERS = 200_000
 COLUMNS = 5_000
+TERMS = 5_000
+CELLS_IN_A_ROW = 20_000
+LINE_BYTES = 500_000
+REPORT_RESPONSES = 60
 LEVELS = 2_000
 RESPONSES = 1_000
 CELLS = 2_000_000_000  # in one design matrix, or in one array of draws

@@ -7,15 +7,47 @@ import numpy as np
 import pandas as pd
 
 from conftube._errors import InputError
+from conftube._support import limits
 from conftube._tables.cells import convert, marks_shown
-from conftube._tables.layout import Row, count_notes, filled, find_layout, is_decoration
+from conftube._tables.layout import (
+    Row,
+    count_notes,
+    filled,
+    find_layout,
+    is_decoration,
+    second_table,
+)
 from conftube._tables.options import Reading
+from conftube._tables.summaries import drop_summaries
 
 
-def from_grid(rows: list[Row], reading: Reading, semicolons: bool = False) -> pd.DataFrame:
-    layout = find_layout(rows, reading)
+def from_grid(rows: list[Row], reading: Reading, separator: str = "") -> pd.DataFrame:
+    layout = find_layout(rows, reading, separator)
+    limits.within(len(layout.names), limits.CELLS_IN_A_ROW, "Cells in one row of the file")
     body = rows[layout.start :]
-    del body[len(body) - count_notes(body, layout, reading) :]
+    if reading.footer is not None:
+        del body[len(body) - count_notes(body, layout, reading) :]
+    if second := second_table(body, layout):
+        end, heading = second[0], layout.start + second[1] + 1
+        if reading.header is None:
+            raise InputError(
+                f"A second table starts on row {heading} of the file. Choose one by its header's "
+                "row: "
+                f"--header {layout.start} or --header {heading} (header=). To fit both, stack "
+                "them, with a column that names each."
+            )
+        reading.guess(f"a second table, from row {heading}, left out", "header")
+        del body[end:]
+    if reading.footer is None:
+        while body and not filled(body[-1]):
+            body.pop()
+        body = drop_summaries(body, layout.start + 1, layout, reading)
+        del body[len(body) - count_notes(body, layout, reading) :]
+    if layout.names in body:
+        reading.guess(
+            f"the header is repeated on row {layout.start + body.index(layout.names) + 1}, and "
+            "the rows below it are of the same table"
+        )
     width = len(layout.names)
     for number, row in enumerate(body, layout.start + 1):
         if len(row) > width and filled(row[width:]) and not is_decoration(row):
@@ -28,7 +60,7 @@ def from_grid(rows: list[Row], reading: Reading, semicolons: bool = False) -> pd
         np.array(cells, dtype=object) for cells in itertools.zip_longest(*body, fillvalue="")
     ]
     columns += [np.full(len(body), "", dtype=object)] * (width - len(columns))
-    return from_columns(layout.names, columns, reading, set(), semicolons)
+    return from_columns(layout.names, columns, reading, set(), separator == ";")
 
 
 def from_columns(
@@ -52,7 +84,9 @@ def from_columns(
             )
             reading.doubts[name] = f"Two columns are headed '{name}'. Rename one of them."
             name = copy
-        if raw[j]:
+        if raw[j] and not stated and not table and labels is None and pd.Index(column).is_unique:
+            column = convert(name, column, Reading(), marks, semicolons)
+        elif raw[j]:
             column = convert(name, column, reading, marks, semicolons)
         if stated:
             table[name] = column

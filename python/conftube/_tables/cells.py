@@ -3,6 +3,7 @@
 import datetime
 import numbers
 import re
+import unicodedata
 from collections.abc import Iterable
 from decimal import Decimal
 from typing import Any
@@ -10,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from conftube._tables import labels
 from conftube._tables.options import Reading
 
 # Among numbers or dates these mean "missing". In a column of text they are levels like any other.
@@ -94,10 +96,10 @@ def convert(
     reading: Reading,
     marks: set[str],
     semicolons: bool,
-    keep_levels: bool = True,
 ) -> Any:
     """A column in its own type. `marks` are those that the whole table shows."""
     if _is_clean_text(cells, reading):
+        _note_measures(name, cells[:200].dropna().tolist(), reading)
         return cells
     coded = isinstance(cells.dtype, pd.CategoricalDtype)
     codes, uniques = (cells.array.codes, cells.array.categories) if coded else pd.factorize(cells)
@@ -106,18 +108,35 @@ def convert(
     absent = ABSENT | stated
     present = [cell for cell in values if cell not in absent]
 
-    if all(map(is_date, present)) and present:
+    numeric = all(map(is_number, present))
+    coding = labels.why_codes(present, lambda: np.bincount(codes[codes >= 0])) if numeric else ""
+    if name in reading.text:
+        pass
+    elif coding:
+        reading.guess(f"'{name}' holds labels, as {coding}; for numbers, write number({name})")
+        stated = set(absent - NONE)
+    elif all(map(is_date, present)) and present:
         dates = _dates(name, [None if cell in absent else cell for cell in values], reading)
         if dates is not None:
             return dates.take(codes, allow_fill=True, fill_value=pd.NaT)
-    elif all(map(is_number, present)) and not (
-        keep_levels and _may_be_levels(values, present, stated, len(codes))
-    ):
+    elif numeric and (mixed := _mixed_units(present)):
+        reading.doubts[name] = (
+            f"Column '{name}' mixes units: it holds both '{mixed[0]}' and '{mixed[1]}'. Write "
+            "them all "
+            f"in one way, or keep them as labels with --text {name} (text=)."
+        )
+    elif numeric and not _may_be_levels(values, present, stated, len(codes)):
         mark = reading.decimal or _decimal_mark(name, present, reading, marks, semicolons)
         parsed = [np.nan if cell in absent else parse_number(cell, mark or ".") for cell in values]
         if mark and None not in parsed:
             if mark == "," and reading.decimal is None:
                 reading.guess("decimal comma", "decimal")
+            if len(values) < 5000 and (pair := labels.twins(values, parsed)):
+                reading.merged[name] = (
+                    f"In '{name}', '{pair[0]}' and '{pair[1]}' are one number, and so one level. "
+                    "To keep "
+                    f"them apart, use --text {name} (text=)."
+                )
             column = np.array([*parsed, np.nan])[codes]
             exact = np.abs(column).max(initial=0) < 2**53 and (column % 1 == 0).all()
             return column.astype(np.int64) if exact else column
@@ -128,18 +147,41 @@ def convert(
             )
     elif kept := [cell for cell in values if cell in ABSENT and cell not in stated]:
         reading.guess(f"'{kept[0]}' in '{name}' is a level, not a missing value", "missing")
-    labels = [None if cell in stated else _label(cell) for cell in values]
-    return pd.Series([*labels, None]).array.take(codes)
+    if name not in reading.text and not coding:
+        _note_measures(name, present, reading)
+    texts = [None if cell in stated else label(cell) for cell in values]
+    return pd.Series([*texts, None]).array.take(codes)
+
+
+def _note_measures(name: str, cells: list[Any], reading: Reading) -> None:
+    if note := labels.measure_note(name, cells):
+        reading.guess(note)
+
+
+def _mixed_units(cells: list[Any]) -> list[Any]:
+    """A cell of each unit, if there are several. A bare amount among money is no other unit."""
+    found: dict[str, Any] = {}
+    for cell in cells:
+        unit = re.search("[%$€£¥]", cell) if isinstance(cell, str) else None
+        if unit or ("" not in found and parse_number(cell) != 0):
+            found.setdefault(unit[0] if unit else "", cell)
+    mixed = len(found.keys() - {""}) > 1 or {"", "%"} <= found.keys()
+    return list(found.values()) if mixed else []
 
 
 def _may_be_levels(values: list[Any], numbers: list[Any], stated: set[str], rows: int) -> bool:
     """As the doses None, 10 and 20 may. They stay text, which a formula may use as numbers."""
     words = set(values) - set(numbers) - stated
-    return bool(words & NONE) and len(numbers) <= min(12, rows / 2) if numbers else len(words) > 1
+    return (
+        bool(words & NONE) and len(numbers) <= min(12, max(rows / 2, 2))
+        if numbers
+        else len(words) > 1
+    )
 
 
 def _tidy(cell: str) -> str:
-    return cell.strip().replace("\xa0", " ")
+    cell = cell.strip()
+    return cell if cell.isascii() else unicodedata.normalize("NFC", cell.replace("\xa0", " "))
 
 
 def _is_clean_text(cells: Any, reading: Reading) -> bool:
@@ -148,15 +190,15 @@ def _is_clean_text(cells: Any, reading: Reading) -> bool:
         map(is_value, cells[:50].dropna().str.strip())
     ):
         return False
-    labels = pd.Series(cells.unique()).dropna()
+    distinct = pd.Series(cells.unique()).dropna()
     return (
-        labels.str.strip().str.replace("\xa0", " ").equals(labels)
-        and not labels.isin(ABSENT | {"", *reading.missing}).any()
-        and not any(map(is_value, labels[:50]))
+        distinct.str.strip().str.replace("\xa0", " ").equals(distinct)
+        and not distinct.isin(ABSENT | {"", *reading.missing}).any()
+        and not any(map(is_value, distinct[:50]))
     )
 
 
-def _label(cell: Any) -> str:
+def label(cell: Any) -> str:
     return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
 
 
@@ -211,10 +253,30 @@ def _dates(name: str, cells: list[Any], reading: Reading) -> pd.DatetimeIndex | 
         name = _MONTHS[int(month) - 1] if 1 <= int(month) <= 12 else "?"
         return f"{day} {name} {cell[match.end(3) + 1 :]}"
 
+    if all(
+        isinstance(cell, datetime.date | None) and getattr(cell, "tzinfo", None) is None
+        for cell in cells
+    ):
+        return pd.DatetimeIndex(np.array(cells, dtype="M8[us]"))  # which reach before 1677
     texts = list(map(spelt_out, cells, found))
     dates = pd.to_datetime(texts, format="mixed", utc=True, errors="coerce").tz_localize(None)
     for cell, failed in zip(cells, dates.isna(), strict=True):
         if failed and cell is not None:
             reading.doubts[name] = f"Column '{name}' holds '{cell}', which is not a real date."
             return None
+    short = [
+        i
+        for i, m in enumerate(found)
+        if m and not m[0][m.end(3) + 1 :][:4].replace(" ", "x").ljust(4, "x").isdecimal()
+    ]
+    if short:
+        years = dates[short].year
+        if years.max() > datetime.date.today().year + 10 or years.max() - years.min() > 50:
+            reading.doubts[name] = (
+                f"Column '{name}' has years of two digits, as in "
+                f"'{cells[short[years.argmax()]]}', and the "
+                f"century is in doubt: that would be {years.max()}. Write the years in full."
+            )
+            return None
+        reading.guess(f"the century in '{name}': years {years.min()} to {years.max()}")
     return dates

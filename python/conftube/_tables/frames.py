@@ -1,21 +1,16 @@
-"""Whatever table the caller has, as a DataFrame with text for headers."""
+"""Tables in memory, of any library, as pandas holds them."""
 
-import os
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from conftube._errors import InputError
+from conftube._errors import InputError, warn
 from conftube._support import checks, limits
-from conftube._tables.options import Reading
-from conftube._tables.read import read
 
 
-def as_frame(table: Any) -> pd.DataFrame:
-    if isinstance(table, str | os.PathLike) or hasattr(table, "read"):
-        return read(table, Reading())
+def from_memory(table: Any) -> pd.DataFrame:
     frame = table if isinstance(table, pd.DataFrame) else _convert(table)
     if all(isinstance(name, str) for name in frame.columns):
         return frame
@@ -31,6 +26,8 @@ def _convert(table: Any) -> pd.DataFrame:
         return pd.DataFrame(table)
     if isinstance(table, list) and table and all(isinstance(row, Mapping) for row in table):
         return pd.DataFrame(table)
+    if type(table).__module__.startswith("pyarrow") and hasattr(table, "column_names"):
+        return table.to_pandas(types_mapper=pd.ArrowDtype)
     import narwhals
 
     try:
@@ -42,12 +39,31 @@ def _convert(table: Any) -> pd.DataFrame:
         ) from None
     columns: dict[str, Any] = {}
     for name, kind in foreign.schema.items():  # by way of NumPy, so that polars needs no pyarrow
-        columns[name] = foreign[name].to_numpy()
+        nested = isinstance(kind, narwhals.Struct | narwhals.List | narwhals.Array)
+        columns[name] = (
+            pd.Series(foreign[name].to_list(), dtype=object) if nested else foreign[name].to_numpy()
+        )
         if isinstance(kind, narwhals.Categorical | narwhals.Enum):
             columns[name] = pd.Categorical(
                 foreign[name].to_list(), getattr(kind, "categories", None)
             )
     return pd.DataFrame(columns, copy=False)
+
+
+def plain_column(column: pd.Series) -> pd.Series:
+    """In NumPy's types, or categorical, in place of Arrow's."""
+    if not isinstance(column.dtype, pd.ArrowDtype):
+        return column
+    import pyarrow
+
+    array = pyarrow.array(column)
+    if pyarrow.types.is_dictionary(array.type) and not array.type.ordered:
+        values = pd.Categorical(array.to_pylist())
+    elif pyarrow.types.is_date(array.type):
+        values = array.cast(pyarrow.timestamp("ms")).to_numpy(zero_copy_only=False)
+    else:
+        values = array.to_pandas().array
+    return pd.Series(values, column.index, name=column.name)
 
 
 def _from_mapping(table: Mapping[Any, Any]) -> pd.DataFrame:
@@ -68,6 +84,17 @@ def _from_mapping(table: Mapping[Any, Any]) -> pd.DataFrame:
 def row_name(index: pd.Index, position: int) -> str:
     """Rows count from 1, as in a spreadsheet; the label finds the row in pandas."""
     return f"data row {position + 1} (label {index[position]})"
+
+
+def shared_index(x: Any, y: Any) -> pd.Index | None:
+    """Rows are paired by position, so labels that say otherwise are refused."""
+    found = [each.index for each in (y, x) if isinstance(each, pd.DataFrame | pd.Series)]
+    if len(found) == 2 and not found[0].equals(found[1]) and found[0].isin(found[1]).any():
+        advice = "To pair them by label, pass Y.loc[X.index]; by position, pass Y.to_numpy()."
+        if found[0].isin(found[1]).all():
+            raise InputError(f"X and Y have their row labels in different orders. {advice}")
+        warn(f"X and Y have different row labels, and are paired by position. {advice}")
+    return found[0] if found else None
 
 
 def array_columns(array: Any, name: str) -> dict[str, Any]:

@@ -1,10 +1,8 @@
 """The one door for data files."""
 
-import gzip
 import io
 import os
 import sys
-import zlib
 from collections.abc import Sequence
 from typing import Any
 
@@ -12,11 +10,12 @@ import pandas as pd
 
 from conftube._errors import InputError
 from conftube._support import limits
+from conftube._tables.archives import is_packed, unpack
 from conftube._tables.binary import format_of, read_binary
+from conftube._tables.frames import from_memory
+from conftube._tables.mend import mend
 from conftube._tables.options import Reading
 from conftube._tables.text import LARGE_BYTES, read_in_place, read_text
-
-_GZIP = b"\x1f\x8b"
 
 
 def read_table(
@@ -29,19 +28,37 @@ def read_table(
     header: int | None = None,
     footer: int | None = None,
     dayfirst: bool | None = None,
-    missing: Sequence[str] = (),
+    missing: Sequence[Any] = (),
+    text: Sequence[str] = (),
+    fill_down: Sequence[str] = (),
 ) -> pd.DataFrame:
     """Reads a table from a path, an open file, or ``"-"`` for standard input.
 
     What had to be guessed stands in ``table.attrs["guessed"]``; each option overrides a guess.
     ``header`` is the header's row, counted from 1, or 0 if there is none; ``footer`` is the number
     of rows of notes at the end; ``sheet`` is a name, or a number counted from 1; ``missing`` lists
-    further cells that mean "missing". A column that can be read two ways is an error.
+    further values that mean "missing". The columns in ``text`` stay labels, and in those in
+    ``fill_down`` an empty cell repeats the one above. These three also serve a table in memory. A
+    column that can be read two ways is an error.
     """
-    table = read(source, Reading(sheet, encoding, sep, decimal, header, footer, dayfirst, missing))
-    for doubt in table.attrs.pop("doubts").values():
-        raise InputError(doubt)
+    table = as_frame(
+        source,
+        Reading(sheet, encoding, sep, decimal, header, footer, dayfirst, missing, text, fill_down),
+    )
+    if _is_file(source):
+        for doubt in table.attrs.pop("doubts").values():
+            raise InputError(doubt)
     return table
+
+
+def _is_file(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike) or callable(getattr(source, "read", None))
+
+
+def as_frame(table: Any, reading: Reading | None = None) -> pd.DataFrame:
+    """Whatever table the caller has, as a DataFrame with text for headers."""
+    reading = reading or Reading()
+    return read(table, reading) if _is_file(table) else mend(from_memory(table), reading)
 
 
 def read(source: Any, reading: Reading) -> pd.DataFrame:
@@ -49,7 +66,10 @@ def read(source: Any, reading: Reading) -> pd.DataFrame:
     table = _read_large_text(source, reading)
     if table is None:
         table = _read_bytes(_load(source), reading)
+    table = mend(table, reading)
     table.attrs = {"guessed": "; ".join(reading.guesses), "doubts": reading.doubts}
+    if reading.merged:
+        table.attrs["merged"] = reading.merged
     if isinstance(source, str | os.PathLike) and source != "-":
         table.attrs["source"] = os.fspath(source)
     return table
@@ -68,12 +88,12 @@ def _read_large_text(source: Any, reading: Reading) -> pd.DataFrame | None:
         start = file.read(LARGE_BYTES)
         file.seek(-LARGE_BYTES, os.SEEK_END)
         end = file.read()
-    plain = format_of(start) is None and not start.startswith(_GZIP)
+    plain = format_of(start) is None and not is_packed(start)
     return read_in_place(os.path.abspath(source), start, end, reading) if plain else None
 
 
 def _read_bytes(data: bytes, reading: Reading) -> pd.DataFrame:
-    data = _unzip(data) if data.startswith(_GZIP) else data
+    data = unpack(data)
     kind = format_of(data)
     if reading.sheet is not None and kind != "spreadsheet":
         raise InputError("A sheet was named, but the file is not a spreadsheet.")
@@ -97,16 +117,3 @@ def _load(source: Any) -> bytes:
         content.write(piece.encode() if isinstance(piece, str) else piece)
         limits.within(content.tell(), limits.FILE_BYTES, "Bytes in the file")
     return content.getvalue()
-
-
-def _unzip(data: bytes) -> bytes:
-    try:
-        if len(data) * 1100 > limits.FILE_BYTES:  # it could be too large: measure, keeping nothing
-            with gzip.open(io.BytesIO(data)) as file:
-                while file.read(2**22):
-                    limits.within(
-                        file.tell(), limits.FILE_BYTES, "Bytes in the file after decompression"
-                    )
-        return gzip.decompress(data)
-    except (OSError, EOFError, zlib.error) as error:
-        raise InputError(f"The gzip file is damaged: {error}") from None

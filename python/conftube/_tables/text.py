@@ -10,11 +10,21 @@ import numpy as np
 import pandas as pd
 
 from conftube._errors import InputError
+from conftube._support import limits
 from conftube._tables.assemble import from_columns, from_grid
 from conftube._tables.cells import ABSENT, NONE, is_number, is_value, marks_shown
 from conftube._tables.encoding import to_utf8
-from conftube._tables.layout import Row, count_notes, filled, find_layout, is_decoration
+from conftube._tables.labels import why_codes
+from conftube._tables.layout import (
+    Row,
+    count_notes,
+    filled,
+    find_layout,
+    is_decoration,
+    second_table,
+)
 from conftube._tables.options import Reading
+from conftube._tables.summaries import LABEL, drop_summaries, may_end_in_summary
 
 _NAMES = {
     "\t": "tab",
@@ -40,11 +50,28 @@ def read_text(data: bytes, reading: Reading) -> pd.DataFrame:
         separator, data = separator or stated[1].decode("latin-1"), data[stated.end() :]
     head = data[: _end_of_sample(data)].decode()
     separator = separator or _guess_separator(head, reading)
+    if _quotes_labels(head) and b"NA" in data and separator in ",;\t ":
+        if b'"NA"' in data:
+            data = re.sub(
+                rb'("[^"]*")|(?<![^,;\t\n ])NA(?![^,;\t\r\n ])', lambda m: m[1] or b'""', data
+            )
+        else:
+            reading.missing = [*reading.missing, "NA"]
     if len(data) > LARGE_BYTES:
         table = _read_large(data, head, data[-_SAMPLE_BYTES:], separator, reading)
         if table is not None:
             return table
-    return from_grid(_split(data.decode(), separator, whole=True), reading, separator == ";")
+    return from_grid(_split(data.decode(), separator, whole=True), reading, separator)
+
+
+def _quotes_labels(head: str) -> bool:
+    """As R writes, so that a bare NA is a missing value even among labels."""
+    lines = head.split("\n", 40)[:40]
+    return (
+        lines[0].startswith('"')
+        and lines[0].rstrip().endswith('"')
+        and any('"' in line for line in lines[1:])
+    )
 
 
 def read_in_place(path: str, start: bytes, end: bytes, reading: Reading) -> pd.DataFrame | None:
@@ -57,6 +84,8 @@ def read_in_place(path: str, start: bytes, end: bytes, reading: Reading) -> pd.D
         return None
     try:
         head = start[: _end_of_sample(start)].decode("utf-8-sig")
+        if _quotes_labels(head):
+            return None
         separator = reading.sep or _guess_separator(head, reading)
         return _read_large(path, head, end[-_SAMPLE_BYTES:], separator, reading)
     except UnicodeDecodeError:
@@ -70,7 +99,15 @@ def _has_odd_line_ends(data: bytes) -> bool:
 def _end_of_sample(data: bytes) -> int:
     end = 0
     for line in range(400):
-        end = data.find(b"\n", end) + 1
+        start, end = end, data.find(b"\n", end) + 1
+        limits.within(
+            (end or len(data)) - start,
+            limits.LINE_BYTES,
+            "Bytes in one line of the file",
+            "Is it a table, with a row on each line?",
+        )
+        if line >= 3 and end > LARGE_BYTES:
+            break
         if end == 0:
             return len(data)
         if line >= 60 and end > _SAMPLE_BYTES:
@@ -138,6 +175,7 @@ def _split_aligned(lines: list[str]) -> list[Row]:
 
 def _guess_separator(head: str, reading: Reading) -> str:
     """The one that gives rows of even length and the most cells that are values."""
+    head = re.split(r"(?i)\*End_of_Header\*.*\n", head)[-1] or head
 
     def merit(separator: str) -> float:
         rows = [row for row in _split(head, separator)[:80] if not is_decoration(row)]
@@ -157,6 +195,8 @@ def _guess_separator(head: str, reading: Reading) -> str:
     merits = {mark: merit(mark) for mark in "\t;|," if mark in head}
     if max(merits.values(), default=0) < 1.2:
         merits |= {" ": merit(" ") - 0.02, "aligned": merit("aligned") - 0.04}
+        if head.startswith("# ") and len(set(map(len, _split(head[2:], " ")[:80]))) == 1:
+            del merits["aligned"]  # which would take the names for a comment
     best = max(merits, key=merits.__getitem__)
     if merits[best] <= 0.3 or best == ",":
         return ","
@@ -172,7 +212,10 @@ def _read_large(
     if separator == "aligned" or not separator.isascii():
         return None
     rows = _split(head, separator)
-    layout = find_layout(rows, reading)
+    layout = find_layout(rows, reading, separator)
+    body = rows[layout.start : -1]
+    if second_table(body, layout) or drop_summaries(body, 1, layout, Reading(footer=0)) != body:
+        return None
     lines = head.split("\n")
     if (
         len(_split("".join(line + "\n" for line in lines[: layout.start]), separator))
@@ -182,6 +225,8 @@ def _read_large(
     tail = end.split(b"\n")[1:]
     last_rows = [(_split(line.decode(), separator) or [[]])[0] for line in tail]
     notes = len(tail) - count_notes(last_rows, layout, reading)
+    if any(LABEL.fullmatch(cell) for row in last_rows[notes - 1 : notes] for cell in row):
+        return None
     if any(map(filled, last_rows[notes:])):
         if isinstance(data, str):
             return None
@@ -199,6 +244,12 @@ def _read_large(
         for j in layout.used - layout.numeric
         if 4 * len({tuple(row[j : j + 1]) for row in rows}) < len(rows)
     ]
+    sampled = {
+        j: [row[j] for row in body if j < len(row) and row[j] not in ABSENT and row[j]]
+        for j in layout.numeric
+    }
+    labelled = {j for j, cells in sampled.items() if why_codes(list(set(cells)), lambda: [2])}
+    labelled |= {j for j, name in enumerate(layout.names) if name in reading.text}
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error", pd.errors.ParserWarning)
@@ -214,10 +265,10 @@ def _read_large(
                 skipinitialspace=f"{separator} " in head,
                 keep_default_na=False,
                 na_values={
-                    j: [*blank, *(ABSENT - NONE)] if j in layout.numeric else blank
+                    j: [*blank, *(ABSENT - NONE)] if j in layout.numeric - labelled else blank
                     for j in range(width)
                 },
-                dtype=dict.fromkeys(repetitive, "category"),
+                dtype=dict.fromkeys([*repetitive, *labelled], "category"),
                 # The quick parser counts leading zeros among the 17 digits that it keeps.
                 float_precision="round_trip" if re.search(r"0[.,]0{6}\d{11}", head) else None,
             )
@@ -228,6 +279,9 @@ def _read_large(
         table = table.drop([row[0] for row in sparse.itertuples() if is_decoration(list(row[1:]))])
     columns = [table[j].reset_index(drop=True) for j in range(width)]
     if any(_has_stray_rows(columns[j], layout.names[j]) for j in layout.numeric if j < width):
+        return None
+    numbers = [c.to_numpy(dtype=float) for c in columns if c.dtype.kind in "iuf" and len(c) > 10]
+    if reading.footer is None and may_end_in_summary(numbers):
         return None
     return from_columns(layout.names, columns, reading, marks, separator == ";")
 
