@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "critical/exact.hpp"
+#include "critical/many_roots.hpp"
 #include "critical/planning.hpp"
 #include "critical/simulation.hpp"
 #include "quadrature/root.hpp"
@@ -55,6 +56,10 @@ Critical find_critical(const Directions& stated, const Question& question, Run& 
   require(question.method != Method::kExact,
           "No exact route is known for this domain and kind of band. Use method=\"simulate\" (or "
           "\"auto\"), which reports its standard error.");
+  if (!law && p > 1 && directions.pieces() == 1 && !directions.constant_width &&
+      !directions.boxes.empty() &&
+      circular_half_angle(directions.boxes[0]).value_or(0) >= std::acos(0.0))
+    return from_drawn_roots(static_cast<int>(directions.dimension), question, run);
   if (auto found = by_simulation(directions, question, law.has_value(), run)) return *found;
   const auto bound = [&](double c) { return bound_on_tail(directions, p, question.df, c); };
   require(!directions.constant_width, "A level of ", question.level,
@@ -69,6 +74,8 @@ void find_suprema(const Directions& directions, const double* errors, int respon
   validate(directions, responses);
   Plan plan = make_plan(directions, responses);
   settle_effort(plan, responses, run);
+  if (!proving_effort(plan) && count * flops_per_draw(plan, responses, kMostEffort) < 1e9)
+    plan.effort = kMostEffort;
   run.each(count, grain_for(flops_per_draw(plan, responses, plan.effort) / 4),
            [&](Count first, Count last, int) {
              kernels().suprema(plan, errors, responses, first, last, out);

@@ -52,7 +52,8 @@ void eigvalsh(const double* a, const double* b, int n, Count size, double* out, 
   if (fault == size) return;
   require_symmetric("A", Square(a + fault * n * n, n, n), fault);
   require_symmetric("B", Square(b + fault * n * n, n, n), fault);
-  throw InputError(sentence("B at index ", fault, " is not positive definite."));
+  throw InputError(
+      sentence("B at index ", fault, " is not positive definite, or is singular to rounding."));
 }
 
 }  // namespace conftube

@@ -16,6 +16,28 @@ inline Mask load_symmetric(const double* source, int n, int used, Real* a) {
   return (skew <= 1e-6 * size) & (size < HUGE_VAL);
 }
 
+// The lanes whose matrix, scaled to a unit diagonal, has no eigenvalue that rounding could hide.
+// A small pivot need not show one, so where the determinant is small the inverse's trace decides.
+inline Mask beyond_rounding(const Real* factor, int n, Real* work) {
+  Real volume = 1.0;
+  const auto diagonal = [&](int i) {
+    const Real* row = factor + i * n;
+    return dot(row, row, i) + 1.0 / (row[i] * row[i]);
+  };
+  for (int i = 1; i < n; ++i) {
+    const Real* row = factor + i * n;
+    volume *= 1.0 + dot(row, row, i) * row[i] * row[i];
+  }
+  if (all(volume < 1e12)) return ~Mask(0);
+  Real trace = 0.0;
+  for (int j = 0; j < n; ++j) {
+    for (int i = j; i < n; ++i) work[i - j] = i == j ? 1.0 : 0.0;
+    forward_solve(factor + j * n + j, n - j, n, work);
+    trace += dot(work, work, n - j) * diagonal(j);
+  }
+  return trace * (1e-15 * n) < 1.0;
+}
+
 // Eigenvalues of the pencils (a, b), as those of L^-1 a L^-T with b = L L'.
 // Returns the index of the first pencil that it cannot solve, or -1.
 inline Count pencils(const double* a, const double* b, int n, Count first, Count last,
@@ -27,6 +49,7 @@ inline Count pencils(const double* a, const double* b, int n, Count first, Count
     Mask sound = load_symmetric(a + at * n * n, n, used, left);
     sound &= load_symmetric(b + at * n * n, n, used, right);
     sound &= cholesky(right, n, n);
+    sound &= beyond_rounding(right, n, column);
     if (!all(sound))
       for (int lane = 0;; ++lane)
         if (!sound[lane]) return at + lane;
