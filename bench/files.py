@@ -51,6 +51,6 @@ def costs() -> Iterator[list[str]]:
 def run() -> None:
     table(
         "Files and start-up",
-        ["Work", "Peer", "Peer's time", "Ours", "Ours over the peer's", "Target"],
+        ["Work", "Peer", "Peer's time", "Ours", "Ours over the peer's", "Family"],
         costs(),
     )

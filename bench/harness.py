@@ -113,7 +113,7 @@ def table(title: str, columns: list[str], rows: Iterable[list[str]]) -> None:
         print("| " + " | ".join(row + [""] * (len(columns) - len(row))) + " |", flush=True)
 
 
-COMPARISON = ["Work", "Peer", "Peer's time", "Ours", "Ratio", "Target"]
+COMPARISON = ["Work", "Peer", "Peer's time", "Ours", "Ratio", "Family"]
 
 
 def against(work: str, peer: str, theirs: float, ours: float, target: float | None) -> list[str]:

@@ -120,6 +120,6 @@ def run() -> None:
     )
     table(
         "Fit and MANOVA by rows",
-        ["Rows", "Time", "Peak memory, with the data, over the data", "Target"],
+        ["Rows", "Time", "Peak memory, with the data, over the data", "Family"],
         memory(),
     )

@@ -38,4 +38,4 @@ def kernels() -> Iterator[list[str]]:
 
 
 def run() -> None:
-    table("Two threads against one", ["Work", "One", "Two", "Ratio", "Target"], kernels())
+    table("Two threads against one", ["Work", "One", "Two", "Ratio", "Family"], kernels())

@@ -11,9 +11,9 @@ from conftube._errors import ConftubeWarning, InputError
 if TYPE_CHECKING:
     from conftube import kernels, study, ufuncs
     from conftube._bands.band import Band
-    from conftube._bands.domains import Box, Ellipsoid, Points
     from conftube._compare import compare
     from conftube._distributions import largest_root
+    from conftube._domains.stated import Box, Ellipsoid, Points
     from conftube._fit import Fit, fit, fit_arrays
     from conftube._inference.regions import Region
     from conftube._inference.robust import robust_cov
@@ -45,10 +45,10 @@ __all__ = [
 
 _HOMES = {
     "Band": "_bands.band",
-    "Box": "_bands.domains",
-    "Ellipsoid": "_bands.domains",
+    "Box": "_domains.stated",
+    "Ellipsoid": "_domains.stated",
     "Fit": "_fit",
-    "Points": "_bands.domains",
+    "Points": "_domains.stated",
     "Region": "_inference.regions",
     "compare": "_compare",
     "fit": "_fit",

@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from conftube._bands.band import Band, make_band
-from conftube._bands.critical import Request
-from conftube._bands.target import Form, Target
+from conftube._bands.critical import CriticalOptions
+from conftube._bands.family import Claim, Family
 from conftube._errors import InputError, warn
-from conftube._inference import estimates, regions
+from conftube._inference import regions, summary
 from conftube._inference.bootstrap import Bootstrap
 from conftube._inference.diagnostics import diagnostics
 from conftube._inference.hypotheses import read_hypothesis
@@ -83,7 +83,7 @@ def fit_data(data: Data, method: str = "least-squares") -> Fit:
     robust = checks.choice(method, "method", ("least-squares", "robust"))
     solution = robust_solution(data) if robust else solve(data)
     if solution.aliased:
-        warn(estimates.aliasing_note(solution))
+        warn(summary.aliasing_note(solution))
     return Fit(solution)
 
 
@@ -110,41 +110,41 @@ class Fit(Result):
     @property
     def coef(self) -> pd.DataFrame:
         """Terms by responses; NaN for an aliased term."""
-        return estimates.by_term(self._solution, self._solution.coefficients)
+        return summary.by_term(self._solution, self._solution.coefficients)
 
     @property
     def stderr(self) -> pd.DataFrame:
         """The coefficients' standard errors; NaN for a robust fit."""
-        return estimates.by_term(self._solution, estimates.standard_errors(self._solution))
+        return summary.by_term(self._solution, summary.standard_errors(self._solution))
 
     @property
     def cov(self) -> pd.DataFrame:
         """The covariance of the coefficients, labelled by response and term."""
-        return estimates.covariance(self._solution)
+        return summary.covariance(self._solution)
 
     @property
     def sigma(self) -> pd.DataFrame:
         """The unbiased error covariance, E / df."""
-        return estimates.by_response(self._solution, self._solution.sigma)
+        return summary.by_response(self._solution, self._solution.sigma)
 
     @property
     def sigma_ml(self) -> pd.DataFrame:
         """The maximum likelihood error covariance, E / N."""
-        return estimates.by_response(self._solution, self._solution.cross_product / self.nobs)
+        return summary.by_response(self._solution, self._solution.cross_product / self.nobs)
 
     @property
     def cross_products(self) -> dict[str, pd.DataFrame]:
         """The "total", "regression" and "error" ones; about the mean if there is an intercept."""
-        return estimates.cross_products(self._solution)
+        return summary.cross_products(self._solution)
 
     @property
     def r_squared(self) -> pd.Series:
-        return estimates.r_squared(self._solution)
+        return summary.r_squared(self._solution)
 
     @property
     def loglik(self) -> float:
         """The maximised normal log likelihood; infinite if the error covariance is singular."""
-        return math.inf if self._solution.dependent else estimates.log_likelihood(self._solution)
+        return math.inf if self._solution.dependent else summary.log_likelihood(self._solution)
 
     @property
     def fitted(self) -> pd.DataFrame:
@@ -182,14 +182,14 @@ class Fit(Result):
 
     def confint(self, level: float = 0.95) -> pd.DataFrame:
         """A t interval for each coefficient alone. ``test().intervals()`` has simultaneous ones."""
-        return estimates.intervals(self._solution, level)
+        return summary.intervals(self._solution, level)
 
     def summary(self) -> str:
-        return estimates.Summary(self._blocks())
+        return summary.Summary(self._blocks())
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each response and term, with its estimate, standard error, t and p."""
-        return estimates.coefficient_table(self._solution).reset_index()
+        return summary.coefficient_table(self._solution).reset_index()
 
     def band(
         self,
@@ -214,9 +214,9 @@ class Fit(Result):
         "simulate" (until the constant's standard error is ``tol``), or "bootstrap" (with ``draws``
         resamples). Given ``critical``, the band uses it, and its ``level`` is the true one.
         """
-        form = Form.read(len(self._solution.responses), side, shape, future, weight)
-        request = Request.read(level, critical, method, tol, seed, threads)
-        return make_band(Target.of_fit(self._solution, over, form), request, draws)
+        form = Claim.read(len(self._solution.responses), side, shape, future, weight)
+        request = CriticalOptions.read(level, critical, method, tol, seed, threads)
+        return make_band(Family.of_fit(self._solution, over, form), request, draws)
 
     def manova(
         self,
@@ -305,4 +305,4 @@ class Fit(Result):
         return write_report(self, path, band)
 
     def _blocks(self) -> list[Any]:
-        return estimates.summary_blocks(self._solution)
+        return summary.summary_blocks(self._solution)

@@ -7,7 +7,7 @@ import pytest
 import conftube as ct
 import oracles
 from conftube import _core
-from conftube._bands.directions import BoxSet, Directions
+from conftube._search.directions import BoxSet, Directions
 from helpers import correlated
 
 pytestmark = pytest.mark.usefixtures("every_path")
@@ -112,13 +112,13 @@ def test_a_dense_grid_never_exceeds_it_and_comes_close(cars, right, ranges, radi
     band = fit.band(ct.Ellipsoid(radius) if radius else ct.Box(ranges), tol=10, **options)
     target, grid = band._target, dense(ranges, (0, 20001, 161, 31)[len(ranges)])
     if radius:
-        polar, ball = dense({"r": (0, 1), "a": (0, 2 * np.pi)}, 201), target.scope.ball
+        polar, ball = dense({"r": (0, 1), "a": (0, 2 * np.pi)}, 201), target.domain.ball
         grid = pd.DataFrame(
             ball.center
             + (polar["r"].to_numpy() * [np.cos(polar["a"]), np.sin(polar["a"])]).T @ ball.axes,
             columns=list(ranges),
         )
-    rows = target.scope.design.rows({name: grid[name].to_numpy() for name in grid}, len(grid))
+    rows = target.domain.design.rows({name: grid[name].to_numpy() for name in grid}, len(grid))
     on_grid = (
         np.column_stack(
             [rows @ target.whitener, np.full((len(rows), int("future" in options)), 0.5**0.5)]

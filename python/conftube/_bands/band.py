@@ -8,15 +8,21 @@ import numpy as np
 import pandas as pd
 
 from conftube import _core
-from conftube._bands.critical import METHODS, Critical, Request, find_critical, from_resamples
-from conftube._bands.crossings import Line
-from conftube._bands.scope import inner_range_text
-from conftube._bands.target import Target
+from conftube._bands.critical import (
+    METHODS,
+    Critical,
+    CriticalOptions,
+    find_critical,
+    from_resamples,
+)
+from conftube._bands.family import Family
+from conftube._domains.domain import inner_range_text
 from conftube._errors import InputError
 from conftube._inference.bootstrap import resample
 from conftube._inference.regions import Region, limits_about, one_point, region_about, subject
 from conftube._model.points import new_points
 from conftube._model.solution import Solution
+from conftube._search.crossings import Line
 from conftube._support import checks, limits
 from conftube._support.checks import Array
 from conftube._support.text import Result, figure, listed, percent
@@ -28,16 +34,16 @@ class Band(Result):
     ``Fit.band`` makes it. ``critical`` is its constant and ``level`` its confidence.
     """
 
-    def __init__(self, target: Target, critical: Critical) -> None:
+    def __init__(self, target: Family, critical: Critical) -> None:
         self._target, self.critical, self.level = target, critical, critical.level
         self.side, self.shape, self.future = target.form.side, target.form.shape, target.form.future
 
     def at(self, new: Any = None) -> pd.DataFrame:
         """A row for each point and response. With no points, an even grid over the domain."""
         target = self._target
-        points = target.scope.grid() if new is None else new_points(target.scope.design, new)
+        points = target.domain.grid() if new is None else new_points(target.domain.design, new)
         if new is not None:
-            target.scope.require_inside(points)
+            target.domain.require_inside(points)
         rows = points.rows()
         target.solution.require_estimable(rows, "The band at that point")
         return points.limits_table(target.solution.responses, *self._limits(rows))
@@ -46,7 +52,7 @@ class Band(Result):
         """The ellipsoid of responses that the tube cuts at one point."""
         target = self._target
         points = one_point(target.solution, point)
-        target.scope.require_inside(points)
+        target.domain.require_inside(points)
         rows = points.rows()
         target.solution.require_estimable(rows, "The band at that point")
         return region_about(
@@ -161,7 +167,7 @@ class Band(Result):
         what = subject(self._target.solution.responses, self.future)
         return (
             f"{self._confidence()}, {what} lies {place} this {self._noun} "
-            f"{self._target.scope.text()}, all at once.{self.critical._caveat()}"
+            f"{self._target.domain.text()}, all at once.{self.critical._caveat()}"
         )
 
     def _limit_sentence(self, response: str | None, above: Any, below: Any) -> str:
@@ -186,7 +192,7 @@ class Band(Result):
 
 
 def ranges_text(line: Line, intervals: list[tuple[float, float]]) -> str:
-    domain = line.scope.ranges[line.variable.name]
+    domain = line.domain.ranges[line.variable.name]
     words = [inner_range_text(line.variable, *ends, domain) for ends in intervals[:12]]
     more = f", and in {len(intervals) - 12:,} more ranges" * (len(intervals) > 12)
     return " and for ".join(words) + more + " (looking only within the data's range)" * line.partial
@@ -197,7 +203,7 @@ def band_method(solution: Solution, method: str) -> str:
     return "bootstrap" if solution.screening is not None and method == "auto" else method
 
 
-def make_band(target: Target, request: Request, draws: int) -> Band:
+def make_band(target: Family, request: CriticalOptions, draws: int) -> Band:
     checks.choice(request.method, "method", (*METHODS, "bootstrap"))
     if request.method == "bootstrap":
         draws = checks.whole(draws, "draws", 20, limits.BOOTSTRAP_DRAWS)
@@ -211,7 +217,7 @@ def make_band(target: Target, request: Request, draws: int) -> Band:
     )
 
 
-def _resampled_suprema(target: Target, request: Request, draws: int) -> Array:
+def _resampled_suprema(target: Family, request: CriticalOptions, draws: int) -> Array:
     solution, directions, batch = target.solution, target.directions(), target.form.future or 1
     batches = directions.points.shape[1] + len(directions.own_noise) - solution.rank
     if batches and solution.screening is not None:

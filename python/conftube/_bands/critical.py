@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from conftube import _core
-from conftube._bands.directions import Directions
 from conftube._errors import InputError, warn
+from conftube._search.directions import Directions
 from conftube._support import checks
 from conftube._support.checks import Array
 from conftube._support.progress import Progress
@@ -81,7 +81,7 @@ class Critical(Result):
 
 
 @dataclass(frozen=True)
-class Request:
+class CriticalOptions:
     level: float
     given: float | None
     method: str
@@ -92,7 +92,7 @@ class Request:
     @classmethod
     def read(
         cls, level: Any, critical: Any, method: str, tol: Any, seed: Any, threads: Any
-    ) -> "Request":
+    ) -> "CriticalOptions":
         given = critical.value if isinstance(critical, Critical) else critical
         return cls(
             checks.level(level),
@@ -108,7 +108,7 @@ def find_critical(
     directions: Directions,
     responses: int,
     df: float,
-    request: Request,
+    request: CriticalOptions,
     observed: Sequence[float] = (),
     excess: str = "",
 ) -> tuple[Critical, list[tuple[float, float]]]:
@@ -149,7 +149,7 @@ def find_critical(
     return critical, found["tails"]
 
 
-def from_resamples(suprema: Array, request: Request) -> Critical:
+def from_resamples(suprema: Array, request: CriticalOptions) -> Critical:
     def quantile(count: int) -> tuple[int, float, float]:
         """Its error is half the gap between the quantiles one binomial error either side."""
         error = math.sqrt(request.level * (1 - request.level) / count)

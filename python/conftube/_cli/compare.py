@@ -60,11 +60,11 @@ def compare(
     Example:
       conftube compare examples/growth.csv "length ~ day + I(day^2)" --by diet --over observed
     """
-    from conftube._bands.critical import Request
-    from conftube._bands.crossings import can_search
-    from conftube._bands.target import Form
+    from conftube._bands.critical import CriticalOptions
+    from conftube._bands.family import Claim
     from conftube._compare.comparison import Comparison
     from conftube._compare.groups import choose_pairs, named, read_groups
+    from conftube._search.crossings import can_search
 
     if (by is None) == (len(files) == 1):
         raise InputError(
@@ -81,8 +81,8 @@ def compare(
         groups,
         choose_pairs(groups, pairs, control),
         read_over(over, source, groups.together.design),
-        Form.read(len(groups.root), side, shape),
-        Request.read(level, None, method, tol, seed, threads),
+        Claim.read(len(groups.root), side, shape),
+        CriticalOptions.read(level, None, method, tol, seed, threads),
     )
     points, equivalence = read_at(at, source), None if margin is None else result.equivalent(margin)
     table = functools.cache(lambda: result.at(points))
@@ -97,7 +97,7 @@ def compare(
 
     def where() -> Any:
         try:
-            return result.where() if can_search(result._scope) else None
+            return result.where() if can_search(result._domain) else None
         except InputError:  # they never end
             return None
 

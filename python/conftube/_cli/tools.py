@@ -47,9 +47,9 @@ def critical(
     """
     import numpy as np
 
-    from conftube._bands.critical import Request, find_critical
-    from conftube._bands.directions import BallSet, BoxSet, Directions
-    from conftube._bands.target import Form
+    from conftube._bands.critical import CriticalOptions, find_critical
+    from conftube._bands.family import Claim
+    from conftube._search.directions import BallSet, BoxSet, Directions
     from conftube._support import checks, limits
     from conftube._tables.write import to_json
 
@@ -64,8 +64,8 @@ def critical(
         )
     else:
         directions.balls.append(BallSet(center, ellipsoid * axes))
-    request = Request.read(level, given, method, tol, seed, threads)
-    found = find_critical(Form.read(p, side, "hyperbolic").mark(directions), p, df, request)[0]
+    request = CriticalOptions.read(level, given, method, tol, seed, threads)
+    found = find_critical(Claim.read(p, side, "hyperbolic").mark(directions), p, df, request)[0]
     root = found.value**2 / df
     scale = (
         f"\nOn the scale of the largest root, c^2 / df = {root:.6g}" if math.isfinite(df) else ""

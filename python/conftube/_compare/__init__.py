@@ -3,8 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from conftube._bands.critical import Request
-from conftube._bands.target import Form
+from conftube._bands.critical import CriticalOptions
+from conftube._bands.family import Claim
 from conftube._compare.comparison import Comparison
 from conftube._compare.groups import choose_pairs, read_groups
 
@@ -34,7 +34,7 @@ def compare(
     ``control`` compares each group with that one. A difference is the later group minus the
     earlier, or minus the control. The other options are those of ``Fit.band``.
     """
-    request = Request.read(level, None, method, tol, seed, threads)
+    request = CriticalOptions.read(level, None, method, tol, seed, threads)
     groups = read_groups(formula, table, by, weights, functions)
-    form = Form.read(len(groups.together.responses), side, shape)
+    form = Claim.read(len(groups.together.responses), side, shape)
     return Comparison(groups, choose_pairs(groups, pairs, control), over, form, request)

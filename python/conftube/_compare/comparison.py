@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 
 from conftube._bands.band import Band, ranges_text
-from conftube._bands.critical import Request, find_critical
-from conftube._bands.crossings import Line, can_search
-from conftube._bands.quantity import GroupDifference
-from conftube._bands.scope import read_scope
-from conftube._bands.target import Form, Target
+from conftube._bands.critical import CriticalOptions, find_critical
+from conftube._bands.family import Claim, Family
 from conftube._compare.groups import Groups, warn_of_extrapolation, warn_of_unequal_covariances
+from conftube._domains.domain import read_domain
 from conftube._errors import InputError
+from conftube._quantities.quantity import GroupDifference
+from conftube._search.crossings import Line, can_search
 from conftube._support import checks
 from conftube._support.checks import Array
 from conftube._support.text import Result, counted, figure, listed, percent
@@ -57,9 +57,14 @@ class Comparison(Result):
     """
 
     def __init__(
-        self, groups: Groups, pairs: list[tuple[int, int]], over: Any, form: Form, request: Request
+        self,
+        groups: Groups,
+        pairs: list[tuple[int, int]],
+        over: Any,
+        form: Claim,
+        request: CriticalOptions,
     ) -> None:
-        self._groups, self._scope = groups, read_scope(groups.together.data, over)
+        self._groups, self._domain = groups, read_domain(groups.together.data, over)
         self._members = {
             f"{groups.names[b]} - {groups.names[a]}": (groups.names[a], groups.names[b])
             for a, b in pairs
@@ -67,7 +72,7 @@ class Comparison(Result):
         self.pairs, self.df, self.level = list(self._members), groups.df, request.level
         targets = [self._difference(a, b, form) for a, b in pairs]
         warn_of_unequal_covariances(groups)
-        warn_of_extrapolation(groups, self._scope)
+        warn_of_extrapolation(groups, self._domain)
 
         count, k = len(groups.solutions), len(groups.together.coefficients)
         whitener = np.zeros((count, k, count, groups.together.rank))
@@ -76,7 +81,7 @@ class Comparison(Result):
         self._family = family = replace(
             targets[0],
             whitener=whitener.reshape(count * k, -1),
-            quantity=GroupDifference(self._scope.design, count, pairs),
+            quantity=GroupDifference(self._domain.design, count, pairs),
         )
         self._effects = np.vstack([solution.effects for solution in groups.solutions])
         observed = [family.supremum(self._effects, i) for i in range(len(pairs))]
@@ -92,15 +97,15 @@ class Comparison(Result):
             for pair, target in zip(self.pairs, targets, strict=True)
         }
 
-    def _difference(self, a: int, b: int, form: Form) -> Target:
+    def _difference(self, a: int, b: int, form: Claim) -> Family:
         groups = self._groups
         first, second = groups.solutions[a], groups.solutions[b]
         whitener = np.zeros((len(first.whitener), len(groups.solutions), first.rank))
         whitener[:, a], whitener[:, b] = -first.whitener, second.whitener
         coefficients = second.coefficients - first.coefficients
-        return Target(
+        return Family(
             groups.together,
-            self._scope,
+            self._domain,
             form,
             coefficients,
             whitener.reshape(len(whitener), -1),
@@ -137,7 +142,7 @@ class Comparison(Result):
             target = band._target
             responses = target.solution.responses
 
-            def outside(rows: Array, target: Target = target) -> Array:
+            def outside(rows: Array, target: Family = target) -> Array:
                 distances = np.linalg.norm(target.standardized(rows @ target.coefficients), axis=1)
                 return distances - self.critical.value * target.lengths(rows)
 
@@ -208,7 +213,7 @@ class Comparison(Result):
             )
         claims, named = [], set()
         for pair, line, response, direction, intervals in (
-            self._differences(None, True) if can_search(self._scope) else []
+            self._differences(None, True) if can_search(self._domain) else []
         ):
             if intervals and response != JOINTLY:
                 ranges = ranges_text(line, intervals)
@@ -243,7 +248,7 @@ class Comparison(Result):
                 if len(data.dropped)
                 else []
             ),
-            f"Bands {self._scope.text()}",
+            f"Bands {self._domain.text()}",
             self.critical._text(),
         ]
         return ["\n".join(heading), self.to_frame(), self._conclusion()]

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from conftube import _core
-from conftube._bands.scope import Scope
+from conftube._domains.domain import Domain
 from conftube._errors import InputError, warn
 from conftube._fit import Fit
 from conftube._model.columns import column_of
@@ -213,12 +213,12 @@ def warn_of_unequal_covariances(groups: Groups) -> None:
         )
 
 
-def warn_of_extrapolation(groups: Groups, scope: Scope) -> None:
+def warn_of_extrapolation(groups: Groups, domain: Domain) -> None:
     """Only of ends that the user stated: an unbounded domain passes all data by its nature."""
     faults = []
     for name, solution in zip(groups.names, groups.solutions, strict=True):
-        for covariate, (low, high) in scope.ranges.items():
-            values, variable = solution.data.values[covariate], scope.design.variables[covariate]
+        for covariate, (low, high) in domain.ranges.items():
+            values, variable = solution.data.values[covariate], domain.design.variables[covariate]
             slack = 1e-9 * variable.spread
             if -math.inf < low < values.min() - slack or values.max() + slack < high < math.inf:
                 faults.append(

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from conftube._bands.band import Band
-from conftube._bands.critical import Request, find_critical
-from conftube._bands.scope import read_scope
+from conftube._bands.critical import CriticalOptions, find_critical
+from conftube._domains.domain import read_domain
 from conftube._inference.regions import limits_about, pointwise_constant
 from conftube._model.points import NewPoints
 from conftube._plots import style
@@ -22,8 +22,8 @@ _MOST_RESPONSES, _MOST_POINTS = 12, 40
 @style.styled
 def plot_band(band: Band, ax: Any, along: str | None) -> Any:
     target = band._target
-    scope, names = target.scope, target.solution.responses[:_MOST_RESPONSES]
-    along, title = horizontal(scope, along), band._guarantee()
+    domain, names = target.domain, target.solution.responses[:_MOST_RESPONSES]
+    along, title = horizontal(domain, along), band._guarantee()
     if len(names) < len(target.root):
         title += f" The first {len(names)} responses are shown."
     if along is None:
@@ -37,8 +37,8 @@ def plot_band(band: Band, ax: Any, along: str | None) -> Any:
     if total > len(pieces):
         title += f" {len(pieces)} of {total:,} slices are shown."
     count = len(names) * len(pieces)
-    with_map = ax is None and len(scope.moving) > 1 and band.shape == "hyperbolic"
-    if ax is None and len(names) == 2 and len(pieces) == 1 and len(scope.moving) == 1:
+    with_map = ax is None and len(domain.moving) > 1 and band.shape == "hyperbolic"
+    if ax is None and len(names) == 2 and len(pieces) == 1 and len(domain.moving) == 1:
         figure = style.new_figure(11, 6.2)
         grid = figure.add_gridspec(2, 2, width_ratios=(1, 1.35))
         axes = [figure.add_subplot(grid[j, 0]) for j in range(2)]
@@ -66,10 +66,12 @@ def _other_constants(band: Band) -> list[tuple[str, float, str]]:
         return []
     level = band.level if band.side == "both" else 2 * band.level - 1
     others = [("pointwise interval", pointwise_constant(level, 1, target.df), ":")]
-    if not target.scope.everywhere:
+    if not target.domain.everywhere:
         form = dataclasses.replace(target.form, shape="hyperbolic")
-        whole = dataclasses.replace(target, scope=read_scope(target.solution.data, None), form=form)
-        request = Request(band.level, None, "auto", 0.01, 0, 0)
+        whole = dataclasses.replace(
+            target, domain=read_domain(target.solution.data, None), form=form
+        )
+        request = CriticalOptions(band.level, None, "auto", 0.01, 0, 0)
         constant = find_critical(whole.directions(), len(target.root), target.df, request)[0]
         others.append((f"unrestricted {band._noun}", constant.value, "--"))
     return others
@@ -103,7 +105,7 @@ def _draw_slice(
     if piece.inside.any() and not piece.inside.all():
         ax.axvspan(*piece.x[piece.inside][[0, -1]], color=ORANGE, alpha=0.1, lw=0, label="domain")
     x, y = observations(target, piece, along)
-    adjusted = len(target.scope.ranges) > 1
+    adjusted = len(target.domain.ranges) > 1
     style.scatter(ax, x, y[:, j], label="data, moved to this slice" if adjusted else "data")
     draw_band(ax, band, piece, j)
     estimate = piece.rows @ target.coefficients[:, j]
@@ -111,11 +113,11 @@ def _draw_slice(
         half = constant * target.spreads[j] * target.standard_errors(piece.rows)
         for edge in limits_about(estimate, half, band.side):
             ax.plot(piece.x, edge, line, color=GREY, lw=0.9, label=name)
-    style.name_axis(ax.xaxis, target.scope.design.variables[along])
+    style.name_axis(ax.xaxis, target.domain.design.variables[along])
 
 
 def draw_points(ax: Any, band: Band, j: int, name: str) -> None:
-    points = band._target.scope.grid()
+    points = band._target.domain.grid()
     rows = points.rows()
     shown = [
         i
@@ -147,23 +149,25 @@ def draw_points(ax: Any, band: Band, j: int, name: str) -> None:
 
 def _draw_width_map(ax: Any, band: Band, piece: Slice, along: str) -> None:
     target = band._target
-    scope, data = target.scope, target.solution.data
-    across = next(name for name in scope.moving if name != along)
-    x, y = np.meshgrid(np.linspace(*scope.view(along), 121), np.linspace(*scope.view(across), 121))
+    domain, data = target.domain, target.solution.data
+    across = next(name for name in domain.moving if name != along)
+    x, y = np.meshgrid(
+        np.linspace(*domain.view(along), 121), np.linspace(*domain.view(across), 121)
+    )
     points = NewPoints(
-        scope.design,
-        scope.values(x.size, piece.codes, {along: x.ravel(), across: y.ravel()}),
+        domain.design,
+        domain.values(x.size, piece.codes, {along: x.ravel(), across: y.ravel()}),
         x.size,
     )
     half = (
         band.critical.value
         * target.spreads[0]
-        * target.lengths(scope.design.rows(points.values, x.size))
+        * target.lengths(domain.design.rows(points.values, x.size))
     )
     filled = ax.contourf(
         x,
         y,
-        np.ma.masked_where(~scope.holds(points), half).reshape(x.shape),
+        np.ma.masked_where(~domain.holds(points), half).reshape(x.shape),
         levels=8,
         cmap="cividis",
     )
@@ -177,10 +181,10 @@ def _draw_width_map(ax: Any, band: Band, piece: Slice, along: str) -> None:
         mew=0.5,
         ms=3,
     )
-    ax.set(xlim=scope.view(along), ylim=scope.view(across))
+    ax.set(xlim=domain.view(along), ylim=domain.view(across))
     ax.set_title(label(f"half-width for {target.solution.responses[0]}", 30))
-    style.name_axis(ax.xaxis, scope.design.variables[along])
-    style.name_axis(ax.yaxis, scope.design.variables[across])
+    style.name_axis(ax.xaxis, domain.design.variables[along])
+    style.name_axis(ax.yaxis, domain.design.variables[across])
 
 
 def _draw_tube(ax: Any, band: Band, piece: Slice, along: str) -> None:
@@ -205,7 +209,7 @@ def _draw_tube(ax: Any, band: Band, piece: Slice, along: str) -> None:
     at, y = observations(target, piece, along)
     thin = slice(None, None, len(at) // 1000 + 1)
     ax.plot(at[thin], *y[thin].T, "o", color=INK, ms=3 if len(at) < 300 else 1.5, mew=0, alpha=0.5)
-    style.name_axis(ax.xaxis, target.scope.design.variables[along])
+    style.name_axis(ax.xaxis, target.domain.design.variables[along])
     first, second = target.solution.responses
     for axis, name in ((ax.xaxis, along), (ax.yaxis, first), (ax.zaxis, second)):
         axis.set_label_text(label(name, 30, 1))

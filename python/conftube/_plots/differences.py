@@ -5,21 +5,21 @@ from typing import Any
 import numpy as np
 
 from conftube._bands.band import Band
-from conftube._bands.crossings import can_search
 from conftube._plots import style
 from conftube._plots.bands import draw_band, draw_points
 from conftube._plots.slices import Slice, horizontal, slices
 from conftube._plots.style import INK, RED, label
+from conftube._search.crossings import can_search
 
 
 @style.styled
 def plot_differences(bands: dict[str, Band], ax: Any, along: str | None) -> Any:
     first = next(iter(bands.values()))
-    scope, names = first._target.scope, first._target.solution.responses
-    along = horizontal(scope, along)
+    domain, names = first._target.domain, first._target.solution.responses
+    along = horizontal(domain, along)
     pieces: list[Any] = [None] if along is None else slices(first._target, along, 6, True)[0]
     cells = [(pair, j, piece) for j in range(len(names)) for piece in pieces for pair in bands]
-    title = f"{first._confidence()}, every difference lies inside its band {scope.text()}."
+    title = f"{first._confidence()}, every difference lies inside its band {domain.text()}."
     if len(cells) > style.MOST_PANELS:
         title += f" The first {style.MOST_PANELS} of {len(cells):,} panels are shown."
     cells = cells[: style.MOST_PANELS]
@@ -45,14 +45,14 @@ def plot_differences(bands: dict[str, Band], ax: Any, along: str | None) -> Any:
                     label="band excludes zero",
                 )
             each.set_ylabel(label(what, 30))
-            style.name_axis(each.xaxis, scope.design.variables[along])
+            style.name_axis(each.xaxis, domain.design.variables[along])
         each.set_title("\n".join(filter(None, [label(pair), each.get_title()])))
     return style.finish(figure, axes, title)
 
 
 def _excluding_zero(band: Band, piece: Slice, j: int) -> list[Any]:
     sides = [band._clearance(j, 0, None), band._clearance(j, None, 0)]
-    if can_search(band._target.scope):
+    if can_search(band._target.domain):
         line = band._target.line(None, True)
         found = [ends for side in sides for ends in line.positive(side)]
         return [

@@ -32,13 +32,13 @@ def interactive_band(band: Band, along: str | None) -> Any:
     """With more than two responses, the tube's shadow on the first two."""
     go = need("plotly.graph_objects", "plot", "A picture that one can turn")
     target = band._target
-    along = horizontal(target.scope, along)
+    along = horizontal(target.domain, along)
     if along is None:
         raise InputError(
             "An interactive picture needs a numeric covariate with a range. Save a .png instead."
         )
     variable, names = (
-        target.scope.design.variables[along],
+        target.domain.design.variables[along],
         [_text(name) for name in target.solution.responses],
     )
     figure = go.Figure(
@@ -48,7 +48,7 @@ def interactive_band(band: Band, along: str | None) -> Any:
             "legend": {"orientation": "h"},
         }
     )
-    pieces = slices(target, along, len(COLOURS) if target.scope.levels else 1)[0]
+    pieces = slices(target, along, len(COLOURS) if target.domain.levels else 1)[0]
     for piece, colour in zip(pieces, COLOURS, strict=False):
         x, rows = variable.decode(piece.x[piece.inside]), piece.rows[piece.inside]
         at, y = observations(target, piece, along)

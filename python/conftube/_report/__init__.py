@@ -10,7 +10,7 @@ import markupsafe
 from conftube._bands.band import Band, band_method
 from conftube._errors import InputError
 from conftube._fit import Fit
-from conftube._inference import estimates
+from conftube._inference import summary
 from conftube._plots import style
 from conftube._plots.interactive import as_html
 from conftube._plots.slices import horizontal
@@ -50,7 +50,7 @@ def write_report(
     band: Band | None = fit.band(**options) if usable else None
     manova, cases = attempt("tests", fit.manova), attempt("diagnostics", fit.diagnostics)
     several = len(solution.responses) > 1
-    turning = band is not None and several and horizontal(band._target.scope, None) is not None
+    turning = band is not None and several and horizontal(band._target.domain, None) is not None
 
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("conftube._report", "."),
@@ -63,10 +63,10 @@ def write_report(
         fit=fit,
         source=data.source,
         conclusions=words.conclusions(fit, band, manova, cases),
-        notes=estimates.notes(solution),
+        notes=summary.notes(solution),
         dropped=words.dropped_rows(data),
         variables=words.variables_table(data),
-        spread=estimates.summary_blocks(solution)[-1],
+        spread=summary.summary_blocks(solution)[-1],
         manova=manova,
         band=band,
         several=several,

@@ -7,7 +7,7 @@ import pandas as pd
 
 import conftube
 from conftube._bands.band import Band
-from conftube._bands.domains import Box, Ellipsoid, Points
+from conftube._domains.stated import Box, Ellipsoid, Points
 from conftube._fit import Fit
 from conftube._inference.diagnostics import chi_quantile
 from conftube._inference.manova import Manova
@@ -118,7 +118,7 @@ def methods(fit: Fit, band: Band | None, manova: Manova | None, options: dict[st
         shape = "hyperbolic" if band.shape == "hyperbolic" else "constant-width"
         parts.append(
             f"A {sides} {shape} {percent(band.level)} simultaneous {band._noun} was constructed "
-            f"to hold {band._target.scope.text()}."
+            f"to hold {band._target.domain.text()}."
         )
         if critical.method == "exact":
             parts.append(

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from conftube import _core, study
-from conftube._bands.domains import Box, Ellipsoid, Points
 from conftube._distributions import largest_root
+from conftube._domains.stated import Box, Ellipsoid, Points
 from conftube._fit import Fit, fit, fit_arrays
 from conftube._inference.regions import pointwise_constant
 from conftube._support import checks

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from conftube._bands.critical import Request, find_critical
-from conftube._bands.domains import Points
-from conftube._bands.scope import read_scope
-from conftube._bands.target import Form, Target
+from conftube._bands.critical import CriticalOptions, find_critical
+from conftube._bands.family import Claim, Family
+from conftube._domains.domain import read_domain
+from conftube._domains.stated import Points
 from conftube._errors import InputError
 from conftube._inference.regions import inflated_level, one_point
 from conftube._model.points import NewPoints
@@ -73,16 +73,16 @@ def coverage(
             truth.solution,
             domains[cell["over"]],
             at,
-            Request.read(cell["level"], cell["critical"], "auto", tol, seed, threads),
+            CriticalOptions.read(cell["level"], cell["critical"], "auto", tol, seed, threads),
         )
         for cell in cells
     ]
-    stamp = fingerprint(*(plan[0].scope.grid().rows() for plan in plans))
+    stamp = fingerprint(*(plan[0].domain.grid().rows() for plan in plans))
     settings = {
         "study": "coverage",
         **settings_of(cells),
         "tol": tol,
-        "over": [plan[0].scope.text() for plan in plans],
+        "over": [plan[0].domain.text() for plan in plans],
         "data": f"{truth.fingerprint()} {stamp}",
     }
     runner = Runner(settings, runs, seed, client, threads, checkpoint)
@@ -91,11 +91,11 @@ def coverage(
     for cell, (target, length, constant, job) in zip(cells, plans, strict=True):
         covered, width, square = runner.total(cell, job) / runner.runs
         length *= 2 if cell["side"] == "both" else 1
-        points = target.scope.points
+        points = target.domain.points
         place = (
             f"at {points.text(0)}"
             if points is not None and points.count == 1
-            else target.scope.text()
+            else target.domain.text()
         )
         rows.append(
             {
@@ -116,12 +116,12 @@ def coverage(
     return pd.DataFrame(rows)
 
 
-def design_target(solution: Solution, over: Any, form: Form, responses: int) -> Target:
+def design_target(solution: Solution, over: Any, form: Claim, responses: int) -> Family:
     """A target that has the design's geometry, and none of the fit's own responses."""
     zero = np.zeros((len(solution.coefficients), responses))
-    return Target(
+    return Family(
         solution,
-        read_scope(solution.data, over),
+        read_domain(solution.data, over),
         form,
         zero,
         solution.whitener,
@@ -130,15 +130,20 @@ def design_target(solution: Solution, over: Any, form: Form, responses: int) -> 
     )
 
 
-def reference_rows(target: Target) -> Any:
+def reference_rows(target: Family) -> Any:
     """The rows over which a width is taken."""
-    scope = target.scope
-    return target.solution.data.x if scope.everywhere else scope.grid().rows()
+    domain = target.domain
+    return target.solution.data.x if domain.everywhere else domain.grid().rows()
 
 
 def _plan(
-    cell: dict[str, Any], truth: Truth, solution: Solution, over: Any, at: Any, request: Request
-) -> tuple[Target, float, float, Job]:
+    cell: dict[str, Any],
+    truth: Truth,
+    solution: Solution,
+    over: Any,
+    at: Any,
+    request: CriticalOptions,
+) -> tuple[Family, float, float, Job]:
     p = checks.whole(cell["responses"], "responses", most=limits.RESPONSES)
     require_rows(solution.nobs, solution.rank, p)
     nonparametric = checks.choice(cell["kind"], "kind", KINDS) == 2
@@ -154,7 +159,7 @@ def _plan(
         over = Points(
             NewPoints(solution.design, values, 1) if at is None else one_point(solution, at)
         )
-    form = Form.read(
+    form = Claim.read(
         p,
         cell["side"],
         "constant" if nonparametric else cell["shape"],

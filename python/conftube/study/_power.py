@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from conftube import _core
-from conftube._bands.critical import Request, find_critical
-from conftube._bands.target import Form
+from conftube._bands.critical import CriticalOptions, find_critical
+from conftube._bands.family import Claim
 from conftube._errors import InputError
 from conftube._inference.hypotheses import independent_rows, read_hypothesis
 from conftube._inference.tests import TESTS
@@ -179,10 +179,10 @@ def _rows_for_width(
     if solution is None or root is None:
         raise InputError("A wanted width needs a pilot fit, or a design with a covariance.")
     wanted, p = checks.positive(cell["target"], "width"), len(root)
-    request = Request.read(
+    request = CriticalOptions.read(
         1 - checks.level(cell["alpha"], "alpha", 0.05), None, "auto", 1e-3, seed, threads
     )
-    target = design_target(solution, over, Form.read(p, "both", "hyperbolic"), p)
+    target = design_target(solution, over, Claim.read(p, "both", "hyperbolic"), p)
     directions = target.directions()
     widest = 2 * target.reach(np.zeros(solution.rank), 1) * np.linalg.norm(root, axis=1).max()
     if math.isinf(widest):

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from conftube import _core
-from conftube._bands.chart import Pieces, make_chart, switches_in
-from conftube._bands.directions import BallSet, BoxSet, Directions, SurfaceSet
-from conftube._bands.quantity import Quantity
-from conftube._bands.scope import Scope
+from conftube._domains.domain import Domain
 from conftube._errors import InputError
 from conftube._model.variables import Values
+from conftube._quantities.quantity import Quantity
+from conftube._search.chart import Pieces, make_chart, switches_in
+from conftube._search.directions import BallSet, BoxSet, Directions, SurfaceSet
 from conftube._support.checks import Array
 
 Height = Callable[[Array], Array]  # of rows
@@ -37,7 +37,7 @@ class Geometry:
     ) -> float:
         """The largest height over the domain. The core must find the same from the errors: the
         standardised error, or with a slope, how far a band reaches."""
-        directions, scope = self.curves[curve], self.pieces.scope
+        directions, domain = self.curves[curve], self.pieces.domain
         if self.excess:
             return self.sampled(curve, height)
         if slope is not None and any(
@@ -47,11 +47,11 @@ class Geometry:
         value, surface, place = _core.summit(directions, errors, slope)
         if surface < 0:
             return value
-        if scope.ball is not None:
-            place = scope.ball.center + _core.from_polar(place) @ scope.ball.axes
+        if domain.ball is not None:
+            place = domain.ball.center + _core.from_polar(place) @ domain.ball.axes
         # Tables only place the summit; its height comes from the rows, as does that of `at`.
-        ends = np.array([scope.view(name) for name in scope.moving]).T
-        spreads = [scope.design.variables[name].spread for name in scope.moving]
+        ends = np.array([domain.view(name) for name in domain.moving]).T
+        spreads = [domain.design.variables[name].spread for name in domain.moving]
         nearer = np.clip(
             place, ends[0] - 1e4 * np.array(spreads), ends[1] + 1e4 * np.array(spreads)
         )
@@ -67,10 +67,10 @@ class Geometry:
 
     def sampled(self, curve: int, height: Height) -> float:
         """For a domain that has no tables: random points, then ever nearer ones about the best."""
-        pieces, scope, rng = self.pieces, self.pieces.scope, np.random.default_rng(0)
-        low, high = np.array([scope.ranges[name] for name in scope.moving]).T
-        start, end = np.array([scope.view(name) for name in scope.moving]).T
-        seen = np.column_stack([self.data[name][:5000] for name in scope.moving])
+        pieces, domain, rng = self.pieces, self.pieces.domain, np.random.default_rng(0)
+        low, high = np.array([domain.ranges[name] for name in domain.moving]).T
+        start, end = np.array([domain.view(name) for name in domain.moving]).T
+        seen = np.column_stack([self.data[name][:5000] for name in domain.moving])
         numbers = np.vstack(
             [seen, start + (end - start) * rng.uniform(-0.1, 1.1, (50_000, len(low)))]
         )
@@ -79,7 +79,7 @@ class Geometry:
         )
         for step in np.geomspace(0.2, 1e-8, 50):
             numbers = places[:, :-1].clip(low, high)
-            if (ball := scope.ball) is not None:
+            if (ball := domain.ball) is not None:
                 radii = np.linalg.norm(
                     np.linalg.solve(ball.axes.T, (numbers - ball.center).T), axis=0
                 )
@@ -98,37 +98,37 @@ class Geometry:
 
 def geometry_of(
     quantity: Quantity,
-    scope: Scope,
+    domain: Domain,
     whitener: Array,
     data: Values,
     require_estimable: Callable[[Array], None],
 ) -> Geometry:
-    pieces = Pieces(quantity, scope if scope.points is None else replace(scope, levels={}))
+    pieces = Pieces(quantity, domain if domain.points is None else replace(domain, levels={}))
 
     def whitened(rows: Array) -> Array:
         require_estimable(rows.reshape(-1, rows.shape[-1]))
         return rows @ whitener
 
-    if (points := scope.points) is not None:
+    if (points := domain.points) is not None:
         points.rows()  # says where the formula is undefined
         rows = (quantity.rows(points.values, points.count, i) for i in range(quantity.curves))
         return Geometry(pieces, data, [Directions(whitened(each)) for each in rows])
-    if quantity.degree(scope.moving) <= 1:
+    if quantity.degree(domain.moving) <= 1:
         return Geometry(pieces, data, _flat(pieces, whitened))
     return _curved(pieces, whitener, data, require_estimable)
 
 
 def _flat(pieces: Pieces, whitened: Callable[[Array], Array]) -> list[Directions]:
     """A point, a box or a ball for each piece."""
-    scope, size = pieces.scope, len(pieces.scope.moving)
-    ball = scope.ball
-    origin = np.array([scope.middle(n) for n in scope.moving]) if ball is None else ball.center
-    steps = origin + [scope.design.variables[name].spread for name in scope.moving] - origin
+    domain, size = pieces.domain, len(pieces.domain.moving)
+    ball = domain.ball
+    origin = np.array([domain.middle(n) for n in domain.moving]) if ball is None else ball.center
+    steps = origin + [domain.design.variables[name].spread for name in domain.moving] - origin
     numbers = np.tile(origin + np.vstack([np.zeros(size), np.diag(steps)]), (pieces.count, 1))
     places = np.column_stack([numbers, np.arange(pieces.count).repeat(size + 1)])
     rows = pieces.rows(places).reshape(pieces.count, size + 1, -1)
     if not np.isfinite(rows).all():
-        scope.grid().rows()  # says where
+        domain.grid().rows()  # says where
     rows[:, 1:] = (rows[:, 1:] - rows[:, :1]) / steps[:, None]
     found = whitened(rows).reshape(pieces.quantity.curves, pieces.each, size + 1, -1)
     if not found[:, :, 1:].any():
@@ -138,14 +138,14 @@ def _flat(pieces: Pieces, whitened: Callable[[Array], Array]) -> list[Directions
         return [
             Directions(none, balls=[BallSet(x[0], ball.axes @ x[1:]) for x in own]) for own in found
         ]
-    lower, upper = np.array([scope.ranges[name] for name in scope.moving]).T - origin
+    lower, upper = np.array([domain.ranges[name] for name in domain.moving]).T - origin
     return [Directions(none, [BoxSet(x[0], x[1:], lower, upper) for x in own]) for own in found]
 
 
 def _curved(
     pieces: Pieces, whitener: Array, data: Values, require_estimable: Callable[[Array], None]
 ) -> Geometry:
-    ball, none = pieces.scope.ball, np.empty((0, whitener.shape[1]))
+    ball, none = pieces.domain.ball, np.empty((0, whitener.shape[1]))
 
     def checked(places: Array) -> Array:
         rows = pieces.rows(places)
@@ -165,7 +165,7 @@ def _curved(
             return Geometry(pieces, data, tabulated())
         # In polar coordinates a jump or a kink would run across the axes.
         rough = {
-            name for s in switches_in(pieces.scope) if s.kind != "edge" for name in s.variables
+            name for s in switches_in(pieces.domain) if s.kind != "edge" for name in s.variables
         }
         if len(chart.axes) <= 3 and not any(a.breaks and a.name in rough for a in chart.axes):
             try:
@@ -189,10 +189,10 @@ def _span(
     require_estimable: Callable[[Array], None],
 ) -> Directions:
     """Every combination of the columns that the curve uses anywhere in the data or the domain."""
-    quantity, scope = pieces.quantity, pieces.scope
-    grid, count = scope.grid(2000), len(data[scope.moving[0]])
+    quantity, domain = pieces.quantity, pieces.domain
+    grid, count = domain.grid(2000), len(data[domain.moving[0]])
     inside = quantity.rows(grid.values, grid.count, curve)
-    if np.isnan(inside).any() and np.isfinite(list(scope.ranges.values())).all():
+    if np.isnan(inside).any() and np.isfinite(list(domain.ranges.values())).all():
         raise InputError("The formula is undefined in part of the domain. Narrow the domain.")
     require_estimable(inside)
     used = (inside != 0).any(axis=0) | (quantity.rows(data, count, curve) != 0).any(axis=0)

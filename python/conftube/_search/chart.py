@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from conftube import _core
-from conftube._bands.quantity import Quantity
-from conftube._bands.scope import Scope
+from conftube._domains.domain import Domain
 from conftube._errors import InputError
 from conftube._model.smoothness import Switch, switches
 from conftube._model.variables import Values
+from conftube._quantities.quantity import Quantity
 from conftube._support.checks import Array
 
 _FAR, _TINY = 1e9, 1e-300  # as in the core
@@ -57,16 +57,16 @@ class Chart:
 class Pieces:
     """The copies of a domain's ranges: each curve of a quantity, at each combination of levels."""
 
-    def __init__(self, quantity: Quantity, scope: Scope) -> None:
-        self.quantity, self.scope = quantity, scope
-        combinations = scope.combinations()
+    def __init__(self, quantity: Quantity, domain: Domain) -> None:
+        self.quantity, self.domain = quantity, domain
+        combinations = domain.combinations()
         self.each, self.count = len(combinations), len(combinations) * quantity.curves
-        self._codes = {name: np.array([c[name] for c in combinations]) for name in scope.levels}
+        self._codes = {name: np.array([c[name] for c in combinations]) for name in domain.levels}
 
     def values(self, numbers: Array, pieces: Array) -> Values:
         codes = {name: codes[pieces % self.each] for name, codes in self._codes.items()}
-        moving = dict(zip(self.scope.moving, numbers.T, strict=True))
-        return self.scope.values(len(pieces), codes, moving)
+        moving = dict(zip(self.domain.moving, numbers.T, strict=True))
+        return self.domain.values(len(pieces), codes, moving)
 
     def rows(self, places: Array) -> Array:
         """A place is a value of each moving covariate, then the number of a piece."""
@@ -78,16 +78,16 @@ class Pieces:
 
 def make_chart(pieces: Pieces, whitener: Array, data: Values, every_value: bool = False) -> Chart:
     """Of the ranges alone, also where they enclose an ellipsoid. `data` gives the landmarks."""
-    scope, uses = pieces.scope, pieces.quantity.uses()
-    names, variables = scope.moving, scope.design.variables
-    rules = list(switches_in(scope))
+    domain, uses = pieces.domain, pieces.quantity.uses()
+    names, variables = domain.moving, domain.design.variables
+    rules = list(switches_in(domain))
     for rule in rules:
         if rule.kind != "edge" and len(set(rule.variables) & set(names)) > 1:
             raise _core.TooIntricate
-    opaque = any(part.atom.opaque for part in scope.design.parts)
+    opaque = any(part.atom.opaque for part in domain.design.parts)
     axes = []
     for name in names:
-        axis = Axis(name, *scope.ranges[name], scope.middle(name), variables[name].spread)
+        axis = Axis(name, *domain.ranges[name], domain.middle(name), variables[name].spread)
         own = [rule for rule in rules if set(rule.variables) & set(names) == {name}]
         seen = np.unique(data[name])
         if every_value or opaque:
@@ -95,7 +95,7 @@ def make_chart(pieces: Pieces, whitener: Array, data: Values, every_value: bool 
         elif axis.high - axis.low > 2 * axis.spread:
             axis.hints = np.linspace(seen[0], seen[-1], 17).tolist()
         for rule in own:
-            axis.breaks = sorted({*axis.breaks, *find_breaks(rule, axis, scope)})
+            axis.breaks = sorted({*axis.breaks, *find_breaks(rule, axis, domain)})
         axes.append(axis)
     count = len(data[names[0]])
     chosen = np.random.default_rng(0).permutation(count)[:_MOST_LANDMARKS]
@@ -105,27 +105,27 @@ def make_chart(pieces: Pieces, whitener: Array, data: Values, every_value: bool 
         pieces.rows,
         whitener,
         np.array([[name in each for name in names] for each in uses], dtype=float),
-        np.column_stack([data[name][chosen].clip(*scope.ranges[name]) for name in names]),
+        np.column_stack([data[name][chosen].clip(*domain.ranges[name]) for name in names]),
     )
-    _require_defined(chart, scope)
+    _require_defined(chart, domain)
     return chart
 
 
-def switches_in(scope: Scope) -> Iterator[Switch]:
+def switches_in(domain: Domain) -> Iterator[Switch]:
     """Those that a moving covariate can throw."""
-    for atom in {part.atom.label: part.atom for part in scope.design.parts}.values():
+    for atom in {part.atom.label: part.atom for part in domain.design.parts}.values():
         if atom.column is None:
-            yield from (each for each in switches(atom) if set(each.variables) & set(scope.moving))
+            yield from (each for each in switches(atom) if set(each.variables) & set(domain.moving))
 
 
-def find_breaks(rule: Switch, axis: Axis, scope: Scope) -> set[float]:
+def find_breaks(rule: Switch, axis: Axis, domain: Domain) -> set[float]:
     """The values at which a switch of this one moving covariate changes, to the last digit."""
-    factors = [name for name in scope.levels if name in rule.variables]
+    factors = [name for name in domain.levels if name in rule.variables]
     found: set[float] = set()
-    for choice in itertools.product(*(scope.levels[name] for name in factors)):
+    for choice in itertools.product(*(domain.levels[name] for name in factors)):
 
         def argument(at: Array, codes: tuple[int, ...] = choice) -> Array:
-            values = scope.values(len(at), dict(zip(factors, codes, strict=True)), {axis.name: at})
+            values = domain.values(len(at), dict(zip(factors, codes, strict=True)), {axis.name: at})
             return np.asarray(rule.argument(values), dtype=float).reshape(len(at), -1)[:, 0]
 
         found |= _changes(rule, argument, axis)
@@ -159,7 +159,7 @@ def _changes(rule: Switch, argument: Callable[[Array], Array], axis: Axis) -> se
         mesh = np.unique(np.concatenate([low, high, inner.ravel()]))
 
 
-def _require_defined(chart: Chart, scope: Scope) -> None:
+def _require_defined(chart: Chart, domain: Domain) -> None:
     """A free covariate keeps to where the formula is defined; a stated range must lie there."""
     for j, axis in enumerate(chart.axes):
         if math.isfinite(axis.high - axis.low):
@@ -167,7 +167,7 @@ def _require_defined(chart: Chart, scope: Scope) -> None:
             places[:, j] = np.linspace(axis.low, axis.high, 33)
             wrong = np.asarray(~np.isfinite(chart.rows(places)).all(axis=1))
             if (runs := np.flatnonzero(wrong[1:-1] & wrong[2:])).size and not wrong.all():
-                at = scope.design.variables[axis.name].text(places[runs[0] + 1, j])
+                at = domain.design.variables[axis.name].text(places[runs[0] + 1, j])
                 raise InputError(
                     f"The formula is infinite or undefined at {axis.name} = {at}, inside the "
                     "domain. Narrow its range."

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from conftube._bands.domains import Box, Ellipsoid, Points
+from conftube._domains.stated import Box, Ellipsoid, Points
 from conftube._errors import InputError
 from conftube._model.data import Data
 from conftube._model.design import Design
@@ -28,7 +28,7 @@ class Ball:
 
 
 @dataclass
-class Scope:
+class Domain:
     design: Design
     ranges: dict[str, tuple[float, float]]  # around the ball or the points, if there are any
     levels: dict[str, list[int]]
@@ -210,7 +210,7 @@ def _between(name: str, low: float, high: float, start: str, end: str) -> str:
     return f"{name} = {start}" if low == high else f"{name} from {start} to {end}"
 
 
-def read_scope(data: Data, over: Any) -> Scope:
+def read_domain(data: Data, over: Any) -> Domain:
     design = data.design
     variables = design.variables
     numbers = {name: v for name, v in variables.items() if v.levels is None}
@@ -219,9 +219,9 @@ def read_scope(data: Data, over: Any) -> Scope:
         name: list(range(len(v.levels))) for name, v in variables.items() if v.levels is not None
     }
     if over is None or (isinstance(over, Ellipsoid) and over.radius == math.inf):
-        return Scope(design, ranges, levels, everywhere=True)
+        return Domain(design, ranges, levels, everywhere=True)
     if isinstance(over, str) and over == "observed":
-        return Scope(design, {name: (v.low, v.high) for name, v in numbers.items()}, levels)
+        return Domain(design, {name: (v.low, v.high) for name, v in numbers.items()}, levels)
     if isinstance(over, Box | dict):
         for name, stated in (over.ranges if isinstance(over, Box) else over).items():
             if name not in variables:
@@ -230,14 +230,14 @@ def read_scope(data: Data, over: Any) -> Scope:
                 ranges[name] = read_range(variables[name], stated)
             else:
                 levels[name] = read_levels(variables[name], stated)
-        return Scope(design, ranges, levels)
+        return Domain(design, ranges, levels)
     if isinstance(over, Points):
         points = new_points(design, over.table)
         if points.count == 0:
             raise InputError("The table of points has no rows.")
         ranges = {name: (points.values[name].min(), points.values[name].max()) for name in numbers}
         levels = {name: np.unique(points.values[name].codes).tolist() for name in levels}
-        return Scope(design, ranges, levels, points=points)
+        return Domain(design, ranges, levels, points=points)
     if isinstance(over, Ellipsoid):
         return _ellipsoid(data, list(numbers), levels, over.radius)
     raise InputError(f"over must be None, 'observed', a Box, an Ellipsoid or Points; got {over!r}.")
@@ -273,7 +273,7 @@ def read_range(variable: Variable, stated: Any) -> tuple[float, float]:
     return low, high
 
 
-def _ellipsoid(data: Data, names: list[str], levels: dict[str, list[int]], radius: float) -> Scope:
+def _ellipsoid(data: Data, names: list[str], levels: dict[str, list[int]], radius: float) -> Domain:
     if not names:
         raise InputError("An Ellipsoid needs a numeric covariate, and this formula has none.")
     numbers = np.column_stack([data.values[name] for name in names])
@@ -292,7 +292,7 @@ def _ellipsoid(data: Data, names: list[str], levels: dict[str, list[int]], radiu
         for name, c, s in zip(names, center, spreads, strict=True)
     }
     axes = radius * root
-    return Scope(
+    return Domain(
         data.design,
         ranges,
         levels,

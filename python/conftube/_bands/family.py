@@ -8,20 +8,20 @@ from typing import Any
 import numpy as np
 
 from conftube import _core
-from conftube._bands.crossings import Line, narrowed
-from conftube._bands.directions import BallSet, Directions, union
-from conftube._bands.geometry import UNRESTRICTED, Geometry, everywhere, geometry_of
-from conftube._bands.quantity import GroupDifference, Quantity, WithNoise
-from conftube._bands.scope import Scope, read_scope
+from conftube._domains.domain import Domain, read_domain
 from conftube._errors import InputError
 from conftube._inference.regions import batch_variance
 from conftube._model.solution import Solution
+from conftube._quantities.quantity import GroupDifference, Quantity, WithNoise
+from conftube._search.crossings import Line, narrowed
+from conftube._search.directions import BallSet, Directions, union
+from conftube._search.geometry import UNRESTRICTED, Geometry, everywhere, geometry_of
 from conftube._support import checks
 from conftube._support.checks import Array
 
 
 @dataclass
-class Form:
+class Claim:
     """The kind of band."""
 
     side: str
@@ -32,7 +32,7 @@ class Form:
     @classmethod
     def read(
         cls, responses: int, side: str, shape: str, future: Any = None, weight: float = 1.0
-    ) -> "Form":
+    ) -> "Claim":
         checks.choice(side, "side", ("both", "lower", "upper"))
         checks.choice(shape, "shape", ("hyperbolic", "constant"))
         if side != "both" and responses > 1:
@@ -53,10 +53,10 @@ class Form:
 
 
 @dataclass
-class Target:
+class Family:
     solution: Solution  # for a difference, that of all groups together: it lends its design
-    scope: Scope
-    form: Form
+    domain: Domain
+    form: Claim
     coefficients: Array
     whitener: Array  # a row x of the design has the error x whitener Z
     root: Array  # the error covariance is root' root
@@ -64,12 +64,12 @@ class Target:
     quantity: Quantity | None = None  # by default, the mean
 
     @classmethod
-    def of_fit(cls, solution: Solution, over: Any, form: Form) -> "Target":
+    def of_fit(cls, solution: Solution, over: Any, form: Claim) -> "Family":
         solution.require_error_covariance("A tube" if len(solution.responses) > 1 else "A band")
         root = solution.error_factor / math.sqrt(solution.df)
         return cls(
             solution,
-            read_scope(solution.data, over),
+            read_domain(solution.data, over),
             form,
             solution.coefficients,
             solution.whitener,
@@ -80,8 +80,8 @@ class Target:
     @cached_property
     def _extended(self) -> tuple[Quantity, Array]:
         """A future batch is one more coordinate, unless each listed point has its own."""
-        quantity = self.quantity or Quantity(self.scope.design)
-        if not self.form.batch_variance or self.scope.points is not None:
+        quantity = self.quantity or Quantity(self.domain.design)
+        if not self.form.batch_variance or self.domain.points is not None:
             return quantity, self.whitener
         whitener = np.pad(self.whitener, (0, 1))
         whitener[-1, -1] = 1
@@ -96,14 +96,14 @@ class Target:
     @cached_property
     def exact_geometry(self) -> Geometry:
         """Of the covariates' values themselves, also where the band holds at every row."""
-        scope, (quantity, whitener) = replace(self.scope, everywhere=False), self._extended
+        domain, (quantity, whitener) = replace(self.domain, everywhere=False), self._extended
         found = geometry_of(
-            quantity, scope, whitener, self.solution.data.values, self._require_estimable
+            quantity, domain, whitener, self.solution.data.values, self._require_estimable
         )
         for directions in found.curves:
-            if self.form.batch_variance and scope.points is not None:
+            if self.form.batch_variance and domain.points is not None:
                 directions.own_noise = np.full(
-                    scope.points.count, math.sqrt(self.form.batch_variance)
+                    domain.points.count, math.sqrt(self.form.batch_variance)
                 )
             self.form.mark(directions)
         return found
@@ -114,14 +114,14 @@ class Target:
 
     @property
     def _is_unrestricted(self) -> bool:
-        return self.scope.everywhere and self.form.shape != "constant"
+        return self.domain.everywhere and self.form.shape != "constant"
 
     @cached_property
     def curves(self) -> list[Directions]:
         """The directions of each curve that the band holds for."""
         if (
             self.form.shape == "constant"
-            and not np.isfinite(list(self.scope.ranges.values())).all()
+            and not np.isfinite(list(self.domain.ranges.values())).all()
         ):
             raise InputError(
                 "A band of constant width needs a bounded domain. Give every covariate a finite "
@@ -159,9 +159,9 @@ class Target:
 
     def line(self, at: dict[str, Any] | None, lenient: bool = False) -> Line:
         """Its rows are those of the design."""
-        scope = narrowed(self.scope, at or {})
+        domain = narrowed(self.domain, at or {})
         line = Line(
-            Quantity(scope.design), scope, self.whitener, self.solution.data.values, lenient
+            Quantity(domain.design), domain, self.whitener, self.solution.data.values, lenient
         )
         self._require_estimable(line.rows(line.mesh))
         return line

@@ -7,47 +7,47 @@ from typing import Any
 import numpy as np
 
 from conftube import _core
-from conftube._bands.chart import Pieces, make_chart
-from conftube._bands.quantity import Quantity
-from conftube._bands.scope import Scope, read_levels, read_range
+from conftube._domains.domain import Domain, read_levels, read_range
 from conftube._errors import InputError
 from conftube._model.variables import Values
+from conftube._quantities.quantity import Quantity
+from conftube._search.chart import Pieces, make_chart
 from conftube._support import checks
 from conftube._support.checks import Array
 from conftube._support.text import listed
 
 
-def can_search(scope: Scope) -> bool:
+def can_search(domain: Domain) -> bool:
     return (
-        scope.points is None
-        and len(scope.moving) == 1
-        and all(len(c) == 1 for c in scope.levels.values())
+        domain.points is None
+        and len(domain.moving) == 1
+        and all(len(c) == 1 for c in domain.levels.values())
     )
 
 
-def narrowed(scope: Scope, at: dict[str, Any]) -> Scope:
-    if scope.points is not None or scope.ball is not None:
+def narrowed(domain: Domain, at: dict[str, Any]) -> Domain:
+    if domain.points is not None or domain.ball is not None:
         raise InputError(
             "Intervals need a Box for their domain. At listed points, read .at() instead."
         )
-    ranges, levels = dict(scope.ranges), dict(scope.levels)
+    ranges, levels = dict(domain.ranges), dict(domain.levels)
     for name, value in at.items():
-        if name not in scope.design.variables:
-            raise checks.unknown("covariate", name, scope.design.variables)
+        if name not in domain.design.variables:
+            raise checks.unknown("covariate", name, domain.design.variables)
         if name in ranges:
-            ranges[name] = read_range(scope.design.variables[name], value)
+            ranges[name] = read_range(domain.design.variables[name], value)
             inside = (
-                scope.ranges[name][0] <= ranges[name][0]
-                and ranges[name][1] <= scope.ranges[name][1]
+                domain.ranges[name][0] <= ranges[name][0]
+                and ranges[name][1] <= domain.ranges[name][1]
             )
         else:
-            levels[name] = read_levels(scope.design.variables[name], value)
-            inside = set(levels[name]) <= set(scope.levels[name])
+            levels[name] = read_levels(domain.design.variables[name], value)
+            inside = set(levels[name]) <= set(domain.levels[name])
         if not inside:
             raise InputError(
-                f"{name} = {value} is outside the domain: the band holds only {scope.text()}."
+                f"{name} = {value} is outside the domain: the band holds only {domain.text()}."
             )
-    return Scope(scope.design, ranges, levels)
+    return Domain(domain.design, ranges, levels)
 
 
 class Line:
@@ -58,20 +58,27 @@ class Line:
     """
 
     def __init__(
-        self, quantity: Quantity, scope: Scope, whitener: Array, data: Values, lenient: bool = False
+        self,
+        quantity: Quantity,
+        domain: Domain,
+        whitener: Array,
+        data: Values,
+        lenient: bool = False,
     ) -> None:
-        if not can_search(scope):
-            loose = scope.moving + [name for name, codes in scope.levels.items() if len(codes) > 1]
+        if not can_search(domain):
+            loose = domain.moving + [
+                name for name, codes in domain.levels.items() if len(codes) > 1
+            ]
             raise InputError(
                 "Intervals run along exactly one numeric covariate, but this domain leaves "
                 f"{listed(loose) or 'none'} open. Pin the others in the Box, or with "
                 f"at={{name: value}}."
             )
-        (name,) = scope.moving
-        self.variable, self._whitener, self.partial = scope.design.variables[name], whitener, False
-        for ends in dict.fromkeys([scope.ranges[name], *[scope.view(name)] * lenient]):
-            self.scope = Scope(scope.design, {**scope.ranges, name: ends}, scope.levels)
-            self._pieces = Pieces(quantity, self.scope)
+        (name,) = domain.moving
+        self.variable, self._whitener, self.partial = domain.design.variables[name], whitener, False
+        for ends in dict.fromkeys([domain.ranges[name], *[domain.view(name)] * lenient]):
+            self.domain = Domain(domain.design, {**domain.ranges, name: ends}, domain.levels)
+            self._pieces = Pieces(quantity, self.domain)
             try:
                 mesh, joined = _core.trace(make_chart(self._pieces, whitener, data, True))
             except _core.TooIntricate:
@@ -99,7 +106,7 @@ class Line:
                 self.mesh.tolist(), lambda at: function(self.rows(at, curve))
             )
             lengths = np.linalg.norm(self.rows(self.mesh[[0, -1]], curve) @ self._whitener, axis=1)
-        for side, end in zip((0, -1), self.scope.ranges[self.variable.name], strict=True):
+        for side, end in zip((0, -1), self.domain.ranges[self.variable.name], strict=True):
             # Short of this, the mesh of an open range ends because the formula does.
             far = abs(self.mesh[side] - self.variable.mean) > 1e3 * self.variable.spread
             reached = found and found[side][side] == self.mesh[side]

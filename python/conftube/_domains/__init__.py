@@ -1,0 +1,1 @@
+"""Domains: the covariate values at which a claim holds."""

@@ -1,0 +1,1 @@
+"""Quantities: maps from values of the covariates to rows of coefficients."""

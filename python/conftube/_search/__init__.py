@@ -1,0 +1,1 @@
+"""The one search of a domain. It hands the core rows, ranges and breakpoints."""
