@@ -11,6 +11,7 @@ from sklearn.covariance import MinCovDet
 from statsmodels.multivariate.manova import MANOVA
 
 import conftube as ct
+from conftube._support.text import inner
 from bench import problems
 from bench.harness import (
     COMPARISON,
@@ -68,7 +69,7 @@ def robust() -> Iterator[list[str]]:
 def bootstraps() -> Iterator[list[str]]:
     for n in (200, 10_000):
         fit, draws = problems.random_fit(n, 5, 3), 2000
-        q, r = np.linalg.qr(fit._solution.data.x)
+        q, r = np.linalg.qr(inner(fit).data.x)
         solver, residuals, estimate = (
             np.linalg.solve(r, q.T),
             np.ascontiguousarray(fit.residuals),

@@ -70,3 +70,10 @@ def assert_prints_pythons_numbers(printed):
     np.testing.assert_allclose(
         [float(line.split()[1]) for line in printed.splitlines()], wanted, atol=1e-11
     )
+
+
+def assert_constant(critical, case):
+    """Within four standard errors of a reference's, or to the last digits if both are exact."""
+    if not case["stderr"]:
+        assert critical.method == "exact"
+    assert critical.value == pytest.approx(case["value"], abs=4 * np.hypot(critical.stderr, case["stderr"]) + 1e-7)

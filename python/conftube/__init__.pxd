@@ -56,6 +56,10 @@ cdef extern from "conftube.h" nogil:
                                   const conftube_options *options, double *roots)
     int conftube_wilks_cdf(double statistic, int p, int m, double n, double *prob)
     int conftube_wilks_ppf(double prob, int p, int m, double n, double *statistic)
+    int conftube_pillai_sf(double statistic, int p, int m, double n, double *prob)
+    int conftube_pillai_isf(double prob, int p, int m, double n, double *statistic)
+    int conftube_hotelling_sf(double statistic, int p, int m, double n, double *prob)
+    int conftube_hotelling_isf(double prob, int p, int m, double n, double *statistic)
 
     int conftube_wishart(int64_t count, double df, const conftube_matrix *scale,
                          const conftube_options *options, double *stack)

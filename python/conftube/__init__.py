@@ -10,14 +10,17 @@ from conftube._errors import ConftubeWarning, InputError
 
 if TYPE_CHECKING:
     from conftube import kernels, study, ufuncs
-    from conftube._bands.band import Band
-    from conftube._compare import compare
     from conftube._distributions import largest_root
     from conftube._domains.stated import Box, Ellipsoid, Points
-    from conftube._fit import Fit, fit, fit_arrays
+    from conftube._fitting.compare import compare
+    from conftube._fitting.entry import fit, fit_arrays, from_estimates, from_model
+    from conftube._fitting.fit import Fit
+    from conftube._fitting.repeated import repeated
+    from conftube._fitting.select import select
+    from conftube._fitting.shelf_life import shelf_life
     from conftube._inference.regions import Region
     from conftube._inference.robust import robust_cov
-    from conftube._select import select
+    from conftube._results.band import Band
     from conftube._tables.read import read_table
 
 __version__ = "0.1.0"
@@ -34,29 +37,37 @@ __all__ = [
     "compare",
     "fit",
     "fit_arrays",
+    "from_estimates",
+    "from_model",
     "kernels",
     "largest_root",
     "read_table",
+    "repeated",
     "robust_cov",
     "select",
+    "shelf_life",
     "study",
     "ufuncs",
 ]
 
 _HOMES = {
-    "Band": "_bands.band",
+    "Band": "_results.band",
     "Box": "_domains.stated",
     "Ellipsoid": "_domains.stated",
-    "Fit": "_fit",
+    "Fit": "_fitting.fit",
     "Points": "_domains.stated",
     "Region": "_inference.regions",
-    "compare": "_compare",
-    "fit": "_fit",
-    "fit_arrays": "_fit",
+    "compare": "_fitting.compare",
+    "fit": "_fitting.entry",
+    "fit_arrays": "_fitting.entry",
     "largest_root": "_distributions",
     "read_table": "_tables.read",
     "robust_cov": "_inference.robust",
-    "select": "_select",
+    "select": "_fitting.select",
+    "shelf_life": "_fitting.shelf_life",
+    "repeated": "_fitting.repeated",
+    "from_model": "_fitting.entry",
+    "from_estimates": "_fitting.entry",
 }
 
 

@@ -6,14 +6,16 @@ import warnings
 from typing import Any
 
 from conftube._errors import ConftubeWarning, InputError
+from conftube._sentences.advice import spoken, use_flags
 from conftube._support.text import printable
 
 
 def _say(kind: str, message: Any) -> None:
-    print(f"{kind}: {printable(str(message))}", file=sys.stderr)
+    print(f"{kind}: {printable(spoken(str(message)))}", file=sys.stderr)
 
 
 def main() -> None:
+    use_flags()
     os.environ["MPLBACKEND"] = "agg"
     for stream in (sys.stdout, sys.stderr):
         getattr(stream, "reconfigure", dict)(errors="backslashreplace")

@@ -64,7 +64,13 @@ def tests(
     /,
 ) -> tuple[_Array, list[tuple[Any, ...]]]: ...
 def test_thresholds(
-    responses: int, rank: int, df: float, large_sample_df: float, alpha: float, /
+    responses: int,
+    rank: int,
+    df: float,
+    large_sample_df: float,
+    alpha: float,
+    exact_traces: bool,
+    /,
 ) -> list[float]: ...
 def robust_covariance(
     rows: _Array, method: int, threads: int, /
@@ -122,3 +128,36 @@ def refits(
     threads: int,
     /,
 ) -> tuple[_Array, _Array, int]: ...
+def share_critical(
+    directions: Any,
+    kind: str,
+    numbers: Sequence[float],
+    df: float,
+    level: float,
+    given: float | None,
+    tolerance: float,
+    seed: int,
+    threads: int,
+    progress: Any,
+    /,
+) -> dict[str, Any]: ...
+def mean_of_spread(df: float, /) -> float: ...
+def content_radii(at: _Array, content: float, /) -> _Array: ...
+def tolerance_factors(lengths: _Array, content: float, df: float, level: float, /) -> _Array: ...
+def cluster_scores(
+    basis: _Array, residuals: _Array, codes: _Array | None, power: float, threads: int, /
+) -> tuple[_Array, int]: ...
+def wild_suprema(
+    directions: Any,
+    basis: _Array,
+    residuals: _Array,
+    codes: _Array | None,
+    power: float,
+    scale: float,
+    draws: int,
+    seed: int,
+    threads: int,
+    progress: Any,
+    /,
+) -> _Array: ...
+def wilks_test(roots: _Array, responses: int, rank: int, df: float, /) -> tuple[float, ...]: ...

@@ -6,3 +6,7 @@ largest_root_ppf: ufunc
 largest_root_isf: ufunc
 wilks_cdf: ufunc
 wilks_ppf: ufunc
+pillai_sf: ufunc
+pillai_isf: ufunc
+hotelling_sf: ufunc
+hotelling_isf: ufunc

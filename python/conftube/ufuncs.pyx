@@ -46,3 +46,23 @@ cdef double wilks_cdf(double statistic, double p, double m, double n) noexcept n
 @cython.ufunc
 cdef double wilks_ppf(double prob, double p, double m, double n) noexcept nogil:
     return call(c.conftube_wilks_ppf, prob, p, m, n)
+
+
+@cython.ufunc
+cdef double pillai_sf(double statistic, double p, double m, double n) noexcept nogil:
+    return call(c.conftube_pillai_sf, statistic, p, m, n)
+
+
+@cython.ufunc
+cdef double pillai_isf(double prob, double p, double m, double n) noexcept nogil:
+    return call(c.conftube_pillai_isf, prob, p, m, n)
+
+
+@cython.ufunc
+cdef double hotelling_sf(double statistic, double p, double m, double n) noexcept nogil:
+    return call(c.conftube_hotelling_sf, statistic, p, m, n)
+
+
+@cython.ufunc
+cdef double hotelling_isf(double prob, double p, double m, double n) noexcept nogil:
+    return call(c.conftube_hotelling_isf, prob, p, m, n)

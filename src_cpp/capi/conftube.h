@@ -108,6 +108,12 @@ CONFTUBE_API int conftube_largest_root_rvs(int64_t count, int p, int m, double n
 CONFTUBE_API int conftube_wilks_cdf(double statistic, int p, int m, double n, double* prob);
 CONFTUBE_API int conftube_wilks_ppf(double prob, int p, int m, double n, double* statistic);
 
+/* The upper tails of Pillai's and of Hotelling and Lawley's trace, for min(p, m) up to 20. */
+CONFTUBE_API int conftube_pillai_sf(double statistic, int p, int m, double n, double* prob);
+CONFTUBE_API int conftube_pillai_isf(double prob, int p, int m, double n, double* statistic);
+CONFTUBE_API int conftube_hotelling_sf(double statistic, int p, int m, double n, double* prob);
+CONFTUBE_API int conftube_hotelling_isf(double prob, int p, int m, double n, double* statistic);
+
 /* Stacks hold symmetric matrices one after another, so they need no layout. */
 CONFTUBE_API int conftube_wishart(int64_t count, double df, const conftube_matrix* scale,
                                   const conftube_options* options, double* stack);
@@ -141,7 +147,7 @@ CONFTUBE_API int conftube_band_limits(const conftube_fit* fit, const conftube_ma
                                       const conftube_matrix* upper);
 
 /* The four tests of L B M = C, indexed by CONFTUBE_PILLAI, ... m and c may be null.
- * CONFTUBE_SIMULATE simulates those p-values that would be approximate. */
+ * CONFTUBE_SIMULATE simulates the p-values of the two traces. */
 CONFTUBE_API int conftube_tests(const conftube_fit* fit, const conftube_matrix* l,
                                 const conftube_matrix* m, const conftube_matrix* c,
                                 const conftube_options* options, conftube_test tests[4]);

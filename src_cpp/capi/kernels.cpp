@@ -1,6 +1,7 @@
 #include "capi/guard.hpp"
 #include "cone/project.hpp"
 #include "distributions/largest_root.hpp"
+#include "distributions/traces.hpp"
 #include "distributions/wilks.hpp"
 #include "random/sampling.hpp"
 #include "spectral/eigvalsh.hpp"
@@ -15,6 +16,15 @@ int root_law(double x, int p, int m, double n, double* out, Function function) {
   return guarded([&] {
     require(!std::isnan(x), "The argument is NaN.");
     present(out, "The output") = std::invoke(function, LargestRoot(p, m, n), x);
+  });
+}
+
+int trace_law(decltype(trace_tail) function, TraceKind trace, double x, int p, int m, double n,
+              double* out) {
+  return guarded([&] {
+    require(!std::isnan(x), "The argument is NaN.");
+    present(out, "The output") = function(trace, x, p, m, n);
+    require(!std::isnan(*out), "The exact law of this trace is not available at these sizes.");
   });
 }
 
@@ -66,6 +76,22 @@ int conftube_wilks_cdf(double statistic, int p, int m, double n, double* prob) {
 int conftube_wilks_ppf(double prob, int p, int m, double n, double* statistic) {
   return guarded(
       [&] { present(statistic, "statistic") = std::exp(-wilks_threshold(prob, p, m, n)); });
+}
+
+int conftube_pillai_sf(double statistic, int p, int m, double n, double* prob) {
+  return trace_law(trace_tail, TraceKind::kPillai, statistic, p, m, n, prob);
+}
+
+int conftube_pillai_isf(double prob, int p, int m, double n, double* statistic) {
+  return trace_law(trace_threshold, TraceKind::kPillai, prob, p, m, n, statistic);
+}
+
+int conftube_hotelling_sf(double statistic, int p, int m, double n, double* prob) {
+  return trace_law(trace_tail, TraceKind::kHotelling, statistic, p, m, n, prob);
+}
+
+int conftube_hotelling_isf(double prob, int p, int m, double n, double* statistic) {
+  return trace_law(trace_threshold, TraceKind::kHotelling, prob, p, m, n, statistic);
 }
 
 int conftube_wishart(int64_t count, double df, const conftube_matrix* scale,

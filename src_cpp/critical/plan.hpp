@@ -34,7 +34,8 @@ struct Plan {
   int dimension = 0;
   bool one_sided = false;
   Table points;
-  std::vector<double> own_noise;  // point i has this weight on row dimension + i of Y
+  std::vector<double> own_noise;     // point i has this weight on row dimension + i of Y
+  std::vector<double> point_scales;  // for a content gauge: one over its denominator
   std::vector<Face> faces;
   Table face_rows;
   std::vector<double> face_limits;
@@ -57,6 +58,13 @@ struct RatioDraws {
   Key key;
   int effort;
   bool with_root;
+};
+
+// The last error is gain (s / sigma - mean), if it is not normal.
+struct ShareDraws {
+  double df, gain, mean;
+  Key key;
+  int effort;
 };
 
 }  // namespace conftube

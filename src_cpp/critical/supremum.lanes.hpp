@@ -56,6 +56,10 @@ class Supremum {
         if (i < with_own) error += plan_.own_noise[i] * y[(k + i) * r + c];
         square += error * (plan_.one_sided ? abs(error) : error);
       }
+      if (plan_.gauge.kind == Gauge::kContent) {
+        const Real top = content_radius(plan_.gauge, sqrt(square)) * plan_.point_scales[i];
+        square = top * top;
+      }
       best = max(best, square);
     }
     return best;
@@ -100,6 +104,30 @@ inline void suprema(const Plan& plan, const double* errors, int columns, Count f
     supremum(y, used, plan.effort, found);
     const Real square = found[plan.effort], value = with_sign_of(sqrt(abs(square)), square);
     scatter(&value, 1, out + at, 1, used);
+  }
+}
+
+// For a tolerance band: the logarithm of the supremum of a normal error. For a percentile: that of
+// a unit vector along the errors over the spread, and its last coordinate, which is not normal.
+inline void share_draws(const Plan& plan, const ShareDraws& draws, Count first, Count last,
+                        double* heights, double* sines) {
+  const int k = plan.dimension;
+  Supremum supremum(plan, 1);
+  Buffer<Real> y(k);
+  for (Count draw = first; draw < last; draw += kLanes) {
+    const int used = lanes_used(draw, last);
+    Stream stream(draws.key, draw);
+    stream.normals(y, k);
+    if (sines) {
+      y[k - 1] = draws.gain * (sqrt(gamma(stream, draws.df / 2) * (2 / draws.df)) - draws.mean);
+      const Real shrink = 1.0 / sqrt(dot<Real>(y, y, k));
+      for (int i = 0; i < k; ++i) y[i] *= shrink;
+      scatter(&y[k - 1], 1, sines + (draw - first), 1, used);
+    }
+    Real found[kMostEffort + 1];
+    supremum(y, used, draws.effort, found);
+    const Real value = 0.5 * log(max(found[draws.effort], 1e-300));
+    scatter(&value, 1, heights + (draw - first), 1, used);
   }
 }
 

@@ -3,6 +3,7 @@
 #include "distributions/largest_root.hpp"
 #include "distributions/sizes.hpp"
 #include "distributions/special.hpp"
+#include "distributions/traces.hpp"
 #include "distributions/wilks.hpp"
 #include "simd/kernels.hpp"
 #include "study/totals.hpp"
@@ -11,6 +12,10 @@ namespace conftube {
 namespace {
 
 enum { kPillai, kWilks, kHotelling, kRoy };
+
+TraceKind trace_of(int test) {
+  return test == kPillai ? TraceKind::kPillai : TraceKind::kHotelling;
+}
 
 // F = multiplier * odds(statistic), on df1 and df2. The odds are V / (s - V) for Pillai's trace,
 // Lambda^(-1 / power) - 1 for Wilks' statistic, and otherwise the statistic itself.
@@ -88,6 +93,11 @@ Tests run_tests(const Matrix& hypothesis, const Matrix& error_factor, double df,
       row.p = wilks_tail(statistics(kWilks), p, q, df);
     } else if (test == kRoy && roots.size() <= LargestRoot::kMostRoots) {
       row.p = LargestRoot(p, q, df).sf(value);
+    } else if (const double exact = test == kRoy || simulation.wanted
+                                        ? NAN
+                                        : trace_tail(trace_of(test), value, p, q, df);
+               !std::isnan(exact)) {
+      row.p = exact;
     } else if (simulation.wanted || test == kRoy || std::isnan(tail)) {
       if (counts.size() == 0)
         counts = count_rejections(Matrix::Zero(q, p), df, statistics, simulation.seed, 0,
@@ -102,7 +112,21 @@ Tests run_tests(const Matrix& hypothesis, const Matrix& error_factor, double df,
   return tests;
 }
 
-std::array<double, 4> test_thresholds(const TestSizes& sizes, double alpha) {
+TestRow wilks_test(const Vector& roots, int responses, int rank, double df) {
+  const Approximation rule = approximation(kWilks, {responses, rank, df});
+  const double value = roots.array().log1p().sum();
+  const double f = rule.multiplier * std::expm1(value / rule.power);
+  return {std::exp(-value),
+          f,
+          rule.df1,
+          rule.df2,
+          f_sf(f, rule.df1, rule.df2),
+          wilks_tail(value, responses, rank, df),
+          0,
+          TestRow::kExact};
+}
+
+std::array<double, 4> test_thresholds(const TestSizes& sizes, double alpha, bool exact_traces) {
   const int p = sizes.responses, q = sizes.rank;
   require_pencil_sizes(p, q, sizes.df);
   require_level(alpha);
@@ -114,6 +138,11 @@ std::array<double, 4> test_thresholds(const TestSizes& sizes, double alpha) {
         rule.form == Approximation::kTrace ? std::min(p, q) * odds / (1 + odds) : odds;
   }
   if (sizes.large_sample_df > 0) return thresholds;
+  for (const int test : {kPillai, kHotelling}) {
+    const double exact =
+        exact_traces ? trace_threshold(trace_of(test), alpha, p, q, sizes.df) : NAN;
+    if (!std::isnan(exact)) thresholds[test] = exact;
+  }
   thresholds[kWilks] = wilks_threshold(alpha, p, q, sizes.df);
   thresholds[kRoy] = LargestRoot(p, q, sizes.df).isf(alpha);
   return thresholds;

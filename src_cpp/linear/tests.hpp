@@ -26,7 +26,7 @@ struct Tests {
 };
 
 struct TestSimulation {
-  bool wanted = false;  // otherwise only where no F approximation exists
+  bool wanted = false;  // for the traces; otherwise only where nothing else serves
   Count draws = 200000;
   std::uint64_t seed = 0;
 };
@@ -36,8 +36,11 @@ Tests run_tests(const Matrix& hypothesis, const Matrix& error_factor, double df,
                 double large_sample_df, const TestSimulation& simulation, Run& run);
 
 // The values past which each test rejects, with Wilks' statistic as minus its logarithm. NaN where
-// the test's approximation does not exist.
-std::array<double, 4> test_thresholds(const TestSizes& sizes, double alpha);
+// the test's approximation does not exist. Without `exact_traces`, those two go by their F.
+std::array<double, 4> test_thresholds(const TestSizes& sizes, double alpha, bool exact_traces);
+
+// That test alone, from some of the roots.
+TestRow wilks_test(const Vector& roots, int responses, int rank, double df);
 
 // Among draws first to last with H = (Z + mean)'(Z + mean) and E standard Wishart, how many pass
 // each row of thresholds.

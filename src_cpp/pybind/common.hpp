@@ -12,6 +12,7 @@ namespace conftube::bindings {
 
 namespace py = pybind11;
 using Array = py::array_t<double, py::array::c_style | py::array::forcecast>;
+using Codes = std::optional<py::array_t<Count, py::array::c_style | py::array::forcecast>>;
 
 // Calls work(run) without the GIL. The run takes it back now and then to look for Ctrl-C, and to
 // tell `progress`, unless that is None.

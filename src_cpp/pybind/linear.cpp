@@ -1,4 +1,5 @@
 #include "linear/least_squares.hpp"
+#include "linear/sandwich.hpp"
 #include "linear/tests.hpp"
 #include "pybind/common.hpp"
 #include "robust/rmvn.hpp"
@@ -16,6 +17,16 @@ void bind_linear(py::module_& module) {
                     "coefficients"_a = fit.coefficients, "error_factor"_a = fit.error_factor,
                     "dependent"_a = fit.dependent);
   });
+  module.def("cluster_scores", [](const MatrixView& basis, const MatrixView& residuals,
+                                  const Codes& codes, double power, int threads) {
+    const ClusteredFit fit{basis, residuals, codes ? codes->data() : nullptr, power};
+    Scores found = released(threads, [&](Run& run) { return cluster_scores(fit, run); });
+    return py::make_tuple(std::move(found.values), found.lone);
+  });
+  module.def("wilks_test", [](const Vector& roots, int responses, int rank, double df) {
+    const TestRow r = wilks_test(roots, responses, rank, df);
+    return py::make_tuple(r.statistic, r.f, r.df1, r.df2, r.p);
+  });
   module.def("solve_lower", solve_lower);
   module.def("solve_upper", solve_upper);
   module.def("tests", [](const Matrix& hypothesis, const Matrix& error_factor, double df,
@@ -31,8 +42,8 @@ void bind_linear(py::module_& module) {
     return py::make_tuple(tests.roots, rows);
   });
   module.def("test_thresholds",
-             [](int responses, int rank, double df, double large_df, double alpha) {
-               return test_thresholds({responses, rank, df, large_df}, alpha);
+             [](int responses, int rank, double df, double large_df, double alpha, bool exact) {
+               return test_thresholds({responses, rank, df, large_df}, alpha, exact);
              });
   module.def("robust_covariance", [](const MatrixView& rows, int method, int threads) {
     const RobustEstimate found = released(threads, [&](Run& run) {

@@ -13,7 +13,9 @@ enum Purpose : std::uint64_t {
   kTests,
   kData,
   kResample,
-  kFarTail
+  kFarTail,
+  kWild,
+  kShares
 };
 
 // Names a family of streams. Stream i of the family depends on this and on i alone.

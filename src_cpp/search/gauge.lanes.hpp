@@ -15,9 +15,25 @@ struct Score {
   LANE_INLINE Real value() const { return top / bottom; }
 };
 
+LANE_INLINE Real content_radius(const Gauge& gauge, const Real& t) {
+  const Real u = min(t, gauge.end) * (2 / gauge.end) - 1.0;
+  Real sum = gauge.polynomial[0];
+  for (int i = 1; i < Gauge::kTerms; ++i) sum = sum * u + gauge.polynomial[i];
+  return t + sum;
+}
+
+// Not inlined: it is long, and the other gauges should not pay for it.
+[[gnu::noinline]] inline Score content_score(const Gauge& gauge, const Real& error,
+                                             const Real& length) {
+  const Real top = content_radius(gauge, sqrt(error)),
+             bottom = content_radius(gauge, gauge.slope * sqrt(length));
+  return {top * top, bottom * bottom};
+}
+
 // From the error's square, which keeps its sign on one side, and the direction's.
 LANE_INLINE Score score(const Gauge& gauge, const Real& error, const Real& length) {
   if (gauge.kind == Gauge::kRatio) return {error, length};
+  if (gauge.kind == Gauge::kContent) return content_score(gauge, error, length);
   if (gauge.slope == 0) return {error, 1.0};
   const Real reach = with_sign_of(sqrt(abs(error)), error) + gauge.slope * sqrt(length);
   return {reach * abs(reach), 1.0};
@@ -31,6 +47,21 @@ struct Jet {
 inline Jet jet(const Gauge& gauge, const Real& size, const Real& length) {
   if (gauge.kind == Gauge::kReach)
     return {size + gauge.slope * length, 1.0, gauge.slope, 0.0, 0.0, 0.0};
+  if (gauge.kind == Gauge::kContent) {
+    // Differentiating r's own equation gives r' = tanh(t r).
+    const auto along = [&](const Real& t, Real& first, Real& second) {
+      const Real r = content_radius(gauge, t);
+      for (int lane = 0; lane < kLanes; ++lane) first[lane] = __builtin_tanh(t[lane] * r[lane]);
+      second = (1.0 - first * first) * (r + t * first);
+      return r;
+    };
+    Real s, ss, l, ll;
+    const Real top = along(size, s, ss), inverse = 1.0 / along(gauge.slope * length, l, ll);
+    l *= gauge.slope * inverse, ll *= gauge.slope * gauge.slope * inverse;
+    const Real value = top * inverse;
+    return {value,        s * inverse,      -value * l,
+            ss * inverse, -s * inverse * l, value * (2.0 * l * l - ll)};
+  }
   const Real inverse = 1.0 / length, value = size * inverse;
   return {
       value, inverse, -value * inverse, 0.0, -inverse * inverse, 2.0 * value * inverse * inverse};

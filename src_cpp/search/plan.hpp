@@ -10,11 +10,16 @@ namespace conftube {
 // What is made largest, from the size of the error at x and the length of x.
 struct Gauge {
   enum Kind {
-    kRatio,  // size / length
-    kReach,  // size + slope * length
+    kRatio,    // size / length
+    kReach,    // size + slope * length
+    kContent,  // r(size) / r(slope * length), where a unit normal about t lies within r(t) of zero
+               // with some chance
   };
   Kind kind = kRatio;
   double slope = 0;
+  // r(t) is t plus this polynomial in 2 min(t, end) / end - 1, highest power first.
+  static constexpr int kTerms = 17;
+  double end = 0, polynomial[kTerms] = {};
 };
 
 // How hard a surface is searched. Each effort goes on from the one before, with other starts.

@@ -2,6 +2,7 @@
 #include "simd/kernels.hpp"
 
 #include "critical/supremum.lanes.hpp"
+#include "critical/wild.lanes.hpp"
 #include "robust/passes.lanes.hpp"
 #include "spectral/pencil.lanes.hpp"
 #include "study/rejections.lanes.hpp"
@@ -28,6 +29,8 @@ constinit const Kernels table{NAME_OF(CONFTUBE_ISA),
                               levels,
                               fits,
                               moments,
-                              distances};
+                              distances,
+                              wild_draws,
+                              share_draws};
 
 }  // namespace conftube::CONFTUBE_ISA

@@ -5,6 +5,7 @@
 #include <vector>
 
 #include "critical/plan.hpp"
+#include "critical/wild_model.hpp"
 #include "random/key.hpp"
 #include "study/model.hpp"
 
@@ -35,6 +36,10 @@ struct Kernels {
                   double limit, Count first, Count last, double* out);
   void (*distances)(const double* z, Count n, const double* center, const Table& whitener,
                     Count first, Count last, double* out);
+  void (*wild_draws)(const WildModel&, const Table& points, bool one_sided, Key, Count first,
+                     Count last, double* out, double* moments);
+  void (*share_draws)(const Plan&, const ShareDraws&, Count first, Count last, double* heights,
+                      double* sines);
 };
 
 // The widest that this processor runs, unless the environment variable CONFTUBE_SIMD names one.

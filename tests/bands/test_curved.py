@@ -268,7 +268,7 @@ def test_on_random_formulas_no_witness_beats_the_search(seed):
     seen = np.array([witness.supremum(solution.whitener, each) for each in errors])
     assert np.mean((seen - found).clip(0)) <= 1e-3
     for each, height in zip(errors, found, strict=True):  # and some point's own row is that high
-        assert band._target.supremum(each @ band._target.root) >= height * (1 - 1e-4)
+        assert band._inner.family.supremum([each @ fit._inner.root]) >= height * (1 - 1e-4)
 
     points = pd.DataFrame(witness.numbers[::8], columns=list(ranges)).assign(g="u")
     listed = fit.band(ct.Points(points), tol=0.01).critical

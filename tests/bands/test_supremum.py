@@ -110,7 +110,7 @@ def test_a_dense_grid_never_exceeds_it_and_comes_close(cars, right, ranges, radi
         f"{options.pop('left', 'mpg')} ~ {right}", cars, weights="gear" if radius else None
     )
     band = fit.band(ct.Ellipsoid(radius) if radius else ct.Box(ranges), tol=10, **options)
-    target, grid = band._target, dense(ranges, (0, 20001, 161, 31)[len(ranges)])
+    target, grid = band._inner.family, dense(ranges, (0, 20001, 161, 31)[len(ranges)])
     if radius:
         polar, ball = dense({"r": (0, 1), "a": (0, 2 * np.pi)}, 201), target.domain.ball
         grid = pd.DataFrame(
@@ -121,26 +121,26 @@ def test_a_dense_grid_never_exceeds_it_and_comes_close(cars, right, ranges, radi
     rows = target.domain.design.rows({name: grid[name].to_numpy() for name in grid}, len(grid))
     on_grid = (
         np.column_stack(
-            [rows @ target.whitener, np.full((len(rows), int("future" in options)), 0.5**0.5)]
+            [rows @ fit._inner.whiteners[0], np.full((len(rows), int("future" in options)), 0.5**0.5)]
         )
-        / target.lengths(rows)[:, None]
+        / target.claim.widths(fit._inner.lengths(rows)[:, :1], 1.0, fit.df)
     )
-    errors = np.random.default_rng(0).normal(size=(48, on_grid.shape[1], len(target.root)))
+    errors = np.random.default_rng(0).normal(size=(48, on_grid.shape[1], len(fit._inner.root)))
     values = on_grid @ errors
     wanted = (values[..., 0] if "side" in options else np.linalg.norm(values, axis=2)).max(axis=1)
 
     def height(error):
         return lambda x: (
-            np.linalg.norm(x @ target._extended[1] @ error, axis=1) / target.lengths(x[:, :-1])
+            np.linalg.norm(x @ target._searched(target.quantity, 0)[1] @ error, axis=1) / target._widths(x, 0)
         )
 
     directions = target.directions()
     if directions.balls:  # its search stops at zero
         wanted = wanted.clip(0)
     if len(ranges) == 1 and "future" not in options:  # as for one data set, to the last digits
-        found = np.array([target.supremum(each @ target.root) for each in errors])
+        found = np.array([target.supremum([each @ fit._inner.root]) for each in errors])
     elif len(ranges) == 1:
-        found = np.array([target.exact_geometry.largest(0, height(each), each) for each in errors])
+        found = np.array([target.geometries()[0].largest(0, height(each), each) for each in errors])
     else:
         found = _core.suprema(directions, errors, 0)
     slack = 1e-9 if right.endswith("wt + hp") else 1e-7 if len(ranges) == 1 else 1e-4

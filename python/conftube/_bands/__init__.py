@@ -1,1 +1,1 @@
-"""Bands and tubes: a domain becomes directions, and directions a constant."""
+"""The four choices joined: an estimate, a quantity, a domain and a claim make a band."""

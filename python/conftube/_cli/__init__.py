@@ -5,7 +5,7 @@ from typing import Annotated, Any
 import typer
 
 import conftube
-from conftube._cli import band, compare, predict, report, studies, test, tools
+from conftube._cli import band, compare, laboratory, predict, repeated, report, studies, test, tools
 
 _MANNERS: dict[str, Any] = {
     "no_args_is_help": True,
@@ -18,9 +18,14 @@ app = typer.Typer(**_MANNERS)
 study = typer.Typer(**_MANNERS, help=studies.__doc__)
 for command in (
     band.band,
-    test.test,
-    predict.predict,
+    band.slope,
     compare.compare,
+    band.tolerance,
+    laboratory.calibrate,
+    laboratory.shelf_life,
+    test.test,
+    repeated.repeated,
+    predict.predict,
     report.report,
     tools.critical,
     tools.validate,

@@ -5,24 +5,27 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+import conftube as ct
 from conftube._cli.options import (
+    Along,
     At,
+    Average,
+    Errors,
     Formula,
     Input,
     Level,
-    Method,
     Over,
-    Seed,
+    Pointwise,
+    Search,
     Shape,
     Side,
-    Threads,
-    Tol,
     grouped,
+    names,
 )
 from conftube._cli.output import Output, critical_json
 from conftube._cli.places import read_at, read_over
 from conftube._errors import InputError
-from conftube._support.text import as_text
+from conftube._support.text import blocks_of
 
 
 @grouped
@@ -33,7 +36,8 @@ def compare(
     formula: Formula,
     *,
     by: Annotated[
-        str | None, Option(metavar="COLUMN", help="The column that names the groups.")
+        list[str] | None,
+        Option(metavar="COLUMN", help="The column that names the groups. Repeated, their cells."),
     ] = None,
     control: Annotated[
         str | None, Option(metavar="LEVEL", help="Compare each group with this one.")
@@ -46,59 +50,74 @@ def compare(
     margin: Annotated[
         float | None, Option(help="Say whether every difference stays within this.")
     ] = None,
+    tost: Annotated[bool, Option("--tost", help="Judge --margin by two one-sided tests.")] = False,
+    slope: Annotated[
+        str | None, Option(metavar="COVARIATE", help="Compare the slopes in this.")
+    ] = None,
+    average: Average = None,
+    pointwise: Pointwise = False,
     at: At = None,
-    method: Method = "auto",
-    tol: Tol = 1e-3,
-    seed: Seed = 0,
-    threads: Threads = None,
+    along: Along = None,
+    errors: Errors,
+    search: Search,
     output: Output,
     source: Input,
 ) -> None:
     """Where the regression functions of groups differ.
 
+    With --by in the formula, the groups are compared within that one model.
+
     \b
     Example:
       conftube compare examples/growth.csv "length ~ day + I(day^2)" --by diet --over observed
     """
-    from conftube._bands.critical import CriticalOptions
-    from conftube._bands.family import Claim
-    from conftube._compare.comparison import Comparison
-    from conftube._compare.groups import choose_pairs, named, read_groups
-    from conftube._search.crossings import can_search
+    from conftube._fitting.compare import Deferred
+    from conftube._fitting.separate import named
+    from conftube._report.answer import Section
+    from conftube._results.comparison import comparison_answer
 
-    if (by is None) == (len(files) == 1):
+    if (not by) == (len(files) == 1):
         raise InputError(
             "Give one file and the column of groups with --by, or a file for each group."
         )
+    if tost and margin is None:
+        raise InputError("--tost needs a --margin.")
     output.check(*files, *(at or []), *(over or []))
     tables = (
         source.read(files[0])
         if by
         else {name: source.read(path) for name, path in named(files).items()}
     )
-    groups = read_groups(formula, tables, by, source.weights, None)
-    result = Comparison(
-        groups,
-        choose_pairs(groups, pairs, control),
-        read_over(over, source, groups.together.design),
-        Claim.read(len(groups.root), side, shape),
-        CriticalOptions.read(level, None, method, tol, seed, threads),
+    result = ct.compare(
+        formula,
+        tables,
+        by if by and set(by) <= set(tables) else names(by),
+        Deferred(lambda design: read_over(over, source, design)),
+        control=control,
+        pairs=pairs,
+        level=level,
+        side=side,
+        shape=shape,
+        slope=slope,
+        average=names(average),
+        simultaneous=not pointwise,
+        weights=source.weights,
+        **search.options(),
+        **vars(errors),
     )
-    points, equivalence = read_at(at, source), None if margin is None else result.equivalent(margin)
+    points = read_at(at, source)
     table = functools.cache(lambda: result.at(points))
-
-    def text() -> str:
-        *first, conclusion = result._blocks()
-        extra = [
-            *([table()] if at else []),
-            *([] if equivalence is None else equivalence._blocks()),
-        ]
-        return as_text([*first, *extra, conclusion])
+    answer = comparison_answer(result, along, table() if at else None)
+    equivalence = None if margin is None else result.equivalent(margin, "tost" if tost else "band")
+    conclusion = answer.sentences[0]
+    if equivalence is not None:
+        answer.sentences.insert(0, blocks_of(equivalence)[0])
+        answer.sections.insert(0, Section("Equivalence", [equivalence.table]))
 
     def where() -> Any:
         try:
-            return result.where() if can_search(result._domain) else None
-        except InputError:  # they never end
+            return result.where()
+        except InputError:  # the domain is not a line, or they never end
             return None
 
     def content() -> dict[str, Any]:
@@ -110,7 +129,7 @@ def compare(
             "where": where(),
             "equivalence": None if equivalence is None else equivalence.table,
             "band": table(),
-            "conclusion": result._conclusion(),
+            "conclusion": conclusion,
         }
 
-    output.deliver(text, content, table, result.plot)
+    output.deliver(answer, content, table)

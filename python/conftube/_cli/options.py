@@ -30,7 +30,7 @@ Side = Annotated[str, Option(help="both, lower or upper.")]
 Future = Annotated[int | None, Option(metavar="M", help="For the mean of M new cases.")]
 Shape = Annotated[str, Option(help="hyperbolic or constant.")]
 Method = Annotated[str, Option(help="auto, exact or simulate.")]
-BandMethod = Annotated[str, Option(help="auto, exact, simulate or bootstrap.")]
+BandMethod = Annotated[str, Option(help="auto, exact, simulate, bootstrap or wild.")]
 Tol = Annotated[float, Option(help="The standard error wanted of a simulated constant.")]
 Seed = Annotated[int, Option(help="Of the random draws.")]
 Threads = Annotated[int | None, Option(help="By default, all.")]
@@ -42,13 +42,52 @@ Robust = Annotated[
     bool, Option("--robust", help="Set outlying rows aside, and infer by the bootstrap.")
 ]
 Json = Annotated[bool, Option("--json", help="Print strict JSON.")]
+Average = Annotated[
+    list[str] | None, Option(metavar="COLUMN", help="Average over this covariate. May be repeated.")
+]
+Pointwise = Annotated[bool, Option("--pointwise", help="Limits that hold at each point alone.")]
+Weight = Annotated[
+    str | None,
+    Option(help="Of a new case: a number, a column of the points, or a rule such as 1/x^2."),
+]
+Scale = Annotated[str | None, Option(help="original undoes a transform such as log(y).")]
+Along = Annotated[str | None, Option(metavar="COLUMN", help="The picture's horizontal axis.")]
+Content = Annotated[float | None, Option(help="The share of all cases to hold.")]
+
+
+@dataclass
+class Search:
+    method: BandMethod = "auto"
+    tol: Tol = 1e-3
+    seed: Seed = 0
+    threads: Threads = None
+
+    def options(self, robust: bool = False) -> dict[str, Any]:
+        """A robust fit has only the bootstrap, and what is printed says so."""
+        return vars(self) | ({"method": "bootstrap"} if robust and self.method == "auto" else {})
+
+
+@dataclass
+class Errors:
+    cov: Annotated[
+        str | None, Option(help="HC0 to HC3 for unequal variances; CR1 to CR3 with --cluster.")
+    ] = None
+    cluster: Annotated[
+        str | None, Option(metavar="COLUMN", help="Rows that share it may move together.")
+    ] = None
+    family: Annotated[str | None, Option(help="binomial or poisson.")] = None
+    trials: Annotated[
+        str | None, Option(metavar="COLUMN", help="For successes out of so many.")
+    ] = None
+    link: Annotated[str | None, Option(help="Such as probit or cloglog.")] = None
 
 
 @dataclass
 class Input:
-    weights: Annotated[str | None, Option(metavar="COLUMN", help="For weighted least squares.")] = (
-        None
-    )
+    weights: Annotated[
+        str | None,
+        Option(metavar="COLUMN", help="For weighted least squares; or a rule such as 1/x^2."),
+    ] = None
     sheet: Annotated[str | None, Option(help="A sheet's name, or its number from 1.")] = None
     encoding: Annotated[str | None, Option(help="Such as cp1252.")] = None
     sep: Annotated[str | None, Option(help="A character, or tab, space or aligned.")] = None
@@ -88,12 +127,15 @@ class Input:
             print(printable(f"Reading {path}, guessed: {guessed}."), file=sys.stderr)
         return table
 
-    def fit(self, path: str, formula: str, robust: bool = False) -> "ct.Fit":
+    def fit(
+        self, path: str, formula: str, robust: bool = False, errors: Errors | None = None
+    ) -> "ct.Fit":
         return ct.fit(
             formula,
             self.read(path),
             weights=self.weights,
             method="robust" if robust else "least-squares",
+            **vars(errors or Errors()),
         )
 
 
@@ -127,3 +169,15 @@ def numbers(text: str, name: str) -> list[Any]:
         return [int(each) if each.strip().isdecimal() else float(each) for each in text.split(",")]
     except ValueError:
         raise InputError(f"{name} takes numbers with commas between them; got '{text}'.") from None
+
+
+def names(stated: list[str] | None) -> list[str] | None:
+    """From a repeated flag, or from "a,b"."""
+    return [each.strip() for text in stated for each in text.split(",")] if stated else None
+
+
+def number_or_text(text: str | None) -> Any:
+    try:
+        return None if text is None else float(text)
+    except ValueError:
+        return text

@@ -7,10 +7,13 @@ from typing import Any
 import conftube as ct
 from conftube._cli.options import Input, numbers
 from conftube._errors import InputError
+from conftube._support.text import Facade, inner
 
 
-def read_over(stated: list[str] | None, source: Input, design: Any) -> Any:
-    """The design tells a covariate called "points" from the keyword, and a level from a range."""
+def read_over(stated: list[str] | None, source: Input, model: Any) -> Any:
+    """A fit or its design tells a covariate called "points" from the keyword, and a level from a
+    range."""
+    design = inner(model).data.design if isinstance(model, Facade) else model
     if not stated:
         return None
     factors = {name: v.levels for name, v in design.variables.items() if v.levels is not None}
@@ -64,3 +67,19 @@ def read_at(stated: list[str] | None, source: Input) -> Any:
                 name, _, piece = piece.partition("=")
             columns.setdefault(name.strip(), []).append(piece.strip())
     return {name: values if len(values) > 1 else values[0] for name, values in columns.items()}
+
+
+def read_limits(stated: list[str]) -> dict[str, tuple[float | None, float | None]]:
+    """From "conv=80:" and "act=55:60"."""
+    found = {}
+    for text in stated:
+        name, _, value = (part.strip() for part in text.rpartition("="))
+        if not name or value.count(":") != 1 or name in found:
+            raise InputError(
+                f"Cannot read --meets {text}. Name each response once, as in conv=80: or act=55:60."
+            )
+        low, high = (
+            numbers(end, "--meets")[0] if end.strip() else None for end in value.split(":")
+        )
+        found[name] = (low, high)
+    return found

@@ -1,13 +1,12 @@
 """conftube report."""
 
-import shlex
-import sys
 from typing import Annotated
 
 from typer import Option
 
 from conftube._cli.options import (
-    BandMethod,
+    Along,
+    Errors,
     File,
     Formula,
     Future,
@@ -15,13 +14,14 @@ from conftube._cli.options import (
     Level,
     Over,
     Robust,
-    Seed,
+    Search,
     Shape,
     Side,
-    Threads,
-    Tol,
+    Weight,
     grouped,
+    number_or_text,
 )
+from conftube._cli.output import write_report
 from conftube._cli.places import read_over
 
 
@@ -30,17 +30,19 @@ def report(
     file: File,
     formula: Formula,
     *,
-    out: Annotated[str, Option(metavar="FILE", help="The page to write.")] = "report.html",
+    out: Annotated[
+        str, Option("--out", "--report", metavar="FILE", help="The page to write.")
+    ] = "report.html",
     over: Over = None,
     level: Level = 0.95,
     side: Side = "both",
     future: Future = None,
     shape: Shape = "hyperbolic",
-    method: BandMethod = "auto",
+    weight: Weight = None,
     robust: Robust = False,
-    tol: Tol = 1e-3,
-    seed: Seed = 0,
-    threads: Threads = None,
+    along: Along = None,
+    errors: Errors,
+    search: Search,
     source: Input,
 ) -> None:
     """One page to hand to a colleague. Its band is over the observed ranges, unless told.
@@ -49,21 +51,22 @@ def report(
     Example:
       conftube report examples/mtcars.csv "mpg + qsec ~ wt" --out report.html
     """
-    from conftube._report import write_report
+    from conftube._fitting.overview import overview
+    from conftube._results.band import band_answer
     from conftube._support.files import require_writable
 
     require_writable(out, file, *(each.removeprefix("points=") for each in over or []))
-    fit = source.fit(file, formula, robust)
+    fit = source.fit(file, formula, robust, errors)
+    domain = read_over(over or ["observed"], source, fit)
     options = {
-        "over": read_over(over or ["observed"], source, fit._solution.design),
-        "method": method,
+        "over": domain,
         "level": level,
         "side": side,
         "future": future,
         "shape": shape,
-        "tol": tol,
-        "seed": seed,
-        "threads": threads,
+        "weight": number_or_text(weight),
     }
-    write_report(fit, out, options, shlex.join(["conftube", *sys.argv[1:]]))
+    write_report(
+        overview(fit, options | search.options(), lambda band: band_answer(band, along)), out
+    )
     print(f"Wrote {out}")

@@ -6,6 +6,7 @@ Example:
 """
 
 import contextlib
+import logging
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Annotated, Any
@@ -31,7 +32,6 @@ from conftube._cli.output import Output
 from conftube._cli.places import read_at, read_over
 from conftube._errors import InputError
 from conftube._support.extras import need
-from conftube._support.text import table_text
 
 Errors = Annotated[str, Option(help="normal, mixture, t or lognormal.")]
 Alpha = Annotated[str, Option(metavar="FLOAT", help="The size of the tests.")]
@@ -57,29 +57,40 @@ class Execution:
             table = study(
                 **settings, client=client, **({} if self.runs is None else {"runs": self.runs})
             )
-        output.deliver(
-            lambda: _text(table),
-            lambda: {"study": table},
-            lambda: table,
+        from conftube._report.answer import Answer, Section
+
+        cutoffs = {"cutoffs": table.attrs["cutoffs"]} if "cutoffs" in table.attrs else {}
+        blocks = [*_blocks(table), *(f"Cutoffs of the tests: {each}." for each in cutoffs.values())]
+        title = f"A study of {study.__name__}"
+        answer = Answer(
+            title,
+            [],
+            [],
+            [Section(title, blocks)],
+            "",
             lambda: ct.study.plot(table),
+            None,
+            [f"Data sets were simulated with seed {self.seed}."],
         )
+        output.deliver(answer, lambda: {"study": table, **cutoffs}, lambda: table)
 
     def _client(self) -> Any:
         if self.scheduler is None:
             return contextlib.nullcontext()
         distributed = need("distributed", "cluster", "--scheduler")
+        logging.disable(logging.CRITICAL)  # its tracebacks would bury our one message
         try:
-            return distributed.Client(self.scheduler, timeout=10)
+            return contextlib.closing(distributed.Client(self.scheduler, timeout=10))
         except (OSError, ValueError) as error:
             raise InputError(
                 f"Cannot reach a Dask scheduler at {self.scheduler}: {error}"
             ) from None
 
 
-def _text(table: Any) -> str:
+def _blocks(table: Any) -> list[Any]:
     """Rates get a column for each test, which makes the table a quarter as long."""
     if "rate" not in table:
-        return table_text(table)
+        return [table]
     keys = [name for name in table.columns[:-2] if name != "test"]
     wide = (
         table.pivot_table("rate", keys, "test", sort=False)
@@ -87,10 +98,7 @@ def _text(table: Any) -> str:
         .reset_index()
         .rename_axis(columns=None)
     )
-    return (
-        f"{wide.to_string(index=False, na_rep='-')}\n\nRejection rates; standard errors are at "
-        f"most {table['stderr'].max():.2g}."
-    )
+    return [wide, f"Rejection rates; standard errors are at most {table['stderr'].max():.2g}."]
 
 
 def _pilot(file: str | None, formula: str | None, source: Input) -> Any:
@@ -154,6 +162,13 @@ def coverage(
     shape: Shape = "hyperbolic",
     at: At = None,
     critical: Annotated[str | None, Option(metavar="FLOAT", help="Try this constant.")] = None,
+    spread: Annotated[
+        str | None, Option(metavar="RULE", help="Each row's true relative spread, such as 1+x.")
+    ] = None,
+    cluster: Annotated[
+        str | None, Option(metavar="COLUMN", help="Rows that share it truly move together.")
+    ] = None,
+    correlation: Annotated[float, Option(help="Within a cluster.")] = 0.5,
     execution: Execution,
     output: Output,
     source: Input,
@@ -170,12 +185,15 @@ def coverage(
         ct.study.coverage,
         output,
         design=fit,
-        over=read_over(over, source, fit._solution.design),
+        over=read_over(over, source, fit),
         level=numbers(level, "--level"),
         errors=errors.split(","),
         kind=kind.split(","),
         side=side.split(","),
         future=future,
+        spread=spread,
+        cluster=cluster,
+        correlation=correlation,
         shape=shape.split(","),
         at=read_at(at, source),
         critical=critical and numbers(critical, "--critical"),
@@ -228,5 +246,5 @@ def power(
         responses=responses,
         rank=rank,
         terms=terms,
-        over=fit and read_over(over or ["observed"], source, fit._solution.design),
+        over=fit and read_over(over or ["observed"], source, fit),
     )

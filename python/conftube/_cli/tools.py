@@ -9,7 +9,7 @@ from typer import Exit, Option
 
 import conftube as ct
 from conftube._cli.options import Json, Level, Method, Seed, Side, Threads, Tol
-from conftube._cli.output import critical_json
+from conftube._cli.output import Report, critical_json, write_report
 from conftube._errors import InputError
 from conftube._support.text import as_text
 
@@ -36,6 +36,7 @@ def critical(
     tol: Tol = 1e-3,
     seed: Seed = 0,
     threads: Threads = None,
+    report: Report = None,
     json: Json = False,
 ) -> None:
     """A critical constant from sizes alone.
@@ -47,8 +48,8 @@ def critical(
     """
     import numpy as np
 
-    from conftube._bands.critical import CriticalOptions, find_critical
-    from conftube._bands.family import Claim
+    from conftube._claims.critical import CriticalOptions, find_critical
+    from conftube._report.answer import Answer
     from conftube._search.directions import BallSet, BoxSet, Directions
     from conftube._support import checks, limits
     from conftube._tables.write import to_json
@@ -64,12 +65,17 @@ def critical(
         )
     else:
         directions.balls.append(BallSet(center, ellipsoid * axes))
-    request = CriticalOptions.read(level, given, method, tol, seed, threads)
-    found = find_critical(Claim.read(p, side, "hyperbolic").mark(directions), p, df, request)[0]
+    options = CriticalOptions.read(level, given, method, tol, seed, threads)
+    directions.one_sided = bool(checks.choice(side, "side", ("both", "lower", "upper")))
+    if directions.one_sided and p > 1:
+        raise InputError("A one-sided band needs one response: a tube has no upper or lower side.")
+    found = find_critical(directions, p, df, options)[0]
     root = found.value**2 / df
     scale = (
         f"\nOn the scale of the largest root, c^2 / df = {root:.6g}" if math.isfinite(df) else ""
     )
+    if report is not None:
+        write_report(Answer("A critical constant", [f"{found}{scale}"]), report)
     print(to_json({**critical_json(found), "root": root}) if json else f"{found}{scale}")
 
 
@@ -93,6 +99,7 @@ def validate(
     ] = 1.0,
     seed: Seed = 0,
     threads: Threads = None,
+    report: Report = None,
     json: Json = False,
 ) -> None:
     """Check this installation against published values and simulated data.
@@ -104,43 +111,39 @@ def validate(
       conftube validate
     """
     from conftube import _validate
+    from conftube._report.answer import Answer, Section
     from conftube._tables.write import to_json
 
     runs = runs if runs is not None else 1_000_000 if long else 50_000
     tables = _validate.validate(runs, seed, threads, scale_constants, long)
     failures = sum(int((~table["passed"]).sum()) for table in tables.values())
     total = sum(map(len, tables.values()))
-    if json:
-        print(
-            to_json(
-                {
-                    "version": ct.__version__,
-                    "build": _validate.build(),
-                    "runs": runs,
-                    **tables,
-                    "passed": not failures,
-                }
-            )
-        )
-    else:
-        print(
-            as_text(
-                [
-                    f"conftube {ct.__version__} ({_validate.build()}), seed {seed}",
-                    "Published values",
-                    tables["published"],
-                    f"Coverage of 95% bands and tubes, in {runs:,} data sets each",
-                    tables["coverage"].round(4),
-                    "Curved domains, by a witness that shares no code with the search",
-                    tables["curved"].round(4),
-                    f"Level of the exact 5% tests, in {runs:,} data sets each",
-                    tables["levels"].round(4),
-                    f"FAILED: {failures} of {total} checks."
-                    if failures
-                    else f"All {total} checks passed.",
-                ]
-            )
-        )
+    verdict = (
+        f"FAILED: {failures} of {total} checks." if failures else f"All {total} checks passed."
+    )
+    titles = {
+        "published": "Published values",
+        "coverage": f"Coverage of 95% bands and tubes, in {runs:,} data sets each",
+        "curved": "Curved domains, by a witness that shares no code with the search",
+        "claims": "Slopes, differences, shares of cases and calibration, at 95%",
+        "levels": f"Level of the exact 5% tests, in {runs:,} data sets each",
+    }
+    heading = f"conftube {ct.__version__} ({_validate.build()}), seed {seed}"
+    blocks = [
+        block
+        for key, title in titles.items()
+        for block in (title, tables[key].round(6 if key == "published" else 4))
+    ]
+    if report is not None:
+        write_report(Answer("Validation", [verdict], [], [Section(heading, blocks)]), report)
+    content = {
+        "version": ct.__version__,
+        "build": _validate.build(),
+        "runs": runs,
+        **tables,
+        "passed": not failures,
+    }
+    print(to_json(content) if json else as_text([heading, *blocks, verdict]))
     if failures:
         raise Exit(1)
 

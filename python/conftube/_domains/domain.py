@@ -1,19 +1,19 @@
 """A domain, read against the variables of one fit."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from conftube._domains.stated import Box, Ellipsoid, Points
+from conftube._domains.ranges import range_text
 from conftube._errors import InputError
-from conftube._model.data import Data
 from conftube._model.design import Design
-from conftube._model.points import NewPoints, new_points
+from conftube._model.points import WEIGHT, NewPoints
 from conftube._model.solution import upper_factor
 from conftube._model.variables import Values, Variable
-from conftube._support import checks, limits
+from conftube._support import limits
 from conftube._support.checks import Array
 from conftube._support.text import counted, figure, listed
 
@@ -29,16 +29,69 @@ class Ball:
 
 @dataclass
 class Domain:
+    """A variable with neither a range nor levels plays no part, or stands at its `held` value."""
+
     design: Design
     ranges: dict[str, tuple[float, float]]  # around the ball or the points, if there are any
     levels: dict[str, list[int]]
     everywhere: bool = False
     ball: Ball | None = None
     points: NewPoints | None = None
+    held: dict[str, float] = field(default_factory=dict)
+    cells: list[dict[str, int]] | None = None  # if not every combination of levels is in it
     moving: list[str] = field(init=False)
 
     def __post_init__(self) -> None:
         self.moving = [name for name, (low, high) in self.ranges.items() if low < high]
+
+    @property
+    def variables(self) -> dict[str, Variable]:
+        return {
+            n: v for n, v in self.design.variables.items() if n in self.ranges or n in self.levels
+        }
+
+    @property
+    def is_bounded(self) -> bool:
+        return bool(np.isfinite(list(self.ranges.values())).all())
+
+    @property
+    def is_line(self) -> bool:
+        """One covariate moves, and all else stands still."""
+        single = all(len(codes) == 1 for codes in self.levels.values())
+        return self.points is None and len(self.moving) == 1 and single
+
+    def keeping(self, names: Collection[str]) -> "Domain":
+        """Its shadow on these variables."""
+        if set(self.variables) <= set(names):
+            return self
+        ball, kept = self.ball, [j for j, name in enumerate(self.moving) if name in names]
+        if ball is not None:
+            ball = (
+                Ball(ball.center[kept], upper_factor(ball.axes[:, kept]), ball.radius)
+                if len(kept) > 1
+                else None
+            )
+        levels = {name: codes for name, codes in self.levels.items() if name in names}
+        found = replace(
+            self,
+            ranges={n: r for n, r in self.ranges.items() if n in names},
+            levels=levels,
+            ball=ball,
+        )
+        if self.points is not None:
+            found.points = replace(self.points, variables=found.variables)
+        if self.cells is not None:
+            shadows = dict.fromkeys(
+                tuple(cell[name] for name in levels) for cell in self.combinations()
+            )
+            found.cells = [dict(zip(levels, each, strict=True)) for each in shadows]
+        return found
+
+    def pinned(self, numbers: dict[str, float], codes: dict[str, int]) -> "Domain":
+        """The box around it, with these variables at one value each."""
+        ranges = self.ranges | {name: (value, value) for name, value in numbers.items()}
+        levels = self.levels | {name: [code] for name, code in codes.items()}
+        return Domain(self.design, ranges, levels, held=self.held, cells=self.cells)
 
     def middle(self, name: str) -> float:
         """The value in range that is nearest to the data's mean."""
@@ -63,6 +116,8 @@ class Domain:
 
     def combinations(self) -> list[dict[str, int]]:
         """Each way of choosing the factors' levels."""
+        if self.cells is not None:
+            return [c for c in self.cells if all(c[n] in codes for n, codes in self.levels.items())]
         sizes = list(map(len, self.levels.values()))
         limits.within(
             math.prod(sizes),
@@ -83,7 +138,23 @@ class Domain:
         }
         for name in self.ranges:
             found[name] = np.full(count, numbers[name] if name in numbers else self.middle(name))
+        for name, value in self.held.items():
+            found[name] = np.full(count, value)
+        for name in variables.keys() - found.keys():
+            found[name] = variables[name].any_value(count)
         return found
+
+    def located(self, points: NewPoints) -> NewPoints:
+        """Checked to lie inside, with the held values, and with the weights of listed points."""
+        self._require_inside(points)
+        values = points.values | {
+            name: np.full(points.count, at)
+            for name, at in self.held.items()
+            if name not in points.variables
+        }
+        if self.points is not None and WEIGHT in self.points.values:
+            values[WEIGHT] = self._nearest(points)[WEIGHT]
+        return replace(points, values=values)
 
     def holds(self, points: NewPoints) -> Array:
         """A point just outside counts if rounding may have put it there, and changed no term."""
@@ -92,6 +163,10 @@ class Domain:
         for name, codes in self.levels.items():
             given = points.values[name].codes
             inside &= np.isin(given, codes) & (given == nearest[name].codes)
+        if self.cells is not None and self.levels:
+            known = {tuple(cell[name] for name in self.levels) for cell in self.cells}
+            cells = zip(*(points.values[name].codes.tolist() for name in self.levels), strict=True)
+            inside &= np.array([each in known for each in cells], dtype=bool)
         for name in self.ranges:
             gaps = np.abs(points.values[name] - nearest[name])
             inside &= gaps <= self._slack(name)
@@ -101,7 +176,7 @@ class Domain:
             inside &= np.linalg.norm(np.linalg.solve(self.ball.axes.T, gaps.T), axis=0) <= 1 + 1e-9
         if (doubtful := np.flatnonzero(inside & moved)).size:
             here = {name: values[doubtful] for name, values in points.values.items()}
-            there = {name: values[doubtful] for name, values in nearest.items()}
+            there = here | {name: nearest[name][doubtful] for name in self.variables}
             centre = {
                 name: np.full(len(doubtful), np.mean(self.view(name))) for name in self.ranges
             }
@@ -131,8 +206,8 @@ class Domain:
         chosen = KDTree(coordinates(self.points)).query(coordinates(points), p=np.inf)[1]
         return {name: values[chosen] for name, values in self.points.values.items()}
 
-    def require_inside(self, points: NewPoints) -> None:
-        if not self.everywhere and not (inside := self.holds(points)).all():
+    def _require_inside(self, points: NewPoints) -> None:
+        if (self.cells or not self.everywhere) and not (inside := self.holds(points)).all():
             raise InputError(
                 f"The point {points.text(int(inside.argmin()))} is outside the domain: the band "
                 f"holds only {self.text()}. Widen the domain with over=."
@@ -147,14 +222,16 @@ class Domain:
             min(most // 4 + 1, int(most ** (1 / max(len(self.moving), 1)))),
         )
         side -= self.ball is not None and side > 2 and side % 2 == 0
-        shape = [*map(len, self.levels.values()), *[side] * len(self.moving)]
+        cells = None if self.cells is None else self.combinations()
+        sizes = list(map(len, self.levels.values())) if cells is None else [len(cells)]
+        shape = [*sizes, *[side] * len(self.moving)]
         if math.prod(shape) <= max(20_000, most):
             places = np.indices(shape).reshape(len(shape), math.prod(shape))
         else:
             places = np.random.default_rng(0).integers(
                 np.array(shape)[:, None], size=(len(shape), max(most, 2000))
             )
-        unit = places[len(self.levels) :].T / (side - 1)
+        unit = places[len(sizes) :].T / (side - 1)
         if self.ball is None:
             ends = np.array([self.view(name) for name in self.moving]).reshape(-1, 2)
             numbers = ends[:, 0] * (1 - unit) + ends[:, 1] * unit
@@ -162,12 +239,18 @@ class Domain:
             cube = 2 * unit - 1
             shrink = np.abs(cube).max(axis=1) / np.maximum(np.linalg.norm(cube, axis=1), 1e-300)
             numbers = self.ball.center + (cube * shrink[:, None]) @ self.ball.axes
-        codes = {name: np.array(self.levels[name])[places[i]] for i, name in enumerate(self.levels)}
+        if cells is None:
+            codes = {
+                name: np.array(own)[places[i]] for i, (name, own) in enumerate(self.levels.items())
+            }
+        else:
+            codes = {name: np.array([c[name] for c in cells])[places[0]] for name in self.levels}
         values = self.values(len(unit), codes, dict(zip(self.moving, numbers.T, strict=True)))
-        return NewPoints(self.design, values, len(unit))
+        return NewPoints(self.design, values, len(unit), self.variables)
 
     def text(self) -> str:
-        variables = self.design.variables
+        """Checkpoints hold this text, so its wording must not change."""
+        variables = self.variables
         if self.points is not None:
             return f"at the {counted(self.points.count, 'listed point')}"
         if self.everywhere or not variables:
@@ -184,117 +267,11 @@ class Domain:
             phrases.append(
                 f"every level of {name}" if len(codes) == len(levels) else f"{name} = {chosen}"
             )
-        return f"for {listed(phrases, quote='')}"
+        return f"for {listed(phrases, quote='')}{self._cells_text()}"
 
-
-def range_text(variable: Variable, low: float, high: float) -> str:
-    return _between(variable.name, low, high, variable.text(low), variable.text(high))
-
-
-def inner_range_text(
-    variable: Variable, low: float, high: float, domain: tuple[float, float]
-) -> str:
-    """Rounded inward, so that the claim holds at every value that the words include."""
-    ends = [
-        variable.text(end) if end in domain or low == high else variable.inward(end, other)
-        for end, other in ((low, high), (high, low))
-    ]
-    return _between(variable.name, low, high, *ends)
-
-
-def _between(name: str, low: float, high: float, start: str, end: str) -> str:
-    if low == -math.inf:
-        return f"every {name}" if high == math.inf else f"{name} up to {end}"
-    if high == math.inf:
-        return f"{name} from {start} on"
-    return f"{name} = {start}" if low == high else f"{name} from {start} to {end}"
-
-
-def read_domain(data: Data, over: Any) -> Domain:
-    design = data.design
-    variables = design.variables
-    numbers = {name: v for name, v in variables.items() if v.levels is None}
-    ranges = dict.fromkeys(numbers, (-math.inf, math.inf))
-    levels = {
-        name: list(range(len(v.levels))) for name, v in variables.items() if v.levels is not None
-    }
-    if over is None or (isinstance(over, Ellipsoid) and over.radius == math.inf):
-        return Domain(design, ranges, levels, everywhere=True)
-    if isinstance(over, str) and over == "observed":
-        return Domain(design, {name: (v.low, v.high) for name, v in numbers.items()}, levels)
-    if isinstance(over, Box | dict):
-        for name, stated in (over.ranges if isinstance(over, Box) else over).items():
-            if name not in variables:
-                raise checks.unknown("covariate", name, variables)
-            if name in numbers:
-                ranges[name] = read_range(variables[name], stated)
-            else:
-                levels[name] = read_levels(variables[name], stated)
-        return Domain(design, ranges, levels)
-    if isinstance(over, Points):
-        points = new_points(design, over.table)
-        if points.count == 0:
-            raise InputError("The table of points has no rows.")
-        ranges = {name: (points.values[name].min(), points.values[name].max()) for name in numbers}
-        levels = {name: np.unique(points.values[name].codes).tolist() for name in levels}
-        return Domain(design, ranges, levels, points=points)
-    if isinstance(over, Ellipsoid):
-        return _ellipsoid(data, list(numbers), levels, over.radius)
-    raise InputError(f"over must be None, 'observed', a Box, an Ellipsoid or Points; got {over!r}.")
-
-
-def _items(stated: Any) -> list[Any]:
-    return list(stated) if hasattr(stated, "__len__") and not isinstance(stated, str) else [stated]
-
-
-def read_levels(variable: Variable, stated: Any) -> list[int]:
-    if not (items := _items(stated)):
-        raise InputError(f"Pick at least one level of '{variable.name}'.")
-    return sorted({(variable.levels or ()).index(variable.level(item)) for item in items})
-
-
-def read_range(variable: Variable, stated: Any) -> tuple[float, float]:
-    items = _items(stated)
-    if len(items) not in (1, 2) or isinstance(stated, set):
-        raise InputError(
-            f"'{variable.name}' is a number, so give it one value or a range (low, high); got "
-            f"{stated!r}. For separate values, use Points, or write C({variable.name}) in the "
-            "formula."
-        )
-    low = -math.inf if items[0] is None else variable.number(items[0])
-    high = math.inf if items[-1] is None else variable.number(items[-1])
-    if low > high:
-        raise InputError(
-            f"The range of '{variable.name}' has its ends swapped: put the lower first, as in "
-            f"({variable.text(high)}, {variable.text(low)})."
-        )
-    if low == high and math.isinf(low):
-        raise InputError(f"'{variable.name}' cannot be pinned at infinity.")
-    return low, high
-
-
-def _ellipsoid(data: Data, names: list[str], levels: dict[str, list[int]], radius: float) -> Domain:
-    if not names:
-        raise InputError("An Ellipsoid needs a numeric covariate, and this formula has none.")
-    numbers = np.column_stack([data.values[name] for name in names])
-    center = np.average(numbers, axis=0, weights=data.weights)
-    total = len(numbers) if data.weights is None else data.weights.sum()
-    root = upper_factor(data.weighted(numbers - center)) / math.sqrt(total)
-    spreads = np.linalg.norm(root, axis=0)
-    for j, name in enumerate(names):
-        if j >= len(root) or abs(root[j, j]) <= 1e-13 * (spreads[j] + abs(center[j])):
-            raise InputError(
-                f"The covariates have no ellipsoid: '{name}' is constant or depends on the "
-                "others. Use a Box."
-            )
-    ranges = {
-        name: (c - radius * s, c + radius * s)
-        for name, c, s in zip(names, center, spreads, strict=True)
-    }
-    axes = radius * root
-    return Domain(
-        data.design,
-        ranges,
-        levels,
-        ball=Ball(center, axes, radius) if len(names) > 1 and radius > 0 else None,
-    )
+    def _cells_text(self) -> str:
+        if self.cells is None or (count := len(self.combinations())) == math.prod(
+            map(len, self.levels.values())
+        ):
+            return ""
+        return f", in the {counted(count, 'combination')} of levels that occur in the data"

@@ -9,7 +9,7 @@ import pandas as pd
 
 from conftube import _core
 from conftube._errors import InputError, warn
-from conftube._inference.hypotheses import independent_rows, read_hypothesis
+from conftube._inference.hypotheses import as_solution, independent_rows, read_hypothesis
 from conftube._inference.regions import cutoff, inflated_level, residual_distances
 from conftube._inference.tests import interval_table
 from conftube._model.solution import Solution
@@ -64,10 +64,16 @@ def resample(
             )
 
     kept, screening = solution.kept, solution.screening
+    x, start, factor = data.x[:, kept], solution.coefficients[kept], solution.factor[:, kept]
+    y = data.y if kind == "cases" else data.times(solution.coefficients)
+    if screening is not None and screening.levelled is not None:
+        factor = factor @ np.linalg.lstsq(x, screening.levelled[0])[0]
+        x, start = screening.levelled
+        y = x @ start + (solution.residuals() if kind == "cases" else 0)
     coefficients, covariances, redrawn = _core.refits(
         KINDS.index(kind),
-        data.weighted(data.x[:, kept]),
-        data.weighted(data.y) if kind == "cases" else data.times(solution.coefficients),
+        data.weighted(x),
+        data.weighted(y) if kind == "cases" else y,
         root if kind == "parametric" else pool,
         None if screening is None else [kept.index(j) for j in screening.columns],
         draws,
@@ -80,7 +86,7 @@ def resample(
             f"another reason, and {'was' if redrawn == 1 else 'were'} drawn again to make up "
             f"{draws:,}."
         )
-    effects = solution.factor[:, kept] @ (coefficients - solution.coefficients[kept])
+    effects = factor @ (coefficients - start)
     return Resamples(effects, covariances, None, redrawn)
 
 
@@ -156,7 +162,7 @@ class Bootstrap(Result):
     ) -> BootstrapTest:
         """Takes a hypothesis as ``Fit.test`` does."""
         solution, level = self._solution, checks.level(level)
-        stated = read_hypothesis(solution, getattr(hypothesis, "_solution", hypothesis), M, C)
+        stated = read_hypothesis(solution, as_solution(hypothesis), M, C)
         kept, _ = independent_rows(solution, stated)
         values = stated.left[kept] @ np.nan_to_num(self.coef)
         if stated.right is None:

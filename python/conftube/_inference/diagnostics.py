@@ -1,13 +1,14 @@
 """How far each case lies from the fit, and how much it moves it."""
 
 import math
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from conftube import _core
 from conftube._errors import InputError, warn
-from conftube._inference.regions import residual_distances
+from conftube._inference.regions import cutoff, inflated_level, residual_distances
 from conftube._inference.robust import estimate
 from conftube._model.solution import Solution
 
@@ -47,3 +48,29 @@ def diagnostics(solution: Solution) -> pd.DataFrame:
     )
     table["outlier"] = ~kept | (table["robust_distance"] > chi_quantile(0.975, p))
     return table
+
+
+def plot_cases(solution: Solution, kind: str, ax: Any, level: float) -> Any:
+    from conftube._plots.diagnostics import Cases, plot_diagnostics
+
+    data, table, p = solution.data, diagnostics(solution), len(solution.responses)
+    classical, robust = table["distance"].to_numpy(), table["robust_distance"].to_numpy()
+    # Among very many rows some lie far out by chance; only those beyond that are named.
+    distances = np.fmax(classical, robust)
+    beyond = int((distances > chi_quantile(1 - min(0.025, 1 / len(data)), p)).sum())
+    far, share = np.argsort(-distances)[: min(5, beyond)], inflated_level(level, p, len(data))
+    observed, residuals = data.y + data.known(), solution.residuals()
+    cases = Cases(
+        solution.responses,
+        observed - residuals,
+        observed,
+        data.weighted(residuals),
+        data.weights is not None,
+        np.ones(len(data), dtype=bool) if solution.screening is None else solution.screening.kept,
+        classical,
+        robust,
+        dict(zip(far.tolist(), data.case_names(far), strict=True)),
+        level,
+        (cutoff(classical, share), cutoff(robust, share), chi_quantile(share, p)),
+    )
+    return plot_diagnostics(cases, kind, ax)

@@ -2,7 +2,7 @@
 
 import itertools
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from conftube._errors import InputError
 from conftube._model.solution import Solution
 from conftube._support import checks
 from conftube._support.checks import Array
-from conftube._support.text import listed
+from conftube._support.text import Facade, inner, listed
 
 
 @dataclass
@@ -25,14 +25,21 @@ class Hypothesis:
     right: Array | None = None  # M
     # Where L was made from it: orthonormal rows, with L = rotation times the design's factor.
     rotation: Array | None = None
+    note: str = ""
+    terms: tuple[str, ...] = ()  # of the formula, if it names whole ones
 
     def target(self, responses: int) -> Array:
         shape = (len(self.left), responses if self.right is None else self.right.shape[1])
         return np.broadcast_to(0.0 if self.constant is None else self.constant, shape)
 
 
+def as_solution(stated: Any) -> Any:
+    """A fit stands for its solution; anything else for itself."""
+    return inner(stated).solution if isinstance(stated, Facade) else stated
+
+
 def read_hypothesis(solution: Solution, stated: Any, M: Any = None, C: Any = None) -> Hypothesis:
-    hypothesis = _read_left(solution, stated)
+    hypothesis = stated if isinstance(stated, Hypothesis) else _read_left(solution, stated)
     if M is not None:
         if isinstance(M, pd.DataFrame | pd.Series) and set(M.index) == set(solution.responses):
             M = M.loc[solution.responses]
@@ -79,7 +86,7 @@ def _read_left(solution: Solution, stated: Any) -> Hypothesis:
             raise checks.unknown("coefficient", name, design.names)
         stated = stated.reindex(columns=design.names, fill_value=0)
     left = checks.matrix(stated, "L", columns=len(design.names))
-    return Hypothesis("LB = 0", [_combination(row, design.names) for row in left], left)
+    return Hypothesis("LB = 0", [combination(row, design.names) for row in left], left)
 
 
 def _squeezed(name: str) -> str:
@@ -106,12 +113,14 @@ def of_terms(solution: Solution, names: list[str]) -> Hypothesis:
         columns += [j for j in found if j not in columns]
     title = f"{listed(names, quote='')} = 0"
     left = np.eye(len(design.names))[columns]
+    terms = tuple(term for term, own in design.terms.items() if own and set(own) <= set(columns))
+    terms = terms if sum(len(design.terms[term]) for term in terms) == len(columns) else ()
     if solution.inestimable(left):  # the terms may still add something, if less than their width
         others = [j for j in range(len(design.names)) if j not in columns]
         added = beyond(solution, solution.factor[:, others], solution.factor[:, columns], title)
         if len(added.left):
-            return added
-    return Hypothesis(title, [design.names[j] for j in columns], left)
+            return replace(added, terms=terms)
+    return Hypothesis(title, [design.names[j] for j in columns], left, terms=terms)
 
 
 def beyond(solution: Solution, before: Array, added: Array, title: str) -> Hypothesis:
@@ -124,8 +133,23 @@ def beyond(solution: Solution, before: Array, added: Array, title: str) -> Hypot
 
 
 def of_rotation(solution: Solution, rotation: Array, title: str) -> Hypothesis:
-    labels = [f"contrast {i + 1}" for i in range(len(rotation))]
-    return Hypothesis(title, labels, rotation @ solution.factor, rotation=rotation)
+    """Its rows are recombined so that each reads as plainly as it can, which is their echelon
+    form."""
+    left, row = rotation @ solution.factor, 0
+    sizes = np.linalg.norm(solution.factor, axis=0)
+    left = left / np.where(sizes > 0, sizes, 1)
+    for j in range(left.shape[1]):
+        if row < len(left) and np.abs(left[row:, j]).max() > 1e-8:
+            best = row + np.abs(left[row:, j]).argmax()
+            left[[row, best]] = left[[best, row]]
+            pivot = left[row] / left[row, j]
+            left -= np.outer(left[:, j], pivot)
+            left[row], row = pivot, row + 1
+    left = np.where(np.abs(left) > 1e-10, left, 0) * sizes
+    left /= left[np.arange(len(left)), (left != 0).argmax(axis=1)][:, None]
+    return Hypothesis(
+        title, [combination(each, solution.design.names) for each in left], left, rotation=rotation
+    )
 
 
 def _of_smaller_fit(solution: Solution, smaller: Solution) -> Hypothesis:
@@ -203,13 +227,14 @@ def _of_equations(solution: Solution, text: str) -> Hypothesis:
     left = checks.matrix(found.constraint_matrix, "The hypothesis")
     constant = np.asarray(found.constraint_values, dtype=float)[:, None]
     return Hypothesis(
-        text, [_combination(row, names) for row in left], left, constant if constant.any() else None
+        text, [combination(row, names) for row in left], left, constant if constant.any() else None
     )
 
 
-def _combination(row: Array, names: list[str]) -> str:
+def combination(row: Array, names: list[str]) -> str:
     pieces = [
-        f"{'-' if weight < 0 else '+'} {'' if abs(weight) == 1 else f'{abs(weight):.4g}*'}{name}"
+        f"{'-' if weight < 0 else '+'} "
+        f"{'' if abs(abs(weight) - 1) < 1e-12 else f'{abs(weight):.4g}*'}{name}"
         for weight, name in zip(row, names, strict=True)
         if weight
     ]

@@ -1,6 +1,7 @@
 """Intervals and ellipsoids at single points."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -11,9 +12,9 @@ from conftube import _core
 from conftube._errors import InputError, warn
 from conftube._model.points import NewPoints, new_points
 from conftube._model.solution import Solution
-from conftube._support import checks, limits
+from conftube._support import checks
 from conftube._support.checks import Array
-from conftube._support.text import Result, figure, listed, percent
+from conftube._support.text import Result, figure
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -32,6 +33,11 @@ class Region(Result):
     _title: str = "Region"
     _side: str = "both"
     _solution: Solution | None = None  # whose residuals the picture shows
+    _doubts: Callable[[], list[str]] = list
+
+    @property
+    def cautions(self) -> list[str]:
+        return self._doubts()
 
     @property
     def volume(self) -> float:
@@ -72,11 +78,26 @@ class Region(Result):
         """The ellipse for each pair of responses, over the residuals moved to its centre."""
         from conftube._plots.ellipses import plot_region
 
-        return plot_region(self, responses, ax)
+        center = self.center.to_numpy()
+        cloud = (
+            np.empty((0, len(center)))
+            if self._solution is None
+            else center + self._solution.residuals()
+        )
+        return plot_region(
+            self.to_frame(),
+            self.radius**2 * self.shape.to_numpy(),
+            cloud,
+            self._title,
+            self.cautions,
+            responses,
+            ax,
+        )
 
     def _blocks(self) -> list[Any]:
         return [
             f"{self._title}\nRadius {figure(self.radius)}, volume {figure(self.volume)}",
+            *(f"Caution: {each}" for each in self.cautions),
             self.to_frame(),
         ]
 
@@ -96,23 +117,10 @@ def region_about(
     return Region(pd.Series(center, index), pd.DataFrame(shape, names, names), float(radius), *rest)
 
 
-def batch_variance(future: Any, weight: Any) -> float:
-    """Of the mean of the future responses, in units of the error covariance."""
-    weight = checks.positive(weight, "weight")
-    return (
-        0.0 if future is None else 1 / (checks.whole(future, "future", most=limits.BATCH) * weight)
-    )
-
-
-def subject(responses: list[str], future: int | None) -> str:
-    names = listed(responses, quote="")
-    if future is None:
-        return f"the true mean of {names}"
-    return f"a new case's {names}" if future == 1 else f"the mean of {future} new cases' {names}"
-
-
 def pointwise_constant(level: float, responses: int, df: float) -> float:
     """Student's t for one response, and Hotelling's T for several."""
+    if math.isinf(df):
+        return math.sqrt(_core.f_isf(1 - level, responses, df) * responses)
     rest = df - responses + 1
     return math.sqrt(_core.f_isf(1 - level, responses, rest) * responses * df / rest)
 
@@ -139,10 +147,7 @@ def cutoff(distances: Array, share: float) -> float:
     return math.sqrt(np.quantile(np.square(distances), share))
 
 
-def _locate(solution: Solution, points: NewPoints) -> tuple[Array, Array]:
-    """The estimates and x'Vx, with a warning where that is extrapolation."""
-    rows = points.rows()
-    solution.require_estimable(rows, "The prediction")
+def warn_of_extrapolation(solution: Solution, points: NewPoints, rows: Array) -> None:
     leverage = np.square(rows @ solution.whitener).sum(axis=1)
     if (far := np.flatnonzero(leverage > solution.leverage.max() * (1 + 1e-7))).size:
         more = f", and so are {len(far) - 1:,} more points" if len(far) > 1 else ""
@@ -150,30 +155,6 @@ def _locate(solution: Solution, points: NewPoints) -> tuple[Array, Array]:
             f"Predicting at {points.text(far[0])} is extrapolation{more}: its leverage, "
             f"{leverage[far[0]]:.3g}, is above any in the data ({solution.leverage.max():.3g})."
         )
-    return rows @ solution.coefficients, leverage
-
-
-def predict(solution: Solution, new: Any, future: Any, level: float, weight: float) -> pd.DataFrame:
-    level, extra = checks.level(level), batch_variance(future, weight)
-    data = solution.data
-    points = (
-        NewPoints(data.design, data.values, len(data.x))
-        if new is None
-        else new_points(data.design, new)
-    )
-    estimate, leverage = _locate(solution, points)
-    if solution.screening is None:
-        solution.require_error_df("An interval")
-        half = pointwise_constant(level, 1, solution.df) * np.sqrt(
-            np.outer(leverage + extra, np.diag(solution.sigma))
-        )
-    else:
-        warn(
-            "A robust fit has no exact intervals, so only its estimates are given. For limits, "
-            "use fit.band(method='bootstrap')."
-        )
-        half = np.full_like(estimate, np.nan)
-    return points.limits_table(solution.responses, estimate, estimate - half, estimate + half)
 
 
 def one_point(solution: Solution, point: Any) -> NewPoints:
@@ -181,30 +162,3 @@ def one_point(solution: Solution, point: Any) -> NewPoints:
     if points.count != 1:
         raise InputError(f"A region is for one point; got {points.count}.")
     return points
-
-
-def region(
-    solution: Solution, point: Any, future: Any, level: float, method: str, weight: float
-) -> Region:
-    nonparametric = checks.choice(method, "method", ("normal", "nonparametric"))
-    level, extra = checks.level(level), batch_variance(future, weight)
-    solution.require_error_covariance("A region")
-    points, responses = one_point(solution, point), solution.responses
-    estimate, leverage = _locate(solution, points)
-    if nonparametric:
-        if future not in (None, 1):
-            raise InputError(
-                "The nonparametric region is for one new case; leave future out, or use "
-                "method='normal'."
-            )
-        covariance, distances = residual_distances(solution.data.weighted(solution.residuals()))
-        future, shape = 1, covariance / weight
-        radius = cutoff(distances, inflated_level(level, len(responses), len(distances)))
-    else:
-        solution.require_least_squares("The normal-theory region")
-        shape = solution.sigma * (leverage[0] + extra)
-        radius = pointwise_constant(level, len(responses), solution.df)
-    kind = "nonparametric, large-sample" if nonparametric else "exact for normal errors"
-    place = f" at {points.text(0)}" if points.values else ""
-    title = f"{percent(level)} region for {subject(responses, future)}{place} ({kind})"
-    return region_about(responses, estimate[0], shape, radius, title, "both", solution)

@@ -118,8 +118,23 @@ def robust_solution(data: Data) -> Solution:
         and len(np.unique(data.x[:, j])) > 2
     ]
     names = [design.names[j] for j in screened] + data.responses
-    kept = estimate(np.hstack([data.x[:, screened], data.y]), names)[2]
-    solution = solve(data, Screening(kept, screened))
+    grouped = [j for j in whole.kept if j not in screened and design.names[j] != "Intercept"]
+    x = data.x[:, whole.kept].copy()
+    own = [whole.kept.index(j) for j in screened]
+    y = data.y
+    if grouped:
+        x[:, own], y = _without_groups(data, grouped, x[:, own]), _without_groups(data, grouped, y)
+        if any(len(design.products[j]) > 1 for j in grouped):  # groups may have slopes of their own
+            found = _least_absolute(x, data.y)
+            y = data.y - x @ found + x[:, own] @ found[own]
+    for _ in range(3 if grouped else 1):
+        kept = estimate(np.hstack([x[:, own], y]), names)[2]
+        found = np.linalg.lstsq(x[kept], data.y[kept])[0]
+        if grouped and np.linalg.matrix_rank(x[kept]) == whole.rank:
+            y = data.y - x @ found + x[:, own] @ found[own]
+    levelled = np.zeros_like(found)
+    levelled[own] = found[own]
+    solution = solve(data, Screening(kept, screened, (x, levelled) if grouped else None))
     if lost := [design.names[j] for j in whole.kept if j not in solution.kept]:
         raise InputError(
             f"The robust fit set aside every row that could estimate {listed(lost)}: that group "
@@ -128,6 +143,29 @@ def robust_solution(data: Data) -> Solution:
     if note := unscreened_note(solution):
         warn(note)
     return solution
+
+
+def _without_groups(data: Data, grouped: list[int], columns: Array) -> Array:
+    """Less the medians of each term's cells, in turn (after Hubert and Rousseeuw 1997)."""
+    design, left = data.design, pd.DataFrame(columns)
+    terms = [own for own in design.terms.values() if own and set(own) & set(grouped)]
+    cells = [np.unique(data.x[:, own], axis=0, return_inverse=True)[1].ravel() for own in terms]
+    cells = [codes for codes, own in zip(cells, terms, strict=True) if codes.max() <= len(own) * 2]
+    for codes in cells * (4 if len(cells) > 1 else 1):
+        left = left - left.groupby(codes).transform("median")
+    # Only what the model's own columns span may be taken out.
+    spanning = data.x[:, [*grouped, *design.terms.get("Intercept", [])]]
+    return columns - spanning @ np.linalg.lstsq(spanning, columns - left.to_numpy())[0]
+
+
+def _least_absolute(x: Array, y: Array) -> Array:
+    """By reweighting: it is only a start."""
+    found = np.linalg.lstsq(x, y)[0]
+    for j in [*range(y.shape[1])] * 25:
+        sizes = np.abs(y[:, j] - x @ found[:, j])
+        roots = np.maximum(sizes, 1e-3 * sizes.mean()) ** -0.5
+        found[:, j] = np.linalg.lstsq(x * roots[:, None], y[:, j] * roots)[0]
+    return found
 
 
 def unscreened_note(solution: Solution) -> str:
@@ -142,5 +180,5 @@ def unscreened_note(solution: Solution) -> str:
         return ""
     return (
         f"Indicator columns would make half of the rows singular, so {listed(left_out)} took no "
-        "part in choosing the rows, though they are in the fit."
+        "part in choosing the rows: their effects were taken out first. They are in the fit."
     )

@@ -6,12 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from conftube import _core
-from conftube._inference.regions import pointwise_constant
 from conftube._inference.robust import unscreened_note
-from conftube._inference.tests import interval_table
 from conftube._model.solution import Solution
-from conftube._support import checks, limits
 from conftube._support.checks import Array
 from conftube._support.text import as_html, as_text, counted, listed
 
@@ -33,7 +29,7 @@ class Summary(str):
         return self._html
 
 
-def _without_aliased(solution: Solution, values: Array) -> Array:
+def without_aliased(solution: Solution, values: Array) -> Array:
     masked = values.copy()
     masked[solution.aliased] = np.nan
     return masked
@@ -41,40 +37,12 @@ def _without_aliased(solution: Solution, values: Array) -> Array:
 
 def by_term(solution: Solution, values: Array) -> pd.DataFrame:
     return pd.DataFrame(
-        _without_aliased(solution, values), solution.design.names, solution.responses
+        without_aliased(solution, values), solution.design.names, solution.responses
     )
 
 
 def by_response(solution: Solution, values: Array) -> pd.DataFrame:
     return pd.DataFrame(values, solution.responses, solution.responses)
-
-
-def standard_errors(solution: Solution) -> Array:
-    errors = np.outer(np.linalg.norm(solution.whitener, axis=1), np.sqrt(np.diag(solution.sigma)))
-    return _without_aliased(solution, errors if solution.screening is None else errors * np.nan)
-
-
-def _by_response_and_term(solution: Solution) -> pd.MultiIndex:
-    return pd.MultiIndex.from_product(
-        [solution.responses, solution.design.names], names=["response", "term"]
-    )
-
-
-def covariance(solution: Solution) -> pd.DataFrame:
-    solution.require_least_squares("The usual covariance")
-    limits.within(solution.coefficients.size**2, limits.CELLS, "Cells in the covariance")
-    whitener, index = _without_aliased(solution, solution.whitener), _by_response_and_term(solution)
-    return pd.DataFrame(np.kron(solution.sigma, whitener @ whitener.T), index, index)
-
-
-def intervals(solution: Solution, level: float) -> pd.DataFrame:
-    solution.require_least_squares("A t interval")
-    solution.require_error_df("An interval")
-    half = pointwise_constant(checks.level(level), 1, solution.df) * standard_errors(solution)
-    estimate = _without_aliased(solution, solution.coefficients)
-    return interval_table(
-        solution.design.names, solution.responses, estimate, estimate - half, estimate + half
-    )
 
 
 def cross_products(solution: Solution) -> dict[str, pd.DataFrame]:
@@ -100,19 +68,6 @@ def log_likelihood(solution: Solution) -> float:
     return float(jacobian - n * (p * math.log(2 * math.pi * math.e) + log_determinant)) / 2
 
 
-def coefficient_table(solution: Solution) -> pd.DataFrame:
-    estimate = _without_aliased(solution, solution.coefficients).ravel(order="F")
-    table = pd.DataFrame({"estimate": estimate}, _by_response_and_term(solution))
-    if solution.screening is not None:
-        return table
-    errors = standard_errors(solution).ravel(order="F")
-    with np.errstate(all="ignore"):
-        t = estimate / errors
-        return table.assign(
-            stderr=errors, t=t, p=[_core.f_sf(square, 1, solution.df) for square in t * t]
-        )
-
-
 def aliasing_note(solution: Solution) -> str:
     names = [solution.design.names[j] for j in solution.aliased]
     return (
@@ -121,14 +76,14 @@ def aliasing_note(solution: Solution) -> str:
     )
 
 
-def notes(solution: Solution) -> list[str]:
+def notes(solution: Solution, errors_needed: bool = True) -> list[str]:
     data, found = solution.data, []
     if len(data.dropped):
         zero = " or a weight of zero" if data.weights is not None else ""
         found.append(f"{counted(len(data.dropped), 'row')} dropped for missing values{zero}.")
     if solution.aliased:
         found.append(aliasing_note(solution))
-    if solution.df == 0:
+    if solution.df == 0 and errors_needed:
         found.append(
             "No error degrees of freedom are left, so there are no standard errors, tests or bands."
         )
@@ -141,19 +96,3 @@ def notes(solution: Solution) -> list[str]:
         found.append("Exact tests and bands do not apply to a robust fit; the bootstrap does.")
         found.append(unscreened_note(solution))
     return [note for note in found if note]
-
-
-def summary_blocks(solution: Solution) -> list[Any]:
-    weighted = "" if solution.data.weights is None else ", weighted"
-    sizes = (
-        f"{counted(solution.nobs, 'row')}{weighted}, {counted(solution.df, 'error degree')} of "
-        "freedom"
-    )
-    spread = pd.DataFrame(
-        {"residual sd": np.sqrt(np.diag(solution.sigma)), "R squared": r_squared(solution)}
-    )
-    return [
-        "\n".join([str(solution.design.formula), sizes, *notes(solution)]),
-        coefficient_table(solution),
-        spread,
-    ]

@@ -9,8 +9,11 @@ import pandas as pd
 
 from conftube import _core
 from conftube._errors import InputError
+from conftube._inference.canonical import Canonical
 from conftube._inference.hypotheses import Hypothesis, independent_rows
 from conftube._model.solution import Solution, upper_factor
+from conftube._plots.picture import Axis, Forest, Picture, limits_in
+from conftube._report.answer import figure_of
 from conftube._support import checks
 from conftube._support.checks import Array
 from conftube._support.text import Result, counted, percent
@@ -69,13 +72,18 @@ class Test(Result):
             self._errors = _combined_errors(solution, right)
         self.hypothesis, self.df, self._labels = hypothesis.title, solution.df, hypothesis.labels
 
+        self._solution, self._right, self._note, self._terms = (
+            solution,
+            right,
+            hypothesis.note,
+            hypothesis.terms,
+        )
+        self._estimate = hypothesis.left @ solution.coefficients @ right
+        self._lengths = np.linalg.norm(hypothesis.left @ solution.whitener, axis=1)
         if hypothesis.rotation is not None:
-            self._estimate = self._effect = hypothesis.rotation @ solution.effects @ right
-            self._lengths = np.ones(len(self._effect))
+            self._effect = hypothesis.rotation @ solution.effects @ right
         else:
             kept, factor = independent_rows(solution, hypothesis)
-            self._estimate = hypothesis.left @ solution.coefficients @ right
-            self._lengths = np.linalg.norm(hypothesis.left @ solution.whitener, axis=1)
             departure = self._estimate - hypothesis.target(len(solution.responses))
             self._effect = _core.solve_lower(factor.T, departure[kept])
         self.rank = len(self._effect)
@@ -137,13 +145,17 @@ class Test(Result):
             pd.Index(self._names, name="response"),
         )
 
-    def _critical_root(self, level: float) -> float:
-        at = np.array([checks.level(level)])
-        return float(_core.root_law(len(self._names), self.rank, self.df, "ppf", at)[0])
+    @cached_property
+    def canonical(self) -> Canonical:
+        """The combinations of the responses along which the hypothesis fails, and how many
+        matter."""
+        return Canonical(
+            self._solution, self._right, self._names, self._effect, self._errors, self._terms
+        )
 
     def intervals(self, level: float = 0.95) -> pd.DataFrame:
         """Intervals for the entries of LBM that go with Roy's test, and hold all at once."""
-        half = np.sqrt(self._critical_root(level)) * np.outer(
+        half = np.sqrt(_critical_root(self, level)) * np.outer(
             self._lengths, np.linalg.norm(self._errors, axis=0)
         )
         return interval_table(
@@ -155,19 +167,47 @@ class Test(Result):
 
     def plot(self, responses: Any = None, level: float = 0.95, ax: Any = None) -> "Figure":
         """Hypothesis and error ellipses. Roy's test rejects if H sticks out of E anywhere."""
-        from conftube._plots.ellipses import plot_tests
-
-        return plot_tests([self], responses, level, ax)
+        return plot_ellipses([self], responses, level, ax)
 
     def _blocks(self) -> list[Any]:
         heading = (
             f"Test of {self.hypothesis} (rank {self.rank}, {counted(self.df, 'error degree')} of "
             "freedom)"
         )
-        blocks = [heading, self.table]
+        blocks = [
+            *filter(None, [heading, self._note]),
+            self.table if len(self._names) > 1 else as_one_f(self.table),
+        ]
         if len(self._names) > 1:
             blocks += ["Each response alone", self.univariate]
         return [*blocks, f"Simultaneous {percent(0.95)} intervals (Roy)", self.intervals()]
+
+
+def as_one_f(table: pd.DataFrame) -> pd.DataFrame:
+    """With one response the four tests are one."""
+    rows = table.iloc[2::4][["F", "df1", "df2", "p"]]
+    return rows.droplevel("test") if rows.index.nlevels > 1 else rows.reset_index(drop=True)
+
+
+def rows_of(test: Test) -> list[tuple[Any, ...]]:
+    return vars(test)["_rows"]
+
+
+def _critical_root(test: Test, level: float) -> float:
+    at = np.array([checks.level(level)])
+    return float(_core.root_law(len(test.E), test.rank, test.df, "ppf", at)[0])
+
+
+def plot_ellipses(tests: list[Test], responses: Any, level: float, ax: Any) -> "Figure":
+    from conftube._plots.ellipses import plot_tests
+
+    if not isinstance(tests[0], Test) or (len(tests[0].E) == 1 and responses is None):
+        return plot_intervals(tests, level, ax)
+    shapes = {
+        each.hypothesis: each.H.to_numpy() / (each.df * _critical_root(each, level))
+        for each in tests
+    }
+    return plot_tests(tests[0].E / tests[0].df, shapes, level, responses, ax)
 
 
 def interval_table(
@@ -192,3 +232,21 @@ def _combined_errors(solution: Solution, right: Array) -> Array:
             "each other. Leave some out."
         )
     return factor
+
+
+def plot_intervals(tests: list[Any], level: float, ax: Any) -> Any:
+    table = pd.concat([each.intervals(level) for each in tests]).reset_index()
+    panels = [
+        Forest(
+            Axis(str(name)),
+            list(own["term"][:60]),
+            *limits_in(own[:60]),
+            f"{percent(level)} limits",
+            "",
+            [(0, "")],
+        )
+        for name, own in table.groupby("response", sort=False)
+    ]
+    return figure_of(
+        Picture("Intervals", "Those of each hypothesis hold all at once.", list(panels[:12])), ax
+    )

@@ -33,6 +33,8 @@ class Data:
     dropped: pd.Index
     source: dict[str, str]  # the file's name, and what was guessed in reading it
     weight_rule: Expression | None = None  # the column or the arithmetic that gave the weights
+    frame: pd.DataFrame | None = None  # the table's other columns
+    taken: Array | None = None  # its rows among those of the data that it was taken from
 
     def __len__(self) -> int:
         return len(self.y)
@@ -86,6 +88,7 @@ class Data:
             index=self.index[rows],
             held=None if self.held is None else self.held[rows],
             y=self.y[rows],
+            taken=rows,
             weights=None if self.weights is None else self.weights[rows],
         )
 
@@ -238,6 +241,7 @@ def make_data(
         table.index[missing],
         source,
         rule,
+        table.iloc[:, [j for j, name in enumerate(table.columns) if name not in values][:200]],
     )
 
 

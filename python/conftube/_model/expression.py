@@ -112,7 +112,7 @@ class Expression:
         """A copy that has learnt nothing from data. It `may_centre` if the model would be the
         same."""
         twin = copy.copy(self)
-        twin._states, twin._kinds, twin.may_centre = {}, kinds, may_centre
+        twin._states, twin._kinds, twin.may_centre = {}, kinds, may_centre  # noqa: SLF001
         return twin
 
     def __call__(self, values: Mapping[str, Any]) -> Any:
@@ -123,6 +123,9 @@ class Expression:
     def numbers_among(self, names: tuple[str, ...]) -> tuple[str, ...]:
         """All of them, unless none is a number that can move."""
         return names if any(self._kinds[name].levels is None for name in names) else ()
+
+    def supplies(self, function: str) -> bool:
+        return function in self._supplied
 
     def column_named(self, node: ast.expr) -> str | None:
         return self._headers.get(node.id) if isinstance(node, ast.Name) else None

@@ -28,6 +28,8 @@ class Screening:
 
     kept: Array
     columns: list[int]  # of the design, that took part in the choice
+    # With groups: the design less their medians, and coefficients for it that leave them out.
+    levelled: tuple[Array, Array] | None = None
 
 
 @dataclass

@@ -121,6 +121,14 @@ class Variable:
             return series.to_numpy(dtype=float)
         return np.array([self.number(value) for value in series], dtype=float)
 
+    def any_value(self, count: int) -> Any:
+        """One that the data hold, for a variable that plays no part."""
+        return (
+            np.full(count, self.low)
+            if self.levels is None
+            else self.from_codes(np.zeros(count, int))
+        )
+
     def from_codes(self, codes: Array) -> pd.Categorical:
         return pd.Categorical.from_codes(codes, dtype=self.categories)
 

@@ -1,1 +1,1 @@
-"""Pictures. matplotlib and plotly load only when one is drawn."""
+"""Draws pictures that are given as plain data. It knows no result."""

@@ -1,12 +1,10 @@
 """Response, residual, DD and chi-square quantile plots."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from conftube._inference.diagnostics import chi_quantile, diagnostics
-from conftube._inference.regions import cutoff, inflated_level
-from conftube._model.solution import Solution
 from conftube._plots import style
 from conftube._plots.style import BLUE, GREEN, GREY, ORANGE, RED, label
 from conftube._support import checks
@@ -14,26 +12,27 @@ from conftube._support.checks import Array
 from conftube._support.text import percent
 
 KINDS = ("response", "residual", "dd", "qq")
-_MOST_LABELS, _MOST_RESPONSES = 5, 11
+_MOST_RESPONSES = 11
 
 
-class _Cases:
-    def __init__(self, solution: Solution, level: float) -> None:
-        self.solution, self.level, self.table = solution, level, diagnostics(solution)
-        self.residuals = solution.residuals()
-        self.fitted = solution.data.y - self.residuals
-        self.classical, self.robust = (
-            self.table["distance"].to_numpy(),
-            self.table["robust_distance"].to_numpy(),
-        )
-        # Among very many rows some lie far out by chance; only those beyond that are named.
-        far = np.fmax(self.classical, self.robust)
-        limit = chi_quantile(1 - min(0.025, 1 / len(far)), len(solution.responses))
-        self.far = np.argsort(-far)[: min(_MOST_LABELS, int((far > limit).sum()))]
+@dataclass
+class Cases:
+    """A fit's rows, as its diagnostic pictures need them."""
+
+    responses: list[str]
+    fitted: Array
+    observed: Array
+    residuals: Array  # weighted, if the fit is
+    weighted: bool
+    kept: Array
+    classical: Array  # distances
+    robust: Array
+    far: dict[int, str]  # the rows to name
+    level: float
+    cutoffs: tuple[float, float, float]  # nonparametric, semiparametric and normal
 
     def scatter(self, ax: Any, x: Array, y: Array) -> None:
-        screening = self.solution.screening
-        kept = np.ones(len(x), dtype=bool) if screening is None else screening.kept
+        kept = self.kept
         style.scatter(ax, x[kept], y[kept])
         if not kept.all():
             style.scatter(
@@ -47,7 +46,7 @@ class _Cases:
             )
         places = np.column_stack([(each - each.min()) / (np.ptp(each) or 1) for each in (x, y)])
         taken: list[Array] = []
-        for row, name in zip(self.far, self.solution.data.case_names(self.far), strict=True):
+        for row, name in self.far.items():
             gaps = [np.abs(places[row] - other) for other in taken]
             if not any(across < 0.03 * min(len(name), 16) and up < 0.045 for across, up in gaps):
                 taken.append(places[row])
@@ -64,18 +63,18 @@ class _Cases:
                 )
 
     def response(self, ax: Any, j: int) -> None:
-        name = self.solution.responses[j]
-        self.scatter(ax, self.fitted[:, j], self.solution.data.y[:, j])
+        name = self.responses[j]
+        self.scatter(ax, self.fitted[:, j], self.observed[:, j])
         ax.axline((self.fitted[0, j],) * 2, slope=1, color=BLUE, lw=1)
         ax.set(title="Response plot", xlabel=label(f"fitted {name}"), ylabel=label(name, 30))
 
     def residual(self, ax: Any, j: int) -> None:
-        self.scatter(ax, self.fitted[:, j], self.solution.data.weighted(self.residuals)[:, j])
+        self.scatter(ax, self.fitted[:, j], self.residuals[:, j])
         ax.axhline(0, color=BLUE, lw=1)
-        weighted = "" if self.solution.data.weights is None else "weighted "
+        weighted = "weighted " * self.weighted
         ax.set(
             title="Residual plot",
-            xlabel=label(f"fitted {self.solution.responses[j]}"),
+            xlabel=label(f"fitted {self.responses[j]}"),
             ylabel=f"{weighted}residual",
         )
 
@@ -94,23 +93,18 @@ class _Cases:
                 transform=ax.transAxes,
             )
             return
-        p, level = len(self.solution.responses), percent(self.level)
-        share = inflated_level(self.level, p, len(self.robust))
+        level = percent(self.level)
         self.scatter(ax, self.classical, self.robust)
         ax.axline((0, 0), slope=1, color=GREY, lw=0.8)
-        ax.axvline(
-            cutoff(self.classical, share), color=BLUE, lw=1.1, label=f"nonparametric {level} cutoff"
-        )
+        ax.axvline(self.cutoffs[0], color=BLUE, lw=1.1, label=f"nonparametric {level} cutoff")
         ax.axhline(
-            cutoff(self.robust, share),
+            self.cutoffs[1],
             color=ORANGE,
             lw=1.1,
             ls="--",
             label=f"semiparametric {level} cutoff",
         )
-        ax.axhline(
-            chi_quantile(share, p), color=GREEN, lw=1.3, ls=":", label=f"normal {level} cutoff"
-        )
+        ax.axhline(self.cutoffs[2], color=GREEN, lw=1.3, ls=":", label=f"normal {level} cutoff")
 
     def qq(self, ax: Any, _: int) -> None:
         from scipy.special import chdtri
@@ -118,7 +112,7 @@ class _Cases:
         ranks = self.classical.argsort().argsort()
         self.scatter(
             ax,
-            chdtri(len(self.solution.responses), 1 - (ranks + 0.5) / len(ranks)),
+            chdtri(len(self.responses), 1 - (ranks + 0.5) / len(ranks)),
             self.classical**2,
         )
         ax.axline((0, 0), slope=1, color=BLUE, lw=1)
@@ -130,9 +124,9 @@ class _Cases:
 
 
 @style.styled
-def plot_diagnostics(solution: Solution, kind: str, ax: Any, level: float) -> Any:
+def plot_diagnostics(cases: Cases, kind: str, ax: Any) -> Any:
     checks.choice(kind, "kind", (*KINDS, "all"))
-    cases, p = _Cases(solution, checks.level(level)), len(solution.responses)
+    p = len(cases.responses)
     cells = [(each, j) for j in range(min(p, _MOST_RESPONSES)) for each in KINDS[:2]] + [
         (each, 0) for each in KINDS[2:]
     ]

@@ -4,10 +4,9 @@ import itertools
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from conftube._errors import InputError
-from conftube._inference.regions import Region
-from conftube._inference.tests import Test
 from conftube._plots import style
 from conftube._plots.style import BLUE, COLOURS, GREY, label
 from conftube._support import checks
@@ -33,13 +32,17 @@ def _pairs(names: list[str], wanted: Any, ax: Any) -> list[list[int]]:
 
 
 @style.styled
-def plot_region(region: Region, responses: Any, ax: Any) -> Any:
-    names, center = list(region.center.index), region.center.to_numpy()
-    cloud = (
-        np.empty((0, len(names)))
-        if region._solution is None
-        else center + region._solution.residuals()
-    )
+def plot_region(
+    bounds: pd.DataFrame,
+    shape: Array,
+    cloud: Array,
+    caption: str,
+    cautions: list[str],
+    responses: Any,
+    ax: Any,
+) -> Any:
+    """`bounds` has each response's estimate and limits; `cloud` the residuals, moved there."""
+    names, center = list(bounds["response"]), bounds["estimate"].to_numpy()
     if len(names) == 1:
         figure, axes = style.panels(1, ax)
         axes[0].hist(
@@ -49,43 +52,44 @@ def plot_region(region: Region, responses: Any, ax: Any) -> Any:
             alpha=0.5,
             label="estimate + residuals",
         )
-        low, high = np.nan_to_num(region.bounds().iloc[0], posinf=center[0], neginf=center[0])
+        low, high = bounds.loc[0, ["lower", "upper"]]
+        ends = axes[0].get_xlim()
+        low, high = (ends[i] if np.isinf(end) else end for i, end in enumerate((low, high)))
         axes[0].axvspan(low, high, color=BLUE, alpha=0.25, label="region")
         axes[0].set(xlabel=label(names[0]), ylabel="cases")
-        return style.finish(figure, axes, region._title)
+        return style.finish(figure, axes, "Region", caption, cautions)
     pairs = _pairs(names, responses, ax)
     figure, axes = style.panels(len(pairs), ax)
     for each, pair in zip(axes, pairs, strict=True):
-        edge = center[pair, None] + region.radius * _outline(
-            region.shape.to_numpy()[np.ix_(pair, pair)]
-        )
+        edge = center[pair, None] + _outline(shape[np.ix_(pair, pair)])
         style.scatter(each, *cloud[:, pair].T, label="estimate + residuals")
         each.fill(*edge, facecolor=(BLUE, 0.2), edgecolor=BLUE, label="region", zorder=3)
         each.plot(*center[pair], "+", color=BLUE, ms=10, mew=2, label="estimate", zorder=4)
         each.set(xlabel=label(names[pair[0]]), ylabel=label(names[pair[1]], 30))
-    return style.finish(figure, axes, region._title)
+    return style.finish(figure, axes, "Region", caption, cautions)
 
 
 @style.styled
-def plot_tests(tests: list[Test], responses: Any, level: float, ax: Any) -> Any:
-    names = list(tests[0].E.index)
+def plot_tests(
+    error: pd.DataFrame, tests: dict[str, Array], level: float, responses: Any, ax: Any
+) -> Any:
+    """Each hypothesis's shape is scaled so that it leaves the error's just when Roy's test
+    rejects."""
+    names = list(error.index)
     pairs = _pairs(names, responses, ax)
     figure, axes = style.panels(len(pairs), ax)
     looks = [(colour, line) for line in ("-", "--", ":") for colour in COLOURS]
-    scaled = [
-        test.H.to_numpy() / (test.df * test._critical_root(level)) for test in tests[: len(looks)]
-    ]
     for each, pair in zip(axes, pairs, strict=True):
         corner = np.ix_(pair, pair)
-        errors = _outline(tests[0].E.to_numpy()[corner] / tests[0].df)
+        errors = _outline(error.to_numpy()[corner])
         each.fill(*errors, facecolor=(GREY, 0.25), edgecolor=GREY, label="error")
-        for test, shape, (colour, line) in zip(tests, scaled, looks, strict=False):
+        for (name, shape), (colour, line) in zip(tests.items(), looks, strict=False):
             each.plot(
                 *_outline(shape[corner]),
                 line,
                 color=colour,
                 lw=1.8,
-                label=label(f"H: {test.hypothesis}", 34, 2),
+                label=label(f"H: {name}", 34, 2),
             )
         each.set(xlabel=label(names[pair[0]]), ylabel=label(names[pair[1]], 30))
         # A huge effect runs off the picture rather than shrink the error ellipse to a dot.
@@ -98,5 +102,6 @@ def plot_tests(tests: list[Test], responses: Any, level: float, ax: Any) -> Any:
     return style.finish(
         figure,
         axes,
+        "Hypothesis and error ellipses",
         title + (f" The first {len(looks)} are shown." if len(tests) > len(looks) else ""),
     )

@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from conftube._bands.band import Band
 from conftube._errors import InputError
-from conftube._plots.slices import horizontal, observations, slices, tube_surface
-from conftube._plots.style import COLOURS, INK
+from conftube._plots.picture import Axis, Panel, Picture, Tube
+from conftube._plots.style import INK, colour
 from conftube._support.extras import need
 
 
@@ -28,86 +27,109 @@ def _triangles(rows: int, columns: int) -> dict[str, np.ndarray]:
     }
 
 
-def interactive_band(band: Band, along: str | None) -> Any:
-    """With more than two responses, the tube's shadow on the first two."""
+def _shown(axis: Axis, values: np.ndarray) -> np.ndarray:
+    return np.round(values * 864e5).astype("datetime64[ms]") if axis.dates else values
+
+
+def draw_interactive(picture: Picture) -> Any:
+    """Its tubes; or, with none, its first panel."""
     go = need("plotly.graph_objects", "plot", "A picture that one can turn")
-    target = band._target
-    along = horizontal(target.domain, along)
-    if along is None:
+    panels = [
+        each
+        for each in picture.panels[picture.banner :]
+        if isinstance(each, Panel) and not each.x.ticks
+    ]
+    if not panels:
         raise InputError(
             "An interactive picture needs a numeric covariate with a range. Save a .png instead."
         )
-    variable, names = (
-        target.domain.design.variables[along],
-        [_text(name) for name in target.solution.responses],
-    )
-    figure = go.Figure(
-        layout={
-            "template": "plotly_white",
-            "margin": {"l": 10, "r": 10, "t": 30, "b": 10},
-            "legend": {"orientation": "h"},
-        }
-    )
-    pieces = slices(target, along, len(COLOURS) if target.domain.levels else 1)[0]
-    for piece, colour in zip(pieces, COLOURS, strict=False):
-        x, rows = variable.decode(piece.x[piece.inside]), piece.rows[piece.inside]
-        at, y = observations(target, piece, along)
-        at, y = variable.decode(at[:: len(at) // 3000 + 1]), y[:: len(at) // 3000 + 1]
-        estimate, lower, upper = band._limits(rows)
-        group = {"name": _text(piece.title or "estimate"), "legendgroup": colour}
-        quiet = {**group, "showlegend": False}
-        line, dots = {"color": colour}, {"size": 3, "color": colour if len(pieces) > 1 else INK}
-        if len(names) == 1:
-            ends = [np.where(np.isinf(each), estimate, each)[:, 0] for each in (lower, upper)]
-            figure.add_scatter(
-                x=np.concatenate([x, x[::-1]]),
-                y=np.concatenate([ends[0], ends[1][::-1]]),
-                fill="toself",
-                opacity=0.5,
-                line=line,
-                **quiet,
-            )
-            figure.add_scatter(x=x, y=estimate[:, 0], mode="lines", line=line, **group)
-            figure.add_scatter(x=at, y=y[:, 0], mode="markers", marker={**dots, "size": 5}, **quiet)
-            continue
-        chosen = np.unique(np.linspace(0, len(x) - 1, 49).astype(int))
-        surface = tube_surface(target, rows[chosen], band.critical.value, 37)
-        length = np.repeat(x[chosen, None], surface.shape[1], axis=1)
-        figure.add_mesh3d(
-            x=length.ravel(),
-            y=surface[..., 0].ravel(),
-            z=surface[..., 1].ravel(),
-            **_triangles(*length.shape),
-            opacity=0.35,
-            color=colour,
-            hoverinfo="skip",
-            **quiet,
-        )
-        for i in range(0, len(chosen), 6):
-            figure.add_scatter3d(
-                x=length[i],
-                y=surface[i, :, 0],
-                z=surface[i, :, 1],
-                mode="lines",
-                line=line,
-                **quiet,
-            )
-        figure.add_scatter3d(
-            x=x,
-            y=estimate[:, 0],
-            z=estimate[:, 1],
-            mode="lines",
-            line={**line, "width": 5},
-            **group,
-        )
-        figure.add_scatter3d(x=at, y=y[:, 0], z=y[:, 1], mode="markers", marker=dots, **quiet)
-    titles = dict(
-        zip(("xaxis_title", "yaxis_title", "zaxis_title"), [_text(along), *names], strict=False)
-    )
-    if len(names) == 1:
-        return figure.update_layout(**titles)
+    layout = {
+        "template": "plotly_white",
+        "margin": {"l": 10, "r": 10, "t": 30, "b": 10},
+        "legend": {"orientation": "h"},
+    }
+    figure = go.Figure(layout=layout)
+    if not picture.tubes:
+        return _with_panel(figure, panels[0])
+    for i, tube in enumerate(picture.tubes):
+        _add_tube(figure, tube, colour(i), len(picture.tubes) > 1)
+    titles = {
+        f"{key}axis_title": _text(axis.label)
+        for key, axis in zip("xyz", picture.tubes[0].axes, strict=True)
+    }
     return figure.update_layout(
         scene={**titles, "aspectmode": "cube", "camera": {"eye": {"x": 0.9, "y": -2.0, "z": 0.7}}}
+    )
+
+
+def _with_panel(figure: Any, panel: Panel) -> Any:
+    for curve in panel.curves:
+        x, line = _shown(panel.x, curve.x), {"color": colour(curve.group)}
+        if curve.lower is not None and curve.upper is not None:
+            for i, edge in enumerate((curve.lower, curve.upper)):
+                filled = "tonexty" if i and np.isfinite(curve.lower).any() else None
+                y = np.where(np.isinf(edge), np.nan, edge)
+                figure.add_scatter(
+                    x=x,
+                    y=y,
+                    mode="lines",
+                    fill=filled,
+                    line={**line, "width": 1},
+                    name="limit",
+                    showlegend=False,
+                )
+        figure.add_scatter(x=x, y=curve.estimate, mode="lines", line=line, name=_text(curve.name))
+    for dots in panel.dots:
+        marker = {"size": 5, "color": INK if dots.group is None else colour(dots.group)}
+        thin = slice(None, None, len(dots.x) // 3000 + 1)
+        figure.add_scatter(
+            x=_shown(panel.x, dots.x[thin]),
+            y=dots.y[thin],
+            mode="markers",
+            marker=marker,
+            showlegend=False,
+        )
+    for value, _ in panel.levels:
+        figure.add_hline(value, line={"color": INK, "width": 1})
+    axes = {"xaxis": panel.x, "yaxis": panel.y}
+    return figure.update_layout(
+        {key: {"title": _text(a.label), "type": "log" if a.log else "-"} for key, a in axes.items()}
+    )
+
+
+def _add_tube(figure: Any, tube: Tube, shade: str, grouped: bool) -> None:
+    x, line = _shown(tube.axes[0], tube.x), {"color": shade}
+    group = {"name": _text(tube.name), "legendgroup": shade}
+    quiet = {**group, "showlegend": False}
+    chosen = np.unique(np.linspace(0, len(x) - 1, 49).astype(int))
+    surface = tube.surface[chosen]
+    length = np.repeat(x[chosen, None], surface.shape[1], axis=1)
+    figure.add_mesh3d(
+        x=length.ravel(),
+        y=surface[..., 0].ravel(),
+        z=surface[..., 1].ravel(),
+        **_triangles(*length.shape),
+        opacity=0.35,
+        color=shade,
+        hoverinfo="skip",
+        **quiet,
+    )
+    for i in range(0, len(chosen), 6):
+        figure.add_scatter3d(
+            x=length[i], y=surface[i, :, 0], z=surface[i, :, 1], mode="lines", line=line, **quiet
+        )
+    figure.add_scatter3d(
+        x=x,
+        y=tube.centre[:, 0],
+        z=tube.centre[:, 1],
+        mode="lines",
+        line={**line, "width": 5},
+        **group,
+    )
+    at, first, second = tube.dots[:: len(tube.dots) // 3000 + 1].T
+    marker = {"size": 3, "color": shade if grouped else INK}
+    figure.add_scatter3d(
+        x=_shown(tube.axes[0], at), y=first, z=second, mode="markers", marker=marker, **quiet
     )
 
 

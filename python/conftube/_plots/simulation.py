@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from conftube._bands.critical import Critical
 from conftube._errors import InputError
 from conftube._plots import style
 from conftube._plots.style import BLUE, COLOURS, GREY, label
@@ -15,12 +14,7 @@ _MOST_ROWS = 60
 
 
 @style.styled
-def plot_trace(critical: Critical, ax: Any) -> Any:
-    trace = critical.trace
-    if trace.empty or critical._given:
-        raise InputError(
-            "Only a simulated constant has a running estimate; this one is exact or given."
-        )
+def plot_trace(trace: pd.DataFrame, caption: str, ax: Any) -> Any:
     figure, axes = style.panels(1, ax)
     axes[0].errorbar(
         trace["draws"],
@@ -31,9 +25,9 @@ def plot_trace(critical: Critical, ax: Any) -> Any:
         capsize=3,
         label="running estimate, within two standard errors",
     )
-    axes[0].axhline(critical.value, color=GREY, lw=0.8, ls="--")
+    axes[0].axhline(trace["value"].iloc[-1], color=GREY, lw=0.8, ls="--")
     axes[0].set(xscale="log", xlabel="draws", ylabel="critical constant")
-    return style.finish(figure, axes, critical._text())
+    return style.finish(figure, axes, "The running estimate", caption)
 
 
 def _names(table: pd.DataFrame, columns: list[str]) -> pd.Series:

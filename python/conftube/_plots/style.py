@@ -4,14 +4,14 @@ import functools
 import io
 import math
 import textwrap
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
 from conftube._errors import InputError
-from conftube._model.variables import Variable
+from conftube._plots.picture import Axis
 from conftube._support.checks import Array
 from conftube._support.files import FilePath, write_whole
 from conftube._support.text import printable
@@ -25,9 +25,10 @@ BLUE, ORANGE, GREEN, RED, SKY, PURPLE = (
     "#CC79A7",
 )
 GREY, INK = "#777777", "#222222"
-COLOURS = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY)
+COLOURS = (BLUE, ORANGE, GREEN, PURPLE, SKY, RED, GREY, INK)
 MOST_PANELS = 24
 _OURS = "conftube"
+_LINE = 0.145  # inches
 
 _STYLE: dict[Any, Any] = {
     "font.size": 9.5,
@@ -87,8 +88,14 @@ def panels(count: int, ax: Any, columns: int | None = None) -> tuple[Any, list[A
     return figure, [figure.add_subplot(rows, columns, i + 1) for i in range(count)]
 
 
-def finish(figure: Any, axes: list[Any], title: str = "") -> Any:
-    """One title and one legend, if the figure is ours; else a legend in the first axes."""
+def colour(group: int) -> str:
+    return COLOURS[group % len(COLOURS)]
+
+
+def finish(
+    figure: Any, axes: list[Any], title: str = "", caption: str = "", cautions: Sequence[str] = ()
+) -> Any:
+    """A title above, and a legend and the caption beneath. Another's figure gets only a legend."""
     entries = {
         text: handle
         for each in axes
@@ -98,15 +105,33 @@ def finish(figure: Any, axes: list[Any], title: str = "") -> Any:
         if entries:
             axes[0].legend(entries.values(), entries.keys())
         return figure
-    width = figure.get_figwidth()
+    width, height = figure.get_size_inches()
     if title:
-        figure.suptitle(label(title, int(11 * width), 4))
+        figure.suptitle(label(title, int(11 * width), 1))
+    notes = [(caption, INK), *((f"Caution: {each}", RED) for each in cautions)]
+    wrapped = [(label(text, int(15.2 * width), 8), shade) for text, shade in notes if text]
+    longest = max((len(line) for text in entries for line in text.split("\n")), default=0)
+    columns = max(1, int(width * 14 / (8 + longest)))
+    tallest = max((text.count("\n") + 1 for text in entries), default=0)
+    below = 0.08 + sum(_LINE * (text.count("\n") + 1) + 0.05 for text, _ in wrapped)
+    foot = (
+        below + math.ceil(len(entries) / columns) * (_LINE * tallest + 0.04) + 0.08 * bool(entries)
+    )
+    total = height + foot - 0.4
+    figure.set_figheight(total)
+    figure.get_layout_engine().set(rect=(0, foot / total, 1, 1 - foot / total))
     if entries:
-        columns = max(
-            1,
-            int(width * 13 / (8 + max(len(line) for text in entries for line in text.split("\n")))),
+        legend = figure.legend(
+            entries.values(),
+            entries.keys(),
+            loc="upper center",
+            ncols=columns,
+            bbox_to_anchor=(0.5, (foot + 0.05) / total),
         )
-        figure.legend(entries.values(), entries.keys(), loc="outside lower center", ncols=columns)
+        legend.set_in_layout(False)
+    for text, shade in wrapped:
+        figure.text(0.15 / width, (below - 0.03) / total, text, color=shade, fontsize=8.5, va="top")
+        below -= _LINE * (text.count("\n") + 1) + 0.05
     return figure
 
 
@@ -117,15 +142,29 @@ def scatter(ax: Any, x: Array, y: Array, **options: Any) -> None:
     ax.plot(x, y, ls="", rasterized=many, **{"marker": "o", "mew": 0, **look, **options})
 
 
-def name_axis(axis: Any, variable: Variable) -> None:
+def name_axis(ax: Any, which: str, stated: Axis) -> None:
     """Dates are days since 1970, here and in matplotlib."""
-    axis.set_label_text(label(variable.name))
-    if variable.is_date:
+    axis = getattr(ax, f"{which}axis")
+    axis.set_label_text(label(stated.label, 38 if which == "x" else 30))
+    if stated.log:
+        from matplotlib import ticker
+
+        getattr(ax, f"set_{which}scale")("log")
+        axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:g}"))
+        axis.set_minor_formatter(ticker.LogFormatter(minor_thresholds=(1.5, 0.5)))
+    elif stated.dates:
         from matplotlib import dates
 
         locator = dates.AutoDateLocator(minticks=3, maxticks=7)
         axis.set_major_locator(locator)
         axis.set_major_formatter(dates.ConciseDateFormatter(locator))
+    elif stated.ticks:
+        crowded = sum(map(len, stated.ticks)) > 36
+        names = [label(each, 16, 1) for each in stated.ticks]
+        axis.set_ticks(
+            range(len(names)), names, rotation=40 * crowded, ha="right" if crowded else "center"
+        )
+        ax.set_xlim(-0.5, len(names) - 0.5)
 
 
 def picture_format(path: FilePath, allowed: tuple[str, ...] = ("png", "svg", "pdf")) -> str:

@@ -1,67 +1,151 @@
-"""What a band is about: a map from values of the covariates to rows of coefficients."""
+"""What every quantity offers, and the plainest: the mean."""
 
 from collections.abc import Collection
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from conftube._model.design import Design
+from conftube._model.expression import Expression
 from conftube._model.smoothness import degree, depends_on
 from conftube._model.variables import Values
 from conftube._support.checks import Array
 
+Uses = list[set[str] | None]  # for each column, the covariates that it may depend on; None if zero
+
 
 class Quantity:
-    """The mean. Other kinds change its rows, and may be several curves."""
+    """One or several curves, each of which has a row of coefficients at every point."""
 
-    curves = 1
+    design: Design
 
-    def __init__(self, design: Design) -> None:
-        self.design = design
+    @property
+    def curves(self) -> int:
+        return 1
+
+    def rows(self, values: Values, count: int, curve: Array | int = 0) -> Array:
+        raise NotImplementedError
+
+    @property
+    def uses(self) -> Uses:
+        raise NotImplementedError
+
+    def degrees(self, moving: Collection[str]) -> Array:
+        """Of each column, as a polynomial in these covariates; infinite if it is none."""
+        raise NotImplementedError
+
+    def on(self, design: Design) -> "Quantity":
+        """The same quantity of other columns."""
+        raise NotImplementedError
+
+    def sides(self) -> list["Quantity"]:
+        """Its limits from the left and the right, if they can differ."""
+        return []
+
+    @property
+    def along(self) -> str | None:
+        """The covariate in which it is a derivative."""
+        return None
+
+    def atoms(self) -> list[Expression]:
+        """The expressions that its columns are made of."""
+        parts, products = self.design.parts, self.design.products
+        live = {j % len(products) for j, used in enumerate(self.uses) if used is not None}
+        return list(
+            {
+                parts[i].atom.label: parts[i].atom for j in sorted(live) for i, _ in products[j]
+            }.values()
+        )
+
+    @property
+    def covariates(self) -> set[str]:
+        return set().union(*(used for used in self.uses if used))
+
+    def degree(self, moving: Collection[str]) -> float:
+        live = [used is not None for used in self.uses]
+        return float(self.degrees(moving)[live].max(initial=0))
+
+
+@dataclass
+class Mean(Quantity):
+    design: Design
 
     def rows(self, values: Values, count: int, curve: Array | int = 0) -> Array:
         return self.design.rows(values, count)
 
-    def uses(self) -> list[set[str]]:
-        """For each column, the covariates on which it may depend."""
+    @cached_property
+    def uses(self) -> Uses:
         parts = [set(depends_on(part.atom, part.atom.tree)) for part in self.design.parts]
         return [set().union(*(parts[i] for i, _ in product)) for product in self.design.products]
 
-    def degree(self, moving: Collection[str]) -> float:
-        """Of its rows, as polynomials in these covariates; infinite if they are none."""
+    def degrees(self, moving: Collection[str]) -> Array:
         parts = [degree(part.atom, moving) for part in self.design.parts]
-        return max(sum(parts[i] for i in block) for _, block in self.design.blocks)
+        return np.array(
+            [sum(parts[i] for i, _ in product) for product in self.design.products], dtype=float
+        )
+
+    def on(self, design: Design) -> Quantity:
+        return replace(self, design=design)
 
 
-class WithNoise(Quantity):
-    """One more column, for an error that the coefficients do not carry."""
+@dataclass
+class Derived(Quantity):
+    """Made from another, and like it in whatever it does not say."""
 
-    def __init__(self, inner: Quantity, size: float) -> None:
-        super().__init__(inner.design)
-        self.inner, self.size, self.curves = inner, size, inner.curves
+    inner: Quantity
+
+    def __post_init__(self) -> None:
+        self.design = self.inner.design
+
+    @property
+    def uses(self) -> Uses:
+        return self.inner.uses
+
+    def degrees(self, moving: Collection[str]) -> Array:
+        return self.inner.degrees(moving)
+
+    def on(self, design: Design) -> Quantity:
+        return replace(self, inner=self.inner.on(design))
+
+    def sides(self) -> list[Quantity]:
+        return [replace(self, inner=side) for side in self.inner.sides()]
+
+    @property
+    def along(self) -> str | None:
+        return self.inner.along
+
+
+@dataclass
+class Joined(Derived):
+    """With the columns of a second quantity beside its own."""
+
+    extra: Quantity
+
+    @property
+    def curves(self) -> int:
+        return self.inner.curves
 
     def rows(self, values: Values, count: int, curve: Array | int = 0) -> Array:
-        return np.column_stack([self.inner.rows(values, count, curve), np.full(count, self.size)])
+        return np.hstack([each.rows(values, count, curve) for each in (self.inner, self.extra)])
 
-    def uses(self) -> list[set[str]]:
-        return [*self.inner.uses(), set()]
+    @property
+    def uses(self) -> Uses:
+        return [*self.inner.uses, *self.extra.uses]
 
-    def degree(self, moving: Collection[str]) -> float:
-        return self.inner.degree(moving)
+    def degrees(self, moving: Collection[str]) -> Array:
+        return np.concatenate([self.inner.degrees(moving), self.extra.degrees(moving)])
+
+    def atoms(self) -> list[Expression]:
+        return [*self.inner.atoms(), *self.extra.atoms()]
 
 
-class GroupDifference(Quantity):
-    """Between groups that each have coefficients of their own, one group's after another's."""
-
-    def __init__(self, design: Design, groups: int, pairs: list[tuple[int, int]]) -> None:
-        super().__init__(design)
-        self.groups, self.pairs, self.curves = groups, np.array(pairs), len(pairs)
+@dataclass
+class OneCurve(Derived):
+    number: int
 
     def rows(self, values: Values, count: int, curve: Array | int = 0) -> Array:
-        own = self.design.rows(values, count)
-        rows = np.zeros((count, self.groups, own.shape[1]))
-        for side, sign in enumerate((-1, 1)):
-            rows[np.arange(count), self.pairs[curve, side]] = sign * own
-        return rows.reshape(count, -1)
+        return self.inner.rows(values, count, self.number)
 
-    def uses(self) -> list[set[str]]:
-        return super().uses() * self.groups
+    def atoms(self) -> list[Expression]:
+        return self.inner.atoms()

@@ -78,13 +78,13 @@ class Pieces:
 
 def make_chart(pieces: Pieces, whitener: Array, data: Values, every_value: bool = False) -> Chart:
     """Of the ranges alone, also where they enclose an ellipsoid. `data` gives the landmarks."""
-    domain, uses = pieces.domain, pieces.quantity.uses()
+    domain, uses = pieces.domain, pieces.quantity.uses
     names, variables = domain.moving, domain.design.variables
-    rules = list(switches_in(domain))
+    rules = list(switches_in(pieces.quantity, domain))
     for rule in rules:
         if rule.kind != "edge" and len(set(rule.variables) & set(names)) > 1:
             raise _core.TooIntricate
-    opaque = any(part.atom.opaque for part in domain.design.parts)
+    opaque = any(atom.opaque for atom in pieces.quantity.atoms())
     axes = []
     for name in names:
         axis = Axis(name, *domain.ranges[name], domain.middle(name), variables[name].spread)
@@ -104,25 +104,29 @@ def make_chart(pieces: Pieces, whitener: Array, data: Values, every_value: bool 
         pieces.count,
         pieces.rows,
         whitener,
-        np.array([[name in each for name in names] for each in uses], dtype=float),
+        np.array([[name in (each or ()) for name in names] for each in uses], dtype=float),
         np.column_stack([data[name][chosen].clip(*domain.ranges[name]) for name in names]),
     )
     _require_defined(chart, domain)
     return chart
 
 
-def switches_in(domain: Domain) -> Iterator[Switch]:
+def switches_in(quantity: Quantity, domain: Domain) -> Iterator[Switch]:
     """Those that a moving covariate can throw."""
-    for atom in {part.atom.label: part.atom for part in domain.design.parts}.values():
+    for atom in quantity.atoms():
         if atom.column is None:
             yield from (each for each in switches(atom) if set(each.variables) & set(domain.moving))
 
 
 def find_breaks(rule: Switch, axis: Axis, domain: Domain) -> set[float]:
     """The values at which a switch of this one moving covariate changes, to the last digit."""
-    factors = [name for name in domain.levels if name in rule.variables]
+    variables = domain.design.variables
+    factors = [name for name in rule.variables if variables[name].levels is not None]
+    choices = [
+        domain.levels.get(name, range(len(variables[name].levels or ()))) for name in factors
+    ]
     found: set[float] = set()
-    for choice in itertools.product(*(domain.levels[name] for name in factors)):
+    for choice in itertools.product(*choices):
 
         def argument(at: Array, codes: tuple[int, ...] = choice) -> Array:
             values = domain.values(len(at), dict(zip(factors, codes, strict=True)), {axis.name: at})

@@ -10,6 +10,7 @@ import numpy as np
 from conftube import _core
 from conftube._domains.domain import Domain
 from conftube._errors import InputError
+from conftube._model.points import NewPoints
 from conftube._model.variables import Values
 from conftube._quantities.quantity import Quantity
 from conftube._search.chart import Pieces, make_chart, switches_in
@@ -68,6 +69,9 @@ class Geometry:
     def sampled(self, curve: int, height: Height) -> float:
         """For a domain that has no tables: random points, then ever nearer ones about the best."""
         pieces, domain, rng = self.pieces, self.pieces.domain, np.random.default_rng(0)
+        if not domain.moving or domain.points is not None:
+            grid = domain.grid()
+            return float(height(pieces.quantity.rows(grid.values, grid.count, curve)).max())
         low, high = np.array([domain.ranges[name] for name in domain.moving]).T
         start, end = np.array([domain.view(name) for name in domain.moving]).T
         seen = np.column_stack([self.data[name][:5000] for name in domain.moving])
@@ -96,24 +100,41 @@ class Geometry:
         return float(heights.max())
 
 
+def defined_rows(quantity: Quantity, points: NewPoints, curve: int = 0) -> Array:
+    rows = quantity.rows(points.values, points.count, curve)
+    if not np.isfinite(rows).all():
+        points.rows()  # which names the term, if one is at fault
+        row = int(np.isfinite(rows).all(axis=1).argmin())
+        raise InputError(
+            f"At point {row + 1} ({points.text(row)}) the slope is infinite, or a new case has no "
+            "positive weight."
+        )
+    return rows
+
+
 def geometry_of(
     quantity: Quantity,
     domain: Domain,
     whitener: Array,
     data: Values,
     require_estimable: Callable[[Array], None],
+    as_tables: bool = False,
 ) -> Geometry:
-    pieces = Pieces(quantity, domain if domain.points is None else replace(domain, levels={}))
+    """With `as_tables`, even straight rows are tabulated."""
+    if domain.points is None:
+        domain = domain.keeping(quantity.covariates)
+    pieces = Pieces(
+        quantity, domain if domain.points is None else replace(domain, levels={}, cells=None)
+    )
 
     def whitened(rows: Array) -> Array:
         require_estimable(rows.reshape(-1, rows.shape[-1]))
         return rows @ whitener
 
     if (points := domain.points) is not None:
-        points.rows()  # says where the formula is undefined
-        rows = (quantity.rows(points.values, points.count, i) for i in range(quantity.curves))
+        rows = (defined_rows(quantity, points, i) for i in range(quantity.curves))
         return Geometry(pieces, data, [Directions(whitened(each)) for each in rows])
-    if quantity.degree(domain.moving) <= 1:
+    if quantity.degree(domain.moving) <= 1 and not (as_tables and domain.moving):
         return Geometry(pieces, data, _flat(pieces, whitened))
     return _curved(pieces, whitener, data, require_estimable)
 
@@ -128,7 +149,7 @@ def _flat(pieces: Pieces, whitened: Callable[[Array], Array]) -> list[Directions
     places = np.column_stack([numbers, np.arange(pieces.count).repeat(size + 1)])
     rows = pieces.rows(places).reshape(pieces.count, size + 1, -1)
     if not np.isfinite(rows).all():
-        domain.grid().rows()  # says where
+        defined_rows(pieces.quantity, domain.grid())
     rows[:, 1:] = (rows[:, 1:] - rows[:, :1]) / steps[:, None]
     found = whitened(rows).reshape(pieces.quantity.curves, pieces.each, size + 1, -1)
     if not found[:, :, 1:].any():
@@ -165,7 +186,10 @@ def _curved(
             return Geometry(pieces, data, tabulated())
         # In polar coordinates a jump or a kink would run across the axes.
         rough = {
-            name for s in switches_in(pieces.domain) if s.kind != "edge" for name in s.variables
+            name
+            for s in switches_in(pieces.quantity, pieces.domain)
+            if s.kind != "edge"
+            for name in s.variables
         }
         if len(chart.axes) <= 3 and not any(a.breaks and a.name in rough for a in chart.axes):
             try:
@@ -192,7 +216,7 @@ def _span(
     quantity, domain = pieces.quantity, pieces.domain
     grid, count = domain.grid(2000), len(data[domain.moving[0]])
     inside = quantity.rows(grid.values, grid.count, curve)
-    if np.isnan(inside).any() and np.isfinite(list(domain.ranges.values())).all():
+    if np.isnan(inside).any() and domain.is_bounded:
         raise InputError("The formula is undefined in part of the domain. Narrow the domain.")
     require_estimable(inside)
     used = (inside != 0).any(axis=0) | (quantity.rows(data, count, curve) != 0).any(axis=0)

@@ -42,6 +42,12 @@ def level(value: Any, name: str = "level", usual: float = 0.95) -> float:
     raise InputError(f"{name} must lie strictly between 0 and 1; got {value:g}. Try {meant:g}.")
 
 
+def flag(value: Any, name: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False; got {value!r}.")
+    return bool(value)
+
+
 def seed(value: Any) -> int:
     return whole(value, "seed", 0, 2**64 - 1)
 

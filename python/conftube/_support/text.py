@@ -5,11 +5,13 @@ from __future__ import annotations
 import html
 import re
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
 if TYPE_CHECKING:
     import pandas as pd
 
+Inner = TypeVar("Inner")
+_CHANCES = re.compile(r"p(_(approx|gg|hf))?|mauchly_p|p_mauchly")
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -42,13 +44,33 @@ def _has_labels(table: pd.DataFrame) -> bool:
     return type(table.index).__name__ != "RangeIndex"
 
 
+def _chance(p: float) -> str:
+    return "< 1e-300" if p < 1e-300 else figure(p)
+
+
+def _formats(table: pd.DataFrame) -> dict[Any, Any]:
+    """A p-value never prints as 0."""
+    return {name: _chance for name in table.columns if _CHANCES.fullmatch(str(name))}
+
+
 def table_text(table: pd.DataFrame) -> str:
-    return table.to_string(float_format=figure, index=_has_labels(table), na_rep="-", max_rows=400)
+    return table.to_string(
+        formatters=_formats(table),
+        float_format=figure,
+        index=_has_labels(table),
+        na_rep="-",
+        max_rows=400,
+    )
 
 
 def table_html(table: pd.DataFrame) -> str:
     return table.to_html(
-        float_format=figure, index=_has_labels(table), na_rep="-", max_rows=400, border=0
+        formatters=_formats(table),
+        float_format=figure,
+        index=_has_labels(table),
+        na_rep="-",
+        max_rows=400,
+        border=0,
     )
 
 
@@ -78,3 +100,17 @@ class Result:
 
     def _repr_html_(self) -> str:
         return as_html(self._blocks())
+
+
+class Facade(Result, Generic[Inner]):
+    """A public result over an object of ours, which our other packages get through `inner`."""
+
+    _inner: Inner
+
+
+def inner(result: Facade[Inner]) -> Inner:
+    return result._inner  # noqa: SLF001
+
+
+def blocks_of(result: Result) -> list[Any]:
+    return result._blocks()  # noqa: SLF001

@@ -10,9 +10,12 @@ import pandas as pd
 from conftube import _core, study
 from conftube._distributions import largest_root
 from conftube._domains.stated import Box, Ellipsoid, Points
-from conftube._fit import Fit, fit, fit_arrays
+from conftube._fitting.entry import fit, fit_arrays
+from conftube._fitting.fit import Fit
 from conftube._inference.regions import pointwise_constant
 from conftube._support import checks
+from conftube._support.text import inner
+from conftube._validate.claims import claims
 from conftube._validate.curved import curved
 
 LEVEL = 0.95
@@ -106,7 +109,7 @@ def _grid_of_ten(model: Fit, box: Box) -> Points:
     """Ten values of each covariate, as a program for finitely many comparisons would use."""
     axes = {
         name: variable.levels or np.linspace(min(box.ranges[name]), max(box.ranges[name]), 10)
-        for name, variable in model._solution.design.variables.items()
+        for name, variable in inner(model).solution.design.variables.items()
     }
     return Points(
         pd.MultiIndex.from_product(list(axes.values()), names=list(axes)).to_frame(index=False)
@@ -153,12 +156,7 @@ def coverage(runs: int, seed: int, threads: int | None, factor: float, peers: bo
 def levels(runs: int, seed: int, threads: int | None) -> pd.DataFrame:
     found = study.levels(rows=20, responses=[1, 3], terms=4, runs=runs, seed=seed, threads=threads)
     found = found[(found["approx"] == "best") & found["hypothesis"].isin(["x1", "all"])]
-    exact = found[
-        (found["hypothesis"] == "x1")
-        | (found["responses"] == 1)
-        | found["test"].isin(["wilks", "roy"])
-    ]
-    table = exact[["responses", "hypothesis", "test", "rate"]].reset_index(drop=True)
+    table = found[["responses", "hypothesis", "test", "rate"]].reset_index(drop=True)
     error = math.sqrt(LEVEL * (1 - LEVEL) / runs)
     return table.assign(
         stderr=error, passed=(table["rate"] - (1 - LEVEL)).abs() <= _ERRORS_ALLOWED * error
@@ -175,6 +173,7 @@ def validate(
             runs, seed, threads, checks.positive(factor, "The constants' factor"), peers
         ),
         "curved": curved(runs, seed, threads, factor, _ERRORS_ALLOWED),
+        "claims": claims(runs, seed, threads, factor, _ERRORS_ALLOWED),
         "levels": levels(runs, seed, threads),
     }
 

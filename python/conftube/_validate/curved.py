@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from conftube._fit import fit
+from conftube._fitting.entry import fit
 from conftube._support.checks import Array
+from conftube._support.text import inner
 from conftube._validate.witness import Witness
 
 _MOST_RUNS, _CLIMBED = 4000, 4
@@ -43,7 +44,7 @@ def curved(
     rows, rng, table = [], np.random.default_rng(seed), _table()
     for name, formula, breaks, dense in _cases():
         model = fit(formula, table)
-        solution, band = model._solution, model.band("observed", seed=seed, threads=threads)
+        solution, band = inner(model).solution, model.band("observed", seed=seed, threads=threads)
         variables = solution.design.variables
         ranges = {n: (v.low, v.high) for n, v in variables.items() if v.levels is None}
         witness = Witness(solution.design, solution.data.values, ranges, breaks, 1500)
@@ -52,7 +53,7 @@ def curved(
         )
         beaten = max(
             witness.supremum(solution.whitener, each)
-            / band._target.supremum(each @ band._target.root)
+            / inner(band).family.supremum([each @ inner(model).root])
             - 1
             for each in errors[:_CLIMBED]
         )

@@ -12,7 +12,8 @@ from conftube._errors import InputError
 from conftube._support.checks import Array
 from conftube._support.files import FilePath, require_writable, write_whole
 
-FORMAT = 1
+FORMAT = 2
+_FORMATS = (1, 2)  # they differ only in the cutoffs that their counts were made with
 _KIND = "conftube study checkpoint"
 _MOST_BYTES = 2**28
 _SECONDS_BETWEEN_SAVES = 0.5
@@ -38,6 +39,7 @@ class Checkpoint:
     def __init__(self, path: FilePath, settings: dict[str, Any]) -> None:
         require_writable(path)
         self._path, self._settings = Path(path), json.loads(json.dumps(settings))
+        self.format = FORMAT
         self._cells: dict[str, Any] = self._load() if self._path.exists() else {}
         self._saved, self._changed = -np.inf, not self._path.exists()
 
@@ -59,10 +61,11 @@ class Checkpoint:
             ) from None
         if not isinstance(content, dict) or content.get("kind") != _KIND:
             raise self._refusal("is not a checkpoint of a conftube study")
-        if content.get("format") != FORMAT:
+        if content.get("format") not in _FORMATS:
             raise self._refusal(
-                f"has format {content.get('format')}, and this version reads format {FORMAT}"
+                f"has format {content.get('format')}, and this version reads formats 1 and 2"
             )
+        self.format = content["format"]
         if content.get("sha256") != _digest(content):
             raise self._refusal("is damaged: its checksum does not match")
         theirs, ours = content["settings"], self._settings
@@ -90,7 +93,7 @@ class Checkpoint:
         if self._changed:
             content = {
                 "kind": _KIND,
-                "format": FORMAT,
+                "format": self.format,
                 "settings": self._settings,
                 "cells": self._cells,
             }

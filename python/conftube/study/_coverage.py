@@ -1,24 +1,30 @@
 """The true coverage and the mean width of a band, a tube or a region."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from conftube._bands.critical import CriticalOptions, find_critical
-from conftube._bands.family import Claim, Family
-from conftube._domains.domain import read_domain
+from conftube._bands.family import Family
+from conftube._claims.claim import Claim
+from conftube._claims.critical import CriticalOptions, find_critical
+from conftube._domains.reading import read_domain
 from conftube._domains.stated import Points
 from conftube._errors import InputError
+from conftube._estimates.estimate import least_squares
 from conftube._inference.regions import inflated_level, one_point
 from conftube._model.points import NewPoints
 from conftube._model.solution import Solution
+from conftube._quantities.quantity import Mean
 from conftube._support import checks, limits
 from conftube._support.files import FilePath
 from conftube.study._checkpoint import fingerprint
-from conftube.study._runner import Job, Runner, grid, rate_error, settings_of
+from conftube.study._jobs import Job
+from conftube.study._runner import Runner, grid, rate_error, settings_of
 from conftube.study._truth import LAWS, Truth, read_truth, require_rows
+from conftube.study._uneven import read_uneven, uneven_coverage
 
 KINDS = ("band", "region", "nonparametric")
 
@@ -40,6 +46,9 @@ def coverage(
     critical: Any = None,
     responses: Any = 1,
     covariance: Any = None,
+    spread: Any = None,
+    cluster: Any = None,
+    correlation: float = 0.5,
     tol: float = 1e-3,
     threads: int | None = None,
     checkpoint: FilePath | None = None,
@@ -50,6 +59,10 @@ def coverage(
     or "region" or "nonparametric" (at the point ``at``; by default, the most central row).
     ``critical`` tries a constant of your own. ``width`` is the full width, averaged over the
     responses and over a grid of the domain; one-sided, it is from the estimate to the limit.
+
+    To see what unequal variances or clusters do to the usual band, give ``spread``, each row's
+    relative standard deviation as a rule or a vector; or ``cluster``, a column or labels, whose
+    rows share this ``correlation``.
     """
     truth = read_truth(design, None, covariance)
     if truth.solution is None:
@@ -85,17 +98,28 @@ def coverage(
         "over": [plan[0].domain.text() for plan in plans],
         "data": f"{truth.fingerprint()} {stamp}",
     }
+    jobs = [plan[3] for plan in plans]
+    if spread is not None or cluster is not None:
+        if any(c["kind"] != "band" or c["future"] or c["errors"] != "normal" for c in cells):
+            raise InputError(
+                "spread= and cluster= are for bands for the mean, under normal errors."
+            )
+        uneven = read_uneven(truth.solution.data, spread, cluster, correlation)
+        settings["uneven"] = fingerprint(*uneven)
+        jobs = [Job(uneven_coverage, (*uneven, *job.arguments), 20 * job.flops) for job in jobs]
     runner = Runner(settings, runs, seed, client, threads, checkpoint)
 
     rows = []
-    for cell, (target, length, constant, job) in zip(cells, plans, strict=True):
-        covered, width, square = runner.total(cell, job) / runner.runs
+    for cell, (family, length, constant, _), total in zip(
+        cells, plans, runner.totals(cells, jobs), strict=True
+    ):
+        covered, width, square = total / runner.runs
         length *= 2 if cell["side"] == "both" else 1
-        points = target.domain.points
+        points = family.domain.points
         place = (
             f"at {points.text(0)}"
             if points is not None and points.count == 1
-            else target.domain.text()
+            else family.domain.text()
         )
         rows.append(
             {
@@ -105,7 +129,7 @@ def coverage(
                     if key != "critical" or critical is not None
                 },
                 "over": place.removeprefix("for "),
-                "future": target.form.future,
+                "future": family.claim.future,
                 "coverage": covered,
                 "stderr": rate_error(covered, runner.runs),
                 "width": length * width,
@@ -116,24 +140,35 @@ def coverage(
     return pd.DataFrame(rows)
 
 
-def design_target(solution: Solution, over: Any, form: Claim, responses: int) -> Family:
-    """A target that has the design's geometry, and none of the fit's own responses."""
-    zero = np.zeros((len(solution.coefficients), responses))
-    return Family(
-        solution,
-        read_domain(solution.data, over),
-        form,
-        zero,
-        solution.whitener,
-        np.eye(responses),
-        solution.df,
+def design_family(solution: Solution, over: Any, claim: Claim, responses: int) -> Family:
+    """With the design's geometry, and none of the fit's own responses."""
+    data = replace(
+        solution.data,
+        design=replace(
+            solution.design,
+            formula=replace(
+                solution.design.formula, responses=solution.design.formula.responses[:1] * responses
+            ),
+        ),
     )
+    estimate = replace(
+        least_squares(solution),
+        data=data,
+        coefficients=np.zeros((len(solution.coefficients), responses)),
+        root=np.eye(responses),
+    )
+    claim.check(estimate)
+    return Family(estimate, Mean(solution.design), read_domain(solution.data, over), claim)
 
 
-def reference_rows(target: Family) -> Any:
-    """The rows over which a width is taken."""
-    domain = target.domain
-    return target.solution.data.x if domain.everywhere else domain.grid().rows()
+def _mean_width(family: Family) -> float:
+    """Over the data, or over a grid of a restricted domain."""
+    rows = family.estimate.data.x if family.domain.everywhere else family.domain.grid().rows()
+    return float(
+        family.claim.widths(
+            family.estimate.lengths(rows)[:, 0], np.ones(len(rows)), family.estimate.df
+        ).mean()
+    )
 
 
 def _plan(
@@ -142,13 +177,13 @@ def _plan(
     solution: Solution,
     over: Any,
     at: Any,
-    request: CriticalOptions,
+    options: CriticalOptions,
 ) -> tuple[Family, float, float, Job]:
     p = checks.whole(cell["responses"], "responses", most=limits.RESPONSES)
     require_rows(solution.nobs, solution.rank, p)
     nonparametric = checks.choice(cell["kind"], "kind", KINDS) == 2
     if nonparametric and (
-        cell["future"] not in (None, 1) or cell["side"] != "both" or request.given
+        cell["future"] not in (None, 1) or cell["side"] != "both" or options.given
     ):
         raise InputError(
             "The nonparametric region is two-sided, for one new case, and takes no constant."
@@ -157,32 +192,33 @@ def _plan(
         central = [int(solution.leverage.argmin())]
         values = {name: solution.data.values[name][central] for name in solution.design.variables}
         over = Points(
-            NewPoints(solution.design, values, 1) if at is None else one_point(solution, at)
+            NewPoints(solution.design, values, 1, solution.design.variables)
+            if at is None
+            else one_point(solution, at)
         )
-    form = Claim.read(
-        p,
-        cell["side"],
-        "constant" if nonparametric else cell["shape"],
-        1 if nonparametric else cell["future"],
+    claim = Claim(
+        side=cell["side"],
+        shape="constant" if nonparametric else cell["shape"],
+        future=1 if nonparametric else cell["future"],
     )
-    target = design_target(solution, over, form, p)
-    directions, mixing = target.directions(), truth.mixing(cell["errors"], p)
+    family = design_family(solution, over, claim, p)
+    directions, mixing = family.directions(), truth.mixing(cell["errors"], p)
     constant = (
         math.nan
         if nonparametric
-        else request.given or find_critical(directions, p, solution.df, request)[0].value
+        else options.given or find_critical(directions, p, solution.df, options)[0].value
     )
-    if form.side == "upper":  # the core counts errors upwards, which is what a lower limit fears
+    if claim.side == "upper":  # the core counts errors upwards, which is what a lower limit fears
         directions = directions.negated()
-    quantile = inflated_level(request.level, p, solution.nobs) if nonparametric else 0
+    quantile = inflated_level(options.level, p, solution.nobs) if nonparametric else 0
     arguments = (
         solution.basis(),
         mixing,
         LAWS.index(cell["errors"]),
         directions,
-        form.future or 1,
+        claim.future or 1,
         constant,
         quantile,
     )
     job = Job("coverage", arguments, solution.nobs * p * (30.0 + solution.rank + p) + 2e4)
-    return target, float(target.lengths(reference_rows(target)).mean()), constant, job
+    return family, _mean_width(family), constant, job

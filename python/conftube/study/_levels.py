@@ -13,7 +13,8 @@ from conftube._model.solution import Solution
 from conftube._support import checks, limits
 from conftube._support.checks import Array
 from conftube._support.files import FilePath
-from conftube.study._runner import Job, Runner, grid, rate_error, settings_of
+from conftube.study._jobs import Job
+from conftube.study._runner import Runner, grid, rate_error, settings_of
 from conftube.study._truth import LAWS, Truth, read_truth, require_rows, standardized, thresholds
 
 _APPROXIMATIONS = ("large-sample", "best")
@@ -57,13 +58,15 @@ def levels(
         null=null,
         alpha=alpha,
     )
-    plans = [_plan(cell, truth) for cell in cells]
+    for cell in cells:
+        _check(cell, truth)
     settings = {"study": "levels", **settings_of(cells), "data": truth.fingerprint()}
     runner = Runner(settings, runs, seed, client, threads, checkpoint)
 
-    tables = []
-    for cell, (names, table, job) in zip(cells, plans, strict=True):
-        rates = np.where(np.isnan(table), np.nan, runner.total(cell, job) / runner.runs).ravel()
+    tables, plans = [], [_plan(cell, truth, runner.exact_traces) for cell in cells]
+    totals = runner.totals(cells, [job for _, _, job in plans])
+    for cell, (names, table, _), total in zip(cells, plans, totals, strict=True):
+        rates = np.where(np.isnan(table), np.nan, total / runner.runs).ravel()
         index = pd.MultiIndex.from_product(
             [names, _APPROXIMATIONS, TESTS], names=["hypothesis", "approx", "test"]
         )
@@ -71,19 +74,30 @@ def levels(
         tables.append(
             pd.DataFrame({**cell, **found, "rate": rates, "stderr": rate_error(rates, runner.runs)})
         )
-    return pd.concat(tables, ignore_index=True)
+    result = pd.concat(tables, ignore_index=True)
+    result.attrs["cutoffs"] = runner.cutoffs
+    return result
 
 
-def _plan(cell: dict[str, Any], truth: Truth) -> tuple[list[str], Array, Job]:
-    cell["rows"] = n = checks.whole(cell["rows"], "rows")
-    cell["terms"] = k = checks.whole(
+def _check(cell: dict[str, Any], truth: Truth) -> None:
+    cell["rows"] = checks.whole(cell["rows"], "rows")
+    cell["terms"] = checks.whole(
         cell["terms"], "terms", most=limits.COLUMNS if truth.solution else 1000
     )
-    cell["responses"] = p = checks.whole(cell["responses"], "responses", most=limits.RESPONSES)
-    alpha = checks.level(cell["alpha"], "alpha", 0.05)
+    cell["responses"] = checks.whole(cell["responses"], "responses", most=limits.RESPONSES)
+    checks.level(cell["alpha"], "alpha", 0.05)
     if not isinstance(cell["null"], bool):
         raise InputError(f"null must be True or False; got {cell['null']!r}.")
-    solution = truth.solution
+
+
+def _plan(cell: dict[str, Any], truth: Truth, exact: bool) -> tuple[list[str], Array, Job]:
+    n, k, p, alpha, solution = (
+        cell["rows"],
+        cell["terms"],
+        cell["responses"],
+        cell["alpha"],
+        truth.solution,
+    )
     true = _standard_coefficients(k, p) if truth.coefficients is None else truth.coefficients.copy()
     if cell["null"]:
         true[int(solution is None or solution.design.intercept) :] = 0
@@ -105,7 +119,7 @@ def _plan(cell: dict[str, Any], truth: Truth) -> tuple[list[str], Array, Job]:
     for rank in set(ranks.values()):
         large = thresholds(p, rank, n - k, alpha, max(n - k * p, 1))
         large[:3] *= 1 if n > k * p else np.nan
-        by_rank[rank] = [large, thresholds(p, rank, n - k, alpha)]
+        by_rank[rank] = [large, thresholds(p, rank, n - k, alpha, 0, exact)]
     table = np.vstack([by_rank[rank] for rank in ranks.values()])
     arguments = (n, true, basis, list(rotations.values()), LAWS.index(cell["errors"]), table)
     return list(ranks), table, Job("levels", arguments, n * (k + p) * (30.0 + k + p))

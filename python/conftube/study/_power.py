@@ -10,17 +10,19 @@ import numpy as np
 import pandas as pd
 
 from conftube import _core
-from conftube._bands.critical import CriticalOptions, find_critical
-from conftube._bands.family import Claim
+from conftube._claims.claim import Claim
+from conftube._claims.critical import CriticalOptions, find_critical
 from conftube._errors import InputError
-from conftube._inference.hypotheses import independent_rows, read_hypothesis
+from conftube._inference.hypotheses import as_solution, independent_rows, read_hypothesis
 from conftube._inference.tests import TESTS
+from conftube._model.solution import upper_factor
 from conftube._support import checks, limits
 from conftube._support.checks import Array
 from conftube._support.files import FilePath
 from conftube.study._checkpoint import fingerprint
-from conftube.study._coverage import design_target
-from conftube.study._runner import Job, Runner, grid, rate_error
+from conftube.study._coverage import design_family
+from conftube.study._jobs import Job
+from conftube.study._runner import Runner, grid, rate_error
 from conftube.study._truth import Truth, read_truth, require_rows, standardized, thresholds
 
 _MOST_ROWS = 10**9
@@ -30,6 +32,7 @@ def power(
     design: Any = None,
     hypothesis: Any = None,
     *,
+    M: Any = None,
     rows: Any = None,
     target: Any = None,
     width: Any = None,
@@ -52,13 +55,15 @@ def power(
     The truth is a pilot fit and a hypothesis; or a matrix of covariates with ``coefficients`` and
     ``covariance``; more rows repeat that design's pattern. Or give sizes alone: ``responses``, the
     hypothesis's ``rank``, ``terms``, and ``effect``, the roots of the noncentrality for each row
-    (Cohen's f squared, for one response).
+    (Cohen's f squared, for one response). ``M`` combines the responses, as in ``Fit.test``.
 
     ``target=0.8`` finds instead the fewest rows at which each test has that power. ``width=w``
     finds the fewest at which the 1 - alpha band over ``over`` is expected to be nowhere wider.
     """
     if sum(each is not None for each in (rows, target, width)) > 1:
         raise InputError("Give only one of rows, target and width.")
+    if M is not None and (effect is not None or width is not None):
+        raise InputError("M= goes with a design and its coefficients, not with effect= or width=.")
     truth = read_truth(design, coefficients, covariance)
     if width is not None:
         cells = grid(target=width, alpha=alpha)
@@ -69,7 +74,7 @@ def power(
     mean, k = (
         _of_sizes(truth, effect, responses, rank, terms)
         if effect is not None
-        else _of_design(truth, hypothesis)
+        else _of_design(truth, hypothesis, M)
     )
     if rows is None and target is None:
         if truth.solution is None:
@@ -90,14 +95,27 @@ def power(
     runner = Runner(settings, runs, seed, client, threads, checkpoint)
     q, p = mean.shape
 
-    @functools.cache
+    known: dict[tuple[int, float], Array] = {}
+
+    def simulate(wanted: list[tuple[int, float]]) -> None:
+        for n, _ in wanted:
+            require_rows(n, k, p)
+        tables = [thresholds(p, q, n - k, size, 0, runner.exact_traces)[None] for n, size in wanted]
+        jobs = [
+            Job("rejections", (math.sqrt(n) * mean, n - k, table), 30.0 * p * (p + q))
+            for (n, _), table in zip(wanted, tables, strict=True)
+        ]
+        totals = runner.totals([{"rows": n, "alpha": size} for n, size in wanted], jobs)
+        for key, table, total in zip(wanted, tables, totals, strict=True):
+            known[key] = np.where(np.isnan(table), np.nan, total / runner.runs)[0]
+
     def powers(n: int, size: float) -> Array:
-        require_rows(n, k, p)
-        table = thresholds(p, q, n - k, size)[None]
-        job = Job("rejections", (math.sqrt(n) * mean, n - k, table), 30.0 * p * (p + q))
-        return np.where(
-            np.isnan(table), np.nan, runner.total({"rows": n, "alpha": size}, job) / runner.runs
-        )[0]
+        if (n, size) not in known:
+            simulate([(n, size)])
+        return known[n, size]
+
+    if target is None:
+        simulate(list(dict.fromkeys((int(cell["rows"]), cell["alpha"]) for cell in cells)))
 
     def fewest(test: int, cell: dict[str, Any]) -> int:
         return _fewest(lambda n: powers(n, cell["alpha"])[test] >= cell["target"], k + p)
@@ -116,7 +134,9 @@ def power(
                     "stderr": rate_error(value, runner.runs),
                 }
             )
-    return pd.DataFrame(found)
+    result = pd.DataFrame(found)
+    result.attrs["cutoffs"] = runner.cutoffs
+    return result
 
 
 def _of_sizes(
@@ -138,7 +158,7 @@ def _of_sizes(
     return mean, q + 1 if terms is None else checks.whole(terms, "terms", q)
 
 
-def _of_design(truth: Truth, stated: Any) -> tuple[Array, int]:
+def _of_design(truth: Truth, stated: Any, M: Any) -> tuple[Array, int]:
     """The canonical form: only the singular values of the standardised departure matter."""
     solution = truth.solution
     if solution is None or truth.coefficients is None:
@@ -146,12 +166,19 @@ def _of_design(truth: Truth, stated: Any) -> tuple[Array, int]:
             "Power needs a truth: a pilot fit, a design with coefficients, or effect=."
         )
     p = truth.coefficients.shape[1]
-    hypothesis = read_hypothesis(solution, getattr(stated, "_solution", stated))
+    hypothesis = read_hypothesis(solution, as_solution(stated))
     kept, factor = independent_rows(solution, hypothesis)
     departure = (hypothesis.left @ truth.coefficients - hypothesis.target(p))[kept]
-    whitened = standardized(
-        _core.solve_lower(factor.T, departure), np.eye(p) if truth.root is None else truth.root
-    )
+    root = np.eye(p) if truth.root is None else truth.root
+    if M is not None:
+        labelled = isinstance(M, pd.DataFrame | pd.Series) and set(M.index) == set(
+            solution.responses
+        )
+        right = checks.matrix(M.loc[solution.responses] if labelled else M, "M", rows=p)
+        if np.linalg.matrix_rank(right) < right.shape[1]:
+            raise InputError("The columns of M depend on each other. Leave some out.")
+        departure, root = departure @ right, upper_factor(root.T @ right).T
+    whitened = standardized(_core.solve_lower(factor.T, departure), root)
     mean = np.zeros_like(whitened)
     np.fill_diagonal(mean, np.linalg.svd(whitened, compute_uv=False) / math.sqrt(solution.nobs))
     return mean, solution.rank
@@ -179,12 +206,12 @@ def _rows_for_width(
     if solution is None or root is None:
         raise InputError("A wanted width needs a pilot fit, or a design with a covariance.")
     wanted, p = checks.positive(cell["target"], "width"), len(root)
-    request = CriticalOptions.read(
+    options = CriticalOptions.read(
         1 - checks.level(cell["alpha"], "alpha", 0.05), None, "auto", 1e-3, seed, threads
     )
-    target = design_target(solution, over, Claim.read(p, "both", "hyperbolic"), p)
-    directions = target.directions()
-    widest = 2 * target.reach(np.zeros(solution.rank), 1) * np.linalg.norm(root, axis=1).max()
+    family = design_family(solution, over, Claim(), p)
+    directions = family.directions()
+    widest = 2 * family.reach(np.zeros(solution.rank), 1) * np.linalg.norm(root, axis=1).max()
     if math.isinf(widest):
         raise InputError(
             "Over an unbounded domain a band has no greatest width. Give over= finite ranges."
@@ -194,7 +221,7 @@ def _rows_for_width(
     def expected(n: int) -> tuple[float, float]:
         df = n - solution.rank
         rough = dataclasses.replace(
-            request, tol=request.tol * max(1, 10**4 / df**3)
+            options, tol=options.tol * max(1, 10**4 / df**3)
         )  # c is huge at tiny df
         critical = find_critical(directions, p, df, rough)[0]
         chi = (

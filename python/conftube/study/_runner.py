@@ -1,50 +1,20 @@
 """Runs a study in chunks: here or on a Dask cluster, and adds them up in one fixed order."""
 
-import collections
 import itertools
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from conftube import _core
 from conftube._errors import InputError
 from conftube._support import checks, limits
 from conftube._support.checks import Array
 from conftube._support.files import FilePath
 from conftube._support.progress import Progress
 from conftube.study._checkpoint import Checkpoint
-
-CHUNK = 2048  # runs; part of the checkpoint's format, since sums of floats depend on it
-_FLOPS_PER_TASK = 3e10  # a second or two: the scheduler spends some milliseconds on each
-
-
-@dataclass
-class Job:
-    """A function of the core, with its arguments before (seed, first, last, threads)."""
-
-    kernel: str
-    arguments: tuple[Any, ...]
-    flops: float  # for each run, roughly
-
-
-def run_chunks(job: Job, seed: int, first: int, last: int, threads: int) -> list[Array]:
-    kernel = getattr(_core, job.kernel)
-    return [
-        kernel(*job.arguments, seed, start, min(start + CHUNK, last), threads)
-        for start in range(first, last, CHUNK)
-    ]
-
-
-def _spans(first: int, last: int, slots: int, flops: float) -> Iterator[tuple[int, int]]:
-    """Tasks shrink towards the end, so that the workers finish together."""
-    while first < last:
-        chunks = min(_FLOPS_PER_TASK / flops, (last - first) / (2.5 * slots)) // CHUNK
-        stop = min(first + CHUNK * int(np.clip(chunks, 1, 1024)), last)
-        yield first, stop
-        first = stop
+from conftube.study._cluster import Cluster
+from conftube.study._jobs import CHUNK, Job, run_chunks
 
 
 class Runner:
@@ -66,47 +36,65 @@ class Runner:
             None if checkpoint is None else Checkpoint(checkpoint, {**settings, "seed": self.seed})
         )
 
-    def total(self, cell: dict[str, Any], job: Job) -> Array:
-        name, whole = json.dumps(cell), self.runs - self.runs % CHUNK
-        store = self._checkpoint
-        done, totals = store.get(name) if store else (0, 0.0)
-        if done > self.runs:  # totals cannot be cut down, so a shorter study starts afresh
-            done, totals = 0, 0.0
+    @property
+    def exact_traces(self) -> bool:
+        """A checkpoint of format 1 holds counts made with the traces' F cutoffs, and goes on so."""
+        return self._checkpoint is None or self._checkpoint.format > 1
+
+    @property
+    def cutoffs(self) -> str:
+        return (
+            "exact"
+            if self.exact_traces
+            else "F approximations for Pillai's and Hotelling's traces, as in the checkpoint"
+        )
+
+    def totals(self, cells: list[dict[str, Any]], jobs: list[Job]) -> list[Array]:
+        names, whole, store = (
+            [json.dumps(cell) for cell in cells],
+            self.runs - self.runs % CHUNK,
+            self._checkpoint,
+        )
+        kept = [store.get(name) if store else (0, 0.0) for name in names]
+        # Totals cannot be cut down, so a shorter study starts afresh.
+        done, totals = map(
+            list, zip(*(each if each[0] <= self.runs else (0, 0.0) for each in kept), strict=True)
+        )
+        wanted, made = (
+            sum(job.flops * (self.runs - first) for job, first in zip(jobs, done, strict=True)),
+            0.0,
+        )
         try:
             with Progress("Simulating data sets") as progress:
-                for part in self._chunks(job, done):
-                    done, totals = min(done + CHUNK, self.runs), totals + part
-                    progress(done / self.runs)
-                    if store and done <= whole:
-                        store.put(name, done, totals)
+                for i, part in self._chunks(jobs, list(done)):
+                    done[i], totals[i], made = (
+                        min(done[i] + CHUNK, self.runs),
+                        totals[i] + part,
+                        made + CHUNK * jobs[i].flops,
+                    )
+                    progress(min(made / wanted, 1))
+                    if store and done[i] <= whole:
+                        store.put(names[i], done[i], totals[i])
         finally:
             if store:
                 store.save()
-        return np.asarray(totals)
+        return [np.asarray(each) for each in totals]
 
-    def _chunks(self, job: Job, first: int) -> Iterator[Array]:
-        if self._client is None:
-            for start in range(first, self.runs, CHUNK):
-                yield from run_chunks(
-                    job, self.seed, start, min(start + CHUNK, self.runs), self._threads
-                )
+    def _chunks(self, jobs: list[Job], firsts: list[int]) -> Iterator[tuple[int, Array]]:
+        """Each job's come in order."""
+        if self._client is not None:
+            yield from Cluster(
+                self._client, jobs, firsts, self.runs, self.seed, self._threads
+            ).chunks()
             return
-        slots = max(1, sum(self._client.nthreads().values()))
-        tasks = (
-            self._client.submit(run_chunks, job, self.seed, start, stop, self._threads, pure=False)
-            for start, stop in _spans(first, self.runs, slots, job.flops)
-        )
-        waiting = collections.deque(
-            itertools.islice(tasks, 3 * slots)
-        )  # a window, so memory stays flat
-        try:
-            while waiting:
-                parts = waiting.popleft().result()
-                waiting.extend(itertools.islice(tasks, 1))
-                yield from parts
-        finally:
-            for future in waiting:
-                future.cancel()
+        for i, job in enumerate(jobs):
+            for start in range(firsts[i], self.runs, CHUNK):
+                yield (
+                    i,
+                    run_chunks(job, self.seed, start, min(start + CHUNK, self.runs), self._threads)[
+                        0
+                    ],
+                )
 
 
 def grid(**settings: Any) -> list[dict[str, Any]]:

@@ -14,6 +14,7 @@ from conftube._model.formula import of_columns
 from conftube._model.solution import Solution, solve
 from conftube._support import checks, limits
 from conftube._support.checks import Array
+from conftube._support.text import Facade, inner
 from conftube._tables.frames import array_columns
 from conftube.study._checkpoint import fingerprint
 
@@ -49,7 +50,7 @@ class Truth:
 
 def read_truth(design: Any, coefficients: Any, covariance: Any) -> Truth:
     """A fit stands for its design, and for whichever of the other two is not given."""
-    solution: Solution | None = getattr(design, "_solution", None)
+    solution = inner(design).linear("A study") if isinstance(design, Facade) else None
     if solution is not None:
         solution.require_least_squares("A study")
         if covariance is None:
@@ -114,5 +115,7 @@ def require_rows(rows: int, columns: int, responses: int) -> None:
         )
 
 
-def thresholds(responses: int, rank: int, df: int, alpha: float, large_sample_df: int = 0) -> Array:
-    return np.array(_core.test_thresholds(responses, rank, df, large_sample_df, alpha))
+def thresholds(
+    responses: int, rank: int, df: int, alpha: float, large_sample_df: int = 0, exact: bool = True
+) -> Array:
+    return np.array(_core.test_thresholds(responses, rank, df, large_sample_df, alpha, exact))

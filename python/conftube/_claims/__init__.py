@@ -1,0 +1,1 @@
+"""Claims: how limits follow from a constant, and how that constant is found."""

@@ -1,0 +1,1 @@
+"""The front doors: they read a call, and hand on to the layers below."""

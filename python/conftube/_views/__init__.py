@@ -1,0 +1,1 @@
+"""From limits to plain data: the parts of sentences, pictures and pages."""
