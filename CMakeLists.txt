@@ -1,7 +1,7 @@
 cmake_minimum_required(VERSION 3.20)
 project(conftube VERSION 0.1.0 LANGUAGES C CXX)
 
-option(CONFTUBE_OPENMP "Use OpenMP where the compiler has it" ON)
+option(CONFTUBE_OPENMP "Take the default number of threads from OpenMP, where the compiler has it" ON)
 option(CONFTUBE_WERROR "Treat warnings as errors" OFF)
 option(CONFTUBE_TESTS "Build the tests of the C library" OFF)
 option(CONFTUBE_EMULATE_AVX512 "For tests: run the AVX-512 path on AVX2 instructions" OFF)
@@ -28,6 +28,17 @@ target_compile_definitions(conftube_settings INTERFACE EIGEN_MPL2_ONLY EIGEN_DON
 target_compile_options(conftube_settings INTERFACE -Wall -Wextra -fno-math-errno
                        $<$<BOOL:${CONFTUBE_WERROR}>:-Werror>)
 
+# A wheel brings its own C++ library, as MATLAB and old systems load an older one first.
+if(SKBUILD AND CMAKE_SYSTEM_NAME STREQUAL "Linux")
+  include(CheckLinkerFlag)
+  check_linker_flag(CXX -static-libstdc++ CONFTUBE_STATIC_STDCXX)
+  if(CONFTUBE_STATIC_STDCXX)
+    target_link_options(conftube_settings INTERFACE -static-libstdc++ "LINKER:--exclude-libs,ALL")
+  endif()
+elseif(MINGW)
+  target_link_options(conftube_settings INTERFACE -static)
+endif()
+
 # The kernels, for Python and for C.
 file(GLOB_RECURSE core_sources CONFIGURE_DEPENDS src_cpp/*.cpp)
 list(FILTER core_sources EXCLUDE REGEX "src_cpp/(capi/|pybind/|simd/kernels.cpp)")
@@ -45,7 +56,9 @@ function(conftube_instruction_set name)
   target_sources(conftube_core PRIVATE $<TARGET_OBJECTS:conftube_${name}>)
 endfunction()
 conftube_instruction_set(portable)
-if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64")
+# GCC for Windows does not align the stack for wide registers, so there only Clang uses them.
+if(CMAKE_SYSTEM_PROCESSOR MATCHES "x86_64|AMD64" AND NOT CMAKE_OSX_ARCHITECTURES MATCHES "arm64"
+   AND NOT (WIN32 AND CMAKE_CXX_COMPILER_ID STREQUAL "GNU"))
   conftube_instruction_set(avx2 -mavx2 -mfma)
   if(CONFTUBE_EMULATE_AVX512)
     conftube_instruction_set(avx512 -mavx2 -mfma -Wno-psabi -include

@@ -1,4 +1,4 @@
-"""python -m bench [SECTION ...] prints each ratio beside its target, as Markdown tables."""
+"""python -m bench [SECTION ...] prints each ratio to a peer, as Markdown tables."""
 
 import argparse
 import importlib
@@ -12,7 +12,10 @@ os.environ.pop("OPENBLAS_L2_SIZE", None)
 
 SECTIONS = (
     "kernels",
+    "native",
     "bands",
+    "claims",
+    "tests",
     "curved",
     "threads",
     "scaling",

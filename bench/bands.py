@@ -1,5 +1,6 @@
 """Constants beside R's multcomp, which needs a grid."""
 
+import contextlib
 import warnings
 from collections.abc import Iterator
 
@@ -7,7 +8,7 @@ import numpy as np
 
 import conftube as ct
 from bench import problems
-from bench.harness import COMPARISON, EXAMPLES, against, agree, in_r, table, timed
+from bench.harness import COMPARISON, EXAMPLES, MissingPeer, against, agree, in_r, table, timed
 from conftube import _core
 
 
@@ -39,9 +40,17 @@ def constants() -> Iterator[list[str]]:
         f"error {found.stderr:.4f} against {_rms(values, truth):.4f}; {ours / variates:.0f} × its "
         "variates"
     )
-    yield [*against("The amd box", "multcomp, 10 by 10", theirs, ours, 1000), note]
-    yield against("The observed box of 20 covariates", "the same multcomp run", theirs, twenty, 0.5)
-    yield against("A narrow box of 20, off centre", "the same", theirs, off_centre, 0.5)
+    yield [*against("The amd box", "multcomp, 10 by 10", theirs, ours), note]
+    with contextlib.suppress(MissingPeer):  # our R package may not be installed
+        from_r, _ = in_r(
+            "library(conftube); fit <- lm(price ~ frequency + heat, "
+            f'read.csv("{EXAMPLES / "amd.csv"}"))',
+            'for (j in 1:50) band <- conf_band(fit, "observed"); band$critical$value',
+            5,
+        )
+        yield against("The amd box, from R", "the same multcomp run", theirs, from_r / 50)
+    yield against("The observed box of 20 covariates", "the same multcomp run", theirs, twenty)
+    yield against("A narrow box of 20, off centre", "the same", theirs, off_centre)
 
     cars = ct.read_table(EXAMPLES / "mtcars.csv")
     theirs, values = in_r(
@@ -63,11 +72,7 @@ def constants() -> Iterator[list[str]]:
     agree(error <= _rms(values, truth) < 0.03, "three groups")
     yield [
         *against(
-            "Three groups, with their fits",
-            "multcomp, 30 points a pair",
-            theirs,
-            timed(compare)[0],
-            50,
+            "Three groups, with their fits", "multcomp, 30 points a pair", theirs, timed(compare)[0]
         ),
         f"error {error:.4f} against {_rms(values, truth):.4f}",
     ]

@@ -36,7 +36,7 @@ def calls() -> Iterator[list[str]]:
         works.items(), np.median(rounds, axis=0), strict=True
     ):
         agree(np.isclose(work(), value, rtol=1e-9), name)
-        yield against(f"{name}, through C", "through Python", in_python, seconds, 1)
+        yield against(f"{name}, through C", "through Python", in_python, seconds)
 
 
 def run() -> None:

@@ -62,18 +62,14 @@ def constants() -> Iterator[list[str]]:
         'attr(confint(glht(fit, linfct = K))$confint, "calpha")',
     )
     yield against(
-        "Five splines",
-        "multcomp on the amd box",
-        theirs,
-        _run(sys.executable, _splines(5, 8))[0],
-        None,
+        "Five splines", "multcomp on the amd box", theirs, _run(sys.executable, _splines(5, 8))[0]
     )
     if (release := os.environ.get("CONFTUBE_RELEASE")) is None:
         raise MissingPeer("set CONFTUBE_RELEASE to a Python that has the previous release")
     for name, work in CASES.items():
         (theirs, old), (ours, new) = _run(release, work), _run(sys.executable, work)
         agree(-0.006 < new - old < 0.03, name)
-        yield against(name, "the previous release", theirs, ours, None)
+        yield against(name, "the previous release", theirs, ours)
 
 
 def run() -> None:

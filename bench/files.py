@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 import conftube as ct
-from bench.harness import EXAMPLES, agree, duration, table, timed, verdict
+from bench.harness import EXAMPLES, agree, duration, ratio, table, timed
 
 
 def costs() -> Iterator[list[str]]:
@@ -29,7 +29,7 @@ def costs() -> Iterator[list[str]]:
         "pandas.read_csv",
         duration(theirs),
         duration(ours),
-        *verdict(ours / theirs, 1.3, True),
+        ratio(ours / theirs),
     ]
 
     commands = (
@@ -44,13 +44,13 @@ def costs() -> Iterator[list[str]]:
         "importing pandas and formulaic",
         duration(theirs),
         duration(ours),
-        *verdict(ours / theirs, 1.5, True),
+        ratio(ours / theirs),
     ]
 
 
 def run() -> None:
     table(
         "Files and start-up",
-        ["Work", "Peer", "Peer's time", "Ours", "Ours over the peer's", "Family"],
+        ["Work", "Peer", "Peer's time", "Ours", "Ours over the peer's"],
         costs(),
     )

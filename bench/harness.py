@@ -1,7 +1,5 @@
 """Timing, peers, and tables."""
 
-import importlib.util
-import os
 import shutil
 import statistics
 import subprocess
@@ -38,17 +36,6 @@ def timed(*works: Callable[[], Any], rounds: int = 7) -> list[float]:
                 work()
                 own.append(time.perf_counter() - start)
     return [statistics.median(own) for own in times]
-
-
-def baselines() -> Any:
-    """The plain NumPy kernels that the targets are stated against."""
-    path = Path(os.environ.get("CONFTUBE_BASELINES", ROOT.parent / "shared" / "baselines.py"))
-    spec = importlib.util.spec_from_file_location("baselines", path)
-    if not path.exists() or spec is None or spec.loader is None:
-        raise MissingPeer("set CONFTUBE_BASELINES to the file of NumPy baselines")
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
 
 
 def in_r(setup: str, work: str, rounds: int = 3) -> tuple[float, list[float]]:
@@ -97,12 +84,8 @@ def duration(seconds: float) -> str:
     return f"{seconds / size:.3g} {unit}"
 
 
-def verdict(ratio: float, target: float | None = None, at_most: bool = False) -> list[str]:
-    shown = f"{ratio:,.0f}" if ratio >= 20 else f"{ratio:.2f}"
-    if target is None:
-        return [shown, ""]
-    met = ratio <= target if at_most else ratio >= target
-    return [shown, f"{'≤ ' * at_most}{target:,g}: {'met' if met else '**missed**'}"]
+def ratio(value: float) -> str:
+    return f"{value:,.0f}" if value >= 20 else f"{value:.2f}"
 
 
 def table(title: str, columns: list[str], rows: Iterable[list[str]]) -> None:
@@ -113,8 +96,8 @@ def table(title: str, columns: list[str], rows: Iterable[list[str]]) -> None:
         print("| " + " | ".join(row + [""] * (len(columns) - len(row))) + " |", flush=True)
 
 
-COMPARISON = ["Work", "Peer", "Peer's time", "Ours", "Ratio", "Family"]
+COMPARISON = ["Work", "Peer", "Peer's time", "Ours", "Ratio"]
 
 
-def against(work: str, peer: str, theirs: float, ours: float, target: float | None) -> list[str]:
-    return [work, peer, duration(theirs), duration(ours), *verdict(theirs / ours, target)]
+def against(work: str, peer: str, theirs: float, ours: float) -> list[str]:
+    return [work, peer, duration(theirs), duration(ours), ratio(theirs / ours)]

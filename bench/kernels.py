@@ -8,8 +8,9 @@ import numpy as np
 from scipy import stats
 
 import conftube as ct
+from bench import numpy_peers as peer
 from bench import problems
-from bench.harness import COMPARISON, against, agree, baselines, duration, in_r, table, timed
+from bench.harness import COMPARISON, against, agree, duration, in_r, table, timed
 from conftube import _core
 
 
@@ -18,7 +19,7 @@ def _floor(ours: float, limit: float, what: str) -> str:
 
 
 def roots() -> Iterator[list[str]]:
-    peer, rng, size = baselines(), np.random.default_rng(0), 1_000_000
+    rng, size = np.random.default_rng(0), 1_000_000
     for s in (2, 5, 10):
         law, few = ct.largest_root(s, s, 50), 20_000
         agree(
@@ -34,16 +35,12 @@ def roots() -> Iterator[list[str]]:
         )
         name = f"Largest root, min(p, m) = {s}"
         yield [
-            *against(name, "NumPy", theirs / few, two / size, 100),
+            *against(name, "NumPy", theirs / few, two / size),
             _floor(two, variates, "its variates"),
         ]
-        yield against(f"{name}, one thread", "NumPy", theirs / few, one / size, 25)
+        yield against(f"{name}, one thread", "NumPy", theirs / few, one / size)
         yield against(
-            f"Exact quantile, min(p, m) = {s}",
-            "1,000 NumPy draws",
-            1000 * theirs / few,
-            quantile,
-            1,
+            f"Exact quantile, min(p, m) = {s}", "1,000 NumPy draws", 1000 * theirs / few, quantile
         )
 
 
@@ -64,15 +61,14 @@ def wisharts() -> Iterator[list[str]]:
             partial(np.ones, (size // 2, p, p)),  # one thread's share
         )
         yield [
-            *against(f"Wishart, p = {p}", "SciPy", theirs / few, ours / size, 30),
+            *against(f"Wishart, p = {p}", "SciPy", theirs / few, ours / size),
             _floor(ours, variates + writing, "its variates and output"),
         ]
         in_r_time, _ = in_r(f"S <- 0.5 + 0.5 * diag({p})", f"rWishart({size}, 50, S)[1]")
-        yield against(f"Wishart, p = {p}", "R's rWishart", in_r_time / size, ours / size, None)
+        yield against(f"Wishart, p = {p}", "R's rWishart", in_r_time / size, ours / size)
 
 
 def pencils() -> Iterator[list[str]]:
-    peer = baselines()
     for p in (2, 5, 10):
         a, b = problems.pencils(p, size := 50_000)
         agree(
@@ -84,7 +80,7 @@ def pencils() -> Iterator[list[str]]:
             partial(np.vdot, a, b),
         )
         yield [
-            *against(f"Pencil, p = {p}", "NumPy", theirs / size, ours / size, 20),
+            *against(f"Pencil, p = {p}", "NumPy", theirs / size, ours / size),
             _floor(ours, reading, "reading its input"),
         ]
 
@@ -117,10 +113,10 @@ def projections() -> Iterator[list[str]]:
         )
         name = f"Cone projection, k = {k}, one thread"
         yield [
-            *against(name, "DAQP's own solve time", float(np.median(reported)), ours / size, 2),
+            *against(name, "DAQP's own solve time", float(np.median(reported)), ours / size),
             _floor(ours, copying, "writing its output"),
         ]
-        yield against(name, "DAQP from Python", theirs / len(minus), ours / size, 30)
+        yield against(name, "DAQP from Python", theirs / len(minus), ours / size)
 
 
 def paths() -> Iterator[list[str]]:

@@ -11,7 +11,6 @@ from sklearn.covariance import MinCovDet
 from statsmodels.multivariate.manova import MANOVA
 
 import conftube as ct
-from conftube._support.text import inner
 from bench import problems
 from bench.harness import (
     COMPARISON,
@@ -19,19 +18,22 @@ from bench.harness import (
     agree,
     duration,
     in_r,
+    ratio,
     table,
     time_and_memory,
     timed,
-    verdict,
 )
+from conftube._support.text import inner
 
 NAMES = [f"y{j}" for j in range(5)] + [f"x{j}" for j in range(10)]
 FORMULA = f"{' + '.join(NAMES[:5])} ~ {' + '.join(NAMES[5:])}"
 
 
 def manovas() -> Iterator[list[str]]:
-    for rows in (100, 1_000_000):
+    for rows, levels in ((100, 0), (100, 6), (1_000_000, 0), (1_000_000, 6)):
         data = pd.DataFrame(np.random.default_rng(0).normal(size=(rows, 15)), columns=NAMES)
+        if levels:
+            data["x9"] = np.array(list("abcdef"))[np.arange(rows) % levels]
 
         def theirs(data: pd.DataFrame = data) -> float:
             return (
@@ -45,7 +47,9 @@ def manovas() -> Iterator[list[str]]:
 
         agree(np.isclose(theirs(), ours(), rtol=1e-10), "MANOVA")
         yield against(
-            f"Fit and MANOVA, {rows:,} rows", "statsmodels", *timed(theirs, ours, rounds=5), 3
+            f"Fit and MANOVA, {rows:,} rows{', with a factor of six levels' * bool(levels)}",
+            "statsmodels",
+            *timed(theirs, ours, rounds=5),
         )
 
 
@@ -62,8 +66,8 @@ def robust() -> Iterator[list[str]]:
     agree(abs(centers[0] - ct.robust_cov(rows).center[0]) < 0.01, "robust centre")
     ours = timed(partial(ct.robust_cov, rows))[0]
     sklearn_time = timed(partial(MinCovDet(random_state=0).fit, rows), rounds=1)[0]
-    yield against("RMVN, 100,000 by 10", "rrcov::CovMcd", in_r_time, ours, 5)
-    yield against("RMVN, 100,000 by 10", "MinCovDet", sklearn_time, ours, 5)
+    yield against("RMVN, 100,000 by 10", "rrcov::CovMcd", in_r_time, ours)
+    yield against("RMVN, 100,000 by 10", "MinCovDet", sklearn_time, ours)
 
 
 def bootstraps() -> Iterator[list[str]]:
@@ -95,7 +99,6 @@ def bootstraps() -> Iterator[list[str]]:
             f"2,000 residual resamples, {n:,} rows",
             "NumPy, reusing its QR",
             *timed(loop, partial(fit.bootstrap, draws=draws)),
-            5,
         )
 
 
@@ -109,7 +112,7 @@ def memory() -> Iterator[list[str]]:
         yield [
             f"{rows:,}",
             duration(seconds),
-            *verdict(1 + grown / (rows * 15 * 8), 3, at_most=True),
+            ratio(1 + grown / (rows * 15 * 8)),
         ]
 
 
@@ -121,6 +124,6 @@ def run() -> None:
     )
     table(
         "Fit and MANOVA by rows",
-        ["Rows", "Time", "Peak memory, with the data, over the data", "Family"],
+        ["Rows", "Time", "Peak memory, with the data, over the data"],
         memory(),
     )

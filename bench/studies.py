@@ -67,7 +67,7 @@ def speeds() -> Iterator[list[str]]:
         rates = study().query("approx == 'large-sample'")["rate"].to_numpy().reshape(-1, 4)
         agree(np.allclose(numpy_study(law, 4000), rates, atol=0.017), law)
         theirs, ours = timed(partial(numpy_study, law, 2000), study, rounds=5)
-        yield against(f"One run, {law} errors", "batched NumPy", theirs / 2000, ours / 20_480, 10)
+        yield against(f"One run, {law} errors", "batched NumPy", theirs / 2000, ours / 20_480)
     options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     # A cluster sets OMP_NUM_THREADS=1 in this process's environment, which later children would
     # get.
@@ -84,7 +84,7 @@ def speeds() -> Iterator[list[str]]:
             ct.study.levels(runs=20_480, client=client)
             rounds += timed(partial(ct.study.levels, runs=10**6, client=client), rounds=1)
     times = np.median(np.reshape(rounds, (-1, 2)), axis=0)
-    yield against("A million runs on two Dask workers", "one worker", *times, 1.7)
+    yield against("A million runs on two Dask workers", "one worker", *times)
 
 
 def growth() -> Iterator[list[str]]:

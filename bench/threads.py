@@ -7,7 +7,7 @@ import numpy as np
 
 import conftube as ct
 from bench import problems
-from bench.harness import duration, table, timed, verdict
+from bench.harness import duration, ratio, table, timed
 
 
 def kernels() -> Iterator[list[str]]:
@@ -34,8 +34,8 @@ def kernels() -> Iterator[list[str]]:
     }
     for name, work in works.items():
         one, two = timed(partial(work, threads=1), partial(work, threads=2), rounds=9)
-        yield [name, duration(one), duration(two), *verdict(one / two, 1.8)]
+        yield [name, duration(one), duration(two), ratio(one / two)]
 
 
 def run() -> None:
-    table("Two threads against one", ["Work", "One", "Two", "Ratio", "Family"], kernels())
+    table("Two threads against one", ["Work", "One", "Two", "Ratio"], kernels())

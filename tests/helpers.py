@@ -76,4 +76,6 @@ def assert_constant(critical, case):
     """Within four standard errors of a reference's, or to the last digits if both are exact."""
     if not case["stderr"]:
         assert critical.method == "exact"
-    assert critical.value == pytest.approx(case["value"], abs=4 * np.hypot(critical.stderr, case["stderr"]) + 1e-7)
+    assert critical.value == pytest.approx(
+        case["value"], abs=4 * np.hypot(critical.stderr, case["stderr"]) + 1e-7
+    )

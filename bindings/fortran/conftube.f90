@@ -10,7 +10,9 @@ module conftube
   integer(c_int), parameter :: conftube_hyperbolic = 0, conftube_constant_width = 1
   integer(c_int), parameter :: conftube_auto = 0, conftube_exact = 1, conftube_simulate = 2
   integer(c_int), parameter :: conftube_everywhere = 0, conftube_box = 1, conftube_ellipsoid = 2, &
-                               conftube_points = 3, conftube_mesh = 4
+                               conftube_points = 3, conftube_mesh = 4, conftube_flat = 5
+  integer(c_int), parameter :: conftube_hc0 = 0, conftube_hc1 = 1, conftube_hc2 = 2, conftube_hc3 = 3, &
+                               conftube_cr1 = 4, conftube_cr2 = 5, conftube_cr3 = 6
   integer(c_int), parameter :: conftube_p_exact = 0, conftube_p_approximate = 1, conftube_p_simulated = 2
   ! Places in the array of tests, counting from 1.
   integer, parameter :: conftube_pillai = 1, conftube_wilks = 2, conftube_hotelling = 3, conftube_roy = 4
@@ -40,6 +42,30 @@ module conftube
     type(conftube_matrix) :: values
   end type
 
+  type, bind(c) :: conftube_axis
+    real(c_double) :: low, high, middle, spread
+    type(c_ptr) :: breaks = c_null_ptr, hints = c_null_ptr
+    integer(c_int64_t) :: break_count = 0, hint_count = 0
+  end type
+
+  type, bind(c) :: conftube_curved
+    integer(c_size_t) :: size
+    type(c_ptr) :: axes
+    integer(c_int) :: axis_count, pieces = 1
+    type(c_funptr) :: rows
+    type(c_ptr) :: context = c_null_ptr
+    type(conftube_matrix) :: landmarks = conftube_matrix(c_null_ptr, 0, 0, 0)
+    type(conftube_matrix) :: ellipsoid = conftube_matrix(c_null_ptr, 0, 0, 0)
+  end type
+
+  type, bind(c) :: conftube_family
+    integer(c_size_t) :: size
+    type(conftube_matrix) :: root
+    real(c_double) :: df
+    integer(c_int) :: responses = 1, domain_count = 0
+    type(c_ptr) :: domains = c_null_ptr, curved = c_null_ptr
+  end type
+
   type, bind(c) :: conftube_constant
     real(c_double) :: value, standard_error, level, level_standard_error
     integer(c_int64_t) :: draws
@@ -67,6 +93,10 @@ module conftube
   procedure(conftube_law), bind(c, name="conftube_largest_root_isf") :: conftube_largest_root_isf
   procedure(conftube_law), bind(c, name="conftube_wilks_cdf") :: conftube_wilks_cdf
   procedure(conftube_law), bind(c, name="conftube_wilks_ppf") :: conftube_wilks_ppf
+  procedure(conftube_law), bind(c, name="conftube_pillai_sf") :: conftube_pillai_sf
+  procedure(conftube_law), bind(c, name="conftube_pillai_isf") :: conftube_pillai_isf
+  procedure(conftube_law), bind(c, name="conftube_hotelling_sf") :: conftube_hotelling_sf
+  procedure(conftube_law), bind(c, name="conftube_hotelling_isf") :: conftube_hotelling_isf
 
   interface
     integer(c_int) function conftube_options_init(options, size) bind(c)
@@ -151,6 +181,84 @@ module conftube
       type(conftube_matrix), intent(in), optional :: m, c
       type(conftube_options), intent(in), optional :: options
       type(conftube_test), intent(out) :: tests(4)
+    end function
+
+    integer(c_int) function conftube_covariance_root(covariance, root) bind(c)
+      import
+      type(conftube_matrix) :: covariance, root
+    end function
+
+    integer(c_int) function conftube_sandwich(x, residuals, clusters, kind, options, covariance) bind(c)
+      import
+      type(conftube_matrix) :: x, residuals, covariance
+      integer(c_int64_t), intent(in), optional :: clusters(*)
+      integer(c_int), value :: kind
+      type(conftube_options), intent(in), optional :: options
+    end function
+
+    integer(c_int) function conftube_family_critical(family, given, count, statistics, options, constant, &
+                                                     chances) bind(c)
+      import
+      type(conftube_family), intent(in) :: family
+      real(c_double), value :: given
+      integer(c_int), value :: count
+      real(c_double), intent(in), optional :: statistics(*)
+      type(conftube_options), intent(in), optional :: options
+      type(conftube_constant), intent(out) :: constant
+      real(c_double), intent(out), optional :: chances(*)
+    end function
+
+    integer(c_int) function conftube_family_supremum(family, errors, options, statistic) bind(c)
+      import
+      type(conftube_family), intent(in) :: family
+      type(conftube_matrix), intent(in) :: errors
+      type(conftube_options), intent(in), optional :: options
+      real(c_double), intent(out) :: statistic
+    end function
+
+    integer(c_int) function conftube_family_where(family, height, context, intervals, count) bind(c)
+      import
+      type(conftube_family), intent(in) :: family
+      type(c_funptr), value :: height
+      type(c_ptr), value :: context
+      type(conftube_matrix) :: intervals
+      integer(c_int64_t), intent(out) :: count
+    end function
+
+    integer(c_int) function conftube_tolerance_critical(family, content, options, constant) bind(c)
+      import
+      type(conftube_family), intent(in) :: family
+      real(c_double), value :: content
+      type(conftube_options), intent(in), optional :: options
+      type(conftube_constant), intent(out) :: constant
+    end function
+
+    integer(c_int) function conftube_content_radii(count, t, content, radii) bind(c)
+      import
+      integer(c_int64_t), value :: count
+      real(c_double), intent(in) :: t(*)
+      real(c_double), value :: content
+      real(c_double), intent(out) :: radii(*)
+    end function
+
+    integer(c_int) function conftube_percentile_critical(family, share, options, constant) bind(c)
+      import
+      type(conftube_family), intent(in) :: family
+      real(c_double), value :: share
+      type(conftube_options), intent(in), optional :: options
+      type(conftube_constant), intent(out) :: constant
+    end function
+
+    type(c_ptr) function conftube_last_warning() bind(c)
+      import
+    end function
+
+    type(c_ptr) function conftube_version() bind(c)
+      import
+    end function
+
+    type(c_ptr) function conftube_instruction_set() bind(c)
+      import
     end function
 
     type(c_ptr) function conftube_last_error() bind(c)

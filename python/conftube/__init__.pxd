@@ -11,6 +11,8 @@ cdef extern from "conftube.h" nogil:
         CONFTUBE_PILLAI, CONFTUBE_WILKS, CONFTUBE_HOTELLING, CONFTUBE_ROY
         CONFTUBE_P_EXACT, CONFTUBE_P_APPROXIMATE, CONFTUBE_P_SIMULATED
         CONFTUBE_EVERYWHERE, CONFTUBE_BOX, CONFTUBE_ELLIPSOID, CONFTUBE_POINTS, CONFTUBE_MESH
+        CONFTUBE_FLAT
+        CONFTUBE_HC0, CONFTUBE_HC1, CONFTUBE_HC2, CONFTUBE_HC3, CONFTUBE_CR1, CONFTUBE_CR2, CONFTUBE_CR3
 
     ctypedef struct conftube_matrix:
         double *data
@@ -33,6 +35,31 @@ cdef extern from "conftube.h" nogil:
         int kind
         conftube_matrix values
 
+    ctypedef struct conftube_axis:
+        double low, high, middle, spread
+        const double *breaks
+        const double *hints
+        int64_t break_count, hint_count
+
+    ctypedef int (*conftube_callback)(const conftube_matrix *places, const conftube_matrix *values,
+                                      void *context) noexcept nogil
+
+    ctypedef struct conftube_curved:
+        size_t size
+        const conftube_axis *axes
+        int axis_count, pieces
+        conftube_callback rows
+        void *context
+        conftube_matrix landmarks, ellipsoid
+
+    ctypedef struct conftube_family:
+        size_t size
+        conftube_matrix root
+        double df
+        int responses, domain_count
+        const conftube_domain *domains
+        const conftube_curved *curved
+
     ctypedef struct conftube_constant:
         double value, standard_error, level, level_standard_error
         int64_t draws
@@ -42,6 +69,7 @@ cdef extern from "conftube.h" nogil:
         int source
 
     const char *conftube_last_error()
+    const char *conftube_last_warning()
     const char *conftube_version()
     const char *conftube_instruction_set()
     int conftube_options_init(conftube_options *options, size_t size)
@@ -81,3 +109,20 @@ cdef extern from "conftube.h" nogil:
     int conftube_tests(const conftube_fit *fit, const conftube_matrix *l, const conftube_matrix *m,
                        const conftube_matrix *c, const conftube_options *options,
                        conftube_test *tests)
+
+    int conftube_covariance_root(const conftube_matrix *covariance, const conftube_matrix *root)
+    int conftube_sandwich(const conftube_matrix *x, const conftube_matrix *residuals,
+                          const int64_t *clusters, int kind, const conftube_options *options,
+                          const conftube_matrix *covariance)
+    int conftube_family_critical(const conftube_family *family, double given, int count,
+                                 const double *statistics, const conftube_options *options,
+                                 conftube_constant *constant, double *chances)
+    int conftube_family_supremum(const conftube_family *family, const conftube_matrix *errors,
+                                 const conftube_options *options, double *statistic)
+    int conftube_family_where(const conftube_family *family, conftube_callback height,
+                              void *context, const conftube_matrix *intervals, int64_t *count)
+    int conftube_tolerance_critical(const conftube_family *family, double content,
+                                    const conftube_options *options, conftube_constant *constant)
+    int conftube_content_radii(int64_t count, const double *t, double content, double *radii)
+    int conftube_percentile_critical(const conftube_family *family, double share,
+                                     const conftube_options *options, conftube_constant *constant)

@@ -6,6 +6,7 @@ Start with ``fit``. Names load on first use, so importing the package costs almo
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from conftube import _core  # noqa: F401  # at once, so that threadpoolctl finds its OpenMP
 from conftube._errors import ConftubeWarning, InputError
 
 if TYPE_CHECKING:

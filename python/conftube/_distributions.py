@@ -45,13 +45,23 @@ class LargestRoot:
     def isf(self, probability: ArrayLike) -> Any:
         return self._at("isf", probability)
 
-    def rvs(self, size: Any = None, seed: int = 0, threads: int | None = None) -> Any:
-        """Random roots. Draw i depends only on the seed and i."""
-        shape = checks.shape_of_draws(size)
-        draws = _core.largest_roots(
-            self.p, self.m, self.n, math.prod(shape), checks.seed(seed), checks.threads(threads)
+    def rvs(
+        self, size: Any = None, seed: int = 0, threads: int | None = None, *, out: Any = None
+    ) -> Any:
+        """Random roots. Draw i depends only on the seed and i. ``out`` is an array to write
+        into."""
+        shape = checks.shape_of_draws(np.shape(out) if size is None and out is not None else size)
+        out = checks.output(out, shape)
+        _core.largest_roots(
+            self.p,
+            self.m,
+            self.n,
+            math.prod(shape),
+            checks.seed(seed),
+            checks.threads(threads),
+            out,
         )
-        return draws.reshape(shape)[()]
+        return out if shape else out[()]
 
 
 def largest_root(p: int, m: int, n: float) -> LargestRoot:

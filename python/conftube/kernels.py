@@ -1,6 +1,8 @@
 """The compiled kernels, for simulations of your own.
 
 Draw i depends only on the seed and i, never on the threads. Instruction sets agree to rounding.
+Each kernel takes ``out``, an array of the result's shape to write into, so that a loop reuses
+memory.
 """
 
 import math
@@ -22,7 +24,13 @@ def instruction_set() -> str:
 
 
 def wishart(
-    df: float, scale: ArrayLike, size: Any = 1, seed: int = 0, threads: int | None = None
+    df: float,
+    scale: ArrayLike,
+    size: Any = 1,
+    seed: int = 0,
+    threads: int | None = None,
+    *,
+    out: Any = None,
 ) -> NDArray[np.float64]:
     """Wishart matrices by Bartlett's method, with shape ``(size, p, p)``.
 
@@ -30,17 +38,21 @@ def wishart(
     """
     matrix = checks.matrix(scale, "scale")
     shape = checks.shape_of_draws(size, matrix.size)
-    draws = _core.wishart(
+    out = checks.output(out, shape + matrix.shape)
+    _core.wishart(
         checks.number(df, "df"),
         matrix,
         math.prod(shape),
         checks.seed(seed),
         checks.threads(threads),
+        out,
     )
-    return draws.reshape(shape + matrix.shape)
+    return out
 
 
-def eigvalsh(A: ArrayLike, B: ArrayLike, threads: int | None = None) -> NDArray[np.float64]:
+def eigvalsh(
+    A: ArrayLike, B: ArrayLike, threads: int | None = None, *, out: Any = None
+) -> NDArray[np.float64]:
     """Ascending eigenvalues of each pencil ``A x = l B x`` in two stacks, which broadcast.
 
     Both are symmetric, and B is positive definite.
@@ -56,11 +68,14 @@ def eigvalsh(A: ArrayLike, B: ArrayLike, threads: int | None = None) -> NDArray[
     except ValueError:
         raise mismatch from None
     flat = (-1, *a.shape[-2:])
-    values = _core.eigvalsh(a.reshape(flat), b.reshape(flat), checks.threads(threads))
-    return values.reshape(a.shape[:-1])
+    out = checks.output(out, a.shape[:-1], a, b)
+    _core.eigvalsh(a.reshape(flat), b.reshape(flat), checks.threads(threads), out)
+    return out
 
 
-def project_cone(A: ArrayLike, Z: ArrayLike, threads: int | None = None) -> NDArray[np.float64]:
+def project_cone(
+    A: ArrayLike, Z: ArrayLike, threads: int | None = None, *, out: Any = None
+) -> NDArray[np.float64]:
     """The nearest point of the cone ``{s: A s <= 0}`` to each row of Z.
 
     Constraints may be repeated, dependent or nearly parallel.
@@ -69,5 +84,6 @@ def project_cone(A: ArrayLike, Z: ArrayLike, threads: int | None = None) -> NDAr
     width = constraints.shape[1]
     if width == 0 or points.shape[-1:] != (width,):
         raise InputError(f"Z must have {width} columns, as A has; its shape is {points.shape}.")
-    projected = _core.project_cone(constraints, points.reshape(-1, width), checks.threads(threads))
-    return projected.reshape(points.shape)
+    out = checks.output(out, points.shape, points)
+    _core.project_cone(constraints, points.reshape(-1, width), checks.threads(threads), out)
+    return out

@@ -1,9 +1,9 @@
 /* conftube: simultaneous confidence bands and tubes for linear regression. C99.
  *
- * Every function but the three that return text returns a status, writes through pointers that the
+ * Every function but those that return text returns a status, writes through pointers that the
  * caller owns, and never throws, prints or exits. After a failure, conftube_last_error() names the
- * cause and the outputs are unspecified. All functions may be called from many threads at once. In
- * a forked child they work on one thread.
+ * cause and the outputs are unspecified. All functions may be called from many threads at once.
+ * They are safe in a forked child, and where threads cannot be started they use fewer.
  *
  * The model is Y = XB + errors, with k columns in X and p responses.
  */
@@ -71,12 +71,61 @@ enum {
   CONFTUBE_BOX,        /* two rows: the lower and upper ends, equal for the intercept */
   CONFTUBE_ELLIPSOID,  /* the centre, then the semi-axes: x = centre + axes't with |t| <= 1 */
   CONFTUBE_POINTS,     /* a row for each; with `future`, each has a batch of its own */
-  CONFTUBE_MESH        /* as points, but they stand for a curve and share one future batch */
+  CONFTUBE_MESH,       /* as points, but they stand for a curve and share one future batch */
+  CONFTUBE_FLAT        /* a row, then steps from it; two more columns hold each step's range */
 };
 typedef struct {
   int kind;
   conftube_matrix values;
 } conftube_domain;
+
+/* One covariate of a curved domain. */
+typedef struct {
+  double low, high;      /* may be infinite */
+  double middle, spread; /* of the data */
+  const double* breaks;  /* in order: where the rows jump or bend, each to the last digit */
+  const double* hints;   /* in order: where else something may happen, such as knots; may be null */
+  int64_t break_count, hint_count;
+} conftube_axis;
+
+/* Fills `values`, which has a row for each place. A result other than 0 interrupts. */
+typedef int (*conftube_callback)(const conftube_matrix* places, const conftube_matrix* values,
+                                 void* context);
+
+/* A curved domain: so many copies of some ranges. Set `size`, and zero what is not used. */
+typedef struct {
+  size_t size;
+  const conftube_axis* axes;
+  int axis_count, pieces;
+  /* A place is a value for each axis, then its piece from 0. Where a row is undefined, write NaN.
+   */
+  conftube_callback rows;
+  void* context;
+  conftube_matrix landmarks; /* the axes' values at some of the data; may have no rows */
+  conftube_matrix ellipsoid; /* if it has rows: the centre, then the semi-axes, of at most 3 axes */
+} conftube_curved;
+
+/* Rows x of any quantity, such as a mean, a slope or a difference, under any estimate: the error at
+ * x is x root Z, with Z standard normal. Set `size`, and zero what is not used. */
+typedef struct {
+  size_t size;
+  conftube_matrix root; /* k by r: the coefficients' covariance is root root', in units of sigma */
+  double df;            /* of sigma; infinite if it is known */
+  int responses;        /* that share this root */
+  int domain_count;
+  const conftube_domain* domains;
+  const conftube_curved* curved; /* may be null */
+} conftube_family;
+
+enum {
+  CONFTUBE_HC0,
+  CONFTUBE_HC1,
+  CONFTUBE_HC2,
+  CONFTUBE_HC3,
+  CONFTUBE_CR1,
+  CONFTUBE_CR2,
+  CONFTUBE_CR3
+};
 
 typedef struct {
   double value, standard_error;
@@ -90,6 +139,8 @@ typedef struct {
 } conftube_test;
 
 CONFTUBE_API const char* conftube_last_error(void); /* for the calling thread */
+/* After a success, why its constant is less precise than was asked, or conservative; else "". */
+CONFTUBE_API const char* conftube_last_warning(void);
 CONFTUBE_API const char* conftube_version(void);
 CONFTUBE_API const char* conftube_instruction_set(void);
 CONFTUBE_API int conftube_options_init(conftube_options* options, size_t size);
@@ -145,6 +196,45 @@ CONFTUBE_API int conftube_band_limits(const conftube_fit* fit, const conftube_ma
                                       double value, const conftube_options* options,
                                       const conftube_matrix* estimate, const conftube_matrix* lower,
                                       const conftube_matrix* upper);
+
+/* A root of a covariance, which may be singular. Both are k by k. */
+CONFTUBE_API int conftube_covariance_root(const conftube_matrix* covariance,
+                                          const conftube_matrix* root);
+/* The covariance of one response's coefficients after another's, kp by kp. In a weighted fit, both
+ * x and the residuals are times the root of the weight. `clusters` numbers each row's from 0, and
+ * is null for the HC kinds. */
+CONFTUBE_API int conftube_sandwich(const conftube_matrix* x, const conftube_matrix* residuals,
+                                   const int64_t* clusters, int kind,
+                                   const conftube_options* options,
+                                   const conftube_matrix* covariance);
+
+/* The constant of a family, or if `given` is not 0, the level of that. Writes the adjusted p-value
+ * of each of `count` statistics to `chances`. */
+CONFTUBE_API int conftube_family_critical(const conftube_family* family, double given, int count,
+                                          const double* statistics, const conftube_options* options,
+                                          conftube_constant* constant, double* chances);
+/* The largest |x root errors| / |x root|. `errors` is r by responses, standardised. */
+CONFTUBE_API int conftube_family_supremum(const conftube_family* family,
+                                          const conftube_matrix* errors,
+                                          const conftube_options* options, double* statistic);
+/* The intervals of a curved domain's one axis in which `height` is positive: at most as many rows
+ * of two ends as `intervals` has, and how many there are. */
+CONFTUBE_API int conftube_family_where(const conftube_family* family, conftube_callback height,
+                                       void* context, const conftube_matrix* intervals,
+                                       int64_t* count);
+
+/* With d = |x root|, the two-sided tolerance limits are fit +- c s r(sqrt(k) d). */
+CONFTUBE_API int conftube_tolerance_critical(const conftube_family* family, double content,
+                                             const conftube_options* options,
+                                             conftube_constant* constant);
+/* That r(t), with P(|N(t, 1)| <= r) = content, for each of `count` values. */
+CONFTUBE_API int conftube_content_radii(int64_t count, const double* t, double content,
+                                        double* radii);
+/* With z the share's normal quantile and theta = E(s / sigma), a percentile's limits are
+ * fit + z s / theta +- c s sqrt(d^2 + z^2 (1 / theta^2 - 1)). One side is a tolerance limit. */
+CONFTUBE_API int conftube_percentile_critical(const conftube_family* family, double share,
+                                              const conftube_options* options,
+                                              conftube_constant* constant);
 
 /* The four tests of L B M = C, indexed by CONFTUBE_PILLAI, ... m and c may be null.
  * CONFTUBE_SIMULATE simulates the p-values of the two traces. */

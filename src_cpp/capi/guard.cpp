@@ -8,9 +8,9 @@
 namespace conftube::capi {
 namespace {
 
-struct Interrupted {};
-
 thread_local char message[512];  // fixed, so that reporting a failed allocation needs none
+
+thread_local char warning[256];
 
 constexpr conftube_options kDefaults{
     sizeof(conftube_options), 0.95,          1e-3, 0,       0,      CONFTUBE_BOTH,
@@ -36,12 +36,28 @@ int status_of_exception() noexcept {
   } catch (const std::bad_alloc&) {
     return report(CONFTUBE_NO_MEMORY, "There is not enough memory.");
   } catch (const Interrupted&) {
-    return report(CONFTUBE_INTERRUPTED, "The caller's progress function interrupted the work.");
+    return report(CONFTUBE_INTERRUPTED, "One of the caller's functions interrupted the work.");
+  } catch (const TooIntricate&) {
+    return report(CONFTUBE_BAD_INPUT,
+                  "The rows are too intricate to search: they jump where no break is given, or "
+                  "turn without end.");
   } catch (const std::exception& error) {
     return report(CONFTUBE_FAILED, error.what());
   } catch (...) {
     return report(CONFTUBE_FAILED, "An unknown failure.");
   }
+}
+
+conftube_constant as_constant(const Critical& found, const conftube_options& options) {
+  warning[0] = 0;
+  if (found.conservative)
+    std::snprintf(warning, sizeof warning,
+                  "The constant is conservative: the search could not be vouched for.");
+  else if (!found.converged)
+    std::snprintf(warning, sizeof warning,
+                  "The limit on work came before the tolerance %g: the standard error is %.2g.",
+                  options.tolerance, found.error);
+  return {found.value, found.error, found.level, found.level_error, found.draws};
 }
 
 void require_count(Count count) {
@@ -97,6 +113,8 @@ using namespace conftube;
 using namespace conftube::capi;
 
 const char* conftube_last_error(void) { return message; }
+
+const char* conftube_last_warning(void) { return warning; }
 
 const char* conftube_version(void) { return CONFTUBE_VERSION; }
 

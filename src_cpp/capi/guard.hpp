@@ -4,11 +4,14 @@
 #include <functional>
 
 #include "capi/conftube.h"
+#include "critical/critical.hpp"
 #include "support/errors.hpp"
 #include "support/matrix.hpp"
 #include "support/parallel.hpp"
 
 namespace conftube::capi {
+
+struct Interrupted {};
 
 // Turns the exception in flight into a status, and keeps its message.
 int status_of_exception() noexcept;
@@ -28,6 +31,9 @@ T& present(T* pointer, const char* name) {
   require(pointer != nullptr, name, " is a null pointer.");
   return *pointer;
 }
+
+// Also sets the warning.
+conftube_constant as_constant(const Critical& found, const conftube_options& options);
 
 void require_count(Count count);
 

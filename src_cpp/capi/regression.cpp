@@ -1,4 +1,4 @@
-#include "capi/guard.hpp"
+#include "capi/domains.hpp"
 #include "critical/critical.hpp"
 #include "linear/least_squares.hpp"
 #include "linear/tests.hpp"
@@ -24,86 +24,8 @@ Matrix error_factor(const conftube_fit& fit) {
                     "a response is constant or depends on the others, or there are too few rows.");
 }
 
-// Rows of the design, as directions. A shared future batch is one more coordinate.
-class Whitening {
- public:
-  Whitening(const Matrix& factor, double batch_noise)
-      : lower_(factor.transpose()), batch_noise_(batch_noise) {}
-
-  Index dimension() const { return lower_.rows() + (batch_noise_ > 0); }
-  Matrix steps(const Matrix& rows) const {
-    Matrix out = Matrix::Zero(rows.rows(), dimension());
-    out.leftCols(lower_.rows()) = solve_lower(lower_, rows.transpose()).transpose();
-    return out;
-  }
-  Matrix places(const Matrix& rows) const {
-    Matrix out = steps(rows);
-    if (batch_noise_ > 0) out.rightCols(1).setConstant(batch_noise_);
-    return out;
-  }
-
-  // Set about the point nearest to the data's mean (the factor's first row, beside an intercept).
-  BoxSet box(const Vector& lower, const Vector& upper) const {
-    const Index k = lower.size();
-    const Vector mean = lower_.col(0) / lower_(0, 0);
-    Vector apex(k);
-    std::vector<Index> ranged;
-    for (Index j = 0; j < k; ++j) {
-      require(lower(j) <= upper(j) && lower(j) < HUGE_VAL && upper(j) > -HUGE_VAL,
-              "The range of column ", j, " must run from its lower end to its upper end; got ",
-              lower(j), " to ", upper(j), ".");
-      apex(j) = std::clamp(mean(j), lower(j), upper(j));
-      if (lower(j) < upper(j)) ranged.push_back(j);
-    }
-    return {places(apex.transpose()).transpose(), steps(Matrix::Identity(k, k)(ranged, Eigen::all)),
-            (lower - apex)(ranged), (upper - apex)(ranged)};
-  }
-
- private:
-  Matrix lower_;
-  double batch_noise_;
-};
-
-Directions directions_of(const conftube_fit& fit, const conftube_domain* domains, int count,
-                         const conftube_options& options) {
-  require(count >= 1, "count must be at least 1; got ", count, ".");
-  const Matrix factor = design_factor(fit);
-  const Index k = factor.cols();
-  const double noise = options.future > 0 ? 1 / std::sqrt(options.future) : 0;
-  const bool own_batches = noise > 0 && present(domains, "domains").kind == CONFTUBE_POINTS;
-  const Whitening whitening(factor, own_batches ? 0 : noise);
-  Directions all;
-  all.dimension = whitening.dimension();
-  all.points.resize(0, all.dimension);
-  all.one_sided = options.side != CONFTUBE_BOTH;
-  all.constant_width = options.shape == CONFTUBE_CONSTANT_WIDTH;
-  for (int i = 0; i < count; ++i) {
-    const conftube_domain& domain = (&present(domains, "domains"))[i];
-    require(
-        noise == 0 || own_batches == (domain.kind == CONFTUBE_POINTS),
-        "With future, points cannot be joined with other kinds of domain; pass them as a mesh.");
-    if (domain.kind == CONFTUBE_BOX) {
-      const Matrix ends = view(&domain.values, "A box", 2, k);
-      all.boxes.push_back(whitening.box(ends.row(0), ends.row(1)));
-    } else if (domain.kind == CONFTUBE_EVERYWHERE) {
-      const Vector pins = finite(&domain.values, "The intercept's row", 1, k).transpose();
-      const Vector reach = (pins.array() == 0).select(Vector::Constant(k, HUGE_VAL), 0);
-      all.boxes.push_back(whitening.box(pins - reach, pins + reach));
-    } else if (domain.kind == CONFTUBE_ELLIPSOID) {
-      const Matrix rows = finite(&domain.values, "An ellipsoid", -1, k);
-      require(rows.rows() >= 2, "An ellipsoid needs a centre and at least one axis.");
-      all.balls.push_back({whitening.places(rows.topRows(1)).transpose(),
-                           whitening.steps(rows.bottomRows(rows.rows() - 1))});
-    } else {
-      require(domain.kind == CONFTUBE_POINTS || domain.kind == CONFTUBE_MESH,
-              "The domain's kind is unknown.");
-      const Matrix rows = whitening.places(finite(&domain.values, "The points", -1, k));
-      all.points.conservativeResize(all.points.rows() + rows.rows(), Eigen::NoChange);
-      all.points.bottomRows(rows.rows()) = rows;
-    }
-  }
-  if (own_batches) all.own_noise.setConstant(all.points.rows(), noise);
-  return all;
+Matrix root_of(const Matrix& factor) {
+  return solve_upper(factor, Matrix::Identity(factor.rows(), factor.rows()));
 }
 
 int answer(const conftube_fit* pointer, const conftube_domain* domains, int count,
@@ -123,9 +45,12 @@ int answer(const conftube_fit* pointer, const conftube_domain* domains, int coun
                             static_cast<Method>(options.method),
                             options.tolerance,
                             options.seed};
-    const Critical found =
-        find_critical(directions_of(fit, domains, count, options), question, run);
-    *out = {found.value, found.error, found.level, found.level_error, found.draws};
+    require(count >= 1, "count must be at least 1; got ", count, ".");
+    const Matrix factor = design_factor(fit);
+    const Directions directions =
+        directions_of(root_of(factor), factor.row(0).transpose() / factor(0, 0), domains, count,
+                      nullptr, batch_noise(options), true, options);
+    *out = as_constant(find_critical(directions, question, run), options);
   });
 }
 
@@ -174,9 +99,13 @@ int conftube_band_limits(const conftube_fit* pointer, const conftube_matrix* x, 
     const Matrix rows = finite(x, "x", -1, factor.cols());
     const Index n = rows.rows(), p = errors.cols();
     const Matrix centers = rows * finite(&fit.coefficients, "coefficients", factor.cols(), p);
-    const Whitening whitening(factor, options.future > 0 ? 1 / std::sqrt(options.future) : 0);
+    require(p == 1 || options.side == CONFTUBE_BOTH,
+            "A one-sided band needs one response: a tube has no upper or lower side.");
     Vector lengths = Vector::Ones(n);
-    if (options.shape == CONFTUBE_HYPERBOLIC) lengths = whitening.places(rows).rowwise().norm();
+    if (options.shape == CONFTUBE_HYPERBOLIC)
+      lengths = (product(rows, root_of(factor)).rowwise().squaredNorm().array() +
+                 std::pow(batch_noise(options), 2))
+                    .sqrt();
     const Matrix half = value / std::sqrt(fit.df) * lengths * errors.colwise().norm();
     const Matrix open = Matrix::Constant(n, p, HUGE_VAL);
     view(estimate, "estimate", n, p) = centers;

@@ -74,7 +74,7 @@ void find_suprema(const Directions& directions, const double* errors, int respon
   validate(directions, responses);
   Plan plan = make_plan(directions, responses);
   settle_effort(plan, responses, run);
-  if (!proving_effort(plan) && count * flops_per_draw(plan, responses, kMostEffort) < 1e9)
+  if (!proving_effort(plan) && count * flops_per_draw(plan, responses, kMostEffort) < 2e10)
     plan.effort = kMostEffort;
   run.each(count, grain_for(flops_per_draw(plan, responses, plan.effort) / 4),
            [&](Count first, Count last, int) {

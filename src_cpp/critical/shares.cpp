@@ -208,7 +208,9 @@ Critical tolerance_critical(const Directions& stated, double content, double slo
   const double df = question.df;
   const RadiusLaw law(1, 0, 1 / std::sqrt(df), 40 / df + 9 / std::sqrt(df),
                       [&](int, const Eigen::ArrayXd& at, Eigen::ArrayXd& logs) {
-                        logs = -df * (at + (-2 * at).expm1() / 2);  // of sigma / s
+                        logs = -df * (at + (-2 * at).unaryExpr([](double x) {
+                          return std::expm1(x) / 2;
+                        }));  // of sigma / s
                       });
   return ShareSimulation(plan, {df, 0, 0, {question.seed, kShares}, 0}, law, false, question, run)
       .run();

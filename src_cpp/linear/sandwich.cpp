@@ -89,7 +89,8 @@ Scores cluster_scores(const ClusteredFit& fit, Run& run) {
     for (Count g = first; g < last; ++g) {
       const Clusters::Part part = clusters.part(g);
       lone[g] = (part.values.array() > kLone).any();
-      found.values.row(g) = part.inflated(part.sums, fit.power).reshaped().transpose();
+      const Matrix own = part.inflated(part.sums, fit.power);
+      found.values.row(g) = Eigen::Map<const Eigen::RowVectorXd>(own.data(), own.size());
     }
   });
   if (const auto at = std::find(lone.begin(), lone.end(), 1); at != lone.end())

@@ -27,12 +27,18 @@ auto released(int threads, Work work, py::handle progress = py::none()) {
   return work(run);
 }
 
-// A new array, which work(data, run) fills without the GIL.
+// Calls work(data, run) without the GIL.
+template <class Work>
+void fill(Array& out, int threads, Work work) {
+  double* data = out.mutable_data();
+  released(threads, [&](Run& run) { work(data, run); });
+}
+
+// The same for a new array.
 template <class Work>
 Array filled(std::vector<py::ssize_t> shape, int threads, Work work) {
   Array out(std::move(shape));
-  double* data = out.mutable_data();
-  released(threads, [&](Run& run) { work(data, run); });
+  fill(out, threads, work);
   return out;
 }
 

@@ -45,26 +45,25 @@ void bind_kernels(py::module_& module) {
       });
     });
   });
-  module.def(
-      "wishart", [](double df, const Matrix& scale, Count size, std::uint64_t seed, int threads) {
-        return filled({size, scale.rows(), scale.rows()}, threads, [&](double* out, Run& run) {
-          sample_wishart(df, scale, seed, size, out, run);
-        });
-      });
+  module.def("wishart", [](double df, const Matrix& scale, Count size, std::uint64_t seed,
+                           int threads, Array out) {
+    fill(out, threads,
+         [&](double* data, Run& run) { sample_wishart(df, scale, seed, size, data, run); });
+  });
   module.def("largest_roots",
-             [](int p, int m, double n, Count size, std::uint64_t seed, int threads) {
-               return filled({size}, threads, [&](double* out, Run& run) {
-                 sample_largest_root(p, m, n, seed, size, out, run);
+             [](int p, int m, double n, Count size, std::uint64_t seed, int threads, Array out) {
+               fill(out, threads, [&](double* data, Run& run) {
+                 sample_largest_root(p, m, n, seed, size, data, run);
                });
              });
-  module.def("eigvalsh", [](const Array& a, const Array& b, int threads) {
-    return filled({a.shape(0), a.shape(1)}, threads, [&](double* out, Run& run) {
-      eigvalsh(a.data(), b.data(), static_cast<int>(a.shape(1)), a.shape(0), out, run);
+  module.def("eigvalsh", [](const Array& a, const Array& b, int threads, Array out) {
+    fill(out, threads, [&](double* data, Run& run) {
+      eigvalsh(a.data(), b.data(), static_cast<int>(a.shape(1)), a.shape(0), data, run);
     });
   });
-  module.def("project_cone", [](const Matrix& constraints, const Array& z, int threads) {
-    return filled({z.shape(0), z.shape(1)}, threads, [&](double* out, Run& run) {
-      project_cone(constraints, z.data(), z.shape(0), out, run);
+  module.def("project_cone", [](const Matrix& constraints, const Array& z, int threads, Array out) {
+    fill(out, threads, [&](double* data, Run& run) {
+      project_cone(constraints, z.data(), z.shape(0), data, run);
     });
   });
   module.def("root_law", evaluate_root_law);

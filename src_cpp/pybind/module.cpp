@@ -1,6 +1,7 @@
 #include "pybind/common.hpp"
 #include "simd/kernels.hpp"
 #include "support/errors.hpp"
+#include "support/threads.hpp"
 
 PYBIND11_MODULE(_core, module) {
   using namespace conftube;
@@ -15,6 +16,8 @@ PYBIND11_MODULE(_core, module) {
     }
   });
   module.def("has_openmp", has_openmp);
+  module.def("default_threads", default_threads);
+  module.def("cpu_quota", cpu_quota);
   module.def("instruction_set", [] { return kernels().name; });
   module.def("instruction_sets", instruction_sets);
   module.def("use_instruction_set", use_instruction_set);

@@ -5,20 +5,17 @@
 #include "support/errors.hpp"
 
 namespace conftube {
-namespace {
 
-// A square root of a singular scale matrix, found on the scale of correlations.
 Matrix semidefinite_root(const Matrix& scale) {
   const Vector spread = scale.diagonal().cwiseSqrt();
   const Vector shrink = (spread.array() > 0).select(spread.cwiseInverse(), 1.0);
   const Spectrum spectrum = symmetric_spectrum(shrink.asDiagonal() * scale * shrink.asDiagonal());
-  require(spectrum.values(0) > -1e-10,
-          "The scale matrix must be positive semidefinite; it has a negative eigenvalue.");
+  require(
+      spectrum.values(0) > -1e-10,
+      "A scale or covariance matrix must be positive semidefinite; it has a negative eigenvalue.");
   const Vector roots = (spectrum.values.array() > 1e-14).select(spectrum.values.cwiseSqrt(), 0.0);
   return spread.asDiagonal() * spectrum.vectors * roots.asDiagonal();
 }
-
-}  // namespace
 
 void sample_variates(Variate kind, double shape, std::uint64_t seed, Count size, double* out,
                      Run& run) {

@@ -6,6 +6,9 @@
 
 namespace conftube {
 
+// A square root of a matrix that may be singular, found on the scale of correlations.
+Matrix semidefinite_root(const Matrix& scale);
+
 void sample_variates(Variate kind, double shape, std::uint64_t seed, Count size, double* out,
                      Run& run);
 

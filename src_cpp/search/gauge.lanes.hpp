@@ -9,6 +9,14 @@ namespace conftube::CONFTUBE_ISA {
 struct Score {
   Real top, bottom;
 
+  // Written out, as implicit members would miss the target pragma that R's build uses.
+  Score() = default;
+  LANE_INLINE Score(const Real& above, const Real& below) : top(above), bottom(below) {}
+  LANE_INLINE Score(const Score& other) : top(other.top), bottom(other.bottom) {}
+  LANE_INLINE Score& operator=(const Score& other) {
+    return top = other.top, bottom = other.bottom, *this;
+  }
+
   LANE_INLINE Mask beats(const Score& other) const {
     return top * other.bottom > other.top * bottom;
   }
@@ -42,6 +50,10 @@ LANE_INLINE Score score(const Gauge& gauge, const Real& error, const Real& lengt
 // The gauge, and its derivatives in the size s and the length l.
 struct Jet {
   Real value, s, l, ss, sl, ll;
+
+  LANE_INLINE Jet& operator=(const Jet& other) {
+    return value = other.value, s = other.s, l = other.l, ss = other.ss, sl = other.sl, ll = other.ll, *this;
+  }
 };
 
 inline Jet jet(const Gauge& gauge, const Real& size, const Real& length) {

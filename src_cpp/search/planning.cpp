@@ -115,7 +115,7 @@ class Planner {
     const double length = x.norm(), shrink = ratio_ && length > 0 ? 1 / length : 1;
     mesh.width = static_cast<int>(x.size()) + 1;
     mesh.cells.push_back(ratio_ ? 1 : length * length);
-    for (const double each : x) mesh.cells.push_back(shrink * each);
+    for (Index i = 0; i < x.size(); ++i) mesh.cells.push_back(shrink * x(i));
   }
 
   Vector on_curve(double spot) { return move(0, spot), direction(); }

@@ -1,6 +1,10 @@
 #include <atomic>
 #include <cstdlib>
 
+#ifdef CONFTUBE_X86
+#include <cpuid.h>
+#endif
+
 #include "simd/kernels.hpp"
 #include "support/errors.hpp"
 
@@ -20,15 +24,28 @@ namespace {
 
 std::atomic<const Kernels*> in_use{nullptr};
 
+#ifdef CONFTUBE_X86
+// From the processor itself: __builtin_cpu_supports needs a runtime that not every linker adds.
+// `states` are the registers that the system must save.
+bool supports(unsigned features, unsigned states) {
+  unsigned a, b, c, d;
+  constexpr unsigned kBasics = bit_OSXSAVE | bit_AVX | bit_FMA;
+  if (!__get_cpuid(1, &a, &b, &c, &d) || (c & kBasics) != kBasics) return false;
+  __asm__("xgetbv" : "=a"(a), "=d"(d) : "c"(0));
+  return (a & states) == states && __get_cpuid_count(7, 0, &a, &b, &c, &d) &&
+         (b & features) == features;
+}
+#endif
+
 std::vector<const Kernels*> runnable() {
   std::vector<const Kernels*> tables;
 #ifdef CONFTUBE_X86
-#ifndef CONFTUBE_EMULATE_AVX512
-  if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq"))
+#if defined(CONFTUBE_EMULATE_AVX512)
+  tables.push_back(&avx512::table);
+#elif !defined(CONFTUBE_NO_AVX512)
+  if (supports(bit_AVX512F | bit_AVX512DQ, 0xE6)) tables.push_back(&avx512::table);
 #endif
-    tables.push_back(&avx512::table);
-  if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma"))
-    tables.push_back(&avx2::table);
+  if (supports(bit_AVX2, 0x06)) tables.push_back(&avx2::table);
 #endif
   tables.push_back(&portable::table);
   return tables;

@@ -4,45 +4,13 @@
 #include <atomic>
 #include <exception>
 
-#ifdef _OPENMP
-#include <omp.h>
-#endif
-#ifndef _WIN32
-#include <pthread.h>
-#endif
-
 #include "support/errors.hpp"
+#include "support/threads.hpp"
 
 namespace conftube {
-namespace {
-
-constexpr int kMostThreads = 1024;
-
-// GNU OpenMP waits for ever on its pool in a forked child, so a child works on one thread.
-std::atomic<bool> forked{false};
-#ifndef _WIN32
-[[maybe_unused]] const int fork_hook = pthread_atfork(nullptr, nullptr, [] { forked = true; });
-#endif
-
-int usable_threads([[maybe_unused]] int wanted) {
-#ifdef _OPENMP
-  if (!forked) return wanted > 0 ? wanted : std::min(omp_get_max_threads(), kMostThreads);
-#endif
-  return 1;
-}
-
-}  // namespace
-
-bool has_openmp() {
-#ifdef _OPENMP
-  return true;
-#else
-  return false;
-#endif
-}
 
 Run::Run(int threads, Listener listener)
-    : threads_(usable_threads(threads)), listener_(std::move(listener)) {
+    : threads_(threads > 0 ? threads : default_threads()), listener_(std::move(listener)) {
   require(threads >= 0 && threads <= kMostThreads, "threads must be between 1 and ", kMostThreads,
           "; got ", threads, ".");
 }
@@ -77,14 +45,7 @@ void Run::each(Count count, Count grain, const Body& body) {
       if (!failed.exchange(true)) failure = std::current_exception();
     }
   };
-  if (team > 1) {
-#ifdef _OPENMP
-#pragma omp parallel num_threads(team)
-    work(omp_get_thread_num());
-#endif
-  } else {
-    work(0);
-  }
+  run_team(team, work);
   if (failure) std::rethrow_exception(failure);
 }
 

@@ -7,8 +7,6 @@
 
 namespace conftube {
 
-bool has_openmp();
-
 // How one call runs: on how many threads, and whom it tells of its progress.
 class Run {
  public:
@@ -16,7 +14,7 @@ class Run {
   using Listener = std::function<void(double)>;
   using Body = std::function<void(Count first, Count last, int thread)>;
 
-  explicit Run(int threads = 0, Listener listener = {});  // 0 threads: OpenMP's default
+  explicit Run(int threads = 0, Listener listener = {});  // 0 threads: the default number
 
   int threads() const { return threads_; }
 

@@ -264,7 +264,7 @@ def test_on_random_formulas_no_witness_beats_the_search(seed):
     assert "conservative" not in str(band)
     witness = Witness(solution.design, solution.data.values, ranges, breaks)
     errors = np.random.default_rng(seed).normal(size=(6, solution.rank, len(fit.sigma)))
-    found = _core.suprema(band._target.directions(), errors, 0)
+    found = _core.suprema(band._inner.family.directions(), errors, 0)
     seen = np.array([witness.supremum(solution.whitener, each) for each in errors])
     assert np.mean((seen - found).clip(0)) <= 1e-3
     for each, height in zip(errors, found, strict=True):  # and some point's own row is that high

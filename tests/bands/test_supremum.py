@@ -109,7 +109,7 @@ def test_a_dense_grid_never_exceeds_it_and_comes_close(cars, right, ranges, radi
     fit = ct.fit(
         f"{options.pop('left', 'mpg')} ~ {right}", cars, weights="gear" if radius else None
     )
-    band = fit.band(ct.Ellipsoid(radius) if radius else ct.Box(ranges), tol=10, **options)
+    band = fit.band(ct.Ellipsoid(radius) if radius else ct.Box(ranges), tol=10, weight=1, **options)
     target, grid = band._inner.family, dense(ranges, (0, 20001, 161, 31)[len(ranges)])
     if radius:
         polar, ball = dense({"r": (0, 1), "a": (0, 2 * np.pi)}, 201), target.domain.ball
@@ -119,19 +119,17 @@ def test_a_dense_grid_never_exceeds_it_and_comes_close(cars, right, ranges, radi
             columns=list(ranges),
         )
     rows = target.domain.design.rows({name: grid[name].to_numpy() for name in grid}, len(grid))
-    on_grid = (
-        np.column_stack(
-            [rows @ fit._inner.whiteners[0], np.full((len(rows), int("future" in options)), 0.5**0.5)]
-        )
-        / target.claim.widths(fit._inner.lengths(rows)[:, :1], 1.0, fit.df)
-    )
+    on_grid = np.column_stack(
+        [rows @ fit._inner.whiteners[0], np.full((len(rows), int("future" in options)), 0.5**0.5)]
+    ) / target.claim.widths(fit._inner.lengths(rows)[:, :1], 1.0, fit.df)
     errors = np.random.default_rng(0).normal(size=(48, on_grid.shape[1], len(fit._inner.root)))
     values = on_grid @ errors
     wanted = (values[..., 0] if "side" in options else np.linalg.norm(values, axis=2)).max(axis=1)
 
     def height(error):
         return lambda x: (
-            np.linalg.norm(x @ target._searched(target.quantity, 0)[1] @ error, axis=1) / target._widths(x, 0)
+            np.linalg.norm(x @ target._searched(target.quantity, 0)[1] @ error, axis=1)
+            / target._widths(x, 0)
         )
 
     directions = target.directions()

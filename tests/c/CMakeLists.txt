@@ -1,4 +1,4 @@
-foreach(name values random_arguments)
+foreach(name values families first_release random_arguments)
   add_executable(${name} ${name}.c)
   set_target_properties(${name} PROPERTIES C_STANDARD 99 C_EXTENSIONS OFF)
   target_compile_options(${name} PRIVATE -Wall -Wextra -pedantic -Werror)

@@ -166,7 +166,10 @@ def test_the_smallest_margin_is_the_bands_greatest_reach(formula, over):
         over=over,
     )
     reach, margin = (
-        found.at(found._inner.limits.family.domain.grid(100_000).table())[["lower", "upper"]].abs().max().max(),
+        found.at(found._inner.limits.family.domain.grid(100_000).table())[["lower", "upper"]]
+        .abs()
+        .max()
+        .max(),
         found.equivalent(1).smallest_margin,
     )
     assert reach - 1e-9 <= margin < reach * 1.0001

@@ -15,7 +15,9 @@ from helpers import EXAMPLES, assert_constant, reference
 def counts():
     rng = np.random.default_rng(0)
     table = pd.DataFrame({"x": rng.random(80), "t": rng.uniform(1, 9, 80), "g": np.arange(80) // 4})
-    return table.assign(y=rng.poisson(table["t"] * np.exp(table["x"] - 1)), z=rng.random(80) < table["x"]).astype({"z": int})
+    return table.assign(
+        y=rng.poisson(table["t"] * np.exp(table["x"] - 1)), z=rng.random(80) < table["x"]
+    ).astype({"z": int})
 
 
 def test_beetle():
@@ -27,26 +29,40 @@ def test_beetle():
     assert_constant(band.critical, case)
     ((_, safe),) = band.where(below=0.2)
     assert band.at(safe)["upper"][0] == pytest.approx(0.2)
-    assert band.at(1.8)["estimate"][0] == pytest.approx(special.expit(np.dot(case["coef"], [1, 1.8])))
+    assert band.at(1.8)["estimate"][0] == pytest.approx(
+        special.expit(np.dot(case["coef"], [1, 1.8]))
+    )
     assert "probability of y" in str(band)
-    assert fit.calibrate(0.5, future=None)["estimate"].iloc[0] == pytest.approx(-case["coef"][0] / case["coef"][1])
+    assert fit.calibrate(0.5, future=None)["estimate"].iloc[0] == pytest.approx(
+        -case["coef"][0] / case["coef"][1]
+    )
 
 
 def test_poisson_with_an_exposure(counts):
     fit = ct.fit("y ~ x + offset(log(t))", counts, family="poisson")
-    theirs = smf.glm("y ~ x", counts, family=sm.families.Poisson(), exposure=counts["t"]).fit(tol=1e-12)
+    theirs = smf.glm("y ~ x", counts, family=sm.families.Poisson(), exposure=counts["t"]).fit(
+        tol=1e-12
+    )
     wanted = theirs.get_prediction(counts[:3], exposure=counts["t"][:3]).summary_frame()
-    np.testing.assert_allclose(fit.predict(counts[:3])[["estimate", "lower", "upper"]], wanted.iloc[:, [0, 2, 3]], rtol=1e-5)
+    np.testing.assert_allclose(
+        fit.predict(counts[:3])[["estimate", "lower", "upper"]],
+        wanted.iloc[:, [0, 2, 3]],
+        rtol=1e-5,
+    )
     np.testing.assert_allclose(fit.fitted["y"], theirs.fittedvalues, rtol=1e-7)
     band = fit.band("observed")
     assert "rate of y per unit of t" in str(band) and len(band.where(below=0.8)) == 1
     assert band.at({"x": 0.5, "t": 4})["upper"][0] == pytest.approx(4 * band.at(0.5)["upper"][0])
-    pd.testing.assert_frame_equal(ct.from_model(theirs).band("observed").at(0.5), band.at(0.5), rtol=1e-5)
+    pd.testing.assert_frame_equal(
+        ct.from_model(theirs).band("observed").at(0.5), band.at(0.5), rtol=1e-5
+    )
 
 
 def test_generalized_sandwich(counts):
     theirs = smf.glm("y ~ x", counts, family=sm.families.Poisson()).fit(cov_type="HC0", tol=1e-12)
-    np.testing.assert_allclose(ct.fit("y ~ x", counts, family="poisson", cov="HC0").stderr["y"], theirs.bse, rtol=1e-5)
+    np.testing.assert_allclose(
+        ct.fit("y ~ x", counts, family="poisson", cov="HC0").stderr["y"], theirs.bse, rtol=1e-5
+    )
 
 
 @pytest.mark.parametrize(
@@ -98,8 +114,12 @@ def test_from_model_refuses_a_design_that_we_do_not_span(counts):
 def test_from_estimates(cars):
     bare = ct.from_estimates(pd.Series([1.0, 2, 3], ["t=1", "t=2", "t=3"]), np.eye(3))
     found = bare.contrasts()
-    np.testing.assert_allclose(found["upper"] - found["estimate"], stats.norm.ppf((1 + 0.95 ** (1 / 3)) / 2), atol=0.004)
-    assert list(found.index) == ["t=1", "t=2", "t=3"] and bare.test().p == pytest.approx(stats.chi2.sf(14, 3))
+    np.testing.assert_allclose(
+        found["upper"] - found["estimate"], stats.norm.ppf((1 + 0.95 ** (1 / 3)) / 2), atol=0.004
+    )
+    assert list(found.index) == ["t=1", "t=2", "t=3"] and bare.test().p == pytest.approx(
+        stats.chi2.sf(14, 3)
+    )
     with pytest.raises(ct.InputError, match="needs a formula"):
         bare.band()
     with pytest.raises(ct.InputError, match="semidefinite"):

@@ -1,5 +1,6 @@
 """The C library inside the installed package."""
 
+import os
 import re
 import shutil
 import sys
@@ -37,7 +38,11 @@ def test_the_c_example_just_runs_and_gives_pythons_numbers(tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "argument", "said"),
-    [("values", "memory", "passed"), ("random_arguments", 3000, "refused")],
+    [
+        ("values", "memory", "passed"),
+        ("families", "", "passed"),
+        ("random_arguments", 3000, "refused"),
+    ],
 )
 def test_the_c_tests_pass(tmp_path, every_path, name, argument, said):
     assert said in output(
@@ -56,15 +61,25 @@ def test_it_exports_the_promised_symbols_and_no_others():
     }
     promised = (
         "last_error version instruction_set options_init wilks_cdf wilks_ppf wishart eigvalsh "
-        "project_cone least_squares critical level band_limits tests"
+        "project_cone least_squares critical level band_limits tests last_warning pillai_sf "
+        "pillai_isf hotelling_sf hotelling_isf covariance_root sandwich family_critical "
+        "family_supremum family_where tolerance_critical content_radii percentile_critical"
     )
     names = [
         *promised.split(),
         *(f"largest_root_{each}" for each in ("cdf", "sf", "logsf", "pdf", "ppf", "isf", "rvs")),
     ]
     assert exported == {f"conftube_{name}" for name in names}
-    for declarations in (headers / "conftube.h", Path(ct.__file__).with_name("__init__.pxd")):
-        assert set(re.findall(r"(conftube_\w+)\(", declarations.read_text())) == exported
+    for declarations in (
+        headers / "conftube.h",
+        Path(ct.__file__).with_name("__init__.pxd"),
+        headers / "conftube.f90",
+        ROOT / "bindings" / "octave" / "conftube.c",
+    ):
+        assert not exported - set(re.findall(r"conftube_\w+", declarations.read_text())), (
+            declarations
+        )
+    assert "libstdc++" not in output("objdump", "-p", folder / "libconftube.so")
 
 
 def test_the_cython_example_builds_against_the_installed_package(tmp_path):
@@ -88,3 +103,22 @@ def test_the_cython_example_builds_against_the_installed_package(tmp_path):
 def test_every_file_states_one_version():
     for name in ("pyproject.toml", "CMakeLists.txt", "CITATION.cff", "bindings/r/DESCRIPTION"):
         assert re.search(rf"(?i)version\W+{re.escape(ct.__version__)}\b", (ROOT / name).read_text())
+
+
+def test_a_program_built_against_the_first_header_still_runs(tmp_path):
+    """Its structs and enums, as that header had them."""
+    assert "passed" in output(built(ROOT / "tests" / "c" / "first_release.c", tmp_path))
+
+
+def test_config_survives_a_path_with_a_space(tmp_path):
+    shutil.copytree(Path(ct.__file__).parent, tmp_path / "my site" / "conftube")
+    env = {
+        **os.environ,
+        "PYTHONPATH": str(tmp_path / "my site"),
+        "XDG_CACHE_HOME": str(tmp_path / "cache"),
+    }
+    line = (
+        f"cc {EXAMPLES / 'c' / 'band.c'} $({sys.executable} -m conftube config --cflags --libs) "
+        "-o band && ./band"
+    )
+    assert_prints_pythons_numbers(output("sh", "-c", line, cwd=tmp_path, env=env))

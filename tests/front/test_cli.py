@@ -167,7 +167,7 @@ def test_a_shelf_life_ends_in_a_plain_sentence():
         90,
     )
     assert done.stdout.endswith(
-        "\nWith 95% confidence, potency is above 90 for month from 0 to 28.3.\n"
+        "\nWith 95% confidence, the true mean of potency is above 90 for month from 0 to 28.3.\n"
     )
 
 

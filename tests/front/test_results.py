@@ -63,8 +63,8 @@ def test_results_print_convert_pickle_and_draw(fit, table, name):
     [
         ("mpg + qsec ~ wt", None, {}, 3),
         ("mpg ~ log(wt)", {"wt": (0, None)}, {"side": "lower"}, 1),
-        ("mpg ~ wt + hp", ct.Ellipsoid(1), {}, 5),
-        ("mpg ~ wt * C(cyl)", {"wt": (2, 4)}, {"shape": "constant"}, 3),
+        ("mpg ~ wt + hp", ct.Ellipsoid(1), {}, 3),
+        ("mpg ~ wt * C(cyl)", {"wt": (2, 4)}, {"shape": "constant"}, 1),
         ("mpg + qsec ~ C(cyl) * C(gear)", None, {}, 2),
         ("mpg ~ wt + hp", ct.Points({"wt": [2, 3], "hp": 100}), {"future": 1}, 1),
         ("mpg ~ 1", None, {}, 1),
@@ -120,10 +120,11 @@ def test_the_report_is_whole_in_order_and_escaped(fit, tmp_path):
     assert (tmp_path / "report.html").read_text(encoding="utf-8") == page
     assert re.findall("<h2>(.*?)</h2>", page) == [
         "Conclusion",
-        "Data",
-        "Coefficients",
+        "Explore",
+        "Limits",
         "Tests",
-        "Confidence tube",
+        "Coefficients",
+        "Data",
         "Diagnostics",
         "Methods",
     ]

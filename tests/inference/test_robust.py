@@ -110,9 +110,14 @@ def test_indicators_stay_in_the_fit_but_out_of_the_choice():
     ).assign(flag=np.arange(300) % 2)
     with pytest.warns(ct.ConftubeWarning, match=r"'g\[T.b\]', 'g\[T.c\]' and 'flag' took no part"):
         fit = ct.fit("y ~ x + g + flag", table, method="robust")
-    assert fit.kept.tolist() == ct.robust_cov(table[["x", "y"]]).kept.tolist()
-    with pytest.raises(ct.InputError, match=r"g\[T.c\]"):
-        ct.fit("y ~ x + g", table.assign(y=table["y"] + 99 * (table["g"] == "c")), method="robust")
+    with pytest.warns(ct.ConftubeWarning, match="took no part"):
+        moved = ct.fit(
+            "y ~ x + g + flag",
+            table.assign(y=table["y"] + 99 * (table["g"] == "c")),
+            method="robust",
+        )
+    assert moved.kept.tolist() == fit.kept.tolist() and fit.kept.mean() > 0.93
+    assert (moved.coef - fit.coef)["y"].tolist() == pytest.approx([0, 0, 0, 99, 0], abs=1e-9)
 
 
 def test_a_robust_fit_refuses_exact_inference_and_allows_the_bootstrap():

@@ -97,10 +97,11 @@ def test_an_empty_cell_is_named_and_what_needs_it_is_refused(cars):
     )
     assert fit.predict({"cyl": 8, "gear": 5})["estimate"][0] == pytest.approx(15.4)
     assert fit.band(ct.Box({"cyl": [4, 6]}), tol=0.01).critical.value < fit.band().critical.value
+    assert "8 combinations of levels that occur" in str(fit.band("observed", tol=0.01))
     for work in (
         lambda: fit.manova(3),
         lambda: fit.predict({"cyl": 8, "gear": 4}),
-        lambda: fit.band("observed"),
+        lambda: fit.band({"cyl": 8, "gear": 4}),
     ):
         with pytest.raises(ct.InputError, match=r"not estimable.*T.8.*T.4"):
             work()

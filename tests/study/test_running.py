@@ -132,10 +132,18 @@ def sample(tmp_path):
     return Path(shutil.copy(Path(__file__).with_name("checkpoint_format_1.json"), tmp_path))
 
 
-def test_a_stored_file_of_format_1_still_resumes(sample):
-    same(
-        ct.study.levels(**SMALL, runs=9000, checkpoint=sample), ct.study.levels(**SMALL, runs=9000)
+def test_a_stored_file_of_format_1_extends_to_what_its_release_gave(sample):
+    found, fresh = (
+        ct.study.levels(**SMALL, runs=9000, checkpoint=sample),
+        ct.study.levels(**SMALL, runs=9000),
     )
+    wanted = json.loads(Path(__file__).with_name("extended_format_1.json").read_text())
+    assert (found["rate"] * 9000).round().tolist() == wanted and json.loads(sample.read_text())[
+        "format"
+    ] == 1
+    assert "F approx" in found.attrs["cutoffs"] and fresh.attrs["cutoffs"] == "exact"
+    unchanged = found["test"].isin(["wilks", "roy"])
+    same(found[unchanged], fresh[unchanged])
 
 
 def test_a_stored_coverage_study_over_curved_domains_still_extends(tmp_path, cars):
@@ -156,7 +164,7 @@ def test_a_stored_coverage_study_over_curved_domains_still_extends(tmp_path, car
         (str, {"errors": "t"}, "other settings: 'errors'"),
         (lambda text: text[:-40], {}, "damaged"),
         (lambda text: text.replace('"runs": 4096', '"runs": 2048'), {}, "checksum"),
-        (lambda text: text.replace('"format": 1', '"format": 2'), {}, "format 2"),
+        (lambda text: text.replace('"format": 1', '"format": 3'), {}, "format 3"),
         (lambda text: "[1, 2]", {}, "not a checkpoint"),
     ],
 )

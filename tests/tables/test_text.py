@@ -288,3 +288,13 @@ def test_aligned_headers_may_have_spaces():
         "dry weight  plant height\n" + text(table, sep="\t", header=False).expandtabs(12),
     ):
         pd.testing.assert_frame_equal(read(content), table)
+
+
+def test_a_row_of_a_known_group_is_never_a_summary(tmp_path):
+    """The lone b is the mean of the rows above it, by chance."""
+    (path := tmp_path / "groups.csv").write_text(
+        "g,y\nb,9.5\nb,8.1\n"
+        + "".join(f"a,{y}\n" for y in (1.1, 2.9, 0.4, 3.3, 2.2, 1.7))
+        + "b,3.65\na,1.0\na,2.0\n"
+    )
+    assert len(ct.read_table(path)) == 11

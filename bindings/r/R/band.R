@@ -1,134 +1,146 @@
 conf_band <- function(fit, over = NULL, level = 0.95, side = c("both", "lower", "upper"), future = NULL,
                       shape = c("hyperbolic", "constant"), method = c("auto", "exact", "simulate"),
-                      tol = 1e-3, seed = 0, threads = NULL, critical = NULL) {
+                      tol = 1e-3, seed = 0, threads = NULL, critical = NULL, vcov = NULL, cluster = NULL,
+                      average = NULL, simultaneous = TRUE) {
+  model <- model_of(fit)
+  make_band(
+    fit, model, quantity_of(model, average = average), over, level, match.arg(side), future, match.arg(shape),
+    match.arg(method), tol, seed, threads, critical, vcov, cluster, simultaneous
+  )
+}
+
+conf_slope <- function(fit, x, over = NULL, average = NULL, ...) {
+  if (!is.character(x) || length(x) != 1) refuse("x must be the name of one covariate.")
+  model <- model_of(fit)
+  make_band(fit, model, quantity_of(model, x, average), over, ...)
+}
+
+conf_compare <- function(fit, by, over = NULL, control = NULL, pairs = c("all", "successive"), slope = NULL, average = NULL, ...) {
+  if (!is.character(by) || length(by) != 1) refuse("by must be the name of one factor.")
+  model <- model_of(fit)
+  require_covariates(model, by)
+  levels <- sort(unique(model$data[[by]]))
+  if (!by %in% model$factors && length(levels) > 2) refuse("'", by, "' is a number in this formula. Write factor(", by, ").")
+  chosen <- if (match.arg(pairs) == "all") utils::combn(length(levels), 2) else rbind(seq_along(levels)[-1] - 1, seq_along(levels)[-1])
+  if (!is.null(control)) {
+    if (!isTRUE(control %in% levels)) refuse("The levels of '", by, "' are ", toString(levels), ".")
+    chosen <- rbind(which(levels %in% control), which(!levels %in% control))
+  }
+  quantity <- quantity_of(model, slope, average, by, list(levels[chosen[1, ]], levels[chosen[2, ]]))
+  quantity$names <- paste(levels[chosen[2, ]], "-", levels[chosen[1, ]])
+  make_band(fit, model, quantity, over, ...)
+}
+
+tol_band <- function(fit, over = NULL, content = 0.9, level = 0.95, side = c("both", "lower", "upper"), percentile = NULL, ...) {
   side <- match.arg(side)
-  options <- settings(level, tol, seed, threads, side, match.arg(shape), match.arg(method), future)
-  solution <- solution_of(fit)
-  covariates <- covariates_of(fit)
-  points <- if (is.data.frame(over)) over[names(covariates)]
-  scope <- read_over(fit, covariates, if (is.null(points)) over)
-  domain <- if (is.null(over)) {
-    intercept <- attr(stats::model.matrix(fit), "assign") == 0
-    list(pieces = list(list(kind = "everywhere", values = t(intercept + 0))))
-  } else if (!is.null(points)) {
-    list(pieces = list(list(kind = "points", values = design_rows(fit, points))))
+  share <- one_number(if (is.null(percentile)) content else percentile, "content")
+  if (share <= 0 || share >= 1) refuse("A share must lie strictly between 0 and 1; got ", share, ".")
+  claim <- list(kind = if (is.null(percentile) && side == "both") 1 else 2, share = share, is_percentile = !is.null(percentile))
+  claim$at <- if (is.null(percentile) && side == "lower") 1 - share else share
+  model <- model_of(fit)
+  make_band(fit, model, quantity_of(model), over, level, side, ..., claim = claim)
+}
+
+# A claim's kind is as c_critical in glue.c has it.
+make_band <- function(fit, model, quantity, over, level = 0.95, side = "both", future = NULL, shape = "hyperbolic",
+                      method = "auto", tol = 1e-3, seed = 0, threads = NULL, critical = NULL, vcov = NULL,
+                      cluster = NULL, simultaneous = TRUE, claim = list(kind = 0)) {
+  options <- settings(level, tol, seed, threads, side, shape, method, future)
+  estimate <- estimate_of(fit, vcov, cluster, options)
+  responses <- if (estimate$stacked) 1 else ncol(estimate$coefficients)
+  if (claim$kind > 0 || !is.null(future)) {
+    if (!estimate$classical || !quantity$is_mean) refuse("A claim about new cases needs the mean of a plain lm.")
+    if (!is.null(stats::model.weights(model$frame))) warning("The fit is weighted; a new case is taken to have weight 1.", call. = FALSE)
+  }
+  if (any(names(over) %in% quantity$hidden) && !is.data.frame(over)) refuse("Leave what is compared or averaged out of the domain.")
+  stated <- read_over(model, over, if (is.data.frame(over)) quantity$uses else setdiff(names(model$data), quantity$hidden))
+  domain <- shadow_of(stated, quantity$uses)
+  if (!is.null(quantity$slope)) require_no_jump(model, stated, quantity$slope)
+  band <- list(
+    side = side, future = future, shape = shape, simultaneous = simultaneous, fit = fit, model = model, estimate = estimate,
+    quantity = quantity, domain = domain, stated = stated, claim = claim, points = domain$points, excess = ""
+  )
+  whole <- isTRUE(domain$everywhere) && shape != "constant" && claim$kind != 1
+  number <- if (claim$kind > 0) claim$at else if (is.null(critical)) 0 else one_number(critical, "critical")
+  if (!is.null(critical) && (claim$kind > 0 || number <= 0)) refuse("critical must be positive, and is for confidence bands.")
+  solve_with <- function(geometry) {
+    family <- function(curves) c(list(estimate$root, estimate$df, responses), geometry(searched_rows(band), searched_curves(band, curves)))
+    errors <- if (!quantity$is_mean) standardized_errors(estimate)
+    statistics <- vapply(seq_len(quantity$curves * !quantity$is_mean), function(i) .Call(c_supremum, family(i), errors, options), 0)
+    .Call(c_critical, family(seq_len(quantity$curves)), claim$kind, number, statistics, options)
+  }
+  spans <- function(rows, curves) list(FLAT, spans_of(model, rows, curves), NULL)
+  found <- if (!simultaneous && quantity$is_mean) {
+    c(NA, 0, level, 0)
+  } else if (whole && quantity$is_mean && is.null(quantity$average)) {
+    solve_with(spans)
   } else {
-    domain_of(fit, scope)
+    tryCatch(solve_with(function(rows, curves) geometry_of(model, domain, rows, curves, whole)), error = function(e) {
+      if (!grepl("too intricate", conditionMessage(e)) || shape == "constant") stop(e)
+      band$excess <<- "it holds at every covariate value, as the formula is too intricate to search"
+      solve_with(spans)
+    })
   }
-  found <- .Call(
-    c_critical, solution, KINDS[vapply(domain$pieces, `[[`, "", "kind")], lapply(domain$pieces, `[[`, "values"),
-    if (!is.null(critical)) one_number(critical, "critical"), options
-  )
-  constant <- list(value = found[1], stderr = found[2], method = if (found[4] > 0) "simulated" else "exact", draws = found[4])
-  structure(
-    list(
-      critical = constant, level = found[3], side = side, future = future, mesh = domain$mesh, fit = fit,
-      solution = solution, covariates = covariates, scope = scope, points = points, options = options
-    ),
-    class = "conf_band"
-  )
+  if (!is.null(domain$ellipsoid) && found[4] > 0 && !nzchar(band$excess) && is_enclosed(band)) band$excess <- "it holds over the whole box around the ellipsoid"
+  if (!simultaneous) found[1:4] <- if (claim$kind > 0) c(NA, 0, level, 0) else pointwise(estimate, responses, number, replace(options, 8, 0))
+  band$critical <- list(value = found[1], stderr = found[2], method = if (found[4] > 0) "simulated" else "exact", draws = found[4])
+  band$level <- found[3]
+  if (!quantity$is_mean) band$p <- stats::setNames(found[-(1:4)], quantity$names)
+  structure(band, class = "conf_band")
 }
 
-# A range, with the data's end for an infinite one.
-view_of <- function(band, name) {
-  ends <- band$scope$ranges[[name]]
-  seen <- range(band$covariates[[name]])
-  fallback <- c(min(seen[1], ends[2] - diff(seen)), max(seen[2], ends[1] + diff(seen)))
-  ifelse(is.finite(ends), ends, fallback)
+pointwise <- function(estimate, responses, given, options) {
+  .Call(c_critical, list(matrix(1), estimate$df, responses, POINTS, list(matrix(1)), NULL), 0, given, numeric(), options)
 }
 
-require_inside <- function(band, data) {
-  inside <- rep(TRUE, nrow(data))
-  if (!is.null(band$points)) inside <- do.call(paste, data) %in% do.call(paste, band$points)
-  for (name in names(band$scope$levels)) inside <- inside & data[[name]] %in% band$scope$levels[[name]]
-  for (name in names(band$scope$ranges)) {
-    ends <- band$scope$ranges[[name]] + c(-1e-9, 1e-9) * diff(range(band$covariates[[name]]))
-    inside <- inside & data[[name]] >= ends[1] & data[[name]] <= ends[2]
+shadow_of <- function(domain, names) {
+  kept <- names(domain$ranges) %in% names
+  if (!is.null(domain$ellipsoid) && !all(kept)) {
+    own <- domain$ellipsoid[, kept, drop = FALSE]
+    domain$ellipsoid <- if (sum(kept) > 1) rbind(own[1, ], chol(crossprod(own[-1, ])))
   }
-  outside <- which(!inside %in% TRUE)
-  if (length(outside)) refuse("Row ", outside[1], " of newdata is outside the band's domain.")
+  domain$ranges <- domain$ranges[kept]
+  domain$levels <- domain$levels[names(domain$levels) %in% names]
+  domain
 }
 
-predict.conf_band <- function(object, newdata = object$points, ...) {
-  if (is.null(newdata)) {
-    moving <- moving_in(object$scope)
-    side <- max(2, floor(51^(1 / max(length(moving), 1))))
-    axes <- sapply(moving, function(name) {
-      ends <- view_of(object, name)
-      seq(ends[1], ends[2], length.out = side)
-    }, simplify = FALSE)
-    newdata <- grid_of(object$scope, axes)
-  }
-  lacking <- setdiff(names(object$covariates), names(newdata))
-  if (length(lacking)) refuse("newdata needs a column for ", toString(lacking), ".")
-  newdata <- as.data.frame(newdata, optional = TRUE)[names(object$covariates)]
-  require_inside(object, newdata)
-  limits <- .Call(c_limits, object$solution, design_rows(object$fit, newdata), object$critical$value, object$options)
-  responses <- colnames(object$solution$coefficients)
-  data.frame(
-    newdata[rep(seq_len(nrow(newdata)), each = length(responses)), , drop = FALSE],
-    response = responses, estimate = c(t(limits[[1]])), lower = c(t(limits[[2]])), upper = c(t(limits[[3]])),
-    row.names = NULL, check.names = FALSE
-  )
+is_enclosed <- function(band) {
+  geometry <- geometry_of(band$model, band$domain, band$quantity$rows, 1, FALSE)
+  !is.null(geometry[[3]]) && !nrow(geometry[[3]][[5]])
 }
 
-print.conf_band <- function(x, ...) {
-  responses <- colnames(x$solution$coefficients)
-  how <- if (x$critical$method == "exact") "exact" else sprintf("simulated, standard error %.2g", x$critical$stderr)
-  cat(sprintf("Critical constant %.6g (%s)\n", x$critical$value, how))
-  phrases <- c(
-    vapply(names(x$scope$ranges), function(name) {
-      ends <- x$scope$ranges[[name]]
-      if (all(is.infinite(ends))) paste("every", name) else sprintf("%s from %g to %g", name, ends[1], ends[2])
-    }, ""),
-    vapply(names(x$scope$levels), function(name) paste(name, "=", paste(x$scope$levels[[name]], collapse = " or ")), "")
-  )
-  place <- if (!is.null(x$points)) "at the listed points" else if (length(phrases)) paste("for", toString(phrases)) else "everywhere"
-  cat(strwrap(sprintf(
-    "With %.4g%% confidence, the %s of %s lies %s this %s %s, all at once.", 100 * x$level,
-    if (is.null(x$future)) "true mean" else sprintf("mean of %d new case(s)", as.integer(x$future)), toString(responses),
-    c(both = "inside", lower = "above", upper = "below")[[x$side]], if (length(responses) > 1) "tube" else "band", place
-  )), sep = "\n")
-  if (length(x$mesh)) {
-    cat(sprintf("The domain is curved: the constant is for a mesh of %d values of each covariate.\n", x$mesh))
-  }
-  invisible(x)
+# Stacked responses are further curves, each in its own block of the coefficients.
+searched_curves <- function(band, curves) {
+  parts <- if (band$estimate$stacked) ncol(band$estimate$coefficients) else 1
+  c(outer(curves, band$quantity$curves * (seq_len(parts) - 1), "+"))
 }
 
-plot.conf_band <- function(x, ...) {
-  moving <- moving_in(x$scope)
-  if (!length(moving) || !is.null(x$points)) refuse("A plot needs a numeric covariate with a range.")
-  along <- moving[1]
-  ends <- view_of(x, along)
-  axes <- sapply(moving, function(name) mean(view_of(x, name)), simplify = FALSE)
-  axes[[along]] <- seq(ends[1], ends[2], length.out = 101)
-  table <- predict(x, grid_of(x$scope, axes))
-  groups <- if (length(x$scope$levels)) interaction(table[names(x$scope$levels)], drop = TRUE) else factor(character(nrow(table)))
-  colours <- rep_len(grDevices::palette.colors(9, "Okabe-Ito")[c(6, 2, 4, 7, 8, 3)], nlevels(groups))
-  responses <- colnames(x$solution$coefficients)
-  observed <- as.matrix(stats::model.response(stats::model.frame(x$fit)))
-  if (length(responses) > 1) {
-    before <- graphics::par(mfrow = rev(grDevices::n2mfrow(length(responses))))
-    on.exit(graphics::par(before))
-  }
-  for (j in seq_along(responses)) {
-    own <- table$response == responses[j]
-    look <- list(
-      xlim = range(x$covariates[[along]], ends), xlab = along, ylab = responses[j], pch = 20, col = "grey30",
-      ylim = range(observed[, j], unlist(table[own, c("lower", "upper")]), finite = TRUE)
-    )
-    look[names(list(...))] <- list(...)
-    do.call(graphics::plot, c(list(x$covariates[[along]], observed[, j]), look))
-    for (g in seq_len(nlevels(groups))) {
-      line <- table[own & as.integer(groups) == g, ]
-      edges <- c(line$lower, rev(line$upper))
-      edges <- ifelse(is.finite(edges), edges, c(line$estimate, rev(line$estimate)))
-      graphics::polygon(c(line[[along]], rev(line[[along]])), edges, col = grDevices::adjustcolor(colours[g], 0.25), border = NA)
-      graphics::lines(line[[along]], line$estimate, col = colours[g], lwd = 2)
+searched_rows <- function(band) {
+  count <- band$quantity$curves
+  function(data, curve) {
+    rows <- band$quantity$rows(data, (curve - 1) %% count + 1)
+    if (!band$estimate$stacked) {
+      return(rows)
     }
-    if (nlevels(groups) > 1) {
-      graphics::legend("topright", levels(groups), col = colours, lwd = 2, bty = "n", title = toString(names(x$scope$levels)))
+    do.call(cbind, lapply(seq_len(ncol(band$estimate$coefficients)), function(j) rows * ((curve - 1) %/% count + 1 == j)))
+  }
+}
+
+standardized_errors <- function(estimate) {
+  wanted <- if (estimate$stacked) matrix(estimate$coefficients) else estimate$coefficients %*% solve(estimate$sigma)
+  sizes <- pmax(sqrt(rowSums(estimate$root^2)), 1e-300)
+  parts <- svd(estimate$root / sizes)
+  parts$v %*% (ifelse(parts$d > 1e-14 * parts$d[1], 1 / parts$d, 0) * crossprod(parts$u, wanted / sizes))
+}
+
+require_no_jump <- function(model, domain, name) {
+  if (is.null(domain$ranges[[name]])) domain$ranges[[name]] <- range(model$data[[name]])
+  for (at in breaks_of(model, domain, name)) {
+    rows <- lapply(at + c(-1, 0, 1) * (1e-14 * abs(at) + 1e-200), function(x) {
+      design_rows(model, grid_of(model, domain, stats::setNames(list(x), name)))
+    })
+    if (any(abs(rows[[1]] - rows[[2]]) + abs(rows[[3]] - rows[[2]]) > 1e-7 * (1 + abs(rows[[2]])), na.rm = TRUE)) {
+      refuse("The formula jumps at ", name, " = ", format(at), ", and a jump has no slope. Keep the domain to one side of it.")
     }
   }
-  invisible(x)
 }

@@ -25,33 +25,3 @@ settings <- function(level = 0.95, tol = 1e-3, seed = 0, threads = NULL, side = 
     if (is.null(future)) 0 else whole(future, "future")
   )
 }
-
-# Refits an lm or mlm with the library's own least squares.
-solution_of <- function(fit, x = stats::model.matrix(fit)) {
-  if (!class(fit)[1] %in% c("lm", "mlm", "aov", "maov", "manova")) {
-    refuse("The fit must come from lm(); got a ", class(fit)[1], ".")
-  }
-  frame <- stats::model.frame(fit)
-  if (!is.null(stats::model.offset(frame))) {
-    refuse("Offsets are not supported. Subtract the offset from the response.")
-  }
-  aliased <- rownames(as.matrix(fit$coefficients))[is.na(as.matrix(fit$coefficients)[, 1])]
-  if (length(aliased)) refuse("The fit has aliased terms: ", toString(aliased), ". Drop them.")
-  y <- as.matrix(stats::model.response(frame, "numeric"))
-  weights <- stats::model.weights(frame)
-  used <- if (is.null(weights)) TRUE else weights > 0
-  solution <- .Call(
-    c_least_squares, x[used, , drop = FALSE], y[used, , drop = FALSE] + 0,
-    if (!is.null(weights)) as.double(weights[used])
-  )
-  names(solution) <- c("coefficients", "factor", "error_factor", "df")
-  responses <- if (ncol(y) == 1) names(frame)[1] else c(colnames(y), character(ncol(y)))[seq_len(ncol(y))]
-  responses[responses == ""] <- paste0("y", which(responses == ""))
-  dimnames(solution$coefficients) <- list(colnames(x), responses)
-  if (solution$df < ncol(y)) {
-    refuse(ncol(y), " response(s) need as many error degrees of freedom; this fit has ", solution$df, ".")
-  }
-  dependent <- responses[diag(solution$error_factor) == 0]
-  if (length(dependent)) refuse(toString(dependent), " is constant or depends on the other responses.")
-  solution
-}

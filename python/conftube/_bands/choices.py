@@ -152,9 +152,7 @@ def _occurring(estimate: Estimate, domain: Domain, apart: set[str]) -> Domain:
     codes = np.unique(
         np.column_stack([estimate.data.values[name].codes for name in domain.levels]), axis=0
     )
-    if len(codes) == math.prod(
-        len(domain.design.variables[name].levels or ()) for name in domain.levels
-    ):
+    if len(codes) == math.prod(len(np.unique(column)) for column in codes.T):
         return domain
     grid = domain.grid(4)
     rows = domain.design.rows(grid.values, grid.count)

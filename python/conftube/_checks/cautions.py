@@ -75,11 +75,18 @@ def _sentences(
     # One fault often trips several checks. Only the one that explains the others speaks.
     for cause, effects in (
         ("discrete response", ("unequal variance", "unequal covariances", "non-normal errors")),
-        ("grouping column", ("serial correlation", "overdispersion")),
+        (
+            "grouping column",
+            ("serial correlation", "overdispersion", "unequal variance", "unequal covariances"),
+        ),
         ("lack of fit", ("serial correlation",)),
         ("unequal covariances", ("unequal variance",)),
     ):
-        for effect in effects if cause in failed else ():
+        for effect in (
+            effects
+            if cause in failed and (cause != "grouping column" or failed[cause].size >= 10)
+            else ()
+        ):
             failed.pop(effect, None)
     return {
         name: spoken(words.caution(name, each.name, each.size, noun, cases))

@@ -106,7 +106,11 @@ class Reading:
                 }
             return found
 
-        output.deliver(answer, content, table if region is None else region.to_frame)
+        output.deliver(
+            answer.respelt(limits.family.domain.design.formula.spelling()),
+            content,
+            table if region is None else region.to_frame,
+        )
 
 
 @grouped

@@ -159,7 +159,7 @@ def shelf_life(
 
     \b
     Example:
-      conftube shelf-life examples/stability.csv "potency ~ month" --batch batch --lower 90
+      conftube shelf-life examples/stability.csv "potency ~ month" --lower 90
     """
     from conftube._report.answer import answer_of
 

@@ -60,6 +60,8 @@ class Output:
 
         said = {"answer": answer.sentences, "cautions": answer.cautions}
         printed = to_json(content() | said) if self.json else spoken(as_text(answer.blocks()))
+        if not self.json and answer.sentences and printed.count("\n") > 8:
+            printed += "\n\n" + as_text(answer.sentences[:1])  # the top may have scrolled away
         if self.plot is not None:
             from conftube._plots.interactive import as_html
             from conftube._plots.style import save

@@ -48,8 +48,7 @@ def repeated(
 
     \b
     Example:
-      conftube repeated examples/obrienkaiser_long.csv "score ~ treatment" --subject id --within
-      phase,hour
+      conftube repeated examples/obrienkaiser_long.csv "score ~ 1" --subject id --within phase,hour
     """
     from conftube._report.answer import Section, answer_of
 

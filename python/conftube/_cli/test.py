@@ -101,7 +101,7 @@ def _answer(
     estimate = inner(fit)
     sections = [Section("Tests", blocks), Section("Model", [heading(estimate)])]
     return Answer(
-        fit.formula,
+        estimate.data.design.formula.title,
         [effects(chances, 0.05, how)],
         cautions_of(estimate, False, "test"),
         sections,
@@ -109,7 +109,7 @@ def _answer(
         picture,
         None,
         [method_text(estimate)],
-    )
+    ).respelt(estimate.data.design.formula.spelling())
 
 
 def _bootstrap_tests(

@@ -1,7 +1,11 @@
 """The commands that need no data file."""
 
+import contextlib
+import hashlib
 import math
+import os
 import shlex
+import tempfile
 from pathlib import Path
 from typing import Annotated
 
@@ -168,6 +172,8 @@ def config(
 
     package = Path(_core.__file__).parent
     headers, library = str(package / "include"), str(package / "lib")
+    if (cflags or libs) and shlex.quote(headers) != headers:
+        headers, library = (str(_plain_link(package) / name) for name in ("include", "lib"))
     words = [f"-I{headers}"] * cflags + [
         f"-L{library}",
         f"-Wl,-rpath,{library}",
@@ -176,4 +182,24 @@ def config(
     words += [headers] * includedir + [library] * libdir
     if not words:
         raise InputError("Ask for --cflags, --libs, --includedir or --libdir.")
-    print(shlex.join(words) if cflags or libs else "\n".join(words))
+    print(" ".join(words) if cflags or libs else "\n".join(words))
+
+
+def _plain_link(package: Path) -> Path:
+    """A shell splits $(...) at every space, quoted or not, so such a path is reached by a link."""
+    name = hashlib.sha256(os.fsencode(package)).hexdigest()[:16]
+    cache = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "conftube"
+    for folder in (cache, Path(tempfile.gettempdir()) / f"conftube-{getattr(os, 'getuid', int)()}"):
+        with contextlib.suppress(OSError):
+            if shlex.quote(str(folder)) == str(folder):
+                folder.mkdir(0o700, parents=True, exist_ok=True)
+                if not (folder / name).is_symlink():
+                    (folder / name).symlink_to(package, True)
+                if folder.stat().st_uid == getattr(os, "getuid", int)() and (
+                    folder / name
+                ).samefile(package):
+                    return folder / name
+    raise InputError(
+        "The library's path has a space, and no link to it can be made. Use --includedir and "
+        "--libdir, in quotes."
+    )

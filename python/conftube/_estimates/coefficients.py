@@ -75,7 +75,7 @@ def heading(estimate: Estimate) -> str:
     sizes += [estimate.method] * bool(estimate.method)
     if np.isfinite(estimate.df):
         sizes.append(f"{counted(round(estimate.df), 'error degree')} of freedom")
-    formula = [] if estimate.bare else [str(data.design.formula)]
+    formula = [] if estimate.bare else [data.design.formula.title]
     return "\n".join([*formula, ", ".join(sizes), *summary.notes(solution, not estimate.method)])
 
 
@@ -101,7 +101,7 @@ def method_text(estimate: Estimate) -> str:
     if estimate.bare:
         return "The estimates and their covariance were given."
     return methods.model(
-        str(data.design.formula),
+        data.design.formula.title,
         estimate.solution.nobs,
         len(data.dropped),
         how,

@@ -96,6 +96,6 @@ def overview(
     if manova is not None:
         kind = "Wald tests" if estimate.method else "Wilks' test" if several else "F tests"
         answer.methods.append(f"Terms were assessed by Type II hypotheses, with {kind}.")
-    answer.methods.append(f"Random draws used seed {options.get('seed', 0)}.")
+    answer.seed = options.get("seed", 0)
     answer.command = words.python_call(fit, options)
-    return answer
+    return answer.respelt(data.design.formula.spelling())

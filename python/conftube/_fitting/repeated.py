@@ -39,7 +39,9 @@ def repeated(
             raise InputError("Name the column that tells the subjects apart, with subject=.")
         stated = parse(formula, list(frame.columns), None, [subject, *names])
         wide, layout = _from_long(stated, frame, subject, list(dict.fromkeys(names)))
-        stated = replace(stated, responses=of_columns(layout.columns, [], True).responses)
+        stated = replace(
+            stated, responses=of_columns(layout.columns, [], True).responses, written=""
+        )
     elif within is None or (isinstance(within, list | tuple) and not within):
         raise InputError(
             "Give within=: the columns that change within a subject, or for a wide table, a "

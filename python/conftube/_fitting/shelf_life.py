@@ -87,7 +87,7 @@ def shelf_life(
     ]
     attributes = [
         _attribute(
-            replace(stated, responses=(response,)),
+            replace(stated, responses=(response,), written=""),
             frame,
             lots,
             low,
@@ -98,7 +98,7 @@ def shelf_life(
         )
         for response, low, high in zip(stated.responses, *ends, strict=True)
     ]
-    return ShelfLife(attributes, str(stated), stated.covariates[0], pool)
+    return ShelfLife(attributes, stated.title, stated.covariates[0], pool)
 
 
 def _specification(responses: tuple[Expression, ...], stated: Any, side: str) -> list[float | None]:

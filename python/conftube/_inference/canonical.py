@@ -118,15 +118,16 @@ class Canonical(Result):
             ],
         )
         if len(self._axes) > 1:
-            reach = 0.9 * np.abs(scores[:, :2]).max(axis=0).min()
+            reach = 0.9 * np.abs(scores[:, :2]).max(axis=0)
             panel.arrows = [
-                (name, reach * row[0], reach * row[1])
+                (name, reach[0] * row[0], reach[1] * row[1])
                 for name, row in zip(self._names[:12], self.structure.to_numpy(), strict=False)
             ]
         return figure_of(
             Picture(
                 "Canonical scores",
-                "Arrows show each response's correlation with the axes." * bool(panel.arrows),
+                "Arrows show each response's correlation with each axis, on that axis's scale."
+                * bool(panel.arrows),
                 [panel],
             ),
             ax,

@@ -77,5 +77,5 @@ def weight_text(data: Data, weight: Weight) -> str:
     if weight is None:
         return "its own weight"
     if isinstance(weight, Expression):
-        return f"weight {weight.label}"
+        return f"weight {weight.label.replace(' ** ', '^').replace(' / ', '/')}"
     return "" if weight == 1 and data.weights is None else f"weight {weight:g}"

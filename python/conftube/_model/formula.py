@@ -27,6 +27,22 @@ class Formula:
     responses: tuple[Expression, ...]
     terms: tuple[Term, ...]  # the intercept is the empty term, and comes first
     offsets: tuple[Expression, ...] = ()
+    written: str = ""  # as the user typed it
+
+    @property
+    def title(self) -> str:
+        return " ".join(self.written.split()) or str(self)
+
+    def spelling(self) -> dict[str, str]:
+        """The atoms that the user typed otherwise than their labels have them."""
+        found = {}
+        for label in (atom.label for atom in (*self.responses, *self.atoms) if atom.column is None):
+            loose = r"\s*".join(map(re.escape, label.replace(" ", ""))).replace(
+                r"\*\s*\*", r"(?:\*\*|\^)"
+            )
+            if (typed := re.search(loose, self.written)) and typed[0] != label:
+                found[label] = typed[0]
+        return found
 
     @property
     def atoms(self) -> list[Expression]:
@@ -84,7 +100,7 @@ def parse(
         if (response,) in terms:
             raise InputError(f"'{response.label}' is on both sides of the formula.")
     limits.within(len(terms), limits.TERMS, "Terms in the formula", "Cross fewer of them.")
-    return Formula(responses, terms, offsets)
+    return Formula(responses, terms, offsets, text)
 
 
 def parse_expression(

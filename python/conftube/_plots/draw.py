@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
+from matplotlib.transforms import offset_copy
 
 from conftube._plots import style
 from conftube._plots.picture import Curve, Field, Forest, Panel, Picture, Tube
@@ -103,6 +104,9 @@ def _draw_panel(ax: Any, panel: Panel) -> None:
                 color=shade,
                 lw=4,
                 ms=9,
+                transform=offset_copy(
+                    ax.transData, ax.figure, y=-4.5 * (each.group or 0), units="points"
+                ),
                 solid_capstyle="butt",
                 zorder=5,
                 label=label(each.name),

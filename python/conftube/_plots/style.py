@@ -107,7 +107,7 @@ def finish(
         return figure
     width, height = figure.get_size_inches()
     if title:
-        figure.suptitle(label(title, int(11 * width), 1))
+        figure.suptitle(label(title if len(title) <= 72 else title.split(": ")[0], 72, 1))
     notes = [(caption, INK), *((f"Caution: {each}", RED) for each in cautions)]
     wrapped = [(label(text, int(15.2 * width), 8), shade) for text, shade in notes if text]
     longest = max((len(line) for text in entries for line in text.split("\n")), default=0)

@@ -1,5 +1,6 @@
 """What a result has to say, in the order in which a reader wants it."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
@@ -17,7 +18,6 @@ class Section:
 
     title: str
     blocks: list[Any]
-    in_terminal: bool = True
 
 
 @dataclass
@@ -31,15 +31,30 @@ class Answer:
     explorer: Callable[[], dict[str, Any] | None] | None = None
     methods: list[str] = field(default_factory=list)
     command: str = ""
+    seed: int | None = None
+
+    def respelt(self, spelling: dict[str, str]) -> "Answer":
+        """With terms as the user typed them."""
+
+        def spelt(block: Any) -> Any:
+            if isinstance(block, str):
+                return functools.reduce(
+                    lambda text, pair: text.replace(*pair), spelling.items(), block
+                )
+            return (
+                block.map(spelt).rename(index=spelt, columns=spelt)
+                if hasattr(block, "columns")
+                else block
+            )
+
+        if spelling:
+            self.sentences, self.closing = list(map(spelt, self.sentences)), spelt(self.closing)
+            for section in self.sections:
+                section.blocks = list(map(spelt, section.blocks))
+        return self
 
     def blocks(self) -> list[Any]:
-        body = [
-            block
-            for each in self.sections
-            if each.in_terminal
-            for block in each.blocks
-            if not callable(block)
-        ]
+        body = [block for each in self.sections for block in each.blocks if not callable(block)]
         cautions = [f"Caution: {each}" for each in self.cautions]
         return [
             each

@@ -187,7 +187,7 @@ def band_answer(
     if table is None and not family.domain.moving and family.domain.points is None:
         table = limits.table(None, 0, scale)
     return Answer(
-        str(family.domain.design.formula),
+        family.domain.design.formula.title,
         sentences or [guarantee],
         band.cautions,
         [

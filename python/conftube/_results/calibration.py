@@ -290,7 +290,7 @@ class Unknowns:
                 if len(self.given) <= _MOST_SPOKEN and not math.isnan(x := self.sets.estimate[i]):
                     panel.crossings.append((x, variable.text(x, 3)))
         return Picture(
-            f"Calibration: {domain.design.formula}",
+            f"Calibration: {domain.design.formula.title}",
             caption,
             list(panels),
             None,
@@ -313,7 +313,7 @@ class Unknowns:
             else [laboratory.detection(name, decision, detection, sure.level)]
         )
         return Answer(
-            f"Calibration: {limits.family.domain.design.formula}",
+            f"Calibration: {limits.family.domain.design.formula.title}",
             [*spoken, guarantee],
             wording.cautions(limits),
             [Section("Unknowns", [self.table, *blanks]), tables.model_section(limits, False)],

@@ -263,7 +263,7 @@ def comparison_answer(
         f"Groups by {groups.name} (rows): {sizes}{pooled}\n{comparison.critical}",
     ]
     return Answer(
-        f"{domain.design.formula}, by {groups.name}",
+        f"{domain.design.formula.title}, by {groups.name}",
         [own.conclusion()],
         comparison.cautions,
         [

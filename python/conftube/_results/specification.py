@@ -168,7 +168,7 @@ class Specification(Claimed[Limits]):
     def _answer(self, along: str | None = None, table: Any = None) -> Answer:
         limits = self._inner
         return Answer(
-            str(limits.family.domain.design.formula),
+            limits.family.domain.design.formula.title,
             [self._sentence()],
             self.cautions,
             [

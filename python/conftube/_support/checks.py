@@ -109,3 +109,21 @@ def shape_of_draws(size: Any, cells_each: int = 1) -> tuple[int, ...]:
     shape = tuple(whole(each, "size", 0, limits.CELLS) for each in sizes)
     limits.within(math.prod(shape) * cells_each, limits.CELLS, "Numbers to draw")
     return shape
+
+
+def output(out: Any, shape: tuple[int, ...], *inputs: Array) -> Array:
+    """The caller's array to write into, or a new one."""
+    if out is None:
+        return np.empty(shape)
+    if not (
+        isinstance(out, np.ndarray)
+        and out.dtype == np.float64
+        and out.shape == shape
+        and out.flags.carray
+    ):
+        raise InputError(
+            f"out must be a writable, C-contiguous array of float64 with shape {shape}."
+        )
+    if any(np.may_share_memory(out, each) for each in inputs):
+        raise InputError("out must not share memory with an input.")
+    return out

@@ -36,7 +36,7 @@ def why_codes(texts: Sequence[Any], counts: Callable[[], Any]) -> str:
         and len({text.split("E")[0] for text in texts}) > 1
     ):
         return f"'{texts[0]}' looks like a well or a clone"
-    dotted = all(re.fullmatch(r"[1-9]\d*\.[1-9]\d?", text) for text in texts)
+    dotted = all(re.fullmatch(r"[1-9]\d*\.[1-9]\d{0,2}", text) for text in texts)
     if dotted and (pair := twins(texts, [float(text) for text in texts])) and np.min(counts()) > 1:
         return f"'{pair[0]}' and '{pair[1]}' both occur"
     return ""

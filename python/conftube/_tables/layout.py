@@ -17,7 +17,7 @@ _ONE_UNIT = (
     r"|°?[CFK]|deg ?[CF]?|min|sec|hr?s?|d|days?|wk|yr|lbs?|in"
     r"|ft|psi|rpm|pp[mb]|AU|RFU|CFU|%|1|-)\^?-?[23²³]?"
 )
-_UNIT = re.compile(rf"[([].*|{_ONE_UNIT}(?:[/·* ]{_ONE_UNIT})*")
+_UNIT = re.compile(rf"[([{{].*|{_ONE_UNIT}(?:[/·* ]{_ONE_UNIT})*")
 _END_OF_SETTINGS = re.compile(r"\*+End_of_Header\*+|\[data\]", re.I)
 _NOTE = re.compile(r"(sources?|notes?|quelle|remarks?|comments?)( \d+)?:\s", re.I)
 _RULE = re.compile(r"[-=:+_ ]{3,}")

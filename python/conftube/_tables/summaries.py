@@ -1,6 +1,9 @@
 """Rows that sum up those above them. Their arithmetic shows it, whatever their label's language."""
 
+import functools
+import itertools
 import re
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -61,6 +64,18 @@ class _Table:
             [[number(row[j]) for j in self.numeric] for row in self.rows], dtype=float
         )
         self.numbers[~(np.abs(self.numbers) < 1e150)] = np.nan
+        # A label on two rows in a row names a group of the data, wherever else it stands.
+        self.groups = {
+            j: {a[j] for a, b in itertools.pairwise(self.rows) if a[j] == b[j]} for j in self.text
+        }
+
+    @functools.cached_property
+    def counts(self) -> dict[int, Counter[Any]]:
+        return {j: Counter(row[j] for row in self.rows) for j in self.text}
+
+    def is_grouped(self, i: int, j: int) -> bool:
+        label = self.rows[i][j]
+        return bool(label) and label in self.groups[j] and not LABEL.fullmatch(str(label))
 
     def stands_out(self, i: int, above: list[int]) -> bool:
         """By its label, from the rows just above."""
@@ -73,12 +88,20 @@ class _Table:
                 return True
         for j in self.text:
             before = {self.rows[k][j] for k in recent}
-            if row[j] in before:
+            if row[j] in before or self.is_grouped(i, j):
                 continue
             alone = len(before) == 1 and (i + 1 == len(self.rows) or self.rows[i + 1][j] != row[j])
             shapes = set(map(_shape, before))
+            # Among groups that all recur, a last label that is new.
+            counts = self.counts[j]
+            new = (
+                i >= len(self.rows) - 8
+                and counts[row[j]] == 1
+                and sum(counts[each] > 1 for each in before) >= max(len(before) - 3, 1)
+            )
             if (
                 alone
+                or (new and len(self.numeric) > 1)
                 or (len(shapes) == 1 and _shape(row[j]) not in shapes)
                 or not row[j]
                 or LABEL.fullmatch(str(row[j]))
@@ -130,10 +153,10 @@ def drop_summaries(rows: list[Row], first: int, layout: Layout, reading: Reading
             kinds = (
                 11
                 if odd and (after_summary or (after_blank and near_end))
-                else 3
+                else 2 + (len(table.numeric) > 1 or after_summary)
                 if odd
                 else 2
-                if table.text and len(table.numeric) > 1
+                if len(table.numeric) > 1 and not all(table.is_grouped(i, j) for j in table.text)
                 else 1
             )
             begins = dict.fromkeys(

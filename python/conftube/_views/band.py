@@ -401,8 +401,14 @@ def band_picture(
     view = View(limits, scale, marks or [])
     domain, p = view.domain, len(view.axes)
     slices.require_moving(domain, along)
-    title = f"{view.name}: {family.estimate.data.design.formula}"
-    picture = Picture(title, wording.guarantee(limits, scale), [], None, wording.cautions(limits))
+    title = f"{view.name}: {family.estimate.data.design.formula.title}"
+    picture = Picture(
+        title,
+        wording.guarantee(limits, "original" if all(each.log for each in view.axes) else scale),
+        [],
+        None,
+        wording.cautions(limits),
+    )
     if domain.points is not None or not domain.moving:
         picture.panels = view.forests()[:12]
         return picture

@@ -20,7 +20,7 @@ def differences_picture(limits: Limits, groups: Groups, caption: str, along: str
     slices.require_moving(domain, along)
     first = View(limits, None, marks)
     picture = Picture(
-        f"Differences by {groups.name}: {domain.design.formula}",
+        f"Differences by {groups.name}: {domain.design.formula.title}",
         caption,
         [],
         None,

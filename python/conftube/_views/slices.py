@@ -45,7 +45,7 @@ def typical(domain: Domain, data: Data) -> Held:
             numbers[name] = max(ends, key=lambda end: (values == end).sum())
         else:
             centre = np.exp(np.log(values).mean()) if is_logged(domain, name) else variable.mean
-            numbers[name] = min(max(centre, low), high)
+            numbers[name] = min(max(centre * (abs(centre) > 1e-12 * variable.spread), low), high)
     if domain.ball is not None:
         numbers |= dict(zip(domain.moving, domain.ball.center.tolist(), strict=True))
     for name, allowed in domain.levels.items():

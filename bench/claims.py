@@ -1,0 +1,138 @@
+"""Adjusted means, sandwiches, tolerance constants, calibration and the report."""
+
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+import pandas as pd
+import statsmodels.formula.api as smf
+from scipy import stats
+
+import conftube as ct
+from bench import numpy_peers as peer
+from bench.harness import COMPARISON, EXAMPLES, against, agree, in_r, table, timed
+
+
+def adjusted_means() -> Iterator[list[str]]:
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(
+        {
+            "g": rng.choice(list("abcdefghij"), 200),
+            "sex": rng.choice(["f", "m"], 200),
+            "x": rng.normal(size=200),
+            "y": rng.normal(size=200),
+        }
+    )
+    with tempfile.NamedTemporaryFile(suffix=".csv") as file:
+        data.to_csv(file.name, index=False)
+        theirs, values = in_r(
+            f'library(emmeans); fit <- lm(y ~ g * sex + x, read.csv("{file.name}"))',
+            'with(confint(pairs(emmeans(fit, "g")), adjust = "mvt"), ((upper.CL - estimate) / '
+            "SE)[1])",
+            5,
+        )
+    fit = ct.fit("y ~ g * sex + x", data)
+    truth = fit.compare("g", average="sex", tol=1e-4, seed=1).critical.value
+    error = float(np.sqrt(np.mean((np.array(values) - truth) ** 2)))
+    work = partial(fit.compare, "g", average="sex", tol=error)
+    agree(error < 0.03, "adjusted means")
+    yield against(
+        f"All pairs of 10 adjusted means, to the peer's error of {error:.4f}",
+        "emmeans, mvt",
+        theirs,
+        timed(lambda: work().at())[0],
+    )
+
+
+def sandwiches() -> Iterator[list[str]]:
+    rng = np.random.default_rng(0)
+    data = pd.DataFrame(rng.normal(size=(10**6, 6)), columns=list("yabcde")).assign(
+        g=rng.integers(10_000, size=10**6)
+    )
+    formula = "y ~ a + b + c + d + e"
+
+    def theirs() -> pd.Series:
+        return smf.ols(formula, data).fit(cov_type="cluster", cov_kwds={"groups": data["g"]}).bse
+
+    def ours() -> pd.Series:
+        return ct.fit(formula, data, cluster="g").stderr["y"]
+
+    agree(np.allclose(theirs(), ours(), 1e-3), "clusters")
+    yield against(
+        "CR3, a million rows in 10,000 clusters", "statsmodels' CR1", *timed(theirs, ours, rounds=3)
+    )
+    for n in (40, 1000):
+        x, y = np.linspace(0, 1, n) ** 2, rng.normal(size=n)
+        by_numpy = partial(
+            peer.wild_constant, np.vander(x, 3), y, np.vander(np.linspace(0, 1, 201), 3), 10_000
+        )
+        band = partial(
+            ct.fit("y ~ x + I(x^2)", {"x": x, "y": y}, cov="HC3").band, "observed", method="wild"
+        )
+        agree(abs(by_numpy() - band().critical.value) < 0.15, "wild")
+        yield against(f"Wild band for a quadratic, {n:,} rows", "NumPy", *timed(by_numpy, band))
+
+
+def laboratory() -> Iterator[list[str]]:
+    cars = ct.read_table(EXAMPLES / "mtcars.csv")
+    for name, k in (("line", 2), ("quadratic", 3)):
+        fit = ct.fit(f"mpg ~ poly(wt, {k - 1})", cars)
+        factor = np.linalg.qr(np.vander(cars["wt"], k), mode="r")
+        directions = np.linalg.solve(factor.T, np.vander(np.linspace(2, 5, 81), k).T).T
+        ours = partial(fit.tolerance, {"wt": (2, 5)})
+        for how, integrated in (("NumPy", False), ("NumPy, with s integrated out", True)):
+            value, error = peer.tolerance_constant(directions, fit.df, 400_000, integrated)
+            agree(abs(value - ours().critical.value) < 0.01, "tolerance")
+            draws = max(round(400 * (error / ours().critical.stderr) ** 2), 1) * 1000
+            yield against(
+                f"Tolerance constant for a {name}",
+                how,
+                *timed(
+                    partial(peer.tolerance_constant, directions, fit.df, draws, integrated), ours
+                ),
+            )
+    fit, readings = ct.fit("mpg ~ wt", cars), stats.uniform(12, 14).rvs(100_000, 0)
+    yield against(
+        "Calibrating 100 unknowns",
+        "100,000 of them",
+        *timed(partial(fit.calibrate, readings), partial(fit.calibrate, readings[:100])),
+    )
+
+
+def report() -> Iterator[list[str]]:
+    rng, names = np.random.default_rng(0), [f"x{j}" for j in range(10)]
+    data = pd.DataFrame(rng.normal(size=(300, 11)), columns=["y", *names]).assign(
+        g=list("abc") * 100, h=list("uv") * 150
+    )
+    with tempfile.TemporaryDirectory() as folder:
+        data.to_csv(f"{folder}/data.csv", index=False)
+        commands = (
+            ["report", "data.csv", "y ~ ."],
+            ["band", EXAMPLES / "mtcars.csv", "mpg ~ wt", "--plot", "band.png"],
+        )
+        works = (
+            partial(
+                subprocess.run,
+                [sys.executable, "-m", "conftube", *each],
+                cwd=folder,
+                check=True,
+                capture_output=True,
+            )
+            for each in commands
+        )
+        yield against(
+            "conftube band --plot on mtcars",
+            "a report on 10 covariates and 2 factors",
+            *timed(*works, rounds=3),
+        )
+
+
+def run() -> None:
+    table(
+        "Quantities, estimates and claims, on two threads",
+        COMPARISON,
+        (row for part in (adjusted_means, sandwiches, laboratory, report) for row in part()),
+    )

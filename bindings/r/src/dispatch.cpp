@@ -1,0 +1,3 @@
+#include "wide.h"
+// After it.
+#include "simd/dispatch.cpp"

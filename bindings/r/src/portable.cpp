@@ -1,0 +1,2 @@
+#define CONFTUBE_ISA portable
+#include "simd/kernels.cpp"

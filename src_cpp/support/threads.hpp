@@ -1,0 +1,26 @@
+// How many threads to use, and the threads themselves.
+//
+// OpenMP gives the default number, so that OMP_NUM_THREADS and threadpoolctl govern us as they do
+// other libraries. The threads are our own: GNU OpenMP's pool hangs in a forked child if anyone
+// used it before the fork, and ends the process if a thread cannot be started.
+#pragma once
+
+#include <functional>
+#include <string>
+
+namespace conftube {
+
+constexpr int kMostThreads = 1024;
+
+bool has_openmp();
+int default_threads();
+
+// The processors' worth of time that this process's control group allows, rounded up; 0 if there is
+// no limit. `root` is put before every path.
+int cpu_quota(const std::string& root);
+
+// Calls work(0) here, and work(1), ..., work(count - 1) on as many other threads as can be had.
+// Work must not throw.
+void run_team(int count, const std::function<void(int)>& work);
+
+}  // namespace conftube
