@@ -52,7 +52,8 @@ struct Jet {
   Real value, s, l, ss, sl, ll;
 
   LANE_INLINE Jet& operator=(const Jet& other) {
-    return value = other.value, s = other.s, l = other.l, ss = other.ss, sl = other.sl, ll = other.ll, *this;
+    return value = other.value, s = other.s, l = other.l, ss = other.ss, sl = other.sl,
+           ll = other.ll, *this;
   }
 };
 

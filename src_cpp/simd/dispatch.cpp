@@ -69,6 +69,13 @@ void use_instruction_set(const std::string& name) {
       sentence("CONFTUBE_SIMD is '", name, "', but this processor runs: ", known, "."));
 }
 
+const Kernels& narrow_kernels() {
+#ifdef CONFTUBE_X86
+  if (kernels().register_width > avx2::table.register_width) return avx2::table;
+#endif
+  return kernels();
+}
+
 const Kernels& kernels() {
   if (!in_use) {
     const char* forced = std::getenv("CONFTUBE_SIMD");

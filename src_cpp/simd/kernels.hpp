@@ -44,6 +44,8 @@ struct Kernels {
 
 // The widest that this processor runs, unless the environment variable CONFTUBE_SIMD names one.
 const Kernels& kernels();
+// The same, but AVX2 in place of AVX-512.
+const Kernels& narrow_kernels();
 
 std::vector<std::string> instruction_sets();  // that this processor runs, widest first
 void use_instruction_set(const std::string& name);
