@@ -88,7 +88,7 @@ straight_pieces <- function(model, domain, pieces) {
   origin <- if (is.null(domain$ellipsoid)) vapply(moving, function(name) middle_of(model, domain, name), 0) else domain$ellipsoid[1, ]
   views <- vapply(moving, function(name) view_of(model, domain, name), c(0, 0))
   steps <- ifelse(origin - views[1, ] > views[2, ] - origin, views[1, ], views[2, ]) - origin
-  some <- unique(round(seq(1, nrow(model$data), length.out = 2e5 %/% pieces$count + 20)))
+  some <- unique(round(seq(1, nrow(model$data), length.out = min(nrow(model$data), 2e5 %/% pieces$count + 20))))
   tried <- vapply(seq_len(m), function(j) {
     ends <- domain$ranges[[j_name <- moving[j]]]
     share <- (seq_len(60) * sqrt(j + 1.3)) %% 1

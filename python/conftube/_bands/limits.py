@@ -97,7 +97,9 @@ class Limits:
     def table(self, new: Any, curve: int = 0, scale: str | None = None) -> pd.DataFrame:
         return self.table_at(self.points(new), curve, scale)
 
-    def table_at(self, points: NewPoints, curve: int = 0, scale: str | None = None) -> pd.DataFrame:
+    def table_at(
+        self, points: NewPoints, curve: Array | int = 0, scale: str | None = None
+    ) -> pd.DataFrame:
         scales, estimate = self.scales(scale), self.family.estimate
         estimate.require_estimable(
             defined_rows(self.family.quantity, points, curve), "The band at that point"

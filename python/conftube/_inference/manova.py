@@ -18,7 +18,7 @@ from conftube._inference.hypotheses import (
     of_terms,
     read_hypothesis,
 )
-from conftube._inference.tests import TESTS, Test, as_one_f, plot_ellipses, rows_of, tabulate
+from conftube._inference.tests import Test, as_one_f, plot_ellipses, table_of
 from conftube._model.design import Design, Part
 from conftube._model.solution import Solution
 from conftube._sentences.advice import spoken
@@ -76,12 +76,7 @@ class Manova(Result):
             return pd.concat(
                 {term: test.table for term, test in self.tests.items()}, names=["term"]
             )
-        index = pd.MultiIndex(
-            [list(self.tests), TESTS],
-            [np.arange(len(self.tests)).repeat(4), list(range(4)) * len(self.tests)],
-            names=["term", "test"],
-        )
-        return tabulate([row for test in self.tests.values() for row in rows_of(test)], index)
+        return table_of(self.tests)
 
     def to_frame(self) -> pd.DataFrame:
         return self.table.reset_index()

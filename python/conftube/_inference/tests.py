@@ -55,6 +55,12 @@ def tabulate(rows: list[tuple[Any, ...]], index: pd.Index) -> pd.DataFrame:
     return table if any(row[6] == "simulated" for row in rows) else table.drop(columns="stderr")
 
 
+def table_of(tests: dict[str, "Test"]) -> pd.DataFrame:
+    codes = [np.arange(len(tests)).repeat(4), list(range(4)) * len(tests)]
+    index = pd.MultiIndex([list(tests), TESTS], codes, names=["term", "test"])
+    return tabulate([row for test in tests.values() for row in rows_of(test)], index)
+
+
 class Test(Result):
     """The tests of one hypothesis. ``p`` is our best value; ``p_approx`` is the usual F."""
 

@@ -2,6 +2,7 @@
 
 import datetime
 import unicodedata
+from collections import Counter
 from typing import Any
 
 import numpy as np
@@ -77,8 +78,12 @@ def _read_text(column: pd.Series, name: str) -> pd.Series:
         return pd.to_timedelta(column, errors="coerce")
     stripped = [cell.strip() if isinstance(cell, str) else cell for cell in sample]
     stripped = [c for c in stripped if not isinstance(c, str) or (c and c not in cells.ABSENT)]
-    values = sum(map(cells.is_value, stripped))
-    if sample and 2 * values < max(len(stripped), 1) and not labels.is_censored(stripped):
+    texts = Counter(cell for cell in stripped if isinstance(cell, str))
+    rest = [cell for cell in stripped if not isinstance(cell, str)]
+    values = sum(n for cell, n in texts.items() if cells.is_value(cell)) + sum(
+        map(cells.is_value, rest)
+    )
+    if sample and 2 * values < max(len(stripped), 1) and not labels.is_censored([*texts, *rest]):
         if note := labels.measure_note(name, stripped):
             warn(f"{note}.")
         return column

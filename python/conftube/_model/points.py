@@ -40,6 +40,11 @@ class NewPoints:
             )
         return rows
 
+    def tiled(self, times: int) -> "NewPoints":
+        order = np.tile(np.arange(self.count), times)
+        values = {name: own[order] for name, own in self.values.items()}
+        return NewPoints(self.design, values, len(order), self.variables)
+
     def text(self, row: int) -> str:
         return ", ".join(
             f"{name} = "

@@ -151,8 +151,14 @@ class Comparison(Claimed[Differences]):
         """As ``Band.at``, for each pair."""
         limits = self._inner.limits
         points = limits.points(new)
-        found = {pair: limits.table_at(points, i) for i, pair in enumerate(self.pairs)}
-        return pd.concat(found, names=["pair"]).reset_index("pair").reset_index(drop=True)
+        count = len(self.pairs)
+        batches = np.array_split(np.arange(count), min(count, 1 + count * points.count // 5000))
+        found = pd.concat(
+            [limits.table_at(points.tiled(len(own)), own.repeat(points.count)) for own in batches],
+            ignore_index=True,
+        )
+        found.insert(0, "pair", [pair for pair in self.pairs for _ in range(len(found) // count)])
+        return found
 
     def where(self, *, at: dict[str, Any] | None = None) -> pd.DataFrame:
         """The intervals of one covariate in which each pair differs, and which way.

@@ -13,7 +13,7 @@ from conftube._errors import InputError
 from conftube._estimates.estimate import Estimate
 from conftube._inference import within
 from conftube._inference.manova import of_type
-from conftube._inference.tests import COLUMNS, Settings, Test
+from conftube._inference.tests import Settings, Test, table_of
 from conftube._inference.within import Layout
 from conftube._plots.picture import Axis, Curve, Panel, Picture
 from conftube._quantities.average import Average
@@ -91,8 +91,7 @@ class Repeated(Claimed[Estimate]):
 
     @cached_property
     def table(self) -> pd.DataFrame:
-        parts = {term: test.table for term, test in self.tests.items()}
-        return pd.concat(parts, names=["term"]) if parts else pd.DataFrame(columns=list(COLUMNS))
+        return table_of(self.tests)
 
     @property
     def eta_squared(self) -> pd.DataFrame:

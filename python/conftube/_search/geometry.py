@@ -100,7 +100,7 @@ class Geometry:
         return float(heights.max())
 
 
-def defined_rows(quantity: Quantity, points: NewPoints, curve: int = 0) -> Array:
+def defined_rows(quantity: Quantity, points: NewPoints, curve: Array | int = 0) -> Array:
     rows = quantity.rows(points.values, points.count, curve)
     if not np.isfinite(rows).all():
         points.rows()  # which names the term, if one is at fault
