@@ -3,6 +3,7 @@
 import math
 import shutil
 
+import numpy as np
 import pytest
 from playwright.sync_api import sync_playwright
 
@@ -21,7 +22,7 @@ def visit():
         )
         faults = []
 
-        def open_page(path, width=1100):
+        def open_page(path, width=1100, ready="#tube canvas"):
             page = browser.new_page(viewport={"width": width, "height": 800})
             page.set_default_timeout(120_000)  # WebGL runs in software, beside other tests
             page.on(
@@ -34,7 +35,7 @@ def visit():
                 lambda route: (faults.append(route.request.url), route.abort()),
             )
             page.goto(path.as_uri())
-            page.wait_for_selector("#tube canvas")
+            page.wait_for_selector(ready)
             return page
 
         yield open_page
@@ -74,7 +75,7 @@ def assert_turns(page):
 def test_the_report_needs_no_network_and_its_tube_turns(visit, tmp_path):
     page = visit(write("report", "--out", tmp_path / "report.html"))
     widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
-    assert len(widths) == 3 and min(widths) > 500
+    assert len(widths) >= 3 and min(widths) > 500
     assert_turns(page)
     page.emulate_media(media="print")
     assert not page.locator("#tube").is_visible() and page.pdf().startswith(b"%PDF")
@@ -95,3 +96,42 @@ def test_hostile_names_stay_text_and_the_page_fits_a_phone(visit, cars, tmp_path
 
 def test_the_tube_alone_is_a_page_that_turns(visit, tmp_path):
     assert_turns(visit(write("band", "--plot", tmp_path / "tube.html")))
+
+
+def test_each_kind_of_report_leads_with_its_answer_fits_a_phone_and_prints(visit, cars, tmp_path):
+    fit = ct.fit("mpg ~ wt * hp + C(cyl)", cars)
+    results = {
+        "band": fit.band("observed", tol=0.01),
+        "slope": fit.slope("hp", "observed"),
+        "comparison": fit.compare("cyl"),
+        "tolerance": ct.fit("mpg ~ wt", cars).tolerance("observed"),
+        "calibration": ct.fit("Cadmium ~ Spike", EXAMPLES / "cadmium.csv").calibrate(60),
+        "shelf": ct.shelf_life("potency ~ month", EXAMPLES / "stability.csv", lower=90),
+        "repeated": ct.repeated(
+            "score ~ gender", EXAMPLES / "obrienkaiser_long.csv", "id", ["phase", "hour"]
+        ),
+    }
+    for name, result in results.items():
+        result.report(tmp_path / f"{name}.html")
+        page = visit(tmp_path / f"{name}.html", width=375, ready="#conclusion")
+        assert page.evaluate("document.querySelector('#conclusion + img').naturalWidth") > 500
+        assert page.evaluate("document.documentElement.scrollWidth") <= 375, name
+        page.emulate_media(media="print")
+        assert page.locator("#conclusion").is_visible() and page.pdf().startswith(b"%PDF")
+        page.close()
+
+
+def test_the_reader_chooses_the_axis_and_the_band_follows(visit, cars, tmp_path):
+    band = ct.fit("mpg ~ wt * log(hp) + C(am)", cars).band("observed", tol=0.01)
+    band.report(tmp_path / "band.html")
+    page = visit(tmp_path / "band.html", ready="#explorer polygon")
+    page.select_option("select[name=axis]", label="hp")
+    page.select_option("select[name='at am']", index=1)
+    for key, weight in (("Home", cars["wt"].min()), ("End", cars["wt"].max())):
+        page.press("input[name='at wt']", key)
+        drawn = page.evaluate("document.getElementById('explorer').band")
+        count = len(drawn["x"])
+        wanted = band.at({"hp": drawn["x"], "wt": [weight] * count, "am": [1] * count})
+        np.testing.assert_allclose(
+            drawn["limits"], wanted[["estimate", "lower", "upper"]], rtol=1e-4
+        )

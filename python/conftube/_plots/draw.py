@@ -83,15 +83,7 @@ def _draw_panel(ax: Any, panel: Panel) -> None:
         ax.plot(guide.x, guide.y, guide.line, color=GREY, lw=0.9, label=guide.name)
     for value, name in panel.levels:
         ax.axhline(value, color=INK, lw=0.8, ls="--" if name else "-", label=label(name))
-    for name, x, y in panel.arrows:
-        ax.annotate(
-            label(name, 20, 1),
-            (0, 0),
-            (x, y),
-            arrowprops={"arrowstyle": "<-", "color": INK},
-            ha="center",
-        )
-        ax.update_datalim([(1.1 * x, 1.1 * y)])
+    _draw_arrows(ax, panel.arrows)
     ends = ax.get_xlim()
     for each in panel.stretches:
         if each.high >= ends[0] and each.low <= ends[1]:
@@ -126,6 +118,21 @@ def _draw_panel(ax: Any, panel: Panel) -> None:
             in_layout=False,
         )
     ax.set_title(label(panel.title))
+
+
+def _draw_arrows(ax: Any, arrows: list[tuple[str, float, float]]) -> None:
+    """A name that would cover another moves up, and a faint line leads back to its arrow."""
+    placed: list[tuple[float, float]] = []
+    for name, x, y in sorted(arrows, key=lambda each: each[2]):
+        height, (wide, tall) = y, ax.dataLim.size * (0.22, 0.06)
+        for other_x, other_y in placed:
+            if abs(x - other_x) < wide:
+                height = max(height, other_y + tall)
+        placed.append((x, height))
+        ax.annotate("", (x, y), (0, 0), arrowprops={"arrowstyle": "->", "color": INK})
+        ax.plot([x, x], [y, height], color=GREY, lw=0.5)
+        ax.text(x, height, f" {label(name, 20, 1)} ", ha="left" if x > 0 else "right", va="center")
+        ax.update_datalim([(1.4 * x, 1.1 * height)])
 
 
 def _draw_curve(ax: Any, curve: Curve, alpha: float) -> None:

@@ -109,7 +109,7 @@ def finish(
     if title:
         figure.suptitle(label(title if len(title) <= 72 else title.split(": ")[0], 72, 1))
     notes = [(caption, INK), *((f"Caution: {each}", RED) for each in cautions)]
-    wrapped = [(label(text, int(15.2 * width), 8), shade) for text, shade in notes if text]
+    wrapped = [(label(text, int(14.2 * width), 8), shade) for text, shade in notes if text]
     longest = max((len(line) for text in entries for line in text.split("\n")), default=0)
     columns = max(1, int(width * 14 / (8 + longest)))
     tallest = max((text.count("\n") + 1 for text in entries), default=0)
