@@ -14,6 +14,8 @@ EXAMPLES = ROOT / "examples"
 RESTRICTED = ROOT.parent / "shared" / "data" / "restricted"
 
 quiet = pytest.mark.filterwarnings("ignore::conftube.ConftubeWarning")
+posix = pytest.mark.skipif(sys.platform == "win32", reason="needs fork, signals or a terminal")
+linux = pytest.mark.skipif(sys.platform != "linux", reason="needs GNU OpenMP or Linux's limits")
 
 
 def data_file(name):

@@ -3,9 +3,11 @@
 #include <math.h>
 #include <pthread.h>
 #include <string.h>
+#ifndef _WIN32
 #include <sys/resource.h>
 #include <sys/wait.h>
 #include <unistd.h>
+#endif
 
 #include "check.h"
 
@@ -103,13 +105,16 @@ static void threads_and_forked_children_get_the_same_numbers_and_their_own_error
   for (int i = 0; i < 6; ++i) CHECK(!pthread_join(threads[i], NULL) && shares[i] == wanted);
   CHECK(strstr(conftube_last_error(), "null pointer"));
 
+#ifndef _WIN32
   int status;
   const pid_t child = fork();
   if (child == 0) alarm(60), _exit(share_of_draws_below_the_quantile() != wanted);
   CHECK(waitpid(child, &status, 0) == child && status == 0);
+#endif
 }
 
 static void a_failed_allocation_is_a_status(void) {
+#ifndef _WIN32
   const struct rlimit limit = {1 << 30, 1 << 30};
   const conftube_matrix huge = {calloc(9000 * 9000, sizeof(double)), 9000, 9000,
                                 CONFTUBE_ROW_MAJOR};
@@ -117,6 +122,7 @@ static void a_failed_allocation_is_a_status(void) {
   CHECK(huge.data && !setrlimit(RLIMIT_AS, &limit));
   CHECK(conftube_wishart(0, 1, &huge, NULL, out) == CONFTUBE_NO_MEMORY);
   CHECK(strstr(conftube_last_error(), "memory"));
+#endif
 }
 
 int main(int count, char** words) {

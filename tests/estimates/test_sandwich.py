@@ -78,7 +78,9 @@ def test_wild_bootstrap_against_refitting(cars, right, every_path):
     fit, rng = ct.fit(f"mpg ~ {right}", cars, cov="HC3"), np.random.default_rng(0)
 
     def columns(t):
-        return np.column_stack([np.ones(len(t)), t["wt"], t["hp"] if "hp" in right else t["wt"] ** 2])
+        return np.column_stack(
+            [np.ones(len(t)), t["wt"], t["hp"] if "hp" in right else t["wt"] ** 2]
+        )
 
     band = fit.band("observed", method="wild", draws=8000)
     x, grid = columns(cars), columns(band.at())

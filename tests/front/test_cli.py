@@ -1,6 +1,5 @@
 import json
 import os
-import pty
 import re
 import shlex
 import signal
@@ -15,7 +14,7 @@ from typer.main import get_command
 
 import conftube as ct
 from conftube._cli import app
-from helpers import EXAMPLES, command
+from helpers import EXAMPLES, command, posix
 
 CARS = EXAMPLES / "mtcars.csv"
 
@@ -216,6 +215,7 @@ def test_text_from_a_file_stays_text_and_the_input_is_never_overwritten(cars, tm
     )
 
 
+@posix
 def test_a_failed_write_leaves_the_old_file_whole(tmp_path):
     import resource
 
@@ -239,7 +239,10 @@ def test_a_closed_pipe_prints_no_traceback():
         assert child.stderr.read() == b""
 
 
+@posix
 def test_a_long_run_shows_progress_on_a_terminal_and_ctrl_c_ends_it_quietly():
+    import pty
+
     ours, theirs = pty.openpty()
     line = [
         sys.executable,
@@ -272,3 +275,12 @@ def test_a_long_run_shows_progress_on_a_terminal_and_ctrl_c_ends_it_quietly():
 def test_validation_fails_on_a_deliberately_wrong_constant():
     done = command("validate", "--runs", 20_000, "--scale-constants", 0.96)
     assert done.returncode == 1 and "FAILED" in done.stdout.splitlines()[-1]
+
+
+def test_a_cp1252_console_prints_any_name(cars, tmp_path):
+    cars.rename(columns={"mpg": "Δμ"}).to_csv(tmp_path / "cars.csv", index=False)
+    line = [sys.executable, "-m", "conftube", "band", tmp_path / "cars.csv", "Δμ ~ wt"]
+    done = subprocess.run(
+        line, capture_output=True, env={**os.environ, "PYTHONIOENCODING": "cp1252"}
+    )
+    assert done.returncode == 0 and "With 95% confidence" in done.stdout.decode("cp1252")

@@ -25,8 +25,36 @@ TABLE = {
     "t": np.arange(24).astype("M8[D]"),
 }
 WORDS = [
-    *"xzgty.+-*:/^~()(),=>&|!012'`", "==", "3.5", "1e308", "%in%", "'a'", "TRUE", "NA", "df=", "knots=", "degree=", "ref=",
-    *(f"{name}(" for name in ("I", "C", "bs", "ns", "poly", "log", "cut", "c", "scale", "offset", "ifelse", "pmax", "relevel")),
+    *"xzgty.+-*:/^~()(),=>&|!012'`",
+    "==",
+    "3.5",
+    "1e308",
+    "%in%",
+    "'a'",
+    "TRUE",
+    "NA",
+    "df=",
+    "knots=",
+    "degree=",
+    "ref=",
+    *(
+        f"{name}("
+        for name in (
+            "I",
+            "C",
+            "bs",
+            "ns",
+            "poly",
+            "log",
+            "cut",
+            "c",
+            "scale",
+            "offset",
+            "ifelse",
+            "pmax",
+            "relevel",
+        )
+    ),
 ]
 FILE = Path(tempfile.mkdtemp()) / "data.txt"
 PIECES = [

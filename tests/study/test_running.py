@@ -15,7 +15,7 @@ from distributed import Client, LocalCluster
 
 import conftube as ct
 from conftube.study import _runner
-from helpers import command
+from helpers import command, posix
 
 SMALL = {"rows": 30, "responses": 2, "terms": 3}
 
@@ -47,6 +47,7 @@ def test_threads_do_not_change_a_bit():
             same(ours, wanted)
 
 
+@posix
 def test_a_cluster_gives_the_same_bits_even_if_a_worker_dies(tmp_path):
     with (
         LocalCluster(

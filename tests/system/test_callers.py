@@ -76,15 +76,16 @@ def test_octave_takes_any_estimate_over_a_curve(tmp_path, cars):
         cwd=tmp_path,
     )
     np.savetxt(tmp_path / "cars.txt", cars[["wt", "mpg"]])
-    script = """D = load('cars.txt'); rows = @(x) [x.^0, x, x.^2]; X = rows(D(:, 1)); b = X \\ D(:,
-    2); V = conftube('sandwich', X, D(:, 2) - X * b, 'HC3');
+    script = """D = load('cars.txt'); rows = @(x) [x.^0, x, x.^2]; X = rows(D(:, 1));
+        b = X \\ D(:, 2); V = conftube('sandwich', X, D(:, 2) - X * b, 'HC3');
         over = struct('rows', rows, 'ranges', [2; 5]); c = conftube('constant', V, 29, over);
         lower = @(x) rows(x) * b - c * sqrt(sum(rows(x) * V .* rows(x), 2));
         ends = conftube('where', V, 29, over, @(x) lower(x) - 20);
         [t, p] = conftube('supremum', V, 29, struct('points', [0, 0, 1]), b);
         W = conftube('wishart', 2, 5, eye(2), 1); e = conftube('eigvalsh', W, [eye(2), eye(2)]);
-        fprintf('%.12g ', c, ends(2), conftube('tolerance', inv(X' * X), 29, over, 0.9), p, e(2,
-        2)); try, conftube('constant', V, 29, struct('rows', @(x) error('no'), 'ranges', [2; 5]));
+        share = conftube('tolerance', inv(X' * X), 29, over, 0.9);
+        fprintf('%.12g ', c, ends(2), share, p, e(2, 2));
+        try, conftube('constant', V, 29, struct('rows', @(x) error('no'), 'ranges', [2; 5]));
         catch failure, fprintf('%d', numel(strfind(failure.message, 'interrupted'))); end"""
     found = list(map(float, output("octave-cli", "-q", "--eval", script, cwd=tmp_path).split()))
     fit, over = ct.fit("mpg ~ wt + I(wt^2)", cars, cov="HC3"), {"wt": (2, 5)}
@@ -241,8 +242,8 @@ def test_r_gives_cars_repeated_measures(rscript):
     script = f"""library(conftube); d <- read.csv({str(EXAMPLES / "obrienkaiser.csv")!r})
         idata <- expand.grid(hour = 1:5, phase = c("pre", "post", "fup"))
         fit <- lm(as.matrix(d[-(1:2)]) ~ treatment * gender, d)
-        for (type in 2:3) cat(sprintf("%.12g", exact_manova(fit, type, idata = idata, idesign = ~
-        phase * hour)$statistic), "")"""
+        tests <- function(type) exact_manova(fit, type, idata = idata, idesign = ~ phase * hour)
+        for (type in 2:3) cat(sprintf("%.12g", tests(type)$statistic), "")"""
     wanted = [
         row[test]
         for case in reference("repeated")
@@ -253,8 +254,8 @@ def test_r_gives_cars_repeated_measures(rscript):
 
 
 def test_r_keeps_to_one_thread_and_an_interrupt_stays_one(rscript):
-    script = """library(conftube); threads <- function() length(dir("/proc/self/task")); before <-
-    threads() fit <- lm(mpg ~ wt * hp * drat, mtcars[rep(1:32, 3000), ])
+    script = """library(conftube); threads <- function() length(dir("/proc/self/task"))
+        before <- threads(); fit <- lm(mpg ~ wt * hp * drat, mtcars[rep(1:32, 3000), ])
         invisible(conf_band(fit, "observed", tol = 0.02, threads = 1)); cat(threads() - before, "")
         system(sprintf("(sleep 2; kill -INT %d)", Sys.getpid()), wait = FALSE)
         cat(tryCatch(try(rroy(1e8, 50, 50, 99)), interrupt = function(e) "interrupt"))"""
