@@ -6,8 +6,18 @@ hooks:
   - scripts/docs_hook.py
 nav:
   - index.md
-  - tutorial.md
   - which-band.md
+  - Jobs:
+      - jobs/band.md
+      - jobs/groups.md
+      - jobs/moderator.md
+      - jobs/repeated.md
+      - jobs/dose.md
+      - jobs/calibration.md
+      - jobs/shelf-life.md
+      - jobs/reference-range.md
+      - jobs/surface.md
+      - jobs/manova.md
   - papers.md
   - coming-from.md
   - data.md

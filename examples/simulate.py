@@ -1,4 +1,4 @@
-"""Writes the two simulated data sets of the examples. No animal or drug was measured."""
+"""Writes some simulated data sets of the examples. No animal or drug was measured."""
 
 from pathlib import Path
 
@@ -23,3 +23,10 @@ stability = pd.DataFrame(
     {"month": month, "potency": 100 - 0.34 * month + rng.normal(0, 0.8, len(month))}
 )
 stability.round(1).to_csv(HERE / "stability.csv", index=False)
+
+batches = pd.MultiIndex.from_product(
+    [["A", "B", "C"], [0, 3, 6, 9, 12, 18]], names=["batch", "month"]
+).to_frame(index=False)
+loss = batches["batch"].map({"A": 0.28, "B": 0.33, "C": 0.47})
+batches["potency"] = 100.5 - loss * batches["month"] + rng.normal(0, 0.5, len(batches))
+batches.round(1).to_csv(HERE / "batches.csv", index=False)
