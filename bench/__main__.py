@@ -24,6 +24,7 @@ SECTIONS = (
     "files",
     "c_calls",
 )
+ON_REQUEST = ("levels",)  # coverage, not speed
 
 
 def describe_machine() -> str:
@@ -50,9 +51,11 @@ def describe_machine() -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sections", nargs="*", help=f"of {', '.join(SECTIONS)}; by default all")
+    parser.add_argument(
+        "sections", nargs="*", help=f"of {', '.join(SECTIONS)}; by default all. Also levels"
+    )
     names = parser.parse_args().sections or SECTIONS
-    if unknown := set(names) - set(SECTIONS):
+    if unknown := set(names) - {*SECTIONS, *ON_REQUEST}:
         parser.error(f"there is no section {unknown.pop()}")
     from bench.harness import MissingPeer
 
