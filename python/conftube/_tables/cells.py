@@ -1,5 +1,6 @@
 """What a column of cells holds: numbers, dates or text."""
 
+import contextlib
 import datetime
 import numbers
 import re
@@ -41,6 +42,7 @@ _CLEAR_DATE = re.compile(
     rf"|{_MONTH} \d\d?,? \d{{4}}){_TIME}",
     re.I,
 )
+_PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d+)?)?)?")
 _NUMERIC_DATE = re.compile(rf"(\d\d?)([-/.])(\d\d?)\2\d\d(?:\d\d)?{_TIME}", re.I)
 
 
@@ -260,6 +262,9 @@ def _dates(name: str, cells: list[Any], reading: Reading) -> pd.DatetimeIndex | 
         return pd.DatetimeIndex(np.array(cells, dtype="M8[us]"))  # which reach before 1677
     texts = list(map(spelt_out, cells, found))
     dates = pd.to_datetime(texts, format="mixed", utc=True, errors="coerce").tz_localize(None)
+    if dates.hasnans and all(text is None or _PLAIN_ISO.fullmatch(str(text)) for text in texts):
+        with contextlib.suppress(ValueError):  # pandas 2 reads no text from before 1677
+            dates = pd.DatetimeIndex(np.array(texts, dtype="M8[us]"))
     for cell, failed in zip(cells, dates.isna(), strict=True):
         if failed and cell is not None:
             reading.doubts[name] = f"Column '{name}' holds '{cell}', which is not a real date."
