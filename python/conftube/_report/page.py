@@ -20,7 +20,7 @@ def write_page(answer: Answer, path: FilePath | None) -> str:
         require_writable(path)
     picture = None if answer.picture is None else answer.picture()
     turning = None
-    if isinstance(picture, Picture) and picture.beside:
+    if isinstance(picture, Picture) and picture.tubes:
         turning = (
             markupsafe.Markup(as_html(figure_of(picture, None, True), False))
             if _has_plotly()
