@@ -19,7 +19,7 @@ from conftube._validate.claims import claims
 from conftube._validate.curved import curved
 
 LEVEL = 0.95
-_ERRORS_ALLOWED = 4.0  # standard errors; a sound build fails about one validation in 400
+_ERRORS_ALLOWED = 4.0  # standard errors; a sound build fails about one validation in 300
 
 
 def _ellipsoid_level(radius: float, constant: float, columns: int, df: int) -> float:
