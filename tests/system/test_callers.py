@@ -1,6 +1,8 @@
 """R, Fortran and Octave get Python's numbers. .ci/run installs them."""
 
 import os
+import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -107,6 +109,12 @@ def rscript(tmp_path_factory):
         "_R_CHECK_CRAN_INCOMING_REMOTE_": "false",
     }
     env = {**os.environ, **offline, "MAKEFLAGS": f"-j{os.cpu_count()}"}
+    boost = Path(output("Rscript", "-e", 'cat(system.file(package = "BH"))'))
+    if not (boost / "include").exists():  # Debian's BH leaves its headers to the system
+        include = Path(shutil.copytree(boost, folder / "library" / "BH"), "include")
+        include.mkdir()
+        (include / "boost").symlink_to("/usr/include/boost")
+        env["R_LIBS"] = str(folder / "library")
     output("R", "CMD", "build", BINDINGS / "r", cwd=folder, env=env)
     (folder / "profile").write_text(f'options(repos = c(CRAN = "file://{folder}"))\n')  # no network
     (folder / "src" / "contrib").mkdir(parents=True)
