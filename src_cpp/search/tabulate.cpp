@@ -18,6 +18,7 @@ struct Basis {
   SurfaceSet::Axis table;
   std::vector<double> values;
   std::vector<Index> pivots;
+  std::vector<bool> varies;  // for each column, whether it changed along the axis at any probe
 };
 
 Matrix first_probes(const Chart& chart) {
@@ -41,7 +42,7 @@ Matrix first_probes(const Chart& chart) {
 }
 
 Basis find_basis(const Chart& chart, Index axis, const Matrix& probes) {
-  Basis basis{{make_mesh(chart, axis, probes), {}}, {}, {}};
+  Basis basis{{make_mesh(chart, axis, probes), {}}, {}, {}, {}};
   basis.values = values_of(basis.table.mesh);
   const Sample sample(chart, along(probes, axis, basis.values));
   const Index knots = static_cast<Index>(basis.values.size()), count = probes.rows();
@@ -54,9 +55,11 @@ Basis find_basis(const Chart& chart, Index axis, const Matrix& probes) {
     if (!(sample.lengths(shortest) <= sample.lengths(i)) && sample.defined(i)) shortest = i;
   basis.pivots = {shortest / count};
   std::vector<Vector> functions;
+  basis.varies.resize(sample.rows.cols());
   for (Index j = 0; j < sample.rows.cols(); ++j) {
     if (chart.uses.size() > 0 && chart.uses(j, axis) == 0) continue;
     Matrix rest = Lines(sample.rows.col(j).data(), knots, count), sizes = rest.cwiseAbs();
+    basis.varies[j] = (rest.array() != rest.row(0).replicate(knots, 1).array()).any();
     const auto take_out = [&](const Vector& function, Index pivot) {
       for (Index i = 0; i < count; ++i) {
         const double part = rest(pivot, i), size = sizes(pivot, i);
@@ -124,11 +127,19 @@ struct Group {
 };
 
 std::vector<Group> groups_of(const Chart& chart, const std::vector<Basis>& bases) {
+  // If the caller does not say which axes a column uses, all count. Where that grid is too large,
+  // the probes say instead; but not with breaks, since probes and checks may both miss a step.
+  double whole = 1;
+  for (const Basis& basis : bases) whole *= static_cast<double>(basis.pivots.size());
+  const bool probed =
+      whole > kMostGrid && std::all_of(chart.axes.begin(), chart.axes.end(),
+                                       [](const Chart::Axis& axis) { return axis.breaks.empty(); });
   std::map<std::vector<Index>, std::vector<Index>> sorted;
   for (Index j = 0; j < chart.whitener.rows(); ++j) {
     std::vector<Index> axes;
     for (Index a = 0; a < static_cast<Index>(bases.size()); ++a)
-      if (chart.uses.size() == 0 || chart.uses(j, a) != 0) axes.push_back(a);
+      if (chart.uses.size() > 0 ? chart.uses(j, a) != 0 : !probed || bases[a].varies[j])
+        axes.push_back(a);
     sorted[axes].push_back(j);
   }
   std::vector<Group> groups;
