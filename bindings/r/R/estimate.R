@@ -5,16 +5,19 @@ SANDWICHES <- c("HC0", "HC1", "HC2", "HC3", "CR1", "CR2", "CR3")
 
 is_linear_fit <- function(fit) class(fit)[1] %in% c("lm", "mlm", "aov", "maov", "manova")
 
-# Refits an lm or mlm with the library's own least squares.
-solution_of <- function(fit, options, x = stats::model.matrix(fit)) {
-  if (!is_linear_fit(fit)) {
-    refuse("The fit must come from lm(); got a ", class(fit)[1], ".")
-  }
+require_linear_fit <- function(fit) {
+  if (!is_linear_fit(fit)) refuse("The fit must come from lm(); got a ", class(fit)[1], ".")
+}
+
+# Refits an lm or mlm with the library's own least squares; to its responses times `right`, if given.
+solution_of <- function(fit, options, x = stats::model.matrix(fit), right = NULL) {
+  require_linear_fit(fit)
   frame <- stats::model.frame(fit)
   aliased <- rownames(as.matrix(fit$coefficients))[is.na(as.matrix(fit$coefficients)[, 1])]
   if (length(aliased)) refuse("The fit has aliased terms: ", toString(aliased), ". Drop them.")
   y <- as.matrix(stats::model.response(frame, "numeric"))
   if (!is.null(stats::model.offset(frame))) y <- y - stats::model.offset(frame)
+  if (!is.null(right)) y <- y %*% right
   weights <- stats::model.weights(frame)
   used <- if (is.null(weights)) TRUE else weights > 0
   solution <- .Call(

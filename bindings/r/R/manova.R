@@ -1,19 +1,18 @@
 exact_manova <- function(fit, type = 2, method = c("auto", "simulate"), seed = 0, idata = NULL, idesign = NULL, threads = NULL) {
   type <- whole(type, "type", 1, 3)
   options <- settings(method = match.arg(method), seed = seed, threads = threads)
-  solution <- solution_of(fit, options)
+  require_linear_fit(fit)
   model <- stats::terms(fit)
   x <- stats::model.matrix(fit)
   if (type == 3 && length(fit$contrasts)) {
     x <- stats::model.matrix(model, stats::model.frame(fit), lapply(fit$contrasts, function(old) "contr.sum"))
-    solution <- solution_of(fit, options, x)
   }
   owner <- attr(x, "assign")
   labels <- attr(model, "term.labels")
   holds <- attr(model, "factors") > 0
 
   # The rows of L: the term's own, made orthogonal to those of the terms that it ignores.
-  hypothesis <- function(term) {
+  hypothesis <- function(term, solution) {
     ignored <- if (type == 3) {
       integer()
     } else if (type == 1 || term == 0) {
@@ -29,14 +28,17 @@ exact_manova <- function(fit, type = 2, method = c("auto", "simulate"), seed = 0
     crossprod(basis[, -seq_along(ignored), drop = FALSE], solution$factor)
   }
 
-  within <- within_terms(idata, idesign, ncol(solution$coefficients))
+  within <- within_terms(idata, idesign, NCOL(fit$coefficients))
   tables <- list()
   for (i in seq_along(within)) {
     name <- names(within)[i]
+    # Each within term has a fit of its own, as there may be more cells than subjects.
+    solution <- solution_of(fit, options, x, within[[i]])
+    p <- ncol(solution$coefficients)
     for (term in c(if (any(owner == 0) && (nzchar(name) || !length(labels))) 0, seq_along(labels))) {
       label <- paste(c(labels[term], name[nzchar(name)]), collapse = ":")
-      left <- hypothesis(term)
-      found <- four_tests(solution, left, within[[i]], matrix(0, nrow(left), ncol(within[[i]])), options)
+      left <- hypothesis(term, solution)
+      found <- four_tests(solution, left, diag(p), matrix(0, nrow(left), p), options)
       tables <- c(tables, list(cbind(term = if (nzchar(label)) label else "(Intercept)", found)))
     }
   }
@@ -46,7 +48,7 @@ exact_manova <- function(fit, type = 2, method = c("auto", "simulate"), seed = 0
 # The M of each within term. The one without a name is for the subjects' means.
 within_terms <- function(idata, idesign, responses) {
   if (is.null(idata) && is.null(idesign)) {
-    return(stats::setNames(list(diag(responses)), ""))
+    return(stats::setNames(list(NULL), ""))
   }
   if (!is.data.frame(idata) || nrow(idata) != responses || !inherits(idesign, "formula")) {
     refuse("idata must have a row for each of the ", responses, " responses, and idesign must be a formula in its columns.")
