@@ -53,7 +53,7 @@ Basis find_basis(const Chart& chart, Index axis, const Matrix& probes) {
   Index shortest = 0;
   for (Index i = 0; i < sample.lengths.size(); ++i)
     if (!(sample.lengths(shortest) <= sample.lengths(i)) && sample.defined(i)) shortest = i;
-  basis.pivots = {shortest / count};
+  basis.pivots.push_back(shortest / count);
   std::vector<Vector> functions;
   basis.varies.resize(sample.rows.cols());
   for (Index j = 0; j < sample.rows.cols(); ++j) {
