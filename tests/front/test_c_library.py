@@ -111,7 +111,9 @@ def test_a_program_built_against_the_first_header_still_runs(tmp_path):
 
 
 def test_config_survives_a_path_with_a_space(tmp_path):
-    shutil.copytree(Path(ct.__file__).parent, tmp_path / "my site" / "conftube")
+    package = Path(ct.__file__).parent
+    for folder in (package, *package.parent.glob("conftube.libs")):  # a repaired wheel has both
+        shutil.copytree(folder, tmp_path / "my site" / folder.name)
     env = {
         **os.environ,
         "PYTHONPATH": str(tmp_path / "my site"),
