@@ -51,28 +51,36 @@ inline void roots_by_jacobi_model(int p, int m, double n, Key key, Count first, 
                                   double* out) {
   const int s = p < m ? p : m;
   const double a = p < m ? m - p : p - m, b = n - p;
-  Buffer<Real> diagonal(s), squares(s), sums(2 * s);
-  for (Count draw = first; draw < last; draw += kLanes) {
-    Stream stream(key, draw);
-    Real passed = 0.0;  // d_(k-1)
+  constexpr int kMost = Stream::kMostBlocks;
+  Buffer<Real> diagonals(kMost * s), all_squares(kMost * s), all_sums(kMost * 2 * s);
+  for (Count draw = first; draw < last; draw += kBatch) {
+    Stream stream(key, draw, Stream::blocks_for(draw, last));
+    Real x[kMost], rest[kMost], y[kMost], passed[kMost];  // the last is d_(k-1)
     for (int k = 1; k <= s; ++k) {
-      const Real x = gamma(stream, (a + k) / 2), sum = x + gamma(stream, (b + k) / 2);
-      sums[2 * k - 2] = sum;
-      diagonal[k - 1] = x / sum;
-      if (k > 1) {
-        squares[k - 2] = (1.0 - diagonal[k - 1]) * passed;
-        diagonal[k - 2] += squares[k - 2];
+      gammas(stream, (a + k) / 2, x), gammas(stream, (b + k) / 2, rest);
+      if (k < s) gammas(stream, k / 2.0, y);
+      for (int j = 0; j < stream.blocks(); ++j) {
+        Real *diagonal = diagonals + j * s, *squares = all_squares + j * s;
+        Real* sums = all_sums + j * 2 * s;
+        sums[2 * k - 2] = x[j] + rest[j];
+        diagonal[k - 1] = x[j] / sums[2 * k - 2];
+        if (k > 1) {
+          squares[k - 2] = (1.0 - diagonal[k - 1]) * passed[j];
+          diagonal[k - 2] += squares[k - 2];
+        }
+        if (k < s) {
+          sums[2 * k - 1] = y[j] + sums[k - 1];
+          passed[j] = y[j] / sums[2 * k - 1];
+          diagonal[k - 1] *= 1.0 - passed[j];
+        }
+        if (k > 1) squares[k - 2] *= diagonal[k - 1];
       }
-      if (k < s) {
-        const Real y = gamma(stream, k / 2.0);
-        sums[2 * k - 1] = y + sums[k - 1];
-        passed = y / sums[2 * k - 1];
-        diagonal[k - 1] *= 1.0 - passed;
-      }
-      if (k > 1) squares[k - 2] *= diagonal[k - 1];
     }
-    const Real t = top_eigenvalue(diagonal, squares, s), root = t / (1.0 - t);
-    scatter(&root, 1, out + draw, 1, lanes_used(draw, last));
+    for (int j = 0; j < stream.blocks(); ++j) {
+      const Real t = top_eigenvalue(diagonals + j * s, all_squares + j * s, s);
+      x[j] = t / (1.0 - t);
+    }
+    write_batch(x, draw, last, out + draw);
   }
 }
 
@@ -81,13 +89,18 @@ inline void roots_by_jacobi_model(int p, int m, double n, Key key, Count first, 
 // n - p + 1, 1). Its gamma variates give the sum and the difference of sqrt(l1) and sqrt(l2).
 inline void larger_of_two_roots(int p, int m, double n, Key key, Count first, Count last,
                                 double* out) {
-  for (Count draw = first; draw < last; draw += kLanes) {
-    Stream stream(key, draw);
-    const Real x = 2.0 * gamma(stream, (p < m ? m - p : p - m) + 1);
-    const Real y = 2.0 * gamma(stream, n - p + 1), rest = gamma(stream, 1);
-    const Real size = (sqrt((x + rest) * (y + rest)) + sqrt(rest * (x + y + rest))) / y;
-    const Real root = size * size;
-    scatter(&root, 1, out + draw, 1, lanes_used(draw, last));
+  for (Count draw = first; draw < last; draw += kBatch) {
+    Stream stream(key, draw, Stream::blocks_for(draw, last));
+    Real drawn[3][Stream::kMostBlocks];
+    gammas(stream, (p < m ? m - p : p - m) + 1, drawn[0]);
+    gammas(stream, n - p + 1, drawn[1]);
+    gammas(stream, 1, drawn[2]);
+    for (int b = 0; b < stream.blocks(); ++b) {
+      const Real x = 2.0 * drawn[0][b], y = 2.0 * drawn[1][b], rest = drawn[2][b];
+      const Real size = (sqrt((x + rest) * (y + rest)) + sqrt(rest * (x + y + rest))) / y;
+      drawn[0][b] = size * size;
+    }
+    write_batch(drawn[0], draw, last, out + draw);
   }
 }
 

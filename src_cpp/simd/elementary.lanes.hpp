@@ -18,17 +18,32 @@ LANE_INLINE Real polynomial(const Real& x, double constant, Higher... higher) {
   }
 }
 
-// For positive normal numbers. Relative error under 5e-16.
-LANE_INLINE Real log(const Real& x) {
-  constexpr std::uint64_t kOne = 0x3FF0000000000000, kRootHalf = 0x3FE6A09E667F3BCD;
-  const Bits biased = (as_bits(x) + (kOne - kRootHalf)) >> 52;
-  const Real exponent = as_real(biased | 0x4330000000000000) - (0x1p52 + 1023);
-  const Real mantissa = as_real(as_bits(x) + kOne - (biased << 52));
-  const Real s = (mantissa - 1.0) / (mantissa + 1.0);  // log(mantissa) = 2 atanh(s)
-  const Real series = polynomial(s * s, 2.0, 2.0 / 3, 2.0 / 5, 2.0 / 7, 2.0 / 9, 2.0 / 11, 2.0 / 13,
-                                 2.0 / 15, 2.0 / 17, 2.0 / 19);
-  return exponent * (kLn2High + kLn2Low) + s * series;
-}
+// A logarithm in two steps, so that other work can go on during the division.
+class Logarithm {
+ public:
+  // For positive normal numbers.
+  LANE_INLINE explicit Logarithm(const Real& x) {
+    constexpr std::uint64_t kOne = 0x3FF0000000000000, kRootHalf = 0x3FE6A09E667F3BCD;
+    const Bits biased = as_bits(x) + (kOne - kRootHalf);
+    exponent_ = as_real((biased >> 52) | 0x4330000000000000) - (0x1p52 + 1023);
+    const Real mantissa = as_real((biased & 0xFFFFFFFFFFFFF) + kRootHalf);
+    s_ = (mantissa - 1.0) / (mantissa + 1.0);  // log(mantissa) = 2 atanh(s)
+  }
+  Logarithm() = default;
+
+  // The logarithm times a power of two. Relative error under 5e-16.
+  LANE_INLINE Real times(double factor) const {
+    const double c = 2 * factor;
+    const Real series =
+        polynomial(s_ * s_, c, c / 3, c / 5, c / 7, c / 9, c / 11, c / 13, c / 15, c / 17, c / 19);
+    return exponent_ * (factor * (kLn2High + kLn2Low)) + s_ * series;
+  }
+
+ private:
+  Real exponent_, s_;
+};
+
+LANE_INLINE Real log(const Real& x) { return Logarithm(x).times(1); }
 
 // For |x| <= 708. Relative error under 5e-16.
 LANE_INLINE Real exp(const Real& x) {

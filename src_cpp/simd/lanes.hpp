@@ -149,6 +149,15 @@ LANE_INLINE Real select(const Mask& mask, const Real& yes, const Real& no) {
 #endif
 }
 
+// A mask for `select` alone, from the highest bit of each lane.
+LANE_INLINE Mask from_top_bit(const Bits& a) {
+#if defined(__AVX2__) && !defined(__AVX512F__)
+  return a;
+#else
+  return Bits(0) - (a >> 63);
+#endif
+}
+
 LANE_INLINE Real sqrt(const Real& a) {
 #if defined(__AVX512F__)
   LANE_MAP(Real, _mm512_maskz_sqrt_pd(0xFF, a.part[i]));
@@ -252,6 +261,15 @@ LANE_INLINE void scatter(const Real* values, int size, double* target, Count str
     return;
   }
 #if defined(__AVX2__)
+  if (used == kLanes && stride == 2 && size == 2) {
+    for (int lane = 0; lane < kLanes; lane += 4) {
+      const double* source = reinterpret_cast<const double*>(values) + lane;
+      const __m256d a = _mm256_loadu_pd(source), b = _mm256_loadu_pd(source + kLanes);
+      _mm256_storeu2_m128d(target + 2 * lane + 4, target + 2 * lane, _mm256_unpacklo_pd(a, b));
+      _mm256_storeu2_m128d(target + 2 * lane + 6, target + 2 * lane + 2, _mm256_unpackhi_pd(a, b));
+    }
+    return;
+  }
   if (used == kLanes) {
     done = size / 4 * 4;
     for (int lane = 0; lane < kLanes; lane += 4)

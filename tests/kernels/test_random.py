@@ -96,3 +96,15 @@ def test_draw_i_depends_only_on_the_seed_and_i(draw):
     np.testing.assert_allclose(
         np.sort(np.abs(draw(20_001, seed=3) / many - 1).ravel())[:-200], 0, atol=1e-11
     )
+
+
+def test_seeded_draws_keep_their_released_values():
+    found = [
+        ct.largest_root(2, 3, 12).rvs(1001, seed=1)[-1],
+        ct.largest_root(5, 4, 30).rvs(1001, seed=1)[-1],
+        ct.largest_root(3, 4, 3).rvs(1001, seed=1)[-1],
+        ct.kernels.wishart(9.5, np.eye(2) + 1, 1001, seed=1)[-1, 1, 1],
+        ct.kernels.wishart(12, np.eye(7) + 1, 1001, seed=1)[-1, 6, 5],
+    ]
+    released = [0.341555582722, 0.368269289804, 101.931703396, 16.4400495216, 10.8023855773]
+    np.testing.assert_allclose(found, released, rtol=1e-11)
