@@ -38,10 +38,48 @@ inline Mask beyond_rounding(const Real* factor, int n, Real* work) {
   return trace * (1e-15 * n) < 1.0;
 }
 
+constexpr int kBlocksOfTwo = 8;
+
+// So many full blocks of 2 by 2 pencils, in closed form. False if any pencil is faulty, nearly
+// singular or of an extreme size: the general route then decides.
+inline bool pencils_of_two(const double* left, const double* right, double* out) {
+  Real first[kBlocksOfTwo], second[kBlocksOfTwo], cross[kBlocksOfTwo], m[4];
+  for (int j = 0; j < kBlocksOfTwo; ++j) {  // the reciprocals of B's pivots
+    gather(right + 4 * kLanes * j, 4, kLanes, m);
+    const Real product = m[0] * m[3], volume = product - m[2] * m[2];
+    first[j] = 1.0 / m[0], second[j] = m[0] / volume, cross[j] = m[2];
+    if (!all((abs(m[1] - m[2]) < 1e-6 * m[0]) & (volume > 1e-12 * abs(product) + 1e-200)))
+      return false;
+  }
+  for (int j = 0; j < kBlocksOfTwo; ++j) {  // the roots' mean, and their squared distance
+    gather(left + 4 * kLanes * j, 4, kLanes, m);
+    if (!all(abs(m[1] - m[2]) <= 1e-6 * abs(m[0]))) return false;
+    const Real slope = cross[j] * first[j], off = m[2] - slope * m[0], upper = m[0] * first[j];
+    const Real mean = 0.5 * (upper + (m[3] - slope * (m[2] + off)) * second[j]);
+    second[j] = (upper - mean) * (upper - mean) + (off * first[j]) * (off * second[j]);
+    first[j] = mean;
+  }
+  for (int j = 0; j < kBlocksOfTwo; ++j) {
+    const Real reach = sqrt(second[j]), roots[] = {first[j] - reach, first[j] + reach};
+    const int next = 4 * kLanes * (kBlocksOfTwo + j);
+    for (int at = next; at < next + 4 * kLanes; at += 8)
+      __builtin_prefetch(left + at), __builtin_prefetch(right + at);
+    scatter(roots, 2, out + 2 * kLanes * j, 2, kLanes);
+    const Real size = abs(first[j]) + reach;
+    if (!all((size > 1e-130) & (size < 1e130))) return false;
+  }
+  return true;
+}
+
 // Eigenvalues of the pencils (a, b), as those of L^-1 a L^-T with b = L L'.
 // Returns the index of the first pencil that it cannot solve, or -1.
 inline Count pencils(const double* a, const double* b, int n, Count first, Count last,
                      double* out) {
+  constexpr int kMany = kBlocksOfTwo * kLanes;
+  while (n == 2 && first + kMany <= last &&
+         pencils_of_two(a + 4 * first, b + 4 * first, out + 2 * first))
+    first += kMany;
+  if (first == last) return -1;
   Buffer<Real> left(n * n), right(n * n), column(n);
   EigenSolver solver(n);
   for (Count at = first; at < last; at += kLanes) {

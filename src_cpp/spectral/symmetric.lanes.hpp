@@ -10,9 +10,9 @@ class EigenSolver {
   explicit EigenSolver(int most)
       : copy_(most * most), diagonal_(most), squares_(most), work_(most) {}
 
-  // All of them, ascending. Valid until the next call.
-  const Real* values(const Real* a, int n) {
-    const Real scale = reduce(a, n);
+  // All of them, ascending. Valid until the next call. Destroys a.
+  const Real* values(Real* a, int n) {
+    const Real scale = reduce(a, n, a);
     all_eigenvalues(diagonal_, squares_, n);
     for (int i = 0; i < n; ++i) diagonal_[i] *= scale;
     return diagonal_;
@@ -22,7 +22,7 @@ class EigenSolver {
   Real top(const Real* a, int n) {
     if (n == 1) return a[0];
     if (n == 2) return larger_of_two(a[0], a[3], a[2] * a[2]);
-    const Real scale = reduce(a, n);
+    const Real scale = reduce(a, n, copy_);
     return scale * top_eigenvalue(diagonal_, squares_, n);
   }
 
@@ -48,14 +48,14 @@ class EigenSolver {
   }
 
  private:
-  Real reduce(const Real* a, int n) {
+  Real reduce(const Real* a, int n, Real* scaled) {
     Real scale = 1e-300;
     for (int i = 0; i < n; ++i)
       for (int j = 0; j <= i; ++j) scale = max(abs(a[i * n + j]), scale);
     const Real shrink = 1.0 / scale;
     for (int i = 0; i < n; ++i)
-      for (int j = 0; j <= i; ++j) copy_[i * n + j] = a[i * n + j] * shrink;
-    tridiagonalize(copy_, n, diagonal_, squares_, work_);
+      for (int j = 0; j <= i; ++j) scaled[i * n + j] = a[i * n + j] * shrink;
+    tridiagonalize(scaled, n, diagonal_, squares_, work_);
     return scale;
   }
 

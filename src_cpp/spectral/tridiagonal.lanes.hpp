@@ -79,34 +79,45 @@ inline Real top_eigenvalue(Real* diagonal, Real* squares, int n) {
   return x * bound;
 }
 
-// Overwrites the diagonal with all eigenvalues, ascending: the square-root-free QR iteration of
-// Pal, Walker and Kahan with Wilkinson's shift. The norm must be of order one. A lane that has
-// converged rides along with the others, which does it no harm.
+// Overwrites the diagonal with all eigenvalues, ascending: the rational QR iteration of Reinsch
+// (1973) with Wilkinson's shift. The norm must be of order one. A lane that has converged rides
+// along with the others, which does it no harm.
 inline void all_eigenvalues(Real* diagonal, Real* squares, int n) {
+  const auto not_zero = [](NativeReal x) __attribute__((always_inline)) {
+    return x + (NativeReal)(((NativeBits)x & (1ULL << 63)) | (890ULL << 52));  // 2^-133, signed
+  };
+  Real shifted = 0.0;
   for (int m = n - 1; m >= 2; --m) {
     for (int sweep = 0; sweep < 60 && any(squares[m - 1] > 1e-31); ++sweep) {
       const Real half_gap = 0.5 * (diagonal[m - 1] - diagonal[m]);
       const Real reach = sqrt(half_gap * half_gap + squares[m - 1]);
       const Real shift = diagonal[m] + half_gap - with_sign_of(reach, half_gap);
-      Real gamma = diagonal[0] - shift, p = gamma * gamma, cosine = 1.0, sine = 0.0;
+      shifted += shift;
+      Real pivot;
+      EACH_PART pivot.part[i] = not_zero(diagonal[0].part[i] - shift.part[i]);
+      Real gamma = pivot, sine = 0.0;
       for (int j = 0; j < m; ++j) {
-        const Real e = squares[j] + 1e-60, r = p + e, earlier = gamma;
-        const Mask usable = p > 1e-200;
-        const Real fallback = cosine * e, inverse = 1.0 / r, secant = r / p;
-        if (j > 0) squares[j - 1] = sine * r;
-        cosine = p * inverse, sine = e * inverse;
-        gamma = cosine * (diagonal[j + 1] - shift) - sine * earlier;
-        diagonal[j] = earlier + (diagonal[j + 1] - gamma);
-        p = select(usable, gamma * gamma * secant, fallback);
+        Real& before = j > 0 ? squares[j - 1] : squares[n - 1];  // which is spare
+        EACH_PART {  // a register at a time, since all of them at once would spill
+          const NativeReal g = pivot.part[i], h = gamma.part[i], e = squares[j].part[i] + 1e-60;
+          const NativeReal next = diagonal[j + 1].part[i] - shift.part[i];
+          const NativeReal p = g * h, r = p + e, inverse = 1 / r;
+          before.part[i] = sine.part[i] * r;
+          sine.part[i] = e * inverse;
+          diagonal[j].part[i] = h + sine.part[i] * (h + next);
+          pivot.part[i] = not_zero(next - e / g);
+          gamma.part[i] = pivot.part[i] * p * inverse;
+        }
       }
-      squares[m - 1] = sine * p;
-      diagonal[m] = shift + gamma;
+      squares[m - 1] = sine * pivot * gamma;
+      diagonal[m] = gamma;
     }
+    diagonal[m] += shifted;
   }
   if (n > 1) {
     const Real larger = larger_of_two(diagonal[0], diagonal[1], squares[0]);
-    diagonal[0] = diagonal[0] + diagonal[1] - larger;
-    diagonal[1] = larger;
+    diagonal[0] = diagonal[0] + diagonal[1] - larger + shifted;
+    diagonal[1] = larger + shifted;
   }
   for (int i = 1; i < n; ++i) {
     Real sinking = diagonal[i];

@@ -45,6 +45,42 @@ def test_it_agrees_on_repeated_zero_and_graded_roots():
     assert_as_scipy(a, np.broadcast_to(np.eye(p), a.shape))
 
 
+@pytest.mark.parametrize("roots", [1e-140, 1e-100, 1, 1e100, 1e140])
+@pytest.mark.parametrize("scale", [1e-160, 1e-10, 1, 1e10, 1e160])
+def test_long_stacks_of_two_by_two_agree_at_any_scale(roots, scale):
+    a, b = pencils(2, 300)
+    a[::7, 0, 0], a[5], a[6] = 0, 0, b[6]
+    assert_as_scipy(roots * scale * a[7:], scale * b[7:])
+    assert_as_scipy(roots * scale * a, scale * b)
+
+
+@pytest.mark.parametrize("which", [0, 1])
+@pytest.mark.parametrize("cell", [(0, 0), (0, 1), (1, 0), (1, 1)])
+@pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf, -50])
+def test_no_fault_hides_in_a_long_stack_of_two_by_two(which, cell, value):
+    stacks = pencils(2, 300)
+    stacks[which][141][cell] = value
+    if which == 0 and value == -50 and cell[0] == cell[1]:
+        assert_as_scipy(*stacks)
+    else:
+        with pytest.raises(ct.InputError, match=f"{'AB'[which]} at index 141"):
+            ct.kernels.eigvalsh(*stacks)
+
+
+@pytest.mark.parametrize("p", [3, 5, 10, 40])
+def test_it_is_accurate_to_rounding_on_clustered_and_graded_tridiagonals(p):
+    rng = np.random.default_rng(p)
+    a = np.zeros((2000, p, p))
+    i = np.arange(p)
+    a[:, i, i] = rng.integers(-1, 2, (2000, p)) * 10.0 ** -rng.choice([0, 0, 8, 40], (2000, p))
+    a[:, i[1:], i[:-1]] = 10.0 ** -rng.choice([0, 0, 4, 8, 16, 30, 200], (2000, p - 1))
+    a[0, i, i], a[0, i[1:], i[:-1]] = abs(i - p // 2), 1  # Wilkinson's matrix
+    a += np.tril(a, -1).transpose(0, 2, 1)
+    wanted = np.linalg.eigvalsh(a)
+    error = abs(ct.kernels.eigvalsh(a, np.eye(p)) - wanted).max(axis=1)
+    assert (error <= 2e-15 * p * abs(wanted).max(axis=1)).all()
+
+
 @pytest.mark.parametrize("p", [3, 70])
 @pytest.mark.parametrize(
     ("which", "value", "cause"),
