@@ -4,6 +4,7 @@ file(GLOB binding_sources CONFIGURE_DEPENDS src_cpp/pybind/*.cpp)
 pybind11_add_module(_core NO_EXTRAS ${binding_sources})
 target_link_libraries(_core PRIVATE conftube_core)
 target_compile_options(_core PRIVATE -O1)  # only glue, and slow to compile
+target_precompile_headers(_core PRIVATE src_cpp/pybind/common.hpp)
 
 add_custom_command(
   OUTPUT ufuncs.c
