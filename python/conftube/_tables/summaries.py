@@ -196,17 +196,22 @@ def drop_summaries(rows: list[Row], first: int, layout: Layout, reading: Reading
 
 def may_end_in_summary(columns: list[Array]) -> bool:
     """A quick look at a large table's numeric columns, before the slow one."""
-    for back in range(1, 7):
-        hits = [
-            (
-                abs(c[-back] - np.nansum(c[:-back])) <= 0.51 + 1e-9 * abs(c[-back])
-                and abs(c[-back]) > np.nanmax(np.abs(c[:-back]), initial=0)
+    hits = np.ones(6, dtype=bool)  # for each of the last rows
+    seen = np.zeros(6, dtype=bool)
+    for column in columns[:3]:
+        if not np.isfinite(column[:1000]).any() or not hits.any():
+            continue
+        body, ends = column[:-6], column[-6:]
+        total, count = body.sum(), len(body)
+        if np.isnan(total):
+            total, count = np.nansum(body), count - int(np.isnan(body).sum())
+        for i, value in enumerate(ends):
+            if not np.isfinite(value):
+                continue
+            is_sum = abs(value - total) <= 0.51 + 1e-9 * abs(value) and abs(value) > np.nanmax(
+                np.abs(column[: i - 6]), initial=0
             )
-            or abs(c[-back] - np.nanmean(c[:-back]))
-            <= min(_rounding(float(c[-back])), 0.02 * np.nanstd(c[:1000]))
-            for c in columns[:3]
-            if np.isfinite(c[-back]) and np.isfinite(c[:1000]).any()
-        ]
-        if hits and all(hits):
-            return True
-    return False
+            slack = min(_rounding(float(value)), 0.02 * np.nanstd(column[:1000]))
+            hits[i] &= is_sum or abs(value - total / max(count, 1)) <= slack
+            seen[i], total, count = True, total + value, count + 1
+    return bool((hits & seen).any())
