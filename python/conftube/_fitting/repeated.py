@@ -87,6 +87,11 @@ def _cells(factors: dict[str, pd.Categorical]) -> tuple[np.ndarray, dict[str, li
     ), levels
 
 
+def _used_levels(column: pd.Series) -> pd.Categorical:
+    made = categorical(column)
+    return made.remove_unused_categories() if column.dtype == "category" else made
+
+
 def _from_long(
     stated: Formula, frame: pd.DataFrame, subject: str, within: list[str]
 ) -> tuple[pd.DataFrame, Layout]:
@@ -101,31 +106,24 @@ def _from_long(
                 f"'{name}' is missing in {row_name(frame.index, int(gaps.argmax()))}, so that row "
                 "has no place."
             )
-    people = categorical(column_of(frame, subject)).remove_unused_categories()
-    cells, levels = _cells(
-        {name: categorical(column_of(frame, name)).remove_unused_categories() for name in within}
-    )
+    people = _used_levels(column_of(frame, subject))
+    cells, levels = _cells({name: _used_levels(column_of(frame, name)) for name in within})
     layout = Layout([each.label for each in stated.responses], levels)
     who, size = people.codes.astype(np.int64), len(layout.cells)
-    if (doubled := pd.Index(who * size + cells).duplicated()).any():
-        row = int(doubled.argmax())
+    places = who * size + cells
+    if (counts := np.bincount(places, minlength=len(people.categories) * size)).max() > 1:
+        row = int(pd.Index(places).duplicated().argmax())
         raise InputError(
             f"Subject {people[row]} has more than one row for {layout.cell_text(cells[row])}. "
             "Average them, or name the factor that tells them apart."
         )
-    if len(absent := np.setdiff1d(np.arange(size), cells)):
+    if len(absent := np.flatnonzero(~counts.reshape(-1, size).any(axis=0))):
         raise InputError(
             f"No subject has {layout.cell_text(absent[0])}: the within factors must be crossed."
         )
-    columns = {}
-    for name in stated.covariates:
-        column = column_of(frame, name).reset_index(drop=True)
-        if (changes := column.groupby(who).nunique() > 1).any():
-            raise InputError(
-                f"'{name}' changes within subject {people.categories[changes.argmax()]}, so it is "
-                "not a between factor. Mend it, or put it in within=."
-            )
-        columns[name] = column.groupby(who).first().array
+    columns = {
+        name: _of_subjects(name, column_of(frame, name), people) for name in stated.covariates
+    }
     values = np.full((len(people.categories), len(stated.responses), size), np.nan)
     for j, response in enumerate(stated.responses):
         read = {name: read_column(frame, name)[0] for name in response.variables}
@@ -144,6 +142,23 @@ def _from_long(
         values.reshape(len(values), -1), pd.Index(people.categories, name=subject), layout.columns
     )
     return wide.assign(**columns), layout
+
+
+def _of_subjects(name: str, column: pd.Series, people: pd.Categorical) -> Any:
+    """Each subject's one value, which may stand in only some of its rows."""
+    try:
+        codes, distinct = column.array.factorize()
+    except (TypeError, NotImplementedError):
+        raise InputError(f"'{name}' holds cells that are not single values.") from None
+    who, codes = people.codes[codes >= 0], codes[codes >= 0]
+    own = np.full(len(people.categories), -1)
+    own[who] = codes
+    if (changes := own[who] != codes).any():
+        raise InputError(
+            f"'{name}' changes within subject {people.categories[who[changes].min()]}, so it is "
+            "not a between factor. Mend it, or put it in within=."
+        )
+    return distinct.take(own, allow_fill=True)
 
 
 def _of_wide(stated: Formula, within: Any) -> tuple[Formula, Layout]:
