@@ -30,6 +30,11 @@ class Logarithm {
     s_ = (mantissa - 1.0) / (mantissa + 1.0);  // log(mantissa) = 2 atanh(s)
   }
   Logarithm() = default;
+  // Written out, since GCC compiles an implicit member without the target that R's build sets.
+  LANE_INLINE Logarithm& operator=(const Logarithm& other) {
+    exponent_ = other.exponent_, s_ = other.s_;
+    return *this;
+  }
 
   // The logarithm times a power of two. Relative error under 5e-16.
   LANE_INLINE Real times(double factor) const {

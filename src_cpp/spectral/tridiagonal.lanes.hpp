@@ -79,13 +79,14 @@ inline Real top_eigenvalue(Real* diagonal, Real* squares, int n) {
   return x * bound;
 }
 
+LANE_INLINE NativeReal not_zero(NativeReal x) {
+  return x + (NativeReal)(((NativeBits)x & (1ULL << 63)) | (890ULL << 52));  // 2^-133, signed
+}
+
 // Overwrites the diagonal with all eigenvalues, ascending: the rational QR iteration of Reinsch
 // (1973) with Wilkinson's shift. The norm must be of order one. A lane that has converged rides
 // along with the others, which does it no harm.
 inline void all_eigenvalues(Real* diagonal, Real* squares, int n) {
-  const auto not_zero = [](NativeReal x) __attribute__((always_inline)) {
-    return x + (NativeReal)(((NativeBits)x & (1ULL << 63)) | (890ULL << 52));  // 2^-133, signed
-  };
   Real shifted = 0.0;
   for (int m = n - 1; m >= 2; --m) {
     for (int sweep = 0; sweep < 60 && any(squares[m - 1] > 1e-31); ++sweep) {
