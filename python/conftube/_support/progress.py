@@ -15,13 +15,16 @@ class Progress:
         self._start = time.monotonic()
         self._bar: Any = None
         self._announced = False
+        self._first: tuple[float, float] | None = None
 
     def __call__(self, done: float) -> None:
         if self._bar is None:
-            if (spent := time.monotonic() - self._start) < 1 or not sys.stderr:
+            spent = time.monotonic() - self._start
+            self._first = self._first or (spent, done)
+            if spent < 1 or not sys.stderr:
                 return
             if not sys.stderr.isatty():
-                return self._announce(spent, done)
+                return self._announce(spent, done, self._first)
             from rich import console, progress
 
             self._bar = progress.Progress(console=console.Console(stderr=True), transient=True)
@@ -29,9 +32,13 @@ class Progress:
             self._bar.start()
         self._bar.update(self._task, completed=done)
 
-    def _announce(self, spent: float, done: float) -> None:
-        if not self._announced and spent > 2 and done > 0 and spent / done > _LONG:
-            self._announced, seconds = True, spent / done
+    def _announce(self, spent: float, done: float, first: tuple[float, float]) -> None:
+        """The pace counts from the first report, since workers may take seconds to start."""
+        working, gained = spent - first[0], done - first[1]
+        if self._announced or working <= 2 or gained <= 0:
+            return
+        if (seconds := spent + (1 - done) * working / gained) > _LONG:
+            self._announced = True
             length = f"{seconds:.0f} seconds" if seconds < 120 else f"{seconds / 60:,.0f} minutes"
             print(f"{self._title} will take about {length}.", file=sys.stderr, flush=True)
 
