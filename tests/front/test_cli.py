@@ -39,7 +39,9 @@ def test_every_commands_help_has_an_example_that_runs(leaf, tmp_path):
             leaf.name == "validate"
         )
         done = command(*words, cwd=tmp_path)
-        assert (done.returncode, done.stderr) == (0, "") and done.stdout
+        # Whether a run says how long it will take depends on the machine's speed.
+        complaints = re.sub(r"(?m)^[\w ]+ will take about [\d,]+ \w+\.\n", "", done.stderr)
+        assert (done.returncode, complaints) == (0, "") and done.stdout
 
 
 def test_band_prints_the_fit_the_constant_and_the_guarantee_and_draws(tmp_path):
