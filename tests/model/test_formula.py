@@ -156,3 +156,13 @@ def test_limits_are_named_before_anything_is_allocated():
         ct.fit_arrays(np.arange(3), np.zeros((3, 1001)))
     with pytest.raises(ct.InputError, match="limit"):
         ct.kernels.wishart(3, np.eye(3), 10**9)
+
+
+@pytest.mark.parametrize(
+    "formula", ["y ~ . - a 1", "y ~ . - a 0", "y ~ . + log(a)1", "y ~ a 1 ^ 1 a", "y 1 ~ a"]
+)
+def test_a_stray_digit_is_refused_and_never_names_another_column(formula):
+    values = 1 + np.random.default_rng(0).random((40, 14))
+    table = pd.DataFrame(values, columns=list("yabcdefghijklm"))
+    with pytest.raises(ct.InputError, match="Cannot read the terms|join responses"):
+        ct.fit(formula, table)

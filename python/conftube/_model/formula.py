@@ -225,7 +225,8 @@ class _Reader:
                 raise InputError(
                     f"'{piece}' has no meaning at that place in the formula '{self.text}'."
                 )
-            pieces.append(piece)
+            # Else a stray digit would join a symbol, and might spell another's.
+            pieces.append(f"{piece} " if piece in self.atoms else piece)
         return "".join(pieces)
 
     def column(self, name: str) -> str:
