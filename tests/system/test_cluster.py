@@ -50,6 +50,28 @@ def test_a_grid_is_in_flight_at_once_and_waits_for_workers_that_come_later(clust
     pd.testing.assert_frame_equal(found, ct.study.levels(**grid), check_exact=True)
 
 
+def test_a_worker_that_leaves_with_tasks_in_hand_changes_no_result(cluster):
+    study, dropped = {"runs": 200 * 1024}, []
+
+    def shrink():
+        for _ in range(3000):
+            busy = [each for each in list(cluster.scheduler.workers.values()) if each.processing]
+            if len(busy) == 2:
+                dropped.append(True)
+                cluster.scale(1)
+                return
+            time.sleep(0.01)
+
+    cluster.scale(2)
+    with Client(cluster) as client:
+        client.wait_for_workers(2)
+        (shrinker := threading.Thread(target=shrink)).start()
+        found = ct.study.levels(**study, client=client)
+        shrinker.join()
+        assert dropped and len(client.nthreads()) == 1
+    pd.testing.assert_frame_equal(found, ct.study.levels(**study), check_exact=True)
+
+
 def test_a_worker_with_other_instructions_is_settled_and_with_another_version_refused(cluster):
     cluster.scale(1)
     with Client(cluster) as client:
