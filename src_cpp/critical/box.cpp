@@ -225,7 +225,7 @@ void plan_constant_width(const TidyBox& box, int responses, Plan& plan) {
 void plan_box(const BoxSet& set, bool constant_width, int responses, Plan& plan) {
   const TidyBox box(set);
   if (responses > 1 && (constant_width ? box.sides.size() > 10 : box.faces() > kMostFaces))
-    return plan.surfaces.push_back(plan_surface(as_surface(set), plan.gauge));
+    return plan.surfaces.push_back(plan_surface(as_surface(set), plan.objective));
   if (constant_width) return plan_constant_width(box, responses, plan);
   if (responses == 1 && box.faces() > kMostFacesForOneResponse) return plan_projection(box, plan);
   plan_faces(box, plan);

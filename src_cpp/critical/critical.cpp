@@ -101,9 +101,9 @@ Summit find_summit(const Directions& stated, const Matrix& errors, std::optional
   Plan plan;
   plan.dimension = static_cast<int>(stated.dimension), plan.one_sided = stated.one_sided;
   plan.effort = kMostEffort - 1 - (curved.surfaces.size() > 8);
-  if (slope || stated.constant_width) plan.gauge = {Gauge::kReach, slope.value_or(0)};
+  if (slope || stated.constant_width) plan.objective = {Objective::kReach, slope.value_or(0)};
   for (std::size_t i = 0; i < curved.surfaces.size(); ++i) {
-    plan.surfaces = {plan_surface(curved.surfaces[i], plan.gauge)};
+    plan.surfaces = {plan_surface(curved.surfaces[i], plan.objective)};
     Vector state(plan.surfaces[0].state_size);
     const double value = kernels().summit(plan, y.data(), p, state.data());
     if (!(value > best.value)) continue;

@@ -44,18 +44,19 @@ std::optional<Anchors> thin(const SurfacePlan& plan, double angle, bool ratio, b
   return Anchors{Map(plan.basis[0], plan.basis.rows(), plan.basis.width), kept.topRows(count)};
 }
 
-std::optional<std::vector<Anchors>> cover(const Directions& all, const Gauge& gauge, double angle) {
+std::optional<std::vector<Anchors>> cover(const Directions& all, const Objective& objective,
+                                          double angle) {
   std::vector<Anchors> found;
   Count total = 0;
   const Directions surfaces = as_surfaces(all);
   const int seeds =
       static_cast<int>(std::clamp<Count>(400000 / surfaces.surfaces.size(), 1000, 12000));
   for (const SurfaceSet& surface : surfaces.surfaces) {
-    const SurfacePlan plan = plan_surface(surface, gauge, seeds);
+    const SurfacePlan plan = plan_surface(surface, objective, seeds);
     if (plan.meshes.back().rows() == 0) continue;
     std::optional<Anchors> anchors;
     for (double wider = 1; !anchors && wider < 2.5; wider *= 1.5)
-      anchors = thin(plan, wider * angle, gauge.kind == Gauge::kRatio, all.one_sided);
+      anchors = thin(plan, wider * angle, objective.kind == Objective::kRatio, all.one_sided);
     if (!anchors || (total += anchors->rows.rows()) > kMostInAll) return std::nullopt;
     found.push_back(std::move(*anchors));
   }
@@ -187,7 +188,7 @@ std::optional<FarTail> far_tail(const Directions& all, const Plan& plan, int p, 
   const double steepness =
       all.constant_width ? std::min(df, 200.0)
                          : (log_point_tail(0.99 * c, p, df) - log_point_tail(c, p, df)) / 0.01;
-  auto anchors = cover(all, plan.gauge, std::min(0.6, std::sqrt(1.4 / steepness)));
+  auto anchors = cover(all, plan.objective, std::min(0.6, std::sqrt(1.4 / steepness)));
   if (!anchors || anchors->empty()) return std::nullopt;
   const Sampler sampler(std::move(*anchors), plan, p, df, c, seed);
   Eigen::Vector2d sums(0, 0);

@@ -35,7 +35,7 @@ struct Plan {
   bool one_sided = false;
   Table points;
   std::vector<double> own_noise;     // point i has this weight on row dimension + i of Y
-  std::vector<double> point_scales;  // for a content gauge: one over its denominator
+  std::vector<double> point_scales;  // for a content objective: one over its denominator
   std::vector<Face> faces;
   Table face_rows;
   std::vector<double> face_limits;
@@ -44,7 +44,7 @@ struct Plan {
   std::vector<BallPlan> balls;
   std::vector<Table> slabs;  // a box of constant width: its centre, then its half sides
   std::vector<SurfacePlan> surfaces;
-  Gauge gauge;
+  Objective objective;
   int effort = 0;  // at which the surfaces are searched, unless another is asked for
 
   int rows() const { return dimension + static_cast<int>(own_noise.size()); }

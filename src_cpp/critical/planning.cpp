@@ -11,7 +11,7 @@ Plan make_plan(const Directions& all, int responses) {
   Plan plan;
   plan.dimension = static_cast<int>(all.dimension);
   plan.one_sided = all.one_sided;
-  if (all.constant_width) plan.gauge = {Gauge::kReach, 0};
+  if (all.constant_width) plan.objective = {Objective::kReach, 0};
   for (Index i = 0; i < all.points.rows(); ++i) {
     const double own = all.own_noise.size() > 0 ? all.own_noise(i) : 0;
     const double length = std::hypot(all.points.row(i).norm(), own);
@@ -22,7 +22,7 @@ Plan make_plan(const Directions& all, int responses) {
   for (const BoxSet& box : all.boxes) plan_box(box, all.constant_width, responses, plan);
   for (const BallSet& ball : all.balls) plan_ball(ball, all.constant_width, plan);
   for (const SurfaceSet& surface : all.surfaces)
-    plan.surfaces.push_back(plan_surface(surface, plan.gauge));
+    plan.surfaces.push_back(plan_surface(surface, plan.objective));
   return plan;
 }
 

@@ -186,14 +186,14 @@ Critical tolerance_critical(const Directions& stated, double content, double slo
   const ContentRadius radius(content);
   Directions directions = stated;
   Plan plan;
-  plan.dimension = static_cast<int>(stated.dimension), plan.gauge = radius.gauge(slope);
+  plan.dimension = static_cast<int>(stated.dimension), plan.objective = radius.objective(slope);
   const auto add_point = [&](const Vector& x) {
     append_row(plan.points, x), plan.point_scales.push_back(1 / radius(slope * x.norm()));
   };
   for (Index i = 0; i < stated.points.rows(); ++i) add_point(stated.points.row(i).transpose());
   directions.points.resize(0, stated.dimension);
   for (const SurfaceSet& surface : as_surfaces(directions).surfaces) {
-    SurfacePlan own = plan_surface(surface, plan.gauge);
+    SurfacePlan own = plan_surface(surface, plan.objective);
     if (surface.axes.size() > 1) {
       plan.surfaces.push_back(std::move(own));
       continue;

@@ -16,7 +16,7 @@ class Supremum {
         columns_(columns),
         faces_(plan, columns),
         balls_(most_ball_rows(plan), columns),
-        surfaces_(Sizes(plan.surfaces), plan.gauge, plan.one_sided, columns),
+        surfaces_(Sizes(plan.surfaces), plan.objective, plan.one_sided, columns),
         projector_(plan.cones.empty() ? 0 : plan.dimension),
         local_(plan.dimension),
         single_(2 * plan.dimension) {}
@@ -56,8 +56,8 @@ class Supremum {
         if (i < with_own) error += plan_.own_noise[i] * y[(k + i) * r + c];
         square += error * (plan_.one_sided ? abs(error) : error);
       }
-      if (plan_.gauge.kind == Gauge::kContent) {
-        const Real top = content_radius(plan_.gauge, sqrt(square)) * plan_.point_scales[i];
+      if (plan_.objective.kind == Objective::kContent) {
+        const Real top = content_radius(plan_.objective, sqrt(square)) * plan_.point_scales[i];
         square = top * top;
       }
       best = max(best, square);
@@ -133,7 +133,7 @@ inline void share_draws(const Plan& plan, const ShareDraws& draws, Count first, 
 
 // For one matrix and a plan of one surface. Writes the state at which it lies.
 inline double summit(const Plan& plan, const double* errors, int columns, double* state) {
-  SurfaceSearch search(Sizes(plan.surfaces), plan.gauge, plan.one_sided, columns);
+  SurfaceSearch search(Sizes(plan.surfaces), plan.objective, plan.one_sided, columns);
   Buffer<Real> y(plan.dimension * columns);
   gather(errors, plan.dimension * columns, 1, y);
   Real found[kMostEffort + 1];

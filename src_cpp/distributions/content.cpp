@@ -31,29 +31,30 @@ ContentRadius::ContentRadius(double content) : content_(content) {
         [&](double r) { return 1 - content - normal_tail(r - t) - normal_tail(r + t); }, t + 1);
   };
   const double limit = exact(20) - 20;
-  constexpr int n = Gauge::kTerms;
-  gauge_.kind = Gauge::kContent, gauge_.end = (std::sqrt(limit * limit + 32) - limit) / 2;
+  constexpr int n = Objective::kTerms;
+  objective_.kind = Objective::kContent,
+  objective_.end = (std::sqrt(limit * limit + 32) - limit) / 2;
   Matrix powers(n, n), values(n, 1);
   for (int i = 0; i < n; ++i) {
-    const double u = std::cos(std::numbers::pi * i / (n - 1)), t = (u + 1) / 2 * gauge_.end;
+    const double u = std::cos(std::numbers::pi * i / (n - 1)), t = (u + 1) / 2 * objective_.end;
     for (int j = 0; j < n; ++j) powers(i, j) = std::pow(u, n - 1 - j);
     values(i, 0) = exact(t) - t;
   }
-  std::copy_n(solve_square(powers, values).solution.data(), n, gauge_.polynomial);
+  std::copy_n(solve_square(powers, values).solution.data(), n, objective_.polynomial);
 }
 
 double ContentRadius::operator()(double t) const {
-  const double u = std::min(t, gauge_.end) * 2 / gauge_.end - 1;
+  const double u = std::min(t, objective_.end) * 2 / objective_.end - 1;
   double excess = 0;
-  for (const double coefficient : gauge_.polynomial) excess = excess * u + coefficient;
+  for (const double coefficient : objective_.polynomial) excess = excess * u + coefficient;
   const double far = excess + 2 * t;  // one step of Newton's method doubles the digits
   return t + excess +
          (normal_tail(excess) + normal_tail(far) - (1 - content_)) /
              (normal_density(excess) + normal_density(far));
 }
 
-Gauge ContentRadius::gauge(double slope) const {
-  Gauge made = gauge_;
+Objective ContentRadius::objective(double slope) const {
+  Objective made = objective_;
   made.slope = slope;
   return made;
 }

@@ -13,11 +13,11 @@ class ContentRadius {
   explicit ContentRadius(double content);
 
   double operator()(double t) const;
-  Gauge gauge(double slope) const;
+  Objective objective(double slope) const;
 
  private:
   double content_;
-  Gauge gauge_;
+  Objective objective_;
 };
 
 // The exact two-sided factor at one point, whose fit has this standard error over sigma

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "search/gauge.lanes.hpp"
+#include "search/objective.lanes.hpp"
 
 namespace conftube::CONFTUBE_ISA {
 
@@ -37,7 +37,7 @@ class Ascent {
   Score height() const {
     Real square = 0.0;
     for (int c = 0; c < problem_->columns; ++c) square += problem_->square(error_[c]);
-    return score(problem_->gauge, square, max(length_, 1e-280));
+    return score(problem_->objective, square, max(length_, 1e-280));
   }
 
  private:
@@ -80,7 +80,7 @@ class Ascent {
         square += error * error;
       }
       length = max(length, floor);
-      const Score here = kRank ? Score{square, length} : score(problem.gauge, square, length);
+      const Score here = kRank ? Score{square, length} : score(problem.objective, square, length);
       const Mask better = here.beats(best);
       best = {select(better, here.top, best.top), select(better, here.bottom, best.bottom)};
       chosen = select(better, number, chosen), number += 1.0;
@@ -130,7 +130,7 @@ class Ascent {
 
     const Table& nodes = axis.nodes[level];
     const bool plain =
-        problem_->gauge.kind == Gauge::kRatio && !problem_->one_sided && columns == 1;
+        problem_->objective.kind == Objective::kRatio && !problem_->one_sided && columns == 1;
     const Real chosen = !plain || r > 2 || r == 0 ? scan<0>(axis, nodes, base, best)
                         : r == 2                  ? scan<2>(axis, nodes, base, best)
                                                   : scan<1>(axis, nodes, base, best);

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "search/gauge.lanes.hpp"
+#include "search/objective.lanes.hpp"
 
 namespace conftube::CONFTUBE_ISA {
 
@@ -25,7 +25,7 @@ class Newton {
         step_(most.axes),
         free_(most.axes) {}
 
-  // The gauge at a state, from the direction itself.
+  // The objective at a state, from the direction itself.
   Real height(const Problem& problem, const Real* state) {
     const SurfacePlan& surface = *problem.surface;
     const int k = surface.vectors.width, columns = problem.columns;
@@ -42,11 +42,11 @@ class Newton {
     // A direction that is lost in rounding counts for nothing.
     length_ = sqrt(dot<Real>(x_, x_, k) + 1e-22 * parts + 1e-280);
     size_ = problem.one_sided ? error_[0] : sqrt(dot<Real>(error_, error_, columns) + 1e-300);
-    jet_ = jet(problem.gauge, size_, length_);
+    jet_ = jet(problem.objective, size_, length_);
     return jet_.value;
   }
 
-  // Moves the state to the peak above it, and returns the gauge there.
+  // Moves the state to the peak above it, and returns the objective there.
   Real climb(const Problem& problem, Real* state, Mask active, const Real& noise) {
     const SurfacePlan& surface = *problem.surface;
     const int m = static_cast<int>(surface.axes.size()), kept = m * (2 * m + 3);
@@ -130,7 +130,7 @@ class Newton {
     }
   }
 
-  // The gauge at the trial. Writes the gradient, the two bounds, the Hessian and the metric.
+  // The objective at the trial. Writes the gradient, the two bounds, the Hessian and the metric.
   Real visit(const Problem& problem, Real* out) {
     const SurfacePlan& surface = *problem.surface;
     const int m = static_cast<int>(surface.axes.size()), k = surface.vectors.width;
@@ -182,8 +182,9 @@ class Newton {
         if (columns > 1)
           h += jet_.s * per_size *
                (dot<Real>(turns_ + a * columns, turns_ + b * columns, columns) - ds[a] * ds[b]);
-        metric[a * m + b] = (problem.gauge.kind == Gauge::kRatio ? across + 1e-13 * inner : inner) *
-                            per_length * per_length;
+        metric[a * m + b] =
+            (problem.objective.kind == Objective::kRatio ? across + 1e-13 * inner : inner) *
+            per_length * per_length;
       }
     }
     return value;

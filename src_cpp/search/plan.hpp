@@ -8,7 +8,7 @@
 namespace conftube {
 
 // What is made largest, from the size of the error at x and the length of x.
-struct Gauge {
+struct Objective {
   enum Kind {
     kRatio,    // size / length
     kReach,    // size + slope * length

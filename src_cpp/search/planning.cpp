@@ -11,8 +11,10 @@ constexpr int kProbes = 6;
 
 class Planner {
  public:
-  Planner(const SurfaceSet& set, const Gauge& gauge)
-      : set_(set), ratio_(gauge.kind == Gauge::kRatio), m_(static_cast<int>(set.axes.size())) {
+  Planner(const SurfaceSet& set, const Objective& objective)
+      : set_(set),
+        ratio_(objective.kind == Objective::kRatio),
+        m_(static_cast<int>(set.axes.size())) {
     Span span(set.vectors.cols());
     span.extend_by_rows(set.vectors);
     if (span.size() == 0) span.extend(Vector::Unit(set.vectors.cols(), 0));
@@ -95,7 +97,7 @@ class Planner {
     return x;
   }
 
-  // On a sphere. Unless the gauge is a ratio, a change of length shows as an angle too.
+  // On a sphere. Unless the objective is a ratio, a change of length shows as an angle too.
   Vector measured(const Vector& x) const {
     Vector lifted(x.size() + 1);
     lifted << x, ratio_ ? 0 : typical_ + 1e-140;
@@ -274,8 +276,8 @@ class Planner {
 
 }  // namespace
 
-SurfacePlan plan_surface(const SurfaceSet& surface, const Gauge& gauge, int seeds) {
-  return Planner(surface, gauge).finish(seeds);
+SurfacePlan plan_surface(const SurfaceSet& surface, const Objective& objective, int seeds) {
+  return Planner(surface, objective).finish(seeds);
 }
 
 double flops_of_search(const SurfacePlan& surface, int columns, int effort) {

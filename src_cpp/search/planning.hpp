@@ -5,7 +5,7 @@
 
 namespace conftube {
 
-SurfacePlan plan_surface(const SurfaceSet& surface, const Gauge& gauge, int seeds = 608);
+SurfacePlan plan_surface(const SurfaceSet& surface, const Objective& objective, int seeds = 608);
 
 // For one draw, with all lesser efforts.
 double flops_of_search(const SurfacePlan& surface, int columns, int effort);

@@ -5,16 +5,16 @@
 
 namespace conftube::CONFTUBE_ISA {
 
-// The largest value of a gauge over a curve or a surface, at each effort up to a given one.
+// The largest value of an objective over a curve or a surface, at each effort up to a given one.
 class SurfaceSearch {
  public:
-  SurfaceSearch(const Sizes& most, const Gauge& gauge, bool one_sided, int columns)
+  SurfaceSearch(const Sizes& most, const Objective& objective, bool one_sided, int columns)
       : local_(most.span * columns),
         errors_(most.terms * columns),
         state_(most.state),
         leader_(most.state),
         summit_(most.state),
-        problem_{nullptr, gauge, one_sided, columns, errors_},
+        problem_{nullptr, objective, one_sided, columns, errors_},
         ascent_(most, columns),
         newton_(most, columns) {}
 
@@ -27,7 +27,7 @@ class SurfaceSearch {
     for (int i = 0; i < k; ++i)
       combine_rows(surface.basis[i], y, surface.basis.width, columns, local_ + i * columns);
     const Real whole = dot<Real>(local_, local_, k * columns);
-    if (problem_.gauge.kind == Gauge::kRatio && !placed && !any(whole > best[0])) return;
+    if (problem_.objective.kind == Objective::kRatio && !placed && !any(whole > best[0])) return;
     noise_ = sqrt(whole);
     const bool curve = surface.axes.size() == 1;
     Real top = -HUGE_VAL, node = 0.0;
@@ -59,7 +59,7 @@ class SurfaceSearch {
   template <bool kPlaced>
   Real scan(const Table& mesh, int first, int last, Real& node) const {
     const int k = mesh.width - 1, columns = problem_.columns;
-    const bool plain = problem_.gauge.kind == Gauge::kRatio;
+    const bool plain = problem_.objective.kind == Objective::kRatio;
     Real top = -HUGE_VAL;
     node = first;
     const double* row = mesh[first];
@@ -69,7 +69,7 @@ class SurfaceSearch {
         const Real error = dot<double>(row + 1, local_ + c, k, columns);
         square += error * error;
       }
-      if (!plain) square = score(problem_.gauge, square, row[0]).value();
+      if (!plain) square = score(problem_.objective, square, row[0]).value();
       if (kPlaced) node = select(square > top, i, node);
       top = max(square, top);
     }

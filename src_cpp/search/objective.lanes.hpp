@@ -5,7 +5,7 @@
 
 namespace conftube::CONFTUBE_ISA {
 
-// The gauge's square, with its sign, as a fraction: comparing those needs no division.
+// The objective's square, with its sign, as a fraction: comparing those needs no division.
 struct Score {
   Real top, bottom;
 
@@ -23,31 +23,31 @@ struct Score {
   LANE_INLINE Real value() const { return top / bottom; }
 };
 
-LANE_INLINE Real content_radius(const Gauge& gauge, const Real& t) {
-  const Real u = min(t, gauge.end) * (2 / gauge.end) - 1.0;
-  Real sum = gauge.polynomial[0];
-  for (int i = 1; i < Gauge::kTerms; ++i) sum = sum * u + gauge.polynomial[i];
+LANE_INLINE Real content_radius(const Objective& objective, const Real& t) {
+  const Real u = min(t, objective.end) * (2 / objective.end) - 1.0;
+  Real sum = objective.polynomial[0];
+  for (int i = 1; i < Objective::kTerms; ++i) sum = sum * u + objective.polynomial[i];
   return t + sum;
 }
 
-// Not inlined: it is long, and the other gauges should not pay for it.
-[[gnu::noinline]] inline Score content_score(const Gauge& gauge, const Real& error,
+// Not inlined: it is long, and the other objectives should not pay for it.
+[[gnu::noinline]] inline Score content_score(const Objective& objective, const Real& error,
                                              const Real& length) {
-  const Real top = content_radius(gauge, sqrt(error)),
-             bottom = content_radius(gauge, gauge.slope * sqrt(length));
+  const Real top = content_radius(objective, sqrt(error)),
+             bottom = content_radius(objective, objective.slope * sqrt(length));
   return {top * top, bottom * bottom};
 }
 
 // From the error's square, which keeps its sign on one side, and the direction's.
-LANE_INLINE Score score(const Gauge& gauge, const Real& error, const Real& length) {
-  if (gauge.kind == Gauge::kRatio) return {error, length};
-  if (gauge.kind == Gauge::kContent) return content_score(gauge, error, length);
-  if (gauge.slope == 0) return {error, 1.0};
-  const Real reach = with_sign_of(sqrt(abs(error)), error) + gauge.slope * sqrt(length);
+LANE_INLINE Score score(const Objective& objective, const Real& error, const Real& length) {
+  if (objective.kind == Objective::kRatio) return {error, length};
+  if (objective.kind == Objective::kContent) return content_score(objective, error, length);
+  if (objective.slope == 0) return {error, 1.0};
+  const Real reach = with_sign_of(sqrt(abs(error)), error) + objective.slope * sqrt(length);
   return {reach * abs(reach), 1.0};
 }
 
-// The gauge, and its derivatives in the size s and the length l.
+// The objective, and its derivatives in the size s and the length l.
 struct Jet {
   Real value, s, l, ss, sl, ll;
 
@@ -57,20 +57,20 @@ struct Jet {
   }
 };
 
-inline Jet jet(const Gauge& gauge, const Real& size, const Real& length) {
-  if (gauge.kind == Gauge::kReach)
-    return {size + gauge.slope * length, 1.0, gauge.slope, 0.0, 0.0, 0.0};
-  if (gauge.kind == Gauge::kContent) {
+inline Jet jet(const Objective& objective, const Real& size, const Real& length) {
+  if (objective.kind == Objective::kReach)
+    return {size + objective.slope * length, 1.0, objective.slope, 0.0, 0.0, 0.0};
+  if (objective.kind == Objective::kContent) {
     // Differentiating r's own equation gives r' = tanh(t r).
     const auto along = [&](const Real& t, Real& first, Real& second) {
-      const Real r = content_radius(gauge, t);
+      const Real r = content_radius(objective, t);
       for (int lane = 0; lane < kLanes; ++lane) first[lane] = __builtin_tanh(t[lane] * r[lane]);
       second = (1.0 - first * first) * (r + t * first);
       return r;
     };
     Real s, ss, l, ll;
-    const Real top = along(size, s, ss), inverse = 1.0 / along(gauge.slope * length, l, ll);
-    l *= gauge.slope * inverse, ll *= gauge.slope * gauge.slope * inverse;
+    const Real top = along(size, s, ss), inverse = 1.0 / along(objective.slope * length, l, ll);
+    l *= objective.slope * inverse, ll *= objective.slope * objective.slope * inverse;
     const Real value = top * inverse;
     return {value,        s * inverse,      -value * l,
             ss * inverse, -s * inverse * l, value * (2.0 * l * l - ll)};
@@ -94,7 +94,7 @@ constexpr unsigned kEveryLane = (1u << kLanes) - 1;
 // One draw on one surface, in each lane.
 struct Problem {
   const SurfacePlan* surface;
-  Gauge gauge;
+  Objective objective;
   bool one_sided;
   int columns;
   const Real* errors;  // of each term's vector
