@@ -9,10 +9,10 @@ namespace {
 constexpr double kFar = 1e6;  // a direction so many lengths out is within 1e-6 of its limit
 
 SurfaceSet::Axis axis_on(const std::vector<double>& ends, Index functions) {
-  Stretch stretch{ends.front(), ends.back(), 0, {ends.front()}};
+  Segment segment{ends.front(), ends.back(), 0, {ends.front()}};
   for (std::size_t i = 1; i < ends.size(); ++i)
-    stretch.knots.insert(stretch.knots.end(), {(ends[i - 1] + ends[i]) / 2, ends[i]});
-  return {{stretch}, Matrix(stretch.knots.size(), functions)};
+    segment.knots.insert(segment.knots.end(), {(ends[i - 1] + ends[i]) / 2, ends[i]});
+  return {{segment}, Matrix(segment.knots.size(), functions)};
 }
 
 }  // namespace

@@ -12,8 +12,8 @@ namespace {
 std::optional<std::pair<double, double>> sweep(const Mesh& mesh, const Vector& f) {
   double low = f.minCoeff(), high = f.maxCoeff();
   const double range = high - low;
-  for (Index first = 0; const Stretch& stretch : mesh) {
-    const Index last = first + stretch.knots.size() - 1;
+  for (Index first = 0; const Segment& segment : mesh) {
+    const Index last = first + segment.knots.size() - 1;
     if (first > 0 &&
         std::abs(f(first) - f(first - 1)) > 1e-7 * std::min(range, 1 + std::abs(f(first))))
       return std::nullopt;
@@ -25,8 +25,8 @@ std::optional<std::pair<double, double>> sweep(const Mesh& mesh, const Vector& f
     }
     // A logarithm that still moves where the numbers end goes on for ever.
     for (const auto& [end, inner, value] :
-         {std::tuple{first, first + 1, stretch.low}, {last, last - 1, stretch.high}})
-      if (stretch.sign && last > first && std::abs(std::log10(std::abs(value))) > 299 &&
+         {std::tuple{first, first + 1, segment.low}, {last, last - 1, segment.high}})
+      if (segment.sign && last > first && std::abs(std::log10(std::abs(value))) > 299 &&
           std::abs(f(end) - f(inner)) > 1e-6 * range)
         (f(end) > f(inner) ? high : low) = std::copysign(HUGE_VAL, f(end) - f(inner));
     first = last + 1;

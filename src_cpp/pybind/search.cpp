@@ -30,9 +30,9 @@ py::list tables(py::handle source) {
   for (const SurfaceSet& surface : tabulate(read_chart(source))) {
     for (std::size_t a = axes.size(); a < surface.axes.size(); ++a) {  // the pieces share them
       py::list mesh;
-      for (const Stretch& stretch : surface.axes[a].mesh) {
-        const Vector knots = Eigen::Map<const Vector>(stretch.knots.data(), stretch.knots.size());
-        mesh.append(py::make_tuple(stretch.low, stretch.high, stretch.sign, knots));
+      for (const Segment& segment : surface.axes[a].mesh) {
+        const Vector knots = Eigen::Map<const Vector>(segment.knots.data(), segment.knots.size());
+        mesh.append(py::make_tuple(segment.low, segment.high, segment.sign, knots));
       }
       const SurfaceSet::Axis& axis = surface.axes[a];
       axes.append(py::make_tuple(mesh, axis.functions, axis.first_start, axis.last_start));
@@ -52,11 +52,11 @@ SurfaceSet read_surface(py::handle source) {
     surface.axes.push_back(
         {{}, axis[1].cast<Matrix>(), axis[2].cast<double>(), axis[3].cast<double>()});
     for (const py::handle part : axis[0]) {
-      const auto stretch = part.cast<py::tuple>();
-      const Vector knots = stretch[3].cast<Vector>();
-      surface.axes.back().mesh.push_back({stretch[0].cast<double>(),
-                                          stretch[1].cast<double>(),
-                                          stretch[2].cast<int>(),
+      const auto segment = part.cast<py::tuple>();
+      const Vector knots = segment[3].cast<Vector>();
+      surface.axes.back().mesh.push_back({segment[0].cast<double>(),
+                                          segment[1].cast<double>(),
+                                          segment[2].cast<int>(),
                                           {knots.begin(), knots.end()}});
     }
   }

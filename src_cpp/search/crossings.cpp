@@ -57,13 +57,13 @@ Trace trace(const Chart& chart) {
   Matrix probes = Matrix::Zero(chart.pieces, 2);
   for (Index i = 0; i < chart.pieces; ++i) probes(i, 1) = static_cast<double>(i);
   Trace found;
-  for (const Stretch& stretch : make_mesh(chart, 0, probes)) {
-    if (!found.values.empty() && beside(found.values.back(), 1) < stretch.low) {
-      found.values.push_back(found.values.back() / 2 + stretch.low / 2);  // it may be undefined
+  for (const Segment& segment : make_mesh(chart, 0, probes)) {
+    if (!found.values.empty() && beside(found.values.back(), 1) < segment.low) {
+      found.values.push_back(found.values.back() / 2 + segment.low / 2);  // it may be undefined
       found.joined.push_back(false);
     }
-    for (const double knot : stretch.knots)
-      found.values.push_back(stretch.value(knot)), found.joined.push_back(true);
+    for (const double knot : segment.knots)
+      found.values.push_back(segment.value(knot)), found.joined.push_back(true);
     found.joined.back() = false;
   }
   return found;

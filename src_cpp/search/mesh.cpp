@@ -15,7 +15,7 @@ constexpr double kMostNumbers = 3e7, kMostCells = 2e5;
 constexpr double kLooks[] = {-1, 0, 1, -0.5773502691896258, 0.6180339887498949};
 
 struct Cell {
-  std::size_t stretch;
+  std::size_t segment;
   double left, right;
 
   double at(double u) const { return u == 1 ? right : left + (right - left) * ((u + 1) / 2); }
@@ -81,15 +81,15 @@ bool turns_beyond(const Chart& chart, Index axis, const Matrix& probes, double e
 
 Mesh with_scales(const Chart& chart, Index axis, const Matrix& probes, const Mesh& plain) {
   Mesh mesh;
-  for (Stretch stretch : plain) {
-    const int sign = stretch.low >= 0 ? 1 : stretch.high <= 0 ? -1 : 0;
-    double& near = sign > 0 ? stretch.low : stretch.high;
+  for (Segment segment : plain) {
+    const int sign = segment.low >= 0 ? 1 : segment.high <= 0 ? -1 : 0;
+    double& near = sign > 0 ? segment.low : segment.high;
     if (sign && needs_logarithm(chart, axis, probes, sign, sign * near,
-                                sign * (sign > 0 ? stretch.high : stretch.low))) {
-      stretch.sign = sign;
+                                sign * (sign > 0 ? segment.high : segment.low))) {
+      segment.sign = sign;
       if (near == 0) mesh.push_back({0, 0, 0, {}}), near = sign * kTiny;
     }
-    mesh.push_back(stretch);
+    mesh.push_back(segment);
   }
   const double low = plain.front().low, high = plain.back().high;
   if (std::isinf(chart.axes[axis].low) && low < 0 && turns_beyond(chart, axis, probes, low))
@@ -104,15 +104,15 @@ std::vector<Cell> first_cells(const Chart::Axis& axis, const Mesh& mesh) {
   std::vector<Cell> cells;
   const int least = std::clamp(48 / static_cast<int>(mesh.size()), 2, 16);
   for (std::size_t s = 0; s < mesh.size(); ++s) {
-    const Stretch& stretch = mesh[s];
-    const double low = stretch.parameter(stretch.low), high = stretch.parameter(stretch.high);
-    const double middle = stretch.parameter(std::clamp(axis.middle, stretch.low, stretch.high));
-    std::vector<double> knots = spaced(low, high, middle, stretch.sign ? 4 : axis.spread, least);
+    const Segment& segment = mesh[s];
+    const double low = segment.parameter(segment.low), high = segment.parameter(segment.high);
+    const double middle = segment.parameter(std::clamp(axis.middle, segment.low, segment.high));
+    std::vector<double> knots = spaced(low, high, middle, segment.sign ? 4 : axis.spread, least);
     for (const double hint : axis.hints)
-      if (hint > stretch.low && hint < stretch.high) knots.push_back(stretch.parameter(hint));
+      if (hint > segment.low && hint < segment.high) knots.push_back(segment.parameter(hint));
     std::sort(knots.begin(), knots.end());
     double left = low;
-    const double close = 1e-9 * std::min(high - low, stretch.sign ? 1 : axis.spread);
+    const double close = 1e-9 * std::min(high - low, segment.sign ? 1 : axis.spread);
     for (const double knot : knots)
       if (knot - left > close && high - knot > close) cells.push_back({s, left, knot}), left = knot;
     cells.push_back({s, left, high});
@@ -149,53 +149,53 @@ int parts_needed(const Sample& sample, Index first, Index probes, const Cell& ce
 }
 
 // Splits cells until each will do. One that shrinks to nothing first holds a jump, or the edge of
-// where the formula is defined; the stretch is cut there.
-Mesh refine(const Chart& chart, Index number, const Matrix& probes, const Mesh& stretches) {
+// where the formula is defined; the segment is cut there.
+Mesh refine(const Chart& chart, Index number, const Matrix& probes, const Mesh& segments) {
   const Chart::Axis& axis = chart.axes[number];
   const Index count = probes.rows();
-  std::vector<Cell> open = first_cells(axis, stretches), done;
+  std::vector<Cell> open = first_cells(axis, segments), done;
   while (!open.empty()) {
     const double cells = static_cast<double>(open.size() + done.size());
     if (cells > kMostCells || cells * count * chart.whitener.rows() > kMostNumbers)
       throw TooIntricate{};
     std::vector<double> values;
     for (const Cell& cell : open)
-      for (const double u : kLooks) values.push_back(stretches[cell.stretch].value(cell.at(u)));
+      for (const double u : kLooks) values.push_back(segments[cell.segment].value(cell.at(u)));
     const Sample sample(chart, along(probes, number, values));
     std::vector<Cell> next;
     for (std::size_t i = 0; i < open.size(); ++i) {
       const Cell& cell = open[i];
-      const Stretch& stretch = stretches[cell.stretch];
+      const Segment& segment = segments[cell.segment];
       const Index first = 5 * count * static_cast<Index>(i);
       const int parts = parts_needed(sample, first, count, cell, chart.axes.size() == 1);
-      const double scale = stretch.sign ? 1 : std::min(axis.spread, stretch.high - stretch.low);
+      const double scale = segment.sign ? 1 : std::min(axis.spread, segment.high - segment.low);
       const bool room = cell.right - cell.left >
                         std::max(1e-12 * scale, 2e-14 * std::max(-cell.left, cell.right));
       if (parts == 1) {
         done.push_back(cell);
       } else if (parts == 0) {
-        require(!room || !std::isfinite(axis.high - axis.low) || stretch.sign ||
+        require(!room || !std::isfinite(axis.high - axis.low) || segment.sign ||
                     sample.rows.row(first + count).allFinite(),
                 "The formula is infinite or undefined at ", axis.name, " = ", values[5 * i + 1],
                 ", inside the domain. Narrow its range.");
       } else if (room) {
         for (int j = 0; j < parts; ++j)
           next.push_back(
-              {cell.stretch, cell.at(2.0 * j / parts - 1), cell.at(2.0 * (j + 1) / parts - 1)});
+              {cell.segment, cell.at(2.0 * j / parts - 1), cell.at(2.0 * (j + 1) / parts - 1)});
       } else {  // its ends may hold values of their own
-        for (const double end : {cell.left, cell.right}) next.push_back({cell.stretch, end, end});
+        for (const double end : {cell.left, cell.right}) next.push_back({cell.segment, end, end});
       }
     }
     open.swap(next);
   }
   std::sort(done.begin(), done.end(), [](const Cell& a, const Cell& b) {
-    return std::tie(a.stretch, a.left, a.right) < std::tie(b.stretch, b.left, b.right);
+    return std::tie(a.segment, a.left, a.right) < std::tie(b.segment, b.left, b.right);
   });
   Mesh mesh;
   for (std::size_t i = 0; i < done.size(); ++i) {
     const Cell& cell = done[i];
-    const Stretch& whole = stretches[cell.stretch];
-    if (i == 0 || done[i - 1].stretch != cell.stretch || done[i - 1].right != cell.left)
+    const Segment& whole = segments[cell.segment];
+    if (i == 0 || done[i - 1].segment != cell.segment || done[i - 1].right != cell.left)
       mesh.push_back({whole.value(cell.left), 0, whole.sign, {cell.left}});
     if (cell.left < cell.right)
       mesh.back().knots.insert(mesh.back().knots.end(), {cell.at(0), cell.right});
@@ -206,7 +206,7 @@ Mesh refine(const Chart& chart, Index number, const Matrix& probes, const Mesh& 
 
 }  // namespace
 
-double Stretch::value(double w) const {
+double Segment::value(double w) const {
   if (!sign) return w;
   return w <= parameter(low)    ? low
          : w >= parameter(high) ? high
@@ -217,7 +217,7 @@ double beside(double value, int side) {
   return value == 0 ? side * kTiny : std::nextafter(value, side * HUGE_VAL);
 }
 
-Mesh stretches_of(const Chart::Axis& axis) {
+Mesh segments_of(const Chart::Axis& axis) {
   require(axis.low <= axis.high && axis.low < HUGE_VAL && axis.high > -HUGE_VAL &&
               std::isfinite(axis.middle) && axis.spread > 0 && std::isfinite(axis.spread),
           "The range of ", axis.name, " must run from its lower end to its upper end; got ",
@@ -242,7 +242,7 @@ Mesh stretches_of(const Chart::Axis& axis) {
 }
 
 Mesh make_mesh(const Chart& chart, Index axis, const Matrix& probes) {
-  const Mesh stated = with_scales(chart, axis, probes, stretches_of(chart.axes[axis]));
+  const Mesh stated = with_scales(chart, axis, probes, segments_of(chart.axes[axis]));
   Mesh mesh = refine(chart, axis, probes, stated);
   // Closing in on a jump leaves cells so short that rounding would swamp their curvature.
   if (mesh.size() > stated.size()) mesh = refine(chart, axis, probes, mesh);
@@ -253,8 +253,8 @@ Mesh make_mesh(const Chart& chart, Index axis, const Matrix& probes) {
 
 std::vector<double> values_of(const Mesh& mesh) {
   std::vector<double> values;
-  for (const Stretch& stretch : mesh)
-    for (const double knot : stretch.knots) values.push_back(stretch.value(knot));
+  for (const Segment& segment : mesh)
+    for (const double knot : segment.knots) values.push_back(segment.value(knot));
   return values;
 }
 

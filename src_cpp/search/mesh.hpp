@@ -7,7 +7,7 @@ namespace conftube {
 
 // A part of an axis with no jump in it. Its parameter is the value, or if `sign` is not zero, that
 // sign times the logarithm of the value's size.
-struct Stretch {
+struct Segment {
   double low, high;
   int sign = 0;
   std::vector<double> knots;  // parameters, an odd number: the ends and the middle of each cell
@@ -15,10 +15,10 @@ struct Stretch {
   double parameter(double value) const { return sign ? sign * std::log(sign * value) : value; }
   double value(double parameter) const;
 };
-using Mesh = std::vector<Stretch>;
+using Mesh = std::vector<Segment>;
 
 // The range cut at its breaks, without knots.
-Mesh stretches_of(const Chart::Axis& axis);
+Mesh segments_of(const Chart::Axis& axis);
 
 // `probes` are places, through each of which the axis is followed. Undefined parts are left out.
 Mesh make_mesh(const Chart& chart, Index axis, const Matrix& probes);

@@ -4,7 +4,7 @@
 
 namespace conftube::CONFTUBE_ISA {
 
-// Damped Newton ascent within the stretches that a state lies in. The damping is in the surface's
+// Damped Newton ascent within the segments that a state lies in. The damping is in the surface's
 // own metric, so correlated covariates do not slow it as they slow coordinate ascent.
 class Newton {
  public:
@@ -90,7 +90,7 @@ class Newton {
     for (int i = 0; i < size; ++i) sum[i] += weight * row[i];
   }
 
-  // Finds the trial's cells and its functions with two derivatives. Writes its stretches' ends.
+  // Finds the trial's cells and its functions with two derivatives. Writes its segments' ends.
   void locate(const SurfacePlan& surface, Real* low, Real* high) {
     using Axis = SurfacePlan::Axis;
     const int m = static_cast<int>(surface.axes.size());

@@ -43,7 +43,7 @@ struct SurfacePlan {
   struct Axis {
     int rank, first_function;
     enum { kLeft, kRight, kLow, kHigh, kFirstCell, kLastCell, kValues };
-    Table cells;  // its ends, those of its stretch, and the functions at its three knots
+    Table cells;  // its ends, those of its segment, and the functions at its three knots
     enum { kParameter, kCell, kSquare, kFunctions };
     Table nodes[2];             // coarse and fine; the square serves an additive axis
     std::vector<int> terms;     // that it takes part in

@@ -57,8 +57,8 @@ class Planner {
       }
     axis.cells.width = axis.kValues + 3 * rank;
     std::vector<double>& out = axis.cells.cells;
-    for (Index first = 0; const Stretch& stretch : table.mesh) {
-      const std::vector<double>& knots = stretch.knots;
+    for (Index first = 0; const Segment& segment : table.mesh) {
+      const std::vector<double>& knots = segment.knots;
       const Index step = knots.size() > 1, cells = std::max<Index>(knots.size() / 2, 1);
       const double before = axis.cells.rows();
       for (Index c = 0; c < cells; ++c) {
@@ -151,8 +151,8 @@ class Planner {
   void lay_curve() {
     plan_.meshes.resize(3);
     double first = 0, turned[2] = {0, 0};
-    for (const Stretch& stretch : set_.axes[0].mesh) {
-      const double last = first + stretch.knots.size() - 1;
+    for (const Segment& segment : set_.axes[0].mesh) {
+      const double last = first + segment.knots.size() - 1;
       add_node(on_curve(first), 1, turned);
       for (double spot = first; spot < last; spot += 2)
         divide(spot, spot + 2, measured(on_curve(spot)), 0, turned);
@@ -171,14 +171,14 @@ class Planner {
       const auto at = [&](Index knot) {
         return move(a, static_cast<double>(knot)), measured(direction());
       };
-      for (Index first = 0; const Stretch& stretch : table.mesh) {
+      for (Index first = 0; const Segment& segment : table.mesh) {
         Vector start = at(first), end;
-        for (Index knot = first; knot + 1 < first + static_cast<Index>(stretch.knots.size());
+        for (Index knot = first; knot + 1 < first + static_cast<Index>(segment.knots.size());
              knot += 2) {
           ways[knot] += stride(start, at(knot + 1), end = at(knot + 2)) / kProbes;
           start.swap(end);
         }
-        first += stretch.knots.size();
+        first += segment.knots.size();
       }
     }
     const double first_start = spot_of(table.mesh, table.first_start);
@@ -204,8 +204,8 @@ class Planner {
         if (level == 1) spots_[a].push_back(spot);
       };
       spots_.resize(m_);
-      for (Index first = 0; const Stretch& stretch : table.mesh) {
-        const Index last = first + stretch.knots.size() - 1;
+      for (Index first = 0; const Segment& segment : table.mesh) {
+        const Index last = first + segment.knots.size() - 1;
         double total = 0, least = axis.rank > 1 && table.mesh.size() == 1 ? axis.rank : 1;
         for (Index knot = first; knot < last; knot += 2) total += ways[knot];
         // A function may matter only where no probe lies, so every one gets some nodes.
@@ -219,7 +219,7 @@ class Planner {
         for (Index knot = first; knot < last; gone += ways[knot] + even, knot += 2)
           for (; next < gone + ways[knot] + even && next < (count - 0.5) * step; next += step)
             add(knot + 2 * (next - gone) / (ways[knot] + even));
-        if (level == 1 && &stretch != &table.mesh.back() && last > first) add(last - 0.02, true);
+        if (level == 1 && &segment != &table.mesh.back() && last > first) add(last - 0.02, true);
         add(last);
         first = last + 1;
       }
@@ -236,7 +236,7 @@ class Planner {
       const std::size_t below = static_cast<std::size_t>(at),
                         above = std::min(below + 1, spots.size() - 1);
       const Mesh& mesh = set_.axes[a].mesh;
-      const bool joined = Spot(mesh, spots[below]).stretch == Spot(mesh, spots[above]).stretch;
+      const bool joined = Spot(mesh, spots[below]).segment == Spot(mesh, spots[above]).segment;
       const double share = joined ? at - below : std::round(at - below);
       move(a, spots[below] + share * (spots[above] - spots[below]));
     }
@@ -313,9 +313,9 @@ Vector place_of(const SurfaceSet& surface, const double* state) {
   Vector place(m);
   for (Index a = 0; a < m; ++a) {
     double cell = state[m + a];
-    for (const Stretch& stretch : surface.axes[a].mesh)
-      if ((cell -= std::max<std::size_t>(stretch.knots.size() / 2, 1)) < 0) {
-        place(a) = stretch.value(state[a]);
+    for (const Segment& segment : surface.axes[a].mesh)
+      if ((cell -= std::max<std::size_t>(segment.knots.size() / 2, 1)) < 0) {
+        place(a) = segment.value(state[a]);
         break;
       }
   }

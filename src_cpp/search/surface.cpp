@@ -6,11 +6,11 @@ namespace conftube {
 
 double spot_of(const Mesh& mesh, double value) {
   double before = 0;
-  for (const Stretch& stretch : mesh) {
-    const std::vector<double>& knots = stretch.knots;
-    if (value <= stretch.low) return before;
-    if (value <= stretch.high && knots.size() > 1) {
-      const double w = stretch.parameter(value);
+  for (const Segment& segment : mesh) {
+    const std::vector<double>& knots = segment.knots;
+    if (value <= segment.low) return before;
+    if (value <= segment.high && knots.size() > 1) {
+      const double w = segment.parameter(value);
       const auto above = std::upper_bound(knots.begin() + 1, knots.end() - 1, w);
       const double share = above[0] > above[-1] ? (w - above[-1]) / (above[0] - above[-1]) : 0;
       return before + (above - knots.begin() - 1) + std::clamp(share, 0.0, 1.0);
@@ -20,15 +20,15 @@ double spot_of(const Mesh& mesh, double value) {
   return before - 1;
 }
 
-Spot::Spot(const Mesh& mesh, double spot) : stretch(mesh.data()) {
-  for (; stretch != &mesh.back() && spot >= knot + stretch->knots.size(); ++stretch)
-    knot += stretch->knots.size(), cell += std::max<Index>(stretch->knots.size() / 2, 1);
-  const Index cells = static_cast<Index>(stretch->knots.size() / 2);
-  parameter = stretch->knots[0];
+Spot::Spot(const Mesh& mesh, double spot) : segment(mesh.data()) {
+  for (; segment != &mesh.back() && spot >= knot + segment->knots.size(); ++segment)
+    knot += segment->knots.size(), cell += std::max<Index>(segment->knots.size() / 2, 1);
+  const Index cells = static_cast<Index>(segment->knots.size() / 2);
+  parameter = segment->knots[0];
   if (cells == 0) return;
   const Index within = std::min(static_cast<Index>(spot - knot) / 2, cells - 1);
   knot += 2 * within, cell += within, u = std::min(spot - knot - 1, 1.0);
-  const double left = stretch->knots[2 * within], right = stretch->knots[2 * within + 2];
+  const double left = segment->knots[2 * within], right = segment->knots[2 * within + 2];
   parameter = u == 1 ? right : left + (right - left) * ((u + 1) / 2);
 }
 

@@ -24,7 +24,7 @@ double spot_of(const Mesh& mesh, double value);
 struct Spot {
   Spot(const Mesh& mesh, double spot);
 
-  const Stretch* stretch;
+  const Segment* segment;
   Index knot = 0, cell = 0;  // the cell's first knot, and its number; a lone knot is a cell too
   double parameter, u = -1;
 };

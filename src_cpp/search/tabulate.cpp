@@ -207,7 +207,7 @@ std::vector<SurfaceSet> fit_pieces(const Chart& chart, const std::vector<Basis>&
   return pieces;
 }
 
-// The data, then places at which each stretch is as likely as any other, however short.
+// The data, then places at which each segment is as likely as any other, however short.
 Matrix places_to_check(const Chart& chart, const std::vector<Basis>& bases, Index round) {
   const Index m = static_cast<Index>(bases.size()), marks = chart.landmarks.rows();
   Matrix places(marks + std::max<Index>(m > 1 ? 1200 : 100, 12 * chart.pieces), m + 1);
@@ -218,15 +218,15 @@ Matrix places_to_check(const Chart& chart, const std::vector<Basis>& bases, Inde
       const auto chance = [&](int use) { return scattered(i, (round * m + a) * 3 + use + 1000); };
       if (i < marks) {  // itself, unless that lies outside the mesh
         const double value = chart.landmarks(i, a);
-        const Stretch& near = *Spot(mesh, spot_of(mesh, value)).stretch;
+        const Segment& near = *Spot(mesh, spot_of(mesh, value)).segment;
         places(i, a) = std::clamp(value, near.low, near.high);
         continue;
       }
-      const Stretch& stretch = mesh[static_cast<std::size_t>(chance(0) * mesh.size())];
-      const double along = std::clamp(1.2 * chance(1) - 0.1, 0.0, 1.0) * (stretch.knots.size() - 1);
-      const double *knot = &stretch.knots[static_cast<std::size_t>(along)],
+      const Segment& segment = mesh[static_cast<std::size_t>(chance(0) * mesh.size())];
+      const double along = std::clamp(1.2 * chance(1) - 0.1, 0.0, 1.0) * (segment.knots.size() - 1);
+      const double *knot = &segment.knots[static_cast<std::size_t>(along)],
                    share = along - std::floor(along);
-      places(i, a) = stretch.value(share > 0 ? knot[0] + share * (knot[1] - knot[0]) : knot[0]);
+      places(i, a) = segment.value(share > 0 ? knot[0] + share * (knot[1] - knot[0]) : knot[0]);
     }
   }
   return places;
@@ -271,15 +271,15 @@ std::vector<Index> faults(const Chart& chart, const std::vector<SurfaceSet>& pie
 std::vector<SurfaceSet> tabulate_box(Chart chart) {
   const Index m = static_cast<Index>(chart.axes.size());
   Matrix probes = first_probes(chart);
-  std::size_t stretches = 0;
+  std::size_t segments = 0;
   for (Index round = 0, growing = 0; round < kRounds; ++round) {
     std::vector<Basis> bases;
     std::size_t now = 0;
     for (Index a = 0; a < m; ++a)
       now += bases.emplace_back(find_basis(chart, a, probes)).table.mesh.size();
     // Jumps that move with the probes run across the axes, and no table holds those.
-    if (round > 0 && now > stretches && ++growing > 1) break;
-    stretches = now;
+    if (round > 0 && now > segments && ++growing > 1) break;
+    segments = now;
     std::vector<SurfaceSet> pieces = fit_pieces(chart, bases);
     const Matrix places = places_to_check(chart, bases, round);
     const std::vector<Index> wrong = faults(chart, pieces, places);
