@@ -32,7 +32,7 @@ class Planner {
   }
 
   SurfacePlan finish(int seeds) {
-    for (int a = 0; a < m_; ++a) move(a, first_spot(a, 0));
+    for (int a = 0; a < m_; ++a) move(a, first_position(a, 0));
     typical_ = direction().norm();
     if (m_ == 1) {
       lay_curve();
@@ -73,7 +73,7 @@ class Planner {
     plan_.axes.push_back(std::move(axis));
   }
 
-  double first_spot(int a, Index probe) const {
+  double first_position(int a, Index probe) const {
     if (set_.landmarks.rows() > probe) return set_.landmarks(probe, a);
     return (probe ? scattered(probe, a) : 0.5) * (set_.axes[a].functions.rows() - 1);
   }
@@ -81,9 +81,9 @@ class Planner {
   double* functions(int a) { return state_.data() + 2 * m_ + plan_.axes[a].first_function; }
 
   void move(int a, double at) {
-    const Spot spot(set_.axes[a].mesh, at);
-    state_(a) = spot.parameter, state_(m_ + a) = static_cast<double>(spot.cell);
-    functions_at(set_.axes[a], spot, functions(a));
+    const MeshPosition position(set_.axes[a].mesh, at);
+    state_(a) = position.parameter, state_(m_ + a) = static_cast<double>(position.cell);
+    functions_at(set_.axes[a], position, functions(a));
   }
 
   // Zero where it is lost in rounding.
@@ -120,7 +120,7 @@ class Planner {
     for (Index i = 0; i < x.size(); ++i) mesh.cells.push_back(shrink * x(i));
   }
 
-  Vector on_curve(double spot) { return move(0, spot), direction(); }
+  Vector on_curve(double position) { return move(0, position), direction(); }
 
   // Adds the nodes after `from`, up to `to`.
   void divide(double from, double to, const Vector& start, int depth, double (&turned)[2]) {
@@ -154,8 +154,8 @@ class Planner {
     for (const Segment& segment : set_.axes[0].mesh) {
       const double last = first + segment.knots.size() - 1;
       add_node(on_curve(first), 1, turned);
-      for (double spot = first; spot < last; spot += 2)
-        divide(spot, spot + 2, measured(on_curve(spot)), 0, turned);
+      for (double position = first; position < last; position += 2)
+        divide(position, position + 2, measured(on_curve(position)), 0, turned);
       if (last > first) add_node(on_curve(last), 1, turned);
       first = last + 1;
     }
@@ -167,7 +167,7 @@ class Planner {
     SurfacePlan::Axis& axis = plan_.axes[a];
     std::vector<double> ways(table.functions.rows());  // of the cell that starts at each knot
     for (int probe = 0; probe < kProbes; ++probe) {
-      for (int other = 0; other < m_; ++other) move(other, first_spot(other, probe));
+      for (int other = 0; other < m_; ++other) move(other, first_position(other, probe));
       const auto at = [&](Index knot) {
         return move(a, static_cast<double>(knot)), measured(direction());
       };
@@ -181,13 +181,13 @@ class Planner {
         first += segment.knots.size();
       }
     }
-    const double first_start = spot_of(table.mesh, table.first_start);
-    const double last_start = spot_of(table.mesh, table.last_start);
+    const double first_start = position_of(table.mesh, table.first_start);
+    const double last_start = position_of(table.mesh, table.last_start);
     for (int level = 0; level < 2; ++level) {
       Table& nodes = axis.nodes[level];
       nodes.width = axis.kFunctions + axis.rank;
-      const auto add = [&](double spot, bool always = false) {
-        move(a, spot = std::clamp(spot, first_start, last_start));
+      const auto add = [&](double position, bool always = false) {
+        move(a, position = std::clamp(position, first_start, last_start));
         const double* f = functions(a);
         bool same = !always && nodes.rows() > 0;
         for (int b = 0; b < axis.rank && same; ++b)
@@ -201,9 +201,9 @@ class Planner {
                       plan_.gram[axis.terms[i]][axis.terms[j]];
         nodes.cells.insert(nodes.cells.end(), {state_(a), state_(m_ + a), square});
         nodes.cells.insert(nodes.cells.end(), f, f + axis.rank);
-        if (level == 1) spots_[a].push_back(spot);
+        if (level == 1) positions_[a].push_back(position);
       };
-      spots_.resize(m_);
+      positions_.resize(m_);
       for (Index first = 0; const Segment& segment : table.mesh) {
         const Index last = first + segment.knots.size() - 1;
         double total = 0, least = axis.rank > 1 && table.mesh.size() == 1 ? axis.rank : 1;
@@ -229,16 +229,17 @@ class Planner {
   // Towards the ends of the axes, where the supremum most often lies.
   void move_at_random(Count number) {
     for (int a = 0; a < m_; ++a) {
-      const std::vector<double>& spots = spots_[a];
+      const std::vector<double>& positions = positions_[a];
       const double inner = plan_.axes[a].rank > 1 ? 0.82 : 0.5;  // the share that is not at an end
       const double at =
-          std::clamp((scattered(number, a) - 0.5) / inner + 0.5, 0.0, 1.0) * (spots.size() - 1);
+          std::clamp((scattered(number, a) - 0.5) / inner + 0.5, 0.0, 1.0) * (positions.size() - 1);
       const std::size_t below = static_cast<std::size_t>(at),
-                        above = std::min(below + 1, spots.size() - 1);
+                        above = std::min(below + 1, positions.size() - 1);
       const Mesh& mesh = set_.axes[a].mesh;
-      const bool joined = Spot(mesh, spots[below]).segment == Spot(mesh, spots[above]).segment;
+      const bool joined = MeshPosition(mesh, positions[below]).segment ==
+                          MeshPosition(mesh, positions[above]).segment;
       const double share = joined ? at - below : std::round(at - below);
-      move(a, spots[below] + share * (spots[above] - spots[below]));
+      move(a, positions[below] + share * (positions[above] - positions[below]));
     }
   }
 
@@ -270,7 +271,7 @@ class Planner {
   SurfacePlan plan_;
   Matrix vectors_;  // a column for each term
   Vector sizes_, state_;
-  std::vector<std::vector<double>> spots_;  // of the fine nodes
+  std::vector<std::vector<double>> positions_;  // of the fine nodes
   double typical_ = 0, shortest_ = HUGE_VAL, longest_ = 0;
 };
 

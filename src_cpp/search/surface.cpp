@@ -4,7 +4,7 @@
 
 namespace conftube {
 
-double spot_of(const Mesh& mesh, double value) {
+double position_of(const Mesh& mesh, double value) {
   double before = 0;
   for (const Segment& segment : mesh) {
     const std::vector<double>& knots = segment.knots;
@@ -20,23 +20,23 @@ double spot_of(const Mesh& mesh, double value) {
   return before - 1;
 }
 
-Spot::Spot(const Mesh& mesh, double spot) : segment(mesh.data()) {
-  for (; segment != &mesh.back() && spot >= knot + segment->knots.size(); ++segment)
+MeshPosition::MeshPosition(const Mesh& mesh, double position) : segment(mesh.data()) {
+  for (; segment != &mesh.back() && position >= knot + segment->knots.size(); ++segment)
     knot += segment->knots.size(), cell += std::max<Index>(segment->knots.size() / 2, 1);
   const Index cells = static_cast<Index>(segment->knots.size() / 2);
   parameter = segment->knots[0];
   if (cells == 0) return;
-  const Index within = std::min(static_cast<Index>(spot - knot) / 2, cells - 1);
-  knot += 2 * within, cell += within, u = std::min(spot - knot - 1, 1.0);
+  const Index within = std::min(static_cast<Index>(position - knot) / 2, cells - 1);
+  knot += 2 * within, cell += within, u = std::min(position - knot - 1, 1.0);
   const double left = segment->knots[2 * within], right = segment->knots[2 * within + 2];
   parameter = u == 1 ? right : left + (right - left) * ((u + 1) / 2);
 }
 
-void functions_at(const SurfaceSet::Axis& axis, const Spot& spot, double* out) {
-  const Eigen::Vector3d w = quadratic_weights(spot.u);
+void functions_at(const SurfaceSet::Axis& axis, const MeshPosition& position, double* out) {
+  const Eigen::Vector3d w = quadratic_weights(position.u);
   const Matrix& f = axis.functions;
   for (Index b = 0; b < f.cols(); ++b)
-    out[b] = spot.u == -1 ? f(spot.knot, b) : w.dot(f.col(b).segment<3>(spot.knot));
+    out[b] = position.u == -1 ? f(position.knot, b) : w.dot(f.col(b).segment<3>(position.knot));
 }
 
 Vector products_at(const SurfaceSet& surface, const double* functions) {

@@ -15,14 +15,14 @@ struct SurfaceSet {
   std::vector<Axis> axes;
   Matrix vectors;    // a row for each term
   Matrix picks;      // terms by axes: the function's number from 1, or 0 for none
-  Matrix landmarks;  // spots, one in each row
+  Matrix landmarks;  // positions, one in each row
 };
 
-// A spot on an axis is the number of a knot of its mesh, with a fraction towards the next.
-double spot_of(const Mesh& mesh, double value);
+// A position on an axis is the number of a knot of its mesh, with a fraction towards the next.
+double position_of(const Mesh& mesh, double value);
 
-struct Spot {
-  Spot(const Mesh& mesh, double spot);
+struct MeshPosition {
+  MeshPosition(const Mesh& mesh, double position);
 
   const Segment* segment;
   Index knot = 0, cell = 0;  // the cell's first knot, and its number; a lone knot is a cell too
@@ -30,7 +30,7 @@ struct Spot {
 };
 
 // Writes the values of the axis's functions there.
-void functions_at(const SurfaceSet::Axis& axis, const Spot& spot, double* out);
+void functions_at(const SurfaceSet::Axis& axis, const MeshPosition& position, double* out);
 
 // Each term's product. `functions` holds those of every axis, one axis after another.
 Vector products_at(const SurfaceSet& surface, const double* functions);

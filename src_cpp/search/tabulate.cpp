@@ -167,7 +167,7 @@ std::vector<SurfaceSet> fit_pieces(const Chart& chart, const std::vector<Basis>&
   for (Index a = 0; a < m; ++a) {
     common.axes.push_back(bases[a].table);
     for (Index i = 0; i < common.landmarks.rows(); ++i)
-      common.landmarks(i, a) = spot_of(bases[a].table.mesh, chart.landmarks(i, a));
+      common.landmarks(i, a) = position_of(bases[a].table.mesh, chart.landmarks(i, a));
   }
 
   std::vector<SurfaceSet> pieces;
@@ -218,7 +218,7 @@ Matrix places_to_check(const Chart& chart, const std::vector<Basis>& bases, Inde
       const auto chance = [&](int use) { return scattered(i, (round * m + a) * 3 + use + 1000); };
       if (i < marks) {  // itself, unless that lies outside the mesh
         const double value = chart.landmarks(i, a);
-        const Segment& near = *Spot(mesh, spot_of(mesh, value)).segment;
+        const Segment& near = *MeshPosition(mesh, position_of(mesh, value)).segment;
         places(i, a) = std::clamp(value, near.low, near.high);
         continue;
       }
@@ -252,7 +252,7 @@ std::vector<Index> faults(const Chart& chart, const std::vector<SurfaceSet>& pie
     for (Index a = 0; a < m; ++a) {
       const SurfaceSet::Axis& axis = surface.axes[a];
       functions.resize(functions.size() + axis.functions.cols());
-      functions_at(axis, Spot(axis.mesh, spot_of(axis.mesh, places(i, a))),
+      functions_at(axis, MeshPosition(axis.mesh, position_of(axis.mesh, places(i, a))),
                    functions.data() + functions.size() - axis.functions.cols());
     }
     const Vector products = products_at(surface, functions.data());
