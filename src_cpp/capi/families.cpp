@@ -111,7 +111,7 @@ int conftube_family_supremum(const conftube_family* pointer, const conftube_matr
     const Matrix given = finite(errors, "errors", family.root.cols(), family.stated.responses);
     const double sign = family.options.side == CONFTUBE_UPPER ? -1 : 1;
     present(statistic, "statistic") =
-        find_summit(family.directions(0, false), sign * given, std::nullopt).value;
+        find_maximum(family.directions(0, false), sign * given, std::nullopt).value;
   });
 }
 

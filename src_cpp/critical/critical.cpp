@@ -82,7 +82,7 @@ void find_suprema(const Directions& directions, const double* errors, int respon
            });
 }
 
-Summit find_summit(const Directions& stated, const Matrix& errors, std::optional<double> slope) {
+Maximum find_maximum(const Directions& stated, const Matrix& errors, std::optional<double> slope) {
   const int p = static_cast<int>(errors.cols());
   validate(stated, p);
   require(errors.rows() == stated.dimension + stated.own_noise.size(),
@@ -90,7 +90,7 @@ Summit find_summit(const Directions& stated, const Matrix& errors, std::optional
   const RowMatrix y = errors;
   Directions flat = stated, curved = stated;
   flat.surfaces.clear();
-  Summit best;
+  Maximum best;
   if (!slope && flat.pieces() > 0) {
     Plan plan = make_plan(flat, p);
     plan.effort = kMostEffort - 1;
@@ -105,7 +105,7 @@ Summit find_summit(const Directions& stated, const Matrix& errors, std::optional
   for (std::size_t i = 0; i < curved.surfaces.size(); ++i) {
     plan.surfaces = {plan_surface(curved.surfaces[i], plan.objective)};
     Vector state(plan.surfaces[0].state_size);
-    const double value = kernels().summit(plan, y.data(), p, state.data());
+    const double value = kernels().maximum(plan, y.data(), p, state.data());
     if (!(value > best.value)) continue;
     best = {value, -1, {}};
     if (i < stated.surfaces.size())

@@ -51,7 +51,7 @@ Critical find_critical(const Directions& directions, const Question& question, R
 void find_suprema(const Directions& directions, const double* errors, int responses, Count count,
                   double* out, Run& run);
 
-struct Summit {
+struct Maximum {
   double value = -HUGE_VAL;
   Index surface = -1;  // that holds it, if one does
   Vector place;        // on that surface
@@ -59,7 +59,8 @@ struct Summit {
 
 // The same for one matrix, searched thoroughly. With a slope, it is instead the largest of the
 // error's size plus that many lengths of the direction: how far a band reaches.
-Summit find_summit(const Directions& directions, const Matrix& errors, std::optional<double> slope);
+Maximum find_maximum(const Directions& directions, const Matrix& errors,
+                     std::optional<double> slope);
 
 void require_positive(double constant, double level);
 

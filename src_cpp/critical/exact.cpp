@@ -139,7 +139,7 @@ double bound_on_tail(const Directions& all, int p, double df, double c) {
     ++pieces[std::min(each.vectors.rows(), all.dimension)];
   if (all.constant_width) {
     const Matrix none = Matrix::Zero(all.dimension + all.own_noise.size(), 1);
-    c /= std::hypot(find_summit(all, none, 1).value,
+    c /= std::hypot(find_maximum(all, none, 1).value,
                     all.own_noise.size() ? all.own_noise.maxCoeff() : 0);
   }
   const auto tail = [&](Index k) {

@@ -132,14 +132,14 @@ inline void share_draws(const Plan& plan, const ShareDraws& draws, Count first, 
 }
 
 // For one matrix and a plan of one surface. Writes the state at which it lies.
-inline double summit(const Plan& plan, const double* errors, int columns, double* state) {
+inline double maximum(const Plan& plan, const double* errors, int columns, double* state) {
   SurfaceSearch search(Sizes(plan.surfaces), plan.objective, plan.one_sided, columns);
   Buffer<Real> y(plan.dimension * columns);
   gather(errors, plan.dimension * columns, 1, y);
   Real found[kMostEffort + 1];
   fill(found, plan.effort + 1, -HUGE_VAL);
   search.raise(plan.surfaces[0], y, plan.effort, found, true);
-  scatter(search.summit(), plan.surfaces[0].state_size, state, 0, 1);
+  scatter(search.maximiser(), plan.surfaces[0].state_size, state, 0, 1);
   return with_sign_of(sqrt(abs(found[plan.effort])), found[plan.effort])[0];
 }
 

@@ -96,8 +96,8 @@ void bind_critical(py::module_& module) {
         progress);
     return out;
   });
-  module.def("summit", [](py::handle source, const Matrix& errors, std::optional<double> slope) {
-    const Summit found = find_summit(read_directions(source), errors, slope);
+  module.def("maximum", [](py::handle source, const Matrix& errors, std::optional<double> slope) {
+    const Maximum found = find_maximum(read_directions(source), errors, slope);
     return py::make_tuple(found.value, found.surface, found.place);
   });
   module.def("suprema", [](py::handle source, const Array& errors, int threads) {

@@ -13,12 +13,12 @@ class SurfaceSearch {
         errors_(most.terms * columns),
         state_(most.state),
         leader_(most.state),
-        summit_(most.state),
+        maximiser_(most.state),
         problem_{nullptr, objective, one_sided, columns, errors_},
         ascent_(most, columns),
         newton_(most, columns) {}
 
-  // `best` holds signed squares, one for each effort. With `placed`, summit() is then where the
+  // `best` holds signed squares, one for each effort. With `placed`, maximiser() is then where the
   // last was found.
   void raise(const SurfacePlan& surface, const Real* y, int effort, Real* best,
              bool placed = false) {
@@ -48,12 +48,12 @@ class SurfaceSearch {
     }
     if (curve && placed && surface.states.rows() > 0) {
       begin(node);
-      const Real value = newton_.climb(problem_, summit_, ~Mask(0), noise_);
+      const Real value = newton_.climb(problem_, maximiser_, ~Mask(0), noise_);
       best[effort] = max(value * abs(value), best[effort]);
     }
   }
 
-  const Real* summit() const { return summit_; }
+  const Real* maximiser() const { return maximiser_; }
 
  private:
   template <bool kPlaced>
@@ -82,7 +82,7 @@ class SurfaceSearch {
     for (int term = 0; term < surface.vectors.rows(); ++term)
       combine_rows(surface.vectors[term], local_, surface.vectors.width, columns,
                    errors_ + term * columns);
-    fetch(surface.states, node, 0, surface.state_size, kEveryLane, summit_);
+    fetch(surface.states, node, 0, surface.state_size, kEveryLane, maximiser_);
     starts_ = 0;
   }
 
@@ -95,7 +95,7 @@ class SurfaceSearch {
     const SurfacePlan& surface = *problem_.surface;
     const int number = starts_++, first = surface.kFirstSeeds + (number - 1) * surface.kBatch;
     if (number == 0) {
-      for (int i = 0; i < surface.state_size; ++i) state_[i] = summit_[i];
+      for (int i = 0; i < surface.state_size; ++i) state_[i] = maximiser_[i];
     } else if (first + surface.kBatch <= surface.states.rows()) {
       Real node;
       scan<true>(surface.meshes[0], first, first + surface.kBatch, node);
@@ -128,7 +128,7 @@ class SurfaceSearch {
         keep(~Mask(0), state_, leader_);
       } else {
         if (effort.groups == 1) lead = top;
-        for (int i = 0; i < surface.state_size; ++i) leader_[i] = summit_[i];
+        for (int i = 0; i < surface.state_size; ++i) leader_[i] = maximiser_[i];
         for (int i = 0; i < effort.starts; ++i) {
           next_start();
           ascent_.run(problem_, state_, effort.sweeps, level > 3, starts_);
@@ -150,10 +150,10 @@ class SurfaceSearch {
 
   void offer(const Real& value, Real& top) {
     const Real square = value * abs(value);
-    keep(square > top, leader_, summit_), top = max(square, top);
+    keep(square > top, leader_, maximiser_), top = max(square, top);
   }
 
-  Buffer<Real> local_, errors_, state_, leader_, summit_;
+  Buffer<Real> local_, errors_, state_, leader_, maximiser_;
   Problem problem_;
   Ascent ascent_;
   Newton newton_;

@@ -25,7 +25,7 @@ struct Kernels {
   Count (*project)(const Cone&, const double* points, Count first, Count last, double* out);
   void (*suprema)(const Plan&, const double* errors, int columns, Count first, Count last,
                   double* out);
-  double (*summit)(const Plan&, const double* errors, int columns, double* state);
+  double (*maximum)(const Plan&, const double* errors, int columns, double* state);
   void (*log_ratios)(const Plan&, const RatioDraws&, Count first, Count last, double* out,
                      Count stride);
   void (*rejections)(const Table& mean, double df, const Table& thresholds, Key, Count first,

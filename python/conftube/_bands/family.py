@@ -255,7 +255,7 @@ class Family:
         white = self.estimate.standardized(-errors if self.claim.side == "upper" else errors)
         whitener = self.estimate.whiteners[part]
         if self._is_unrestricted:
-            return _core.summit(self.curves[part][curve], self._padded(white), None)[0]
+            return _core.maximum(self.curves[part][curve], self._padded(white), None)[0]
 
         def height(rows: Array) -> Array:
             found = rows[:, : len(whitener)] @ whitener @ white

@@ -45,12 +45,12 @@ class Geometry:
             box.generators[np.isinf(box.upper - box.lower)].any() for box in directions.boxes
         ):
             return math.inf
-        value, surface, place = _core.summit(directions, errors, slope)
+        value, surface, place = _core.maximum(directions, errors, slope)
         if surface < 0:
             return value
         if domain.ball is not None:
             place = domain.ball.center + _core.from_polar(place) @ domain.ball.axes
-        # Tables only place the summit; its height comes from the rows, as does that of `at`.
+        # Tables only place the maximum; its height comes from the rows, as does that of `at`.
         ends = np.array([domain.view(name) for name in domain.moving]).T
         spreads = [domain.design.variables[name].spread for name in domain.moving]
         nearer = np.clip(
