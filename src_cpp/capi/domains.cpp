@@ -66,40 +66,42 @@ Matrix call(conftube_callback function, void* context, Matrix places, Index colu
   return values;
 }
 
-Chart chart_of(const conftube_curved& curved, const Matrix& root, double noise) {
+CurvedDomain read_curved_domain(const conftube_curved& curved, const Matrix& root, double noise) {
   require(curved.size >= sizeof curved && curved.size <= 4096, "curved.size must be its sizeof.");
   const int m = curved.axis_count;
   require(m >= 1 && m <= 200 && curved.pieces >= 1 && curved.pieces <= 1000000,
           "A curved domain needs 1 to 200 axes, and 1 to a million pieces.");
-  Chart chart;
-  chart.pieces = curved.pieces, chart.landmarks.resize(1, m);
+  CurvedDomain curved_domain;
+  curved_domain.pieces = curved.pieces, curved_domain.landmarks.resize(1, m);
   for (int j = 0; j < m; ++j) {
     const conftube_axis& a = (&present(curved.axes, "axes"))[j];
     require(a.low < a.high && std::isfinite(a.middle) && a.spread > 0 && std::isfinite(a.spread),
             "Axis ", j, " needs low < high, a finite middle and a positive spread.");
-    chart.landmarks(0, j) = std::clamp(a.middle, a.low, a.high);
-    chart.axes.push_back({sentence("axis ", j + 1), a.low, a.high, chart.landmarks(0, j), a.spread,
-                          numbers(a.breaks, a.break_count, "breaks"),
-                          numbers(a.hints, a.hint_count, "hints")});
+    curved_domain.landmarks(0, j) = std::clamp(a.middle, a.low, a.high);
+    curved_domain.axes.push_back(
+        {sentence("axis ", j + 1), a.low, a.high, curved_domain.landmarks(0, j), a.spread,
+         numbers(a.breaks, a.break_count, "breaks"), numbers(a.hints, a.hint_count, "hints")});
   }
-  if (curved.landmarks.rows > 0) chart.landmarks = finite(&curved.landmarks, "landmarks", -1, m);
+  if (curved.landmarks.rows > 0)
+    curved_domain.landmarks = finite(&curved.landmarks, "landmarks", -1, m);
   for (int j = 0; j < m; ++j)
-    chart.landmarks.col(j) =
-        chart.landmarks.col(j).cwiseMax(chart.axes[j].low).cwiseMin(chart.axes[j].high);
+    curved_domain.landmarks.col(j) = curved_domain.landmarks.col(j)
+                                         .cwiseMax(curved_domain.axes[j].low)
+                                         .cwiseMin(curved_domain.axes[j].high);
   if (curved.ellipsoid.rows > 0) {
     require(m <= 3, "A curved ellipsoid has at most 3 axes. Search the box around it instead.");
     const Matrix rows = finite(&curved.ellipsoid, "ellipsoid", m + 1, m);
-    chart.center = rows.row(0).transpose(), chart.frame = rows.bottomRows(m);
+    curved_domain.center = rows.row(0).transpose(), curved_domain.frame = rows.bottomRows(m);
   }
-  chart.whitener = Matrix::Identity(root.rows() + (noise > 0), root.cols() + (noise > 0));
+  curved_domain.whitener = Matrix::Identity(root.rows() + (noise > 0), root.cols() + (noise > 0));
   if (noise > 0)
-    chart.whitener.bottomRows(1).setZero(), chart.whitener.rightCols(1).setZero(),
-        chart.whitener(root.rows(), root.cols()) = 1;
-  chart.whitener.topLeftCorner(root.rows(), root.cols()) = root;
-  chart.rows = [&curved, noise, k = root.rows()](const Matrix& places) {
+    curved_domain.whitener.bottomRows(1).setZero(), curved_domain.whitener.rightCols(1).setZero(),
+        curved_domain.whitener(root.rows(), root.cols()) = 1;
+  curved_domain.whitener.topLeftCorner(root.rows(), root.cols()) = root;
+  curved_domain.rows = [&curved, noise, k = root.rows()](const Matrix& places) {
     return with_noise(call(curved.rows, curved.context, places, k), noise, noise);
   };
-  return chart;
+  return curved_domain;
 }
 
 Directions directions_of(const Matrix& root, const Vector& mean, const conftube_domain* domains,
@@ -149,7 +151,7 @@ Directions directions_of(const Matrix& root, const Vector& mean, const conftube_
       all.points.bottomRows(rows.rows()) = rows;
     }
   }
-  if (curved) all.surfaces = tabulate(chart_of(*curved, root, noise));
+  if (curved) all.surfaces = tabulate(read_curved_domain(*curved, root, noise));
   if (own) all.own_noise.setConstant(all.points.rows(), noise);
   return all;
 }

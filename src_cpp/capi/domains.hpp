@@ -10,7 +10,7 @@ inline double batch_noise(const conftube_options& options) {
 }
 
 // The root is its whitener. A noise is one more coordinate.
-Chart chart_of(const conftube_curved& curved, const Matrix& root, double noise);
+CurvedDomain read_curved_domain(const conftube_curved& curved, const Matrix& root, double noise);
 
 // A box is set about its point nearest to `mean`. With `own_batches`, each of CONFTUBE_POINTS has
 // the noise to itself.

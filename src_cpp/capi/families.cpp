@@ -121,16 +121,18 @@ int conftube_family_where(const conftube_family* pointer, conftube_callback heig
     const Family family(pointer, nullptr);
     const conftube_curved& curved = present(family.stated.curved, "family.curved");
     View out = view(intervals, "intervals", -1, 2);
-    const Chart chart = chart_of(curved, family.root, 1);  // so that a change of length shows
-    require(chart.axes.size() == 1 && chart.pieces == 1, "Intervals need one axis and one piece.");
-    const std::vector<double> mesh = trace(chart).values;
+    const CurvedDomain curved_domain =
+        read_curved_domain(curved, family.root, 1);  // so that a change of length shows
+    require(curved_domain.axes.size() == 1 && curved_domain.pieces == 1,
+            "Intervals need one axis and one piece.");
+    const std::vector<double> mesh = trace(curved_domain).values;
     auto found = positive_intervals(mesh, [&](const std::vector<double>& values) {
       Matrix places = Matrix::Zero(values.size(), 2);
       std::copy(values.begin(), values.end(), places.data());
       const Matrix heights = call(height, context, places, 1);
       return std::vector<double>(heights.data(), heights.data() + heights.size());
     });
-    const Chart::Axis& axis = chart.axes[0];
+    const CurvedDomain::Axis& axis = curved_domain.axes[0];
     const auto reach = [&](double& end, double last,
                            double stated) {  // short of this, the formula ended
       if (end == last && std::abs(last - axis.middle) > 1e3 * axis.spread) end = stated;

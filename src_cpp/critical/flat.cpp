@@ -59,7 +59,7 @@ SurfaceSet as_surface(const BallSet& ball) {
   const Index m = ball.axes.rows();
   SurfaceSet surface{{}, Matrix(m + 1, ball.center.size()), Matrix::Zero(m + 1, m), Matrix(0, m)};
   surface.vectors << ball.center.transpose(), ball.axes;
-  for (Index a = 0; const Chart::Axis& range : polar_axes(m)) {
+  for (Index a = 0; const CurvedDomain::Axis& range : polar_axes(m)) {
     std::vector<double> ends;
     for (int i = 0, count = a ? 400 : 16; i <= count; ++i)
       ends.push_back(range.low + (range.high - range.low) * i / count);

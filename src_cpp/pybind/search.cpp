@@ -4,30 +4,32 @@
 namespace conftube::bindings {
 namespace {
 
-// Reads a conftube._bands.chart.Chart. Its rows come from Python, so the GIL stays held.
-Chart read_chart(py::handle source) {
+// Reads a conftube._search.curved_domain.CurvedDomain. Its rows come from Python, so the GIL stays
+// held.
+CurvedDomain read_curved_domain(py::handle source) {
   using Numbers = std::vector<double>;
-  Chart chart{{},
-              source.attr("pieces").cast<Index>(),
-              [source](const Matrix& places) { return source.attr("rows")(places).cast<Matrix>(); },
-              matrix(source, "whitener"),
-              matrix(source, "uses"),
-              matrix(source, "landmarks"),
-              vector(source, "center"),
-              matrix(source, "frame")};
+  CurvedDomain domain{
+      {},
+      source.attr("pieces").cast<Index>(),
+      [source](const Matrix& places) { return source.attr("rows")(places).cast<Matrix>(); },
+      matrix(source, "whitener"),
+      matrix(source, "uses"),
+      matrix(source, "landmarks"),
+      vector(source, "center"),
+      matrix(source, "frame")};
   for (const py::handle axis : source.attr("axes")) {
     const auto number = [&](const char* name) { return axis.attr(name).cast<double>(); };
-    chart.axes.push_back({axis.attr("name").cast<std::string>(), number("low"), number("high"),
-                          number("middle"), number("spread"), axis.attr("breaks").cast<Numbers>(),
-                          axis.attr("hints").cast<Numbers>()});
+    domain.axes.push_back({axis.attr("name").cast<std::string>(), number("low"), number("high"),
+                           number("middle"), number("spread"), axis.attr("breaks").cast<Numbers>(),
+                           axis.attr("hints").cast<Numbers>()});
   }
-  return chart;
+  return domain;
 }
 
 // As plain data, which can be sent to a worker.
 py::list tables(py::handle source) {
   py::list pieces, axes;
-  for (const SurfaceSet& surface : tabulate(read_chart(source))) {
+  for (const SurfaceSet& surface : tabulate(read_curved_domain(source))) {
     for (std::size_t a = axes.size(); a < surface.axes.size(); ++a) {  // the pieces share them
       py::list mesh;
       for (const Segment& segment : surface.axes[a].mesh) {
@@ -75,7 +77,7 @@ void bind_search(py::module_& module) {
   module.def("tabulate", tables);
   module.def("from_polar", from_polar);
   module.def("trace", [](py::handle source) {
-    const Trace found = trace(read_chart(source));
+    const Trace found = trace(read_curved_domain(source));
     return py::make_tuple(found.values, found.joined);
   });
   module.def("positive_intervals", [](const std::vector<double>& mesh, py::handle heights) {

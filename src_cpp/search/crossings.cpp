@@ -52,12 +52,12 @@ void look_between(double low, double at_low, double high, double at_high,
 
 }  // namespace
 
-Trace trace(const Chart& chart) {
-  require(chart.axes.size() == 1, "A line has one axis.");
-  Matrix probes = Matrix::Zero(chart.pieces, 2);
-  for (Index i = 0; i < chart.pieces; ++i) probes(i, 1) = static_cast<double>(i);
+Trace trace(const CurvedDomain& domain) {
+  require(domain.axes.size() == 1, "A line has one axis.");
+  Matrix probes = Matrix::Zero(domain.pieces, 2);
+  for (Index i = 0; i < domain.pieces; ++i) probes(i, 1) = static_cast<double>(i);
   Trace found;
-  for (const Segment& segment : make_mesh(chart, 0, probes)) {
+  for (const Segment& segment : make_mesh(domain, 0, probes)) {
     if (!found.values.empty() && beside(found.values.back(), 1) < segment.low) {
       found.values.push_back(found.values.back() / 2 + segment.low / 2);  // it may be undefined
       found.joined.push_back(false);

@@ -3,17 +3,17 @@
 
 #include <array>
 
-#include "search/chart.hpp"
+#include "search/curved_domain.hpp"
 
 namespace conftube {
 
-// The mesh of a chart of one axis. `joined` says whether the formula runs on from each value to the
-// next without a jump.
+// The mesh of a domain of one axis. `joined` says whether the formula runs on from each value to
+// the next without a jump.
 struct Trace {
   std::vector<double> values;
   std::vector<bool> joined;
 };
-Trace trace(const Chart& chart);
+Trace trace(const CurvedDomain& domain);
 
 using Heights = std::function<std::vector<double>(const std::vector<double>& values)>;
 

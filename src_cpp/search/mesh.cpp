@@ -50,15 +50,15 @@ double chord(const Sample& sample, Index a, Index b) {
 }
 
 // Does the formula change at every scale towards zero, as a logarithm does?
-bool needs_logarithm(const Chart& chart, Index axis, const Matrix& probes, int sign, double near,
-                     double far) {
-  const double top = 1e-3 * std::min(far, near + chart.axes[axis].spread);
+bool needs_logarithm(const CurvedDomain& domain, Index axis, const Matrix& probes, int sign,
+                     double near, double far) {
+  const double top = 1e-3 * std::min(far, near + domain.axes[axis].spread);
   if (near >= top) return false;
   std::vector<double> values{near, (near + top) / 2, top};
   for (const double w : spaced(std::log(std::max(near, kTiny)), std::log(top), HUGE_VAL, 4, 12))
     values.push_back(std::exp(w));
   for (double& value : values) value *= sign;
-  const Sample sample(chart, along(probes, axis, values));
+  const Sample sample(domain, along(probes, axis, values));
   const Index step = probes.rows();
   for (Index i = 3 * step; i < sample.rows.rows(); ++i) {
     const Index probe = i % step;
@@ -72,19 +72,19 @@ bool needs_logarithm(const Chart& chart, Index axis, const Matrix& probes, int s
 }
 
 // Do the directions still turn past the far end of an infinite range, as a logarithm's do?
-bool turns_beyond(const Chart& chart, Index axis, const Matrix& probes, double end) {
-  const Sample sample(chart, along(probes, axis, {end, end * 1e6, end * 1e30}));
+bool turns_beyond(const CurvedDomain& domain, Index axis, const Matrix& probes, double end) {
+  const Sample sample(domain, along(probes, axis, {end, end * 1e6, end * 1e30}));
   for (Index i = probes.rows(); i < sample.rows.rows(); ++i)
     if (const Index j = i % probes.rows(); chord(sample, i, j) > 1e-5) return true;
   return false;
 }
 
-Mesh with_scales(const Chart& chart, Index axis, const Matrix& probes, const Mesh& plain) {
+Mesh with_scales(const CurvedDomain& domain, Index axis, const Matrix& probes, const Mesh& plain) {
   Mesh mesh;
   for (Segment segment : plain) {
     const int sign = segment.low >= 0 ? 1 : segment.high <= 0 ? -1 : 0;
     double& near = sign > 0 ? segment.low : segment.high;
-    if (sign && needs_logarithm(chart, axis, probes, sign, sign * near,
+    if (sign && needs_logarithm(domain, axis, probes, sign, sign * near,
                                 sign * (sign > 0 ? segment.high : segment.low))) {
       segment.sign = sign;
       if (near == 0) mesh.push_back({0, 0, 0, {}}), near = sign * kTiny;
@@ -92,15 +92,15 @@ Mesh with_scales(const Chart& chart, Index axis, const Matrix& probes, const Mes
     mesh.push_back(segment);
   }
   const double low = plain.front().low, high = plain.back().high;
-  if (std::isinf(chart.axes[axis].low) && low < 0 && turns_beyond(chart, axis, probes, low))
+  if (std::isinf(domain.axes[axis].low) && low < 0 && turns_beyond(domain, axis, probes, low))
     mesh.push_back({-1 / kTiny, beside(low, -1), -1, {}});
-  if (std::isinf(chart.axes[axis].high) && high > 0 && turns_beyond(chart, axis, probes, high))
+  if (std::isinf(domain.axes[axis].high) && high > 0 && turns_beyond(domain, axis, probes, high))
     mesh.push_back({beside(high, 1), 1 / kTiny, 1, {}});
   std::sort(mesh.begin(), mesh.end(), [](auto& a, auto& b) { return a.low < b.low; });
   return mesh;
 }
 
-std::vector<Cell> first_cells(const Chart::Axis& axis, const Mesh& mesh) {
+std::vector<Cell> first_cells(const CurvedDomain::Axis& axis, const Mesh& mesh) {
   std::vector<Cell> cells;
   const int least = std::clamp(48 / static_cast<int>(mesh.size()), 2, 16);
   for (std::size_t s = 0; s < mesh.size(); ++s) {
@@ -150,24 +150,24 @@ int parts_needed(const Sample& sample, Index first, Index probes, const Cell& ce
 
 // Splits cells until each will do. One that shrinks to nothing first holds a jump, or the edge of
 // where the formula is defined; the segment is cut there.
-Mesh refine(const Chart& chart, Index number, const Matrix& probes, const Mesh& segments) {
-  const Chart::Axis& axis = chart.axes[number];
+Mesh refine(const CurvedDomain& domain, Index number, const Matrix& probes, const Mesh& segments) {
+  const CurvedDomain::Axis& axis = domain.axes[number];
   const Index count = probes.rows();
   std::vector<Cell> open = first_cells(axis, segments), done;
   while (!open.empty()) {
     const double cells = static_cast<double>(open.size() + done.size());
-    if (cells > kMostCells || cells * count * chart.whitener.rows() > kMostNumbers)
+    if (cells > kMostCells || cells * count * domain.whitener.rows() > kMostNumbers)
       throw TooIntricate{};
     std::vector<double> values;
     for (const Cell& cell : open)
       for (const double u : kLooks) values.push_back(segments[cell.segment].value(cell.at(u)));
-    const Sample sample(chart, along(probes, number, values));
+    const Sample sample(domain, along(probes, number, values));
     std::vector<Cell> next;
     for (std::size_t i = 0; i < open.size(); ++i) {
       const Cell& cell = open[i];
       const Segment& segment = segments[cell.segment];
       const Index first = 5 * count * static_cast<Index>(i);
-      const int parts = parts_needed(sample, first, count, cell, chart.axes.size() == 1);
+      const int parts = parts_needed(sample, first, count, cell, domain.axes.size() == 1);
       const double scale = segment.sign ? 1 : std::min(axis.spread, segment.high - segment.low);
       const bool room = cell.right - cell.left >
                         std::max(1e-12 * scale, 2e-14 * std::max(-cell.left, cell.right));
@@ -217,13 +217,13 @@ double beside(double value, int side) {
   return value == 0 ? side * kTiny : std::nextafter(value, side * HUGE_VAL);
 }
 
-Mesh segments_of(const Chart::Axis& axis) {
+Mesh segments_of(const CurvedDomain::Axis& axis) {
   require(axis.low <= axis.high && axis.low < HUGE_VAL && axis.high > -HUGE_VAL &&
               std::isfinite(axis.middle) && axis.spread > 0 && std::isfinite(axis.spread),
           "The range of ", axis.name, " must run from its lower end to its upper end; got ",
           axis.low, " to ", axis.high, ".");
   const double middle = std::clamp(axis.middle, axis.low, axis.high);
-  const double reach = Chart::kFar * axis.spread;
+  const double reach = CurvedDomain::kFar * axis.spread;
   double low = std::isinf(axis.low) ? middle - reach : axis.low;
   const double high = std::isinf(axis.high) ? middle + reach : axis.high;
   std::vector<double> breaks;
@@ -241,12 +241,12 @@ Mesh segments_of(const Chart::Axis& axis) {
   return mesh;
 }
 
-Mesh make_mesh(const Chart& chart, Index axis, const Matrix& probes) {
-  const Mesh stated = with_scales(chart, axis, probes, segments_of(chart.axes[axis]));
-  Mesh mesh = refine(chart, axis, probes, stated);
+Mesh make_mesh(const CurvedDomain& domain, Index axis, const Matrix& probes) {
+  const Mesh stated = with_scales(domain, axis, probes, segments_of(domain.axes[axis]));
+  Mesh mesh = refine(domain, axis, probes, stated);
   // Closing in on a jump leaves cells so short that rounding would swamp their curvature.
-  if (mesh.size() > stated.size()) mesh = refine(chart, axis, probes, mesh);
-  require(!mesh.empty(), "The formula is infinite or undefined at every ", chart.axes[axis].name,
+  if (mesh.size() > stated.size()) mesh = refine(domain, axis, probes, mesh);
+  require(!mesh.empty(), "The formula is infinite or undefined at every ", domain.axes[axis].name,
           " in the domain.");
   return mesh;
 }

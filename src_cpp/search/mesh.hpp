@@ -1,7 +1,7 @@
 // Values of one axis, so close that quadratics through each three follow the directions.
 #pragma once
 
-#include "search/chart.hpp"
+#include "search/curved_domain.hpp"
 
 namespace conftube {
 
@@ -18,10 +18,10 @@ struct Segment {
 using Mesh = std::vector<Segment>;
 
 // The range cut at its breaks, without knots.
-Mesh segments_of(const Chart::Axis& axis);
+Mesh segments_of(const CurvedDomain::Axis& axis);
 
 // `probes` are places, through each of which the axis is followed. Undefined parts are left out.
-Mesh make_mesh(const Chart& chart, Index axis, const Matrix& probes);
+Mesh make_mesh(const CurvedDomain& domain, Index axis, const Matrix& probes);
 
 std::vector<double> values_of(const Mesh& mesh);
 

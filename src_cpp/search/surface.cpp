@@ -51,7 +51,7 @@ Vector products_at(const SurfaceSet& surface, const double* functions) {
 void start_within_turns(SurfaceSet& surface) {
   for (std::size_t a = 1; a < surface.axes.size(); ++a) {
     SurfaceSet::Axis& axis = surface.axes[a];
-    axis.first_start = 0, axis.last_start = axis.mesh.back().high - Chart::kOverlap;
+    axis.first_start = 0, axis.last_start = axis.mesh.back().high - CurvedDomain::kOverlap;
   }
 }
 

@@ -39,8 +39,8 @@ Vector products_at(const SurfaceSet& surface, const double* functions);
 // stick.
 void start_within_turns(SurfaceSet& surface);
 
-// The tables of each piece of a chart, checked against its rows at places that did not make them.
+// The tables of each piece of a domain, checked against its rows at places that did not make them.
 // An ellipsoid's are in polar coordinates. Throws TooIntricate.
-std::vector<SurfaceSet> tabulate(const Chart& chart);
+std::vector<SurfaceSet> tabulate(const CurvedDomain& domain);
 
 }  // namespace conftube

@@ -21,30 +21,30 @@ struct Basis {
   std::vector<bool> varies;  // for each column, whether it changed along the axis at any probe
 };
 
-Matrix first_probes(const Chart& chart) {
-  const Index m = static_cast<Index>(chart.axes.size());
-  const Index count = std::min(kMostProbes / 2, std::max<Index>(chart.pieces, m > 1 ? 8 : 1));
+Matrix first_probes(const CurvedDomain& domain) {
+  const Index m = static_cast<Index>(domain.axes.size());
+  const Index count = std::min(kMostProbes / 2, std::max<Index>(domain.pieces, m > 1 ? 8 : 1));
   Matrix probes(count, m + 1);
   for (Index a = 0; a < m; ++a) {
-    const Chart::Axis& axis = chart.axes[a];
+    const CurvedDomain::Axis& axis = domain.axes[a];
     const double middle = std::clamp(axis.middle, axis.low, axis.high);
     const double low = std::isinf(axis.low) ? middle - axis.spread : axis.low;
     const double high = std::isinf(axis.high) ? middle + axis.spread : axis.high;
     for (Index i = 0; i < count; ++i) {
-      const Index marks = chart.landmarks.rows();
+      const Index marks = domain.landmarks.rows();
       probes(i, a) = i == 0           ? middle
-                     : i % 2 && marks ? std::clamp(chart.landmarks(i * 7919 % marks, a), low, high)
+                     : i % 2 && marks ? std::clamp(domain.landmarks(i * 7919 % marks, a), low, high)
                                       : low + (high - low) * scattered(i, a);
     }
   }
-  for (Index i = 0; i < count; ++i) probes(i, m) = static_cast<double>(i * chart.pieces / count);
+  for (Index i = 0; i < count; ++i) probes(i, m) = static_cast<double>(i * domain.pieces / count);
   return probes;
 }
 
-Basis find_basis(const Chart& chart, Index axis, const Matrix& probes) {
-  Basis basis{{make_mesh(chart, axis, probes), {}}, {}, {}, {}};
+Basis find_basis(const CurvedDomain& domain, Index axis, const Matrix& probes) {
+  Basis basis{{make_mesh(domain, axis, probes), {}}, {}, {}, {}};
   basis.values = values_of(basis.table.mesh);
-  const Sample sample(chart, along(probes, axis, basis.values));
+  const Sample sample(domain, along(probes, axis, basis.values));
   const Index knots = static_cast<Index>(basis.values.size()), count = probes.rows();
   using Lines = Eigen::Map<const RowMatrix>;  // knots by probes
   const Matrix allowed = kNew * Lines(sample.lengths.data(), knots, count).array() +
@@ -57,7 +57,7 @@ Basis find_basis(const Chart& chart, Index axis, const Matrix& probes) {
   std::vector<Vector> functions;
   basis.varies.resize(sample.rows.cols());
   for (Index j = 0; j < sample.rows.cols(); ++j) {
-    if (chart.uses.size() > 0 && chart.uses(j, axis) == 0) continue;
+    if (domain.uses.size() > 0 && domain.uses(j, axis) == 0) continue;
     Matrix rest = Lines(sample.rows.col(j).data(), knots, count), sizes = rest.cwiseAbs();
     basis.varies[j] = (rest.array() != rest.row(0).replicate(knots, 1).array()).any();
     const auto take_out = [&](const Vector& function, Index pivot) {
@@ -70,7 +70,7 @@ Basis find_basis(const Chart& chart, Index axis, const Matrix& probes) {
       if (!rest.col(i).allFinite()) rest.col(i).setZero();
     take_out(Vector::Ones(knots), basis.pivots[0]);
     for (std::size_t b = 0; b < functions.size(); ++b) take_out(functions[b], basis.pivots[b + 1]);
-    for (const double weight = chart.whitener.row(j).norm();;) {
+    for (const double weight = domain.whitener.row(j).norm();;) {
       Index knot = 0, probe = -1;
       double most = 1;
       for (Index i = 0; i < count; ++i)
@@ -126,19 +126,20 @@ struct Group {
   }
 };
 
-std::vector<Group> groups_of(const Chart& chart, const std::vector<Basis>& bases) {
+std::vector<Group> groups_of(const CurvedDomain& domain, const std::vector<Basis>& bases) {
   // If the caller does not say which axes a column uses, all count. Where that grid is too large,
   // the probes say instead; but not with breaks, since probes and checks may both miss a step.
   double whole = 1;
   for (const Basis& basis : bases) whole *= static_cast<double>(basis.pivots.size());
-  const bool probed =
-      whole > kMostGrid && std::all_of(chart.axes.begin(), chart.axes.end(),
-                                       [](const Chart::Axis& axis) { return axis.breaks.empty(); });
+  const bool probed = whole > kMostGrid && std::all_of(domain.axes.begin(), domain.axes.end(),
+                                                       [](const CurvedDomain::Axis& axis) {
+                                                         return axis.breaks.empty();
+                                                       });
   std::map<std::vector<Index>, std::vector<Index>> sorted;
-  for (Index j = 0; j < chart.whitener.rows(); ++j) {
+  for (Index j = 0; j < domain.whitener.rows(); ++j) {
     std::vector<Index> axes;
     for (Index a = 0; a < static_cast<Index>(bases.size()); ++a)
-      if (chart.uses.size() > 0 ? chart.uses(j, a) != 0 : !probed || bases[a].varies[j])
+      if (domain.uses.size() > 0 ? domain.uses(j, a) != 0 : !probed || bases[a].varies[j])
         axes.push_back(a);
     sorted[axes].push_back(j);
   }
@@ -152,9 +153,9 @@ std::vector<Group> groups_of(const Chart& chart, const std::vector<Basis>& bases
   return groups;
 }
 
-std::vector<SurfaceSet> fit_pieces(const Chart& chart, const std::vector<Basis>& bases) {
-  const Index m = static_cast<Index>(bases.size()), k = chart.whitener.rows();
-  const std::vector<Group> groups = groups_of(chart, bases);
+std::vector<SurfaceSet> fit_pieces(const CurvedDomain& domain, const std::vector<Basis>& bases) {
+  const Index m = static_cast<Index>(bases.size()), k = domain.whitener.rows();
+  const std::vector<Group> groups = groups_of(domain, bases);
   Matrix grid(groups.back().first + groups.back().size, m + 1);
   for (const Group& group : groups)
     for (Index node = 0; node < group.size; ++node) {
@@ -163,23 +164,23 @@ std::vector<SurfaceSet> fit_pieces(const Chart& chart, const std::vector<Basis>&
         grid(group.first + node, a) = bases[a].values[bases[a].pivots[picks[a]]];
     }
   SurfaceSet common;
-  common.landmarks.resize(std::min<Index>(chart.landmarks.rows(), 128), m);
+  common.landmarks.resize(std::min<Index>(domain.landmarks.rows(), 128), m);
   for (Index a = 0; a < m; ++a) {
     common.axes.push_back(bases[a].table);
     for (Index i = 0; i < common.landmarks.rows(); ++i)
-      common.landmarks(i, a) = position_of(bases[a].table.mesh, chart.landmarks(i, a));
+      common.landmarks(i, a) = position_of(bases[a].table.mesh, domain.landmarks(i, a));
   }
 
   std::vector<SurfaceSet> pieces;
   const Index nodes = grid.rows(), batch = std::max<Index>(1, 2000000 / (nodes * k));
-  for (Index first = 0; first < chart.pieces; first += batch) {
-    const Index count = std::min(batch, chart.pieces - first);
+  for (Index first = 0; first < domain.pieces; first += batch) {
+    const Index count = std::min(batch, domain.pieces - first);
     Matrix places = grid.replicate(count, 1);
     for (Index i = 0; i < places.rows(); ++i) places(i, m) = static_cast<double>(first + i / nodes);
-    Matrix rows = Sample(chart, places).rows;
+    Matrix rows = Sample(domain, places).rows;
     for (Index piece = 0; piece < count; ++piece) {
       std::map<std::vector<Index>, Vector> terms;
-      terms[std::vector<Index>(m)].setZero(chart.whitener.cols());
+      terms[std::vector<Index>(m)].setZero(domain.whitener.cols());
       for (const Group& group : groups)
         for (const Index j : group.columns) {
           double* weights = &rows(piece * nodes + group.first, j);
@@ -189,14 +190,14 @@ std::vector<SurfaceSet> fit_pieces(const Chart& chart, const std::vector<Basis>&
             std::vector<Index> picks = group.picks(bases, node);
             std::reverse(picks.begin(), picks.end());  // so that the first axis comes first
             Vector& vector =
-                terms.try_emplace(picks, Vector::Zero(chart.whitener.cols())).first->second;
-            vector += weights[node] * chart.whitener.row(j).transpose();
+                terms.try_emplace(picks, Vector::Zero(domain.whitener.cols())).first->second;
+            vector += weights[node] * domain.whitener.row(j).transpose();
           }
         }
       const Index size = static_cast<Index>(terms.size());
       if (size > kMostTerms) throw TooIntricate{};
       SurfaceSet& surface = pieces.emplace_back(common);
-      surface.vectors.resize(size, chart.whitener.cols()), surface.picks.resize(size, m);
+      surface.vectors.resize(size, domain.whitener.cols()), surface.picks.resize(size, m);
       for (Index term = 0; const auto& [picks, vector] : terms) {
         for (Index a = 0; a < m; ++a)
           surface.picks(term, a) = static_cast<double>(picks[m - 1 - a]);
@@ -208,16 +209,16 @@ std::vector<SurfaceSet> fit_pieces(const Chart& chart, const std::vector<Basis>&
 }
 
 // The data, then places at which each segment is as likely as any other, however short.
-Matrix places_to_check(const Chart& chart, const std::vector<Basis>& bases, Index round) {
-  const Index m = static_cast<Index>(bases.size()), marks = chart.landmarks.rows();
-  Matrix places(marks + std::max<Index>(m > 1 ? 1200 : 100, 12 * chart.pieces), m + 1);
+Matrix places_to_check(const CurvedDomain& domain, const std::vector<Basis>& bases, Index round) {
+  const Index m = static_cast<Index>(bases.size()), marks = domain.landmarks.rows();
+  Matrix places(marks + std::max<Index>(m > 1 ? 1200 : 100, 12 * domain.pieces), m + 1);
   for (Index i = 0; i < places.rows(); ++i) {
-    places(i, m) = static_cast<double>(i % chart.pieces);
+    places(i, m) = static_cast<double>(i % domain.pieces);
     for (Index a = 0; a < m; ++a) {
       const Mesh& mesh = bases[a].table.mesh;
       const auto chance = [&](int use) { return scattered(i, (round * m + a) * 3 + use + 1000); };
       if (i < marks) {  // itself, unless that lies outside the mesh
-        const double value = chart.landmarks(i, a);
+        const double value = domain.landmarks(i, a);
         const Segment& near = *MeshPosition(mesh, position_of(mesh, value)).segment;
         places(i, a) = std::clamp(value, near.low, near.high);
         continue;
@@ -233,12 +234,12 @@ Matrix places_to_check(const Chart& chart, const std::vector<Basis>& bases, Inde
 }
 
 // The places at which the tables are wrong, the worst first.
-std::vector<Index> faults(const Chart& chart, const std::vector<SurfaceSet>& pieces,
+std::vector<Index> faults(const CurvedDomain& domain, const std::vector<SurfaceSet>& pieces,
                           const Matrix& places) {
-  const Sample sample(chart, places);
+  const Sample sample(domain, places);
   const Index m = places.cols() - 1;
   bool bounded = true;
-  for (const Chart::Axis& axis : chart.axes) bounded &= std::isfinite(axis.high - axis.low);
+  for (const CurvedDomain::Axis& axis : domain.axes) bounded &= std::isfinite(axis.high - axis.low);
   std::vector<std::pair<double, Index>> wrong;
   std::vector<double> functions;
   for (Index i = 0; i < places.rows(); ++i) {
@@ -268,28 +269,28 @@ std::vector<Index> faults(const Chart& chart, const std::vector<SurfaceSet>& pie
   return order;
 }
 
-std::vector<SurfaceSet> tabulate_box(Chart chart) {
-  const Index m = static_cast<Index>(chart.axes.size());
-  Matrix probes = first_probes(chart);
+std::vector<SurfaceSet> tabulate_box(CurvedDomain domain) {
+  const Index m = static_cast<Index>(domain.axes.size());
+  Matrix probes = first_probes(domain);
   std::size_t segments = 0;
   for (Index round = 0, growing = 0; round < kRounds; ++round) {
     std::vector<Basis> bases;
     std::size_t now = 0;
     for (Index a = 0; a < m; ++a)
-      now += bases.emplace_back(find_basis(chart, a, probes)).table.mesh.size();
+      now += bases.emplace_back(find_basis(domain, a, probes)).table.mesh.size();
     // Jumps that move with the probes run across the axes, and no table holds those.
     if (round > 0 && now > segments && ++growing > 1) break;
     segments = now;
-    std::vector<SurfaceSet> pieces = fit_pieces(chart, bases);
-    const Matrix places = places_to_check(chart, bases, round);
-    const std::vector<Index> wrong = faults(chart, pieces, places);
+    std::vector<SurfaceSet> pieces = fit_pieces(domain, bases);
+    const Matrix places = places_to_check(domain, bases, round);
+    const std::vector<Index> wrong = faults(domain, pieces, places);
     if (wrong.empty()) return pieces;
     const std::size_t added = std::min<std::size_t>(wrong.size(), 10);
     for (std::size_t i = 0; i < added; ++i) {
       const Index place = wrong[i * wrong.size() / added];
       probes.conservativeResize(probes.rows() + 1, Eigen::NoChange);
       probes.bottomRows(1) = places.row(place);
-      for (Index a = 0; a < m; ++a) chart.axes[a].hints.push_back(places(place, a));
+      for (Index a = 0; a < m; ++a) domain.axes[a].hints.push_back(places(place, a));
     }
   }
   throw TooIntricate{};
@@ -297,17 +298,17 @@ std::vector<SurfaceSet> tabulate_box(Chart chart) {
 
 }  // namespace
 
-std::vector<SurfaceSet> tabulate(const Chart& chart) {
-  const Index m = static_cast<Index>(chart.axes.size());
-  require(m > 0 && chart.pieces > 0, "A curved domain needs at least one range and one piece.");
-  require((chart.uses.size() == 0 ||
-           (chart.uses.rows() == chart.whitener.rows() && chart.uses.cols() == m)) &&
-              (chart.landmarks.rows() == 0 || chart.landmarks.cols() == m) &&
-              (chart.center.size() == 0 ||
-               (chart.center.size() == m && chart.frame.rows() == m && chart.frame.cols() == m)),
+std::vector<SurfaceSet> tabulate(const CurvedDomain& domain) {
+  const Index m = static_cast<Index>(domain.axes.size());
+  require(m > 0 && domain.pieces > 0, "A curved domain needs at least one range and one piece.");
+  require((domain.uses.size() == 0 ||
+           (domain.uses.rows() == domain.whitener.rows() && domain.uses.cols() == m)) &&
+              (domain.landmarks.rows() == 0 || domain.landmarks.cols() == m) &&
+              (domain.center.size() == 0 ||
+               (domain.center.size() == m && domain.frame.rows() == m && domain.frame.cols() == m)),
           "The parts of a curved domain do not agree on its ", m, " covariates.");
-  if (chart.center.size() == 0) return tabulate_box(chart);
-  std::vector<SurfaceSet> pieces = tabulate_box(in_polar(chart));
+  if (domain.center.size() == 0) return tabulate_box(domain);
+  std::vector<SurfaceSet> pieces = tabulate_box(in_polar(domain));
   for (SurfaceSet& surface : pieces) start_within_turns(surface);
   return pieces;
 }

@@ -11,7 +11,7 @@ from conftube._domains.domain import Domain
 from conftube._errors import InputError
 from conftube._model.variables import Values
 from conftube._quantities.quantity import Quantity
-from conftube._search.chart import Pieces, make_chart
+from conftube._search.curved_domain import Pieces, make_curved_domain
 from conftube._support.checks import Array
 from conftube._support.text import listed
 
@@ -46,7 +46,7 @@ class Line:
             self.domain = replace(domain, ranges={**domain.ranges, name: ends})
             self._pieces = Pieces(quantity, self.domain)
             try:
-                mesh, joined = _core.trace(make_chart(self._pieces, whitener, data, True))
+                mesh, joined = _core.trace(make_curved_domain(self._pieces, whitener, data, True))
             except _core.TooIntricate:
                 self.partial = True
                 continue

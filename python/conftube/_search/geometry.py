@@ -13,7 +13,7 @@ from conftube._errors import InputError
 from conftube._model.points import NewPoints
 from conftube._model.variables import Values
 from conftube._quantities.quantity import Quantity
-from conftube._search.chart import Pieces, make_chart, switches_in
+from conftube._search.curved_domain import Pieces, make_curved_domain, switches_in
 from conftube._search.directions import BallSet, BoxSet, Directions, SurfaceSet
 from conftube._support.checks import Array
 
@@ -175,13 +175,14 @@ def _curved(
 
     def tabulated(**changes: Any) -> list[Directions]:
         tables = [
-            SurfaceSet(*each) for each in _core.tabulate(replace(chart, rows=checked, **changes))
+            SurfaceSet(*each)
+            for each in _core.tabulate(replace(curved_domain, rows=checked, **changes))
         ]
         starts = range(0, pieces.count, pieces.each)
         return [Directions(none, surfaces=tables[i : i + pieces.each]) for i in starts]
 
     try:
-        chart = make_chart(pieces, whitener, data)
+        curved_domain = make_curved_domain(pieces, whitener, data)
         if ball is None:
             return Geometry(pieces, data, tabulated())
         # In polar coordinates a jump or a kink would run across the axes.
@@ -191,7 +192,9 @@ def _curved(
             if s.kind != "edge"
             for name in s.variables
         }
-        if len(chart.axes) <= 3 and not any(a.breaks and a.name in rough for a in chart.axes):
+        if len(curved_domain.axes) <= 3 and not any(
+            a.breaks and a.name in rough for a in curved_domain.axes
+        ):
             try:
                 return Geometry(pieces, data, tabulated(center=ball.center, frame=ball.axes))
             except _core.TooIntricate:

@@ -7,7 +7,7 @@ from conftube._domains.domain import Domain
 from conftube._errors import InputError
 from conftube._model.smoothness import switches
 from conftube._quantities.quantity import Quantity
-from conftube._search.chart import Axis, find_breaks
+from conftube._search.curved_domain import Axis, find_breaks
 
 
 def require_no_jump(mean: Quantity, domain: Domain, name: str) -> None:

@@ -1,4 +1,4 @@
-"""A curved domain, as the core's search takes it. src_cpp/search/chart.hpp defines each field."""
+"""A curved domain, as the core's search takes it. src_cpp/search/curved_domain.hpp defines each field."""
 
 import itertools
 import math
@@ -43,7 +43,7 @@ class Axis:
 
 
 @dataclass
-class Chart:
+class CurvedDomain:
     axes: list[Axis]
     pieces: int
     rows: Callable[[Array], Array]
@@ -76,7 +76,9 @@ class Pieces:
         )
 
 
-def make_chart(pieces: Pieces, whitener: Array, data: Values, every_value: bool = False) -> Chart:
+def make_curved_domain(
+    pieces: Pieces, whitener: Array, data: Values, every_value: bool = False
+) -> CurvedDomain:
     """Of the ranges alone, also where they enclose an ellipsoid. `data` gives the landmarks."""
     domain, uses = pieces.domain, pieces.quantity.uses
     names, variables = domain.moving, domain.design.variables
@@ -99,7 +101,7 @@ def make_chart(pieces: Pieces, whitener: Array, data: Values, every_value: bool 
         axes.append(axis)
     count = len(data[names[0]])
     chosen = np.random.default_rng(0).permutation(count)[:_MOST_LANDMARKS]
-    chart = Chart(
+    curved_domain = CurvedDomain(
         axes,
         pieces.count,
         pieces.rows,
@@ -107,8 +109,8 @@ def make_chart(pieces: Pieces, whitener: Array, data: Values, every_value: bool 
         np.array([[name in (each or ()) for name in names] for each in uses], dtype=float),
         np.column_stack([data[name][chosen].clip(*domain.ranges[name]) for name in names]),
     )
-    _require_defined(chart, domain)
-    return chart
+    _require_defined(curved_domain, domain)
+    return curved_domain
 
 
 def switches_in(quantity: Quantity, domain: Domain) -> Iterator[Switch]:
@@ -139,7 +141,7 @@ def find_breaks(rule: Switch, axis: Axis, domain: Domain) -> set[float]:
 def _changes(rule: Switch, argument: Callable[[Array], Array], axis: Axis) -> set[float]:
     mesh = axis.first_look()
     if not rule.straight:  # it may touch zero, or dip across it, between those values
-        lifted = Chart(
+        lifted = CurvedDomain(
             [axis], 1, lambda at: np.column_stack([argument(at[:, 0]), at[:, 1] + 1]), np.eye(2)
         )
         mesh = np.union1d(mesh, _core.trace(lifted)[0])
@@ -163,13 +165,13 @@ def _changes(rule: Switch, argument: Callable[[Array], Array], axis: Axis) -> se
         mesh = np.unique(np.concatenate([low, high, inner.ravel()]))
 
 
-def _require_defined(chart: Chart, domain: Domain) -> None:
+def _require_defined(curved_domain: CurvedDomain, domain: Domain) -> None:
     """A free covariate keeps to where the formula is defined; a stated range must lie there."""
-    for j, axis in enumerate(chart.axes):
+    for j, axis in enumerate(curved_domain.axes):
         if math.isfinite(axis.high - axis.low):
-            places = np.tile([*chart.landmarks[0], 0], (33, 1))
+            places = np.tile([*curved_domain.landmarks[0], 0], (33, 1))
             places[:, j] = np.linspace(axis.low, axis.high, 33)
-            wrong = np.asarray(~np.isfinite(chart.rows(places)).all(axis=1))
+            wrong = np.asarray(~np.isfinite(curved_domain.rows(places)).all(axis=1))
             if (runs := np.flatnonzero(wrong[1:-1] & wrong[2:])).size and not wrong.all():
                 at = domain.design.variables[axis.name].text(places[runs[0] + 1, j])
                 raise InputError(

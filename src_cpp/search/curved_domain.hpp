@@ -9,7 +9,7 @@
 
 namespace conftube {
 
-struct Chart {
+struct CurvedDomain {
   struct Axis {
     std::string name;
     double low, high;            // may be infinite
@@ -38,7 +38,7 @@ struct TooIntricate {};
 
 // Rows at some places, with their directions and what rounding may have done to those.
 struct Sample {
-  Sample(const Chart& chart, const Matrix& places);
+  Sample(const CurvedDomain& domain, const Matrix& places);
 
   // Too long a direction counts as undefined, since its square would overflow.
   bool defined(Index i) const { return lengths(i) < 1e60; }
@@ -53,11 +53,11 @@ struct Sample {
 
 // The ranges of polar coordinates in a ball, the radius first. Each goes past the centre, a pole or
 // the seam, where a climb would stick.
-std::vector<Chart::Axis> polar_axes(Index dimension);
+std::vector<CurvedDomain::Axis> polar_axes(Index dimension);
 Vector from_polar(const Vector& coordinates);
 
 // The same ellipsoid as a box of polar coordinates.
-Chart in_polar(const Chart& chart);
+CurvedDomain in_polar(const CurvedDomain& domain);
 
 // A number in [0, 1) that depends on its arguments alone.
 double scattered(Count first, Count second);
