@@ -72,22 +72,22 @@ CurvedDomain read_curved_domain(const conftube_curved& curved, const Matrix& roo
   require(m >= 1 && m <= 200 && curved.pieces >= 1 && curved.pieces <= 1000000,
           "A curved domain needs 1 to 200 axes, and 1 to a million pieces.");
   CurvedDomain curved_domain;
-  curved_domain.pieces = curved.pieces, curved_domain.landmarks.resize(1, m);
+  curved_domain.pieces = curved.pieces, curved_domain.data_points.resize(1, m);
   for (int j = 0; j < m; ++j) {
     const conftube_axis& a = (&present(curved.axes, "axes"))[j];
     require(a.low < a.high && std::isfinite(a.middle) && a.spread > 0 && std::isfinite(a.spread),
             "Axis ", j, " needs low < high, a finite middle and a positive spread.");
-    curved_domain.landmarks(0, j) = std::clamp(a.middle, a.low, a.high);
+    curved_domain.data_points(0, j) = std::clamp(a.middle, a.low, a.high);
     curved_domain.axes.push_back(
-        {sentence("axis ", j + 1), a.low, a.high, curved_domain.landmarks(0, j), a.spread,
+        {sentence("axis ", j + 1), a.low, a.high, curved_domain.data_points(0, j), a.spread,
          numbers(a.breaks, a.break_count, "breaks"), numbers(a.hints, a.hint_count, "hints")});
   }
   if (curved.landmarks.rows > 0)
-    curved_domain.landmarks = finite(&curved.landmarks, "landmarks", -1, m);
+    curved_domain.data_points = finite(&curved.landmarks, "landmarks", -1, m);
   for (int j = 0; j < m; ++j)
-    curved_domain.landmarks.col(j) = curved_domain.landmarks.col(j)
-                                         .cwiseMax(curved_domain.axes[j].low)
-                                         .cwiseMin(curved_domain.axes[j].high);
+    curved_domain.data_points.col(j) = curved_domain.data_points.col(j)
+                                           .cwiseMax(curved_domain.axes[j].low)
+                                           .cwiseMin(curved_domain.axes[j].high);
   if (curved.ellipsoid.rows > 0) {
     require(m <= 3, "A curved ellipsoid has at most 3 axes. Search the box around it instead.");
     const Matrix rows = finite(&curved.ellipsoid, "ellipsoid", m + 1, m);

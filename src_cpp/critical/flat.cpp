@@ -50,7 +50,7 @@ SurfaceSet as_surface(const BoxSet& box) {
     // Far out on one side, a step on any other moves nothing, and the ascent would stick.
     axis.first_start = -2 * unit, axis.last_start = 2 * unit;
     std::copy(axis.mesh[0].knots.begin(), axis.mesh[0].knots.end(), axis.functions.data());
-    surface.landmarks(0, a) = position_of(axis.mesh, 0);
+    surface.data_points(0, a) = position_of(axis.mesh, 0);
   }
   return surface;
 }

@@ -14,7 +14,7 @@ CurvedDomain read_curved_domain(py::handle source) {
       [source](const Matrix& places) { return source.attr("rows")(places).cast<Matrix>(); },
       matrix(source, "whitener"),
       matrix(source, "uses"),
-      matrix(source, "landmarks"),
+      matrix(source, "data_points"),
       vector(source, "center"),
       matrix(source, "frame")};
   for (const py::handle axis : source.attr("axes")) {
@@ -39,7 +39,7 @@ py::list tables(py::handle source) {
       const SurfaceSet::Axis& axis = surface.axes[a];
       axes.append(py::make_tuple(mesh, axis.functions, axis.first_start, axis.last_start));
     }
-    pieces.append(py::make_tuple(surface.vectors, surface.picks, axes, surface.landmarks));
+    pieces.append(py::make_tuple(surface.vectors, surface.picks, axes, surface.data_points));
   }
   return pieces;
 }
@@ -48,7 +48,7 @@ py::list tables(py::handle source) {
 
 SurfaceSet read_surface(py::handle source) {
   SurfaceSet surface{
-      {}, matrix(source, "vectors"), matrix(source, "picks"), matrix(source, "landmarks")};
+      {}, matrix(source, "vectors"), matrix(source, "picks"), matrix(source, "data_points")};
   for (const py::handle each : source.attr("axes")) {
     const auto axis = each.cast<py::tuple>();
     surface.axes.push_back(

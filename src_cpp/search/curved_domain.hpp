@@ -27,7 +27,7 @@ struct CurvedDomain {
   std::function<Matrix(const Matrix& places)> rows;
   Matrix whitener;   // a row times this is a direction
   Matrix uses;       // columns by axes: 0 where a column does not depend on an axis. May be empty
-  Matrix landmarks;  // values of the axes at some of the data, where directions turn fastest
+  Matrix data_points;  // values of the axes at some of the data, where directions turn fastest
   // If not empty, the domain is the ellipsoid center + frame't with |t| <= 1.
   Vector center;
   Matrix frame;

@@ -74,7 +74,7 @@ class Planner {
   }
 
   double first_position(int a, Index probe) const {
-    if (set_.landmarks.rows() > probe) return set_.landmarks(probe, a);
+    if (set_.data_points.rows() > probe) return set_.data_points(probe, a);
     return (probe ? scattered(probe, a) : 0.5) * (set_.axes[a].functions.rows() - 1);
   }
 
@@ -252,8 +252,8 @@ class Planner {
       Vector chosen, x;
       for (int attempt = 0; attempt < tries; ++attempt) {
         move_at_random(8 * i + attempt);
-        if (const int mark = i / 4; attempt == 0 && i % 4 == 3 && mark < set_.landmarks.rows())
-          for (int a = 0; a < m_; ++a) move(a, set_.landmarks(mark, a));
+        if (const int mark = i / 4; attempt == 0 && i % 4 == 3 && mark < set_.data_points.rows())
+          for (int a = 0; a < m_; ++a) move(a, set_.data_points(mark, a));
         const Vector here = direction(), unit = here.normalized();
         double nearest = here.isZero(0);
         for (int j = 0; j < i && tries > 1; ++j)

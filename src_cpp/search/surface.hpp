@@ -15,7 +15,7 @@ struct SurfaceSet {
   std::vector<Axis> axes;
   Matrix vectors;    // a row for each term
   Matrix picks;      // terms by axes: the function's number from 1, or 0 for none
-  Matrix landmarks;  // positions, one in each row
+  Matrix data_points;  // positions, one in each row
 };
 
 // A position on an axis is the number of a knot of its mesh, with a fraction towards the next.

@@ -31,9 +31,9 @@ Matrix first_probes(const CurvedDomain& domain) {
     const double low = std::isinf(axis.low) ? middle - axis.spread : axis.low;
     const double high = std::isinf(axis.high) ? middle + axis.spread : axis.high;
     for (Index i = 0; i < count; ++i) {
-      const Index marks = domain.landmarks.rows();
+      const Index marks = domain.data_points.rows();
       probes(i, a) = i == 0           ? middle
-                     : i % 2 && marks ? std::clamp(domain.landmarks(i * 7919 % marks, a), low, high)
+                     : i % 2 && marks ? std::clamp(domain.data_points(i * 7919 % marks, a), low, high)
                                       : low + (high - low) * scattered(i, a);
     }
   }
@@ -164,11 +164,11 @@ std::vector<SurfaceSet> fit_pieces(const CurvedDomain& domain, const std::vector
         grid(group.first + node, a) = bases[a].values[bases[a].pivots[picks[a]]];
     }
   SurfaceSet common;
-  common.landmarks.resize(std::min<Index>(domain.landmarks.rows(), 128), m);
+  common.data_points.resize(std::min<Index>(domain.data_points.rows(), 128), m);
   for (Index a = 0; a < m; ++a) {
     common.axes.push_back(bases[a].table);
-    for (Index i = 0; i < common.landmarks.rows(); ++i)
-      common.landmarks(i, a) = position_of(bases[a].table.mesh, domain.landmarks(i, a));
+    for (Index i = 0; i < common.data_points.rows(); ++i)
+      common.data_points(i, a) = position_of(bases[a].table.mesh, domain.data_points(i, a));
   }
 
   std::vector<SurfaceSet> pieces;
@@ -210,7 +210,7 @@ std::vector<SurfaceSet> fit_pieces(const CurvedDomain& domain, const std::vector
 
 // The data, then places at which each segment is as likely as any other, however short.
 Matrix places_to_check(const CurvedDomain& domain, const std::vector<Basis>& bases, Index round) {
-  const Index m = static_cast<Index>(bases.size()), marks = domain.landmarks.rows();
+  const Index m = static_cast<Index>(bases.size()), marks = domain.data_points.rows();
   Matrix places(marks + std::max<Index>(m > 1 ? 1200 : 100, 12 * domain.pieces), m + 1);
   for (Index i = 0; i < places.rows(); ++i) {
     places(i, m) = static_cast<double>(i % domain.pieces);
@@ -218,7 +218,7 @@ Matrix places_to_check(const CurvedDomain& domain, const std::vector<Basis>& bas
       const Mesh& mesh = bases[a].table.mesh;
       const auto chance = [&](int use) { return scattered(i, (round * m + a) * 3 + use + 1000); };
       if (i < marks) {  // itself, unless that lies outside the mesh
-        const double value = domain.landmarks(i, a);
+        const double value = domain.data_points(i, a);
         const Segment& near = *MeshPosition(mesh, position_of(mesh, value)).segment;
         places(i, a) = std::clamp(value, near.low, near.high);
         continue;
@@ -303,7 +303,7 @@ std::vector<SurfaceSet> tabulate(const CurvedDomain& domain) {
   require(m > 0 && domain.pieces > 0, "A curved domain needs at least one range and one piece.");
   require((domain.uses.size() == 0 ||
            (domain.uses.rows() == domain.whitener.rows() && domain.uses.cols() == m)) &&
-              (domain.landmarks.rows() == 0 || domain.landmarks.cols() == m) &&
+              (domain.data_points.rows() == 0 || domain.data_points.cols() == m) &&
               (domain.center.size() == 0 ||
                (domain.center.size() == m && domain.frame.rows() == m && domain.frame.cols() == m)),
           "The parts of a curved domain do not agree on its ", m, " covariates.");

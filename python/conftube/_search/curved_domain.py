@@ -1,4 +1,4 @@
-"""A curved domain, as the core's search takes it. src_cpp/search/curved_domain.hpp defines each field."""
+"""A curved domain, as the core takes it. src_cpp/search/curved_domain.hpp defines each field."""
 
 import itertools
 import math
@@ -16,7 +16,7 @@ from conftube._quantities.quantity import Quantity
 from conftube._support.checks import Array
 
 _FAR, _TINY = 1e9, 1e-300  # as in the core
-_MOST_BREAKS, _MOST_LANDMARKS, _MOST_HINTS = 5000, 1000, 2000
+_MOST_BREAKS, _MOST_DATA_POINTS, _MOST_HINTS = 5000, 1000, 2000
 
 
 @dataclass
@@ -49,7 +49,7 @@ class CurvedDomain:
     rows: Callable[[Array], Array]
     whitener: Array
     uses: Array = field(default_factory=lambda: np.empty((0, 0)))
-    landmarks: Array = field(default_factory=lambda: np.empty((0, 0)))
+    data_points: Array = field(default_factory=lambda: np.empty((0, 0)))
     center: Array = field(default_factory=lambda: np.empty(0))
     frame: Array = field(default_factory=lambda: np.empty((0, 0)))
 
@@ -79,7 +79,7 @@ class Pieces:
 def make_curved_domain(
     pieces: Pieces, whitener: Array, data: Values, every_value: bool = False
 ) -> CurvedDomain:
-    """Of the ranges alone, also where they enclose an ellipsoid. `data` gives the landmarks."""
+    """Of the ranges alone, also where they enclose an ellipsoid. `data` gives the data points."""
     domain, uses = pieces.domain, pieces.quantity.uses
     names, variables = domain.moving, domain.design.variables
     rules = list(switches_in(pieces.quantity, domain))
@@ -100,7 +100,7 @@ def make_curved_domain(
             axis.breaks = sorted({*axis.breaks, *find_breaks(rule, axis, domain)})
         axes.append(axis)
     count = len(data[names[0]])
-    chosen = np.random.default_rng(0).permutation(count)[:_MOST_LANDMARKS]
+    chosen = np.random.default_rng(0).permutation(count)[:_MOST_DATA_POINTS]
     curved_domain = CurvedDomain(
         axes,
         pieces.count,
@@ -169,7 +169,7 @@ def _require_defined(curved_domain: CurvedDomain, domain: Domain) -> None:
     """A free covariate keeps to where the formula is defined; a stated range must lie there."""
     for j, axis in enumerate(curved_domain.axes):
         if math.isfinite(axis.high - axis.low):
-            places = np.tile([*curved_domain.landmarks[0], 0], (33, 1))
+            places = np.tile([*curved_domain.data_points[0], 0], (33, 1))
             places[:, j] = np.linspace(axis.low, axis.high, 33)
             wrong = np.asarray(~np.isfinite(curved_domain.rows(places)).all(axis=1))
             if (runs := np.flatnonzero(wrong[1:-1] & wrong[2:])).size and not wrong.all():

@@ -29,7 +29,7 @@ class SurfaceSet:
     vectors: Array
     picks: Array
     axes: Any
-    landmarks: Array
+    data_points: Array
 
 
 @dataclass
