@@ -1,1 +1,4 @@
-"""The front doors: they read a call, and hand on to the layers below."""
+"""The public functions that make a fit or run an analysis.
+
+They read the arguments of a call, and leave the work to the layers below.
+"""

@@ -1,1 +1,1 @@
-"""The results that users hold."""
+"""The results that users hold, and the functions that make them from a fit."""
