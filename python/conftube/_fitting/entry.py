@@ -1,15 +1,21 @@
-"""The ways to a fit."""
+"""The four public functions that make a `Fit`.
+
+`fit` and `fit_arrays` fit a model to data. `from_model` and `from_estimates` take over what
+another program has estimated.
+"""
+
+from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from conftube._errors import InputError, warn
-from conftube._estimates.estimate import least_squares
+from conftube._estimates.estimate import Estimate, least_squares
 from conftube._estimates.foreign import of_numbers, of_statsmodels
 from conftube._estimates.generalized import generalized, read_trials
 from conftube._estimates.sandwich import read_clusters, with_sandwich
@@ -18,98 +24,335 @@ from conftube._inference import summary
 from conftube._inference.robust import robust_solution
 from conftube._model.data import Data, make_data
 from conftube._model.formula import of_columns, parse
-from conftube._model.solution import solve
+from conftube._model.solution import Solution, solve
 from conftube._support import checks
-from conftube._support.text import inner, listed
+from conftube._support.text import listed
 from conftube._tables.frames import array_columns, shared_index
 from conftube._tables.options import Reading
 from conftube._tables.read import as_frame
 
+if TYPE_CHECKING:
+    from numpy.typing import ArrayLike
+
+    from conftube._typing import Names, TableLike
+
+FitMethod: TypeAlias = Literal["least-squares", "robust"]
+"""Whether a linear fit uses every row, or first sets outlying rows aside."""
+
+CovarianceKind: TypeAlias = Literal["HC0", "HC1", "HC2", "HC3", "CR1", "CR2", "CR3"]
+"""A sandwich covariance: "HC" allows unequal variances, and "CR" allows clusters too."""
+
+ResponseFamily: TypeAlias = Literal["normal", "gaussian", "binomial", "poisson"]
+"""The distribution of the response. The first two are the same."""
+
+Link: TypeAlias = Literal["logit", "probit", "cloglog", "cauchit", "log", "sqrt", "identity"]
+"""The link function of a binomial or Poisson fit."""
+
+NORMAL_FAMILIES = ("normal", "gaussian")
+_FAMILIES = (*NORMAL_FAMILIES, "binomial", "poisson")
+_FIT_METHODS = ("least-squares", "robust")
+
+
+class StatsmodelsResult(Protocol):
+    """What the ``fit`` method of a statsmodels model returns."""
+
+    @property
+    def model(self) -> Any: ...
+
 
 def fit(
     formula: str,
-    table: Any,
+    table: TableLike,
     *,
-    weights: Any = None,
-    method: str = "least-squares",
+    weights: str | ArrayLike | None = None,
+    method: FitMethod = "least-squares",
     functions: Mapping[str, Any] | None = None,
-    missing: Any = (),
-    text: Any = (),
-    fill_down: Any = (),
-    cov: str | None = None,
-    cluster: Any = None,
-    family: str | None = None,
-    trials: Any = None,
-    link: str | None = None,
+    missing: str | float | Sequence[str | float] = (),
+    text: Names = (),
+    fill_down: Names = (),
+    cov: CovarianceKind | None = None,
+    cluster: str | ArrayLike | None = None,
+    family: ResponseFamily | None = None,
+    trials: str | int | ArrayLike | None = None,
+    link: Link | None = None,
 ) -> Fit:
-    """Fits ``"y1 + y2 ~ x + C(g)"`` to a path, a dict, or a pandas, polars or Arrow table.
+    """Fits a regression model, with one or several responses, from a formula and a table.
 
-    ``weights`` is a column's name, a rule such as "1/x^2", or a number for each row.
-    ``method="robust"`` sets outlying rows aside. ``cov`` is "HC0" to "HC3" for unequal variances;
-    with ``cluster`` it is "CR1", "CR2" or by default "CR3". ``family`` is "binomial" (for 0/1 rows,
-    or successes out of ``trials``) or "poisson". ``functions`` names further functions and
-    constants that the formula may use.
+    Rows with a missing cell in a column that the model uses are dropped.
+
+    Parameters
+    ----------
+    formula : str
+        The model, in R's notation, such as ``"y ~ x + I(x^2)"`` or ``"y1 + y2 ~ x * C(g)"``.
+        Several responses are joined by ``+``. A column of text is a factor, and ``C()`` makes one
+        of a column of numbers.
+    table : path, file, dict or DataFrame
+        The data: a path or an open file that `read_table` can read, a dict of columns, or a pandas,
+        polars or Arrow table.
+    weights : str or array_like, optional
+        Weights for weighted least squares, in inverse proportion to each row's variance: a column's
+        name, a rule such as ``"1/x^2"``, or a number for each row. A rule in the covariates also
+        gives the weights of new cases. A row of weight zero is dropped.
+    method : {"least-squares", "robust"}, default "least-squares"
+        ``"robust"`` sets outlying rows aside, by the RMVN estimator of Olive and Hawkins (2010),
+        and fits the rest. Such a fit has only bootstrap tests and bands, and takes none of
+        ``weights``, ``cov``, ``cluster`` and a binomial or Poisson ``family``.
+    functions : dict, optional
+        Further functions and constants that the formula may use, by name. Each function must act
+        row by row.
+    missing : str, float or list of them, default ()
+        Further values that mean "missing", such as -999.
+    text : str or list of str, default ()
+        Columns to keep as labels, even if they look like numbers.
+    fill_down : str or list of str, default ()
+        Columns in which an empty cell repeats the one above.
+    cov : {"HC0", "HC1", "HC2", "HC3", "CR1", "CR2", "CR3"}, optional
+        A sandwich covariance for the coefficients, which makes tests and bands approximate.
+        ``"HC0"`` to ``"HC3"`` give heteroscedasticity-consistent standard errors, for unequal
+        variances. The others need ``cluster``: ``"CR1"`` has Stata's factor, ``"CR2"`` is Bell and
+        McCaffrey's, and ``"CR3"``, the default with clusters, is the jackknife.
+    cluster : str or array_like, optional
+        For cluster-robust standard errors: the column that tells which rows belong together, such
+        as those of one subject, or a label for each row.
+    family : {"normal", "gaussian", "binomial", "poisson"}, optional
+        The distribution of the response. The default is ``"normal"``, also called ``"gaussian"``.
+        ``"binomial"`` is for a response of 0 and 1, or for successes out of ``trials``, and
+        ``"poisson"`` is for counts. Those two take one response, and need statsmodels.
+    trials : str, int or array_like, optional
+        For a binomial fit, the number of trials: a column's name, one number, or one for each row.
+    link : {"logit", "probit", "cloglog", "cauchit", "log", "sqrt", "identity"}, optional
+        The link function. A binomial fit takes the first five, and by default ``"logit"``. A
+        Poisson fit takes the last three, and by default ``"log"``.
+
+    Returns
+    -------
+    Fit
+        The fitted model.
+
+    Raises
+    ------
+    InputError
+        If the table or the formula cannot be read, or the options do not go together.
+
+    Warns
+    -----
+    ConftubeWarning
+        If a coefficient is aliased, or a third or more of the rows are dropped.
+
+    Examples
+    --------
+    >>> import conftube as ct
+    >>> data = {"x": [1, 2, 3, 4, 5, 6], "y": [2.1, 3.9, 6.2, 7.8, 10.1, 12.2]}
+    >>> ct.fit("y ~ x", data).coef.round(2)
+                  y
+    Intercept -0.02
+    x          2.02
+
+    A logistic regression, with 20 trials at each dose:
+
+    >>> assay = {"dose": [1, 2, 3, 4], "dead": [2, 7, 13, 18]}
+    >>> ct.fit("dead ~ dose", assay, family="binomial", trials=20).coef.round(2)
+               dead
+    Intercept -3.54
+    dose       1.42
     """
     frame = as_frame(table, Reading(missing=missing, text=text, fill_down=fill_down))
-    normal = (
-        checks.choice(family or "normal", "family", ("normal", "gaussian", "binomial", "poisson"))
-        < 2
-    )
-    if normal and (trials is not None or link is not None):
-        raise InputError("trials= and link= need family='binomial' or family='poisson'.")
-    if not normal and checks.choice(method, "method", ("least-squares", "robust")):
-        raise InputError(f"A {family} fit cannot be robust as well.")
-    clusters, sizes = read_clusters(frame, cluster), read_trials(frame, trials)
-    gaps = np.zeros(len(frame), dtype=bool) if sizes is None else np.isnan(sizes)
-    apart = [name for name in (weights, cluster, trials) if isinstance(name, str)]
-    parsed = parse(formula, list(frame.columns), functions, apart)
-    data = make_data(
-        parsed, frame, weights, gaps if clusters is None else gaps | clusters.gaps, functions
-    )
-    estimate = (
-        inner(fit_data(data, method)) if normal else generalized(data, str(family), link, sizes)
-    )
-    if not normal and estimate.solution.aliased:
-        warn(summary.aliasing_note(estimate.solution))
-    return Fit(with_sandwich(replace(estimate, by=tuple(apart)), cov, clusters))
+    family = family or "normal"
+    _check_family(family, method, trials, link)
+
+    clusters = read_clusters(frame, cluster)
+    trial_counts = read_trials(frame, trials)
+    incomplete = np.zeros(len(frame), dtype=bool)
+    if trial_counts is not None:
+        incomplete |= np.isnan(trial_counts)
+    if clusters is not None:
+        incomplete |= clusters.gaps
+
+    reserved = reserved_columns(weights, cluster, trials)
+    parsed = parse(formula, list(frame.columns), functions, reserved)
+    data = make_data(parsed, frame, weights, incomplete, functions)
+    if family in NORMAL_FAMILIES:
+        estimate = linear_estimate(data, method)
+    else:
+        estimate = generalized(data, str(family), link, trial_counts)
+        _warn_if_aliased(estimate.solution)
+    estimate = replace(estimate, by=tuple(reserved))
+    return Fit(with_sandwich(estimate, cov, clusters))
 
 
 def fit_arrays(
-    X: Any, Y: Any, *, intercept: bool = True, weights: Any = None, method: str = "least-squares"
+    X: ArrayLike,
+    Y: ArrayLike,
+    *,
+    intercept: bool = True,
+    weights: str | ArrayLike | None = None,
+    method: FitMethod = "least-squares",
 ) -> Fit:
-    """Fits Y on X and an intercept. Columns without names become x1, x2, ... and y1, y2, ..."""
-    covariates, responses = array_columns(X, "X"), array_columns(Y, "Y")
-    if not responses:
-        raise InputError("Y has no columns.")
-    if len(X) != len(Y):
-        raise InputError(f"X has {len(X)} rows but Y has {len(Y)}.")
-    if shared := [name for name in responses if name in covariates]:
-        raise InputError(f"X and Y both have a column {listed(shared)}. Rename one.")
-    index = shared_index(X, Y)
-    frame = pd.DataFrame({**responses, **covariates}, index=index, copy=False)
-    return fit_data(
-        make_data(of_columns(list(responses), list(covariates), bool(intercept)), frame, weights),
-        method,
-    )
+    """Fits a linear model to a matrix of covariates and a matrix of responses, with no formula.
+
+    Columns without names are called x1, x2, ... and y1, y2, ... Rows are paired by position.
+
+    Parameters
+    ----------
+    X : array_like or DataFrame
+        The covariates, with a row for each case. A vector is one covariate. Leave out the column
+        of ones.
+    Y : array_like or DataFrame
+        The responses, with a row for each case. A vector is one response.
+    intercept : bool, default True
+        Whether to add an intercept.
+    weights : str or array_like, optional
+        Weights for weighted least squares: a number for each row, or a rule in the columns' names,
+        such as ``"1/x1^2"``.
+    method : {"least-squares", "robust"}, default "least-squares"
+        ``"robust"`` sets outlying rows aside, as in `fit`.
+
+    Returns
+    -------
+    Fit
+        The fitted model.
+
+    Examples
+    --------
+    >>> import conftube as ct
+    >>> ct.fit_arrays([1, 2, 3, 4, 5, 6], [2.1, 3.9, 6.2, 7.8, 10.1, 12.2]).coef.round(2)
+                 y1
+    Intercept -0.02
+    x1         2.02
+    """
+    frame, responses, covariates = _frame_of_arrays(X, Y)
+    formula = of_columns(responses, covariates, bool(intercept))
+    return Fit(linear_estimate(make_data(formula, frame, weights), method))
 
 
-def fit_data(data: Data, method: str = "least-squares") -> Fit:
-    robust = checks.choice(method, "method", ("least-squares", "robust"))
-    solution = robust_solution(data) if robust else solve(data)
-    if solution.aliased:
-        warn(summary.aliasing_note(solution))
-    return Fit(least_squares(solution))
+def from_model(result: StatsmodelsResult) -> Fit:
+    """Takes over a fitted statsmodels model, so that it gets simultaneous bands and comparisons.
 
+    The model's own covariance is used, be it robust or clustered. A plain OLS or WLS model gets
+    all that `fit` would give it. For the others, bands are approximate and tests are Wald's. The
+    bands of a mixed model are for its fixed effects.
 
-def from_model(result: Any) -> Fit:
-    """A statsmodels fit from a formula, with its own covariance: OLS, WLS, GLM, Logit, GEE,
-    MixedLM."""
+    Parameters
+    ----------
+    result : statsmodels results
+        A fitted OLS, WLS, GLS, GLM, GEE, MixedLM, Logit, Probit or Poisson model, which was made
+        from a formula.
+
+    Returns
+    -------
+    Fit
+        The same model.
+
+    Raises
+    ------
+    InputError
+        If the model is of another kind, or has no formula, or one that conftube reads differently.
+        Use `from_estimates` then.
+
+    Examples
+    --------
+    >>> import conftube as ct
+    >>> import pandas as pd
+    >>> import statsmodels.formula.api as smf
+    >>> data = pd.DataFrame({"x": [1, 2, 3, 4, 5, 6], "y": [2.1, 3.9, 6.2, 7.8, 10.1, 12.2]})
+    >>> fit = ct.from_model(smf.ols("y ~ x", data).fit())
+    >>> fit.band("observed").at({"x": [2, 5]}).round(2)
+         x response  estimate  lower  upper
+    0  2.0        y      4.02   3.67   4.37
+    1  5.0        y     10.08   9.73  10.43
+    """
     return Fit(of_statsmodels(result))
 
 
 def from_estimates(
-    coef: Any, cov: Any, df: float = math.inf, formula: str | None = None, table: Any = None
+    coef: ArrayLike | dict[str, float],
+    cov: ArrayLike,
+    df: float = math.inf,
+    formula: str | None = None,
+    table: TableLike | None = None,
 ) -> Fit:
-    """Coefficients and their covariance. Without a formula and its table, only ``contrasts`` and
-    ``test`` apply."""
+    """Makes a fit from coefficients and their covariance, from any program or from a paper.
+
+    With a formula and its table, the fit gives bands and comparisons. Without them, it gives only
+    what needs no covariates, such as `Fit.contrasts`, `Fit.test` and `Fit.confint`.
+
+    Parameters
+    ----------
+    coef : array_like, Series or dict
+        The coefficients of one response. Names are matched to those of the formula. Coefficients
+        without names are taken in the formula's order, or else are called b1, b2, ...
+    cov : array_like or DataFrame
+        Their covariance matrix. If both have labels, it is put in the order of ``coef``.
+    df : float, default inf
+        The degrees of freedom of that covariance, at least 1. Infinity gives limits from the normal
+        distribution, and a finite number gives them from Student's t.
+    formula : str, optional
+        The formula that the coefficients belong to. Its response may be left out, as in
+        ``"~ x + g"``.
+    table : path, file, dict or DataFrame, optional
+        The data of that formula, which give the covariates' ranges and levels. Give both
+        ``formula`` and ``table``, or neither.
+
+    Returns
+    -------
+    Fit
+        A fit with these estimates.
+
+    Examples
+    --------
+    >>> import conftube as ct
+    >>> fit = ct.from_estimates({"a": 1.2, "b": 0.4}, [[0.04, 0.01], [0.01, 0.09]], df=20)
+    >>> fit.contrasts("a = b").round(2)
+              response  estimate  stderr  lower  upper     p
+    contrast
+    a - b     estimate       0.8    0.33   0.11   1.49  0.03
+    """
     return Fit(of_numbers(coef, cov, df, formula, table))
+
+
+def linear_estimate(data: Data, method: str = "least-squares") -> Estimate:
+    """Least squares on all the rows, or for "robust" on those that are not outlying."""
+    checks.choice(method, "method", _FIT_METHODS)
+    solution = robust_solution(data) if method == "robust" else solve(data)
+    _warn_if_aliased(solution)
+    return least_squares(solution)
+
+
+def reserved_columns(*arguments: object) -> list[str]:
+    """The columns named by arguments such as weights= and cluster=, which may also be arrays.
+
+    Such a column has a job of its own, so a dot in the formula does not stand for it.
+    """
+    return [argument for argument in arguments if isinstance(argument, str)]
+
+
+def _check_family(family: str, method: str, trials: object, link: str | None) -> None:
+    """Refuses an unknown family, and the options that do not go with a known one."""
+    checks.choice(family, "family", _FAMILIES)
+    if family in NORMAL_FAMILIES:
+        if trials is not None or link is not None:
+            raise InputError("trials= and link= need family='binomial' or family='poisson'.")
+        return
+    checks.choice(method, "method", _FIT_METHODS)
+    if method == "robust":
+        raise InputError(f"A {family} fit cannot be robust as well.")
+
+
+def _warn_if_aliased(solution: Solution) -> None:
+    if solution.aliased:
+        warn(summary.aliasing_note(solution))
+
+
+def _frame_of_arrays(x: Any, y: Any) -> tuple[pd.DataFrame, list[str], list[str]]:
+    """One table of both arrays, with the names of its responses and of its covariates."""
+    covariates = array_columns(x, "X")
+    responses = array_columns(y, "Y")
+    if not responses:
+        raise InputError("Y has no columns.")
+    if len(x) != len(y):
+        raise InputError(f"X has {len(x)} rows but Y has {len(y)}.")
+    shared_names = [name for name in responses if name in covariates]
+    if shared_names:
+        raise InputError(f"X and Y both have a column {listed(shared_names)}. Rename one.")
+    frame = pd.DataFrame({**responses, **covariates}, index=shared_index(x, y), copy=False)
+    return frame, list(responses), list(covariates)
