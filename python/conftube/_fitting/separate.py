@@ -1,4 +1,9 @@
-"""Groups that are each fitted apart, under one design."""
+"""Groups that each get coefficients of their own, under one design and with a pooled error.
+
+This module brings the groups' tables or fits into one table, fits each group, and warns where the
+result is doubtful. The coefficients of one group after another's form one `Estimate`. The groups
+are independent, so its whitener is block diagonal.
+"""
 
 import itertools
 import math
@@ -18,174 +23,240 @@ from conftube._errors import InputError, warn
 from conftube._estimates.estimate import Estimate, least_squares
 from conftube._fitting.fit import Fit
 from conftube._model.data import Data
-from conftube._model.formula import Formula
 from conftube._model.solution import Solution, solve, upper_factor
 from conftube._support import limits
 from conftube._support.checks import Array
 from conftube._support.text import counted, inner, listed
 from conftube._tables.read import as_frame
 
+# An error this small beside the response itself is only rounding: it is some 500 times the
+# precision of a double, which leaves room for what the factorisations add.
+_ROUNDING_ERROR = 1e-13
+
+# The warning of unequal covariances needs both a p-value below the first number, and a ratio of
+# standard deviations above the second. Box's test alone would fire in large samples for differences
+# that hardly move the level, and the ratio alone would fire by chance in small ones.
+_UNEQUAL_COVARIANCES_P = 1e-3
+_UNEQUAL_COVARIANCES_RATIO = 1.5
+
+# An end of the domain may pass a group's data by this share of the covariate's range, so that an
+# end that differs from the data's only by rounding is not called extrapolation.
+_EXTRAPOLATION_SLACK = 1e-9
+
+# The warning of extrapolation names so many ranges, and counts the rest, to stay readable.
+_MOST_RANGES_NAMED = 6
+
+_NO_GROUPS = "Name the column of groups with by=, or give a dict of tables or of fits."
+
+
+def named(items: Any) -> dict[Any, Any]:
+    """The groups' tables or fits by name.
+
+    A list of paths is named after the files, if those differ. Any other list is numbered from 1.
+    """
+    if isinstance(items, Mapping):
+        return dict(items)
+    if not isinstance(items, list | tuple):
+        raise InputError(_NO_GROUPS)
+    file_stems = [Path(item).stem for item in items if isinstance(item, str | os.PathLike)]
+    if len(set(file_stems)) == len(items):
+        return dict(zip(file_stems, items, strict=True))
+    return dict(enumerate(items, start=1))
+
+
+def stacked(tables: Any) -> tuple[pd.DataFrame, pd.Categorical]:
+    """The groups' tables, one below another, and the group of each row."""
+    tables = named(tables)
+    # A dict of columns is one table, whose column of groups the user has forgotten to name.
+    if not tables or any(_is_column(table) for table in tables.values()):
+        raise InputError(_NO_GROUPS)
+    frames = [as_frame(table) for table in tables.values()]
+    combined = pd.concat(frames, ignore_index=True)
+
+    # A doubt about a column becomes an error only if the formula uses that column.
+    doubts: dict[str, str] = {}
+    for name, frame in zip(tables, frames, strict=True):
+        for column in combined.columns.difference(frame.columns):
+            doubts[column] = f"Group '{name}' has no column '{column}'."
+        doubts |= frame.attrs.get("doubts", {})
+    combined.attrs = {"doubts": doubts}
+
+    codes = np.repeat(np.arange(len(frames)), [len(frame) for frame in frames])
+    return combined, pd.Categorical.from_codes(codes, pd.Index(list(tables)))
+
+
+def _is_column(item: Any) -> bool:
+    if isinstance(item, list):
+        return not isinstance(item[0], Mapping)  # A list of dicts is a table, row by row.
+    return isinstance(item, np.ndarray | pd.Series)
+
+
+def data_of_fits(fits: Any) -> dict[Any, Data]:
+    """The rows behind each group's fit. All must be plain least squares fits of one formula."""
+    fits = named(fits)
+    if not fits or not all(isinstance(fit, Fit) for fit in fits.values()):
+        raise InputError("The first argument must be a formula, or a dict or list of fits.")
+    formulas = {fit.formula for fit in fits.values()}
+    if len(formulas) > 1:
+        raise InputError(
+            f"Fits must share one formula to be compared; got {listed(sorted(formulas))}."
+        )
+    for fit in fits.values():
+        solution = inner(fit).classical("A comparison of fits")
+        solution.require_least_squares("A comparison")
+    return {name: inner(fit).data for name, fit in fits.items()}
+
+
+def stacked_weights(group_data: list[Data]) -> Array | None:
+    """The weights of one group after another's, or None if all are 1."""
+    weights = np.concatenate(
+        [np.ones(len(data)) if data.weights is None else data.weights for data in group_data]
+    )
+    return None if (weights == 1).all() else weights
+
 
 def fit_apart(data: Data, groups: Groups) -> Estimate:
-    """One group's coefficients after another's, with a pooled error."""
-    together, count, p = solve(data), len(groups.levels), len(data.responses)
-    limits.within(count * together.rank, limits.COLUMNS, "Coefficients in all groups together")
-    own = {
-        name: _fit_group(data, np.flatnonzero(groups.of_rows == i), name, together)
-        for i, name in enumerate(groups.levels)
-    }
-    df = sum(each.df for each in own.values())
-    if df < p:
-        raise InputError(
-            f"Comparing {counted(p, 'response')} needs at least {p} pooled error degrees of "
-            f"freedom; there are {df}. Drop a term, or add rows."
-        )
-    together.require_error_covariance("A comparison")
-    factor = upper_factor(np.vstack([each.error_factor for each in own.values()]))
-    sizes = np.linalg.norm(np.vstack([together.effects, together.error_factor]), axis=0)
-    if (idle := np.abs(np.diag(factor)) <= 1e-13 * sizes).any():
-        raise InputError(
-            f"Within the groups, '{data.responses[idle.argmax()]}' has no error of its own. Drop "
-            "that response."
-        )
+    """Fits each group, and joins the fits in one estimate with a pooled error."""
+    # The fit that ignores the groups tells which coefficients every group must be able to estimate.
+    common_fit = solve(data)
+    coefficient_count = len(groups.levels) * common_fit.rank
+    limits.within(coefficient_count, limits.COLUMNS, "Coefficients in all groups together")
+    fit_by_group = {}
+    for code, name in enumerate(groups.levels):
+        group_rows = np.flatnonzero(groups.of_rows == code)
+        fit_by_group[name] = _fit_group(data, group_rows, name, common_fit)
+
+    group_fits = list(fit_by_group.values())
+    error_factor, df = _pooled_error(group_fits, common_fit)
     return replace(
-        least_squares(together),
-        coefficients=np.vstack([each.coefficients for each in own.values()]),
-        whiteners=[_blocks([each.whitener for each in own.values()])],
-        root=factor / math.sqrt(df),
+        least_squares(common_fit),
+        coefficients=np.vstack([fit.coefficients for fit in group_fits]),
+        whiteners=[_block_diagonal([fit.whitener for fit in group_fits])],
+        root=error_factor / math.sqrt(df),
         df=df,
-        factor=_blocks([each.factor for each in own.values()]),
-        groups=own,
+        factor=_block_diagonal([fit.factor for fit in group_fits]),
+        groups=fit_by_group,
     )
 
 
-def _blocks(parts: list[Array]) -> Array:
-    """On a diagonal."""
-    found = np.zeros((len(parts), len(parts[0]), len(parts), parts[0].shape[1]))
-    for i, part in enumerate(parts):
-        found[i, :, i] = part
-    return found.reshape(len(parts) * len(parts[0]), -1)
-
-
-def _fit_group(data: Data, rows: Array, level: Any, together: Solution) -> Solution:
-    if len(rows) < together.rank:
+def _fit_group(data: Data, rows: Array, name: str, common_fit: Solution) -> Solution:
+    if len(rows) < common_fit.rank:
         raise InputError(
-            f"Group '{level}' is too small to fit: it has {counted(len(rows), 'complete row')} for "
-            f"{together.rank} coefficients. Leave it out, or drop a term."
+            f"Group '{name}' is too small to fit: it has {counted(len(rows), 'complete row')} for "
+            f"{common_fit.rank} coefficients. Leave it out, or drop a term."
         )
     solution = solve(data.take(rows))
-    if lost := [data.design.names[j] for j in together.kept if j not in solution.kept]:
+    lost_columns = [data.design.names[j] for j in common_fit.kept if j not in solution.kept]
+    if lost_columns:
         raise InputError(
-            f"Group '{level}' cannot be fitted: within it, {listed(lost)} does not vary on its "
-            "own. Leave it out, or drop that term."
+            f"Group '{name}' cannot be fitted: within it, {listed(lost_columns)} does not vary on "
+            "its own. Leave it out, or drop that term."
         )
     return solution
 
 
-def named(items: Any) -> dict[Any, Any]:
-    if isinstance(items, Mapping):
-        return dict(items)
-    if not isinstance(items, list | tuple):
-        raise InputError("Name the column of groups with by=, or give a dict of tables or of fits.")
-    stems = [Path(item).stem for item in items if isinstance(item, str | os.PathLike)]
-    return dict(
-        zip(
-            stems if len(set(stems)) == len(items) else range(1, len(items) + 1), items, strict=True
-        )
-    )
-
-
-def stacked(tables: Any) -> tuple[pd.DataFrame, pd.Categorical]:
-    tables = named(tables)
-    if not tables or any(
-        isinstance(each, np.ndarray | pd.Series)
-        or (isinstance(each, list) and not isinstance(each[0], Mapping))
-        for each in tables.values()
-    ):
-        raise InputError("Name the column of groups with by=, or give a dict of tables or of fits.")
-    frames = [as_frame(each) for each in tables.values()]
-    frame = pd.concat(frames, ignore_index=True)
-    doubts: dict[str, str] = {}
-    for name, each in zip(tables, frames, strict=True):
-        doubts |= {
-            column: f"Group '{name}' has no column '{column}'."
-            for column in frame.columns.difference(each.columns)
-        }
-        doubts |= each.attrs.get("doubts", {})
-    frame.attrs = {"doubts": doubts}
-    codes = np.repeat(np.arange(len(frames)), [len(each) for each in frames])
-    return frame, pd.Categorical.from_codes(codes, pd.Index(list(tables)))
-
-
-def from_fits(fits: Any) -> tuple[Formula, pd.DataFrame, pd.Categorical, Array | None]:
-    """Refits their rows, so that splines and factors are coded alike in every group."""
-    fits = named(fits)
-    if not fits or not all(isinstance(each, Fit) for each in fits.values()):
-        raise InputError("The first argument must be a formula, or a dict or list of fits.")
-    if len(formulas := {each.formula for each in fits.values()}) > 1:
+def _pooled_error(group_fits: list[Solution], common_fit: Solution) -> tuple[Array, int]:
+    """The triangular factor of the summed residual cross-products, and its degrees of freedom."""
+    responses = common_fit.responses
+    df = sum(fit.df for fit in group_fits)
+    if df < len(responses):
         raise InputError(
-            f"Fits must share one formula to be compared; got {listed(sorted(formulas))}."
+            f"Comparing {counted(len(responses), 'response')} needs at least {len(responses)} "
+            f"pooled error degrees of freedom; there are {df}. Drop a term, or add rows."
         )
-    for each in fits.values():
-        inner(each).classical("A comparison of fits").require_least_squares("A comparison")
-    data = {name: inner(each).data for name, each in fits.items()}
-    frame, labels = stacked({name: each.table() for name, each in data.items()})
-    weights = np.concatenate(
-        [np.ones(len(d)) if d.weights is None else d.weights for d in data.values()]
-    )
-    return (
-        next(iter(data.values())).design.formula,
-        frame,
-        labels,
-        None if (weights == 1).all() else weights,
-    )
+    common_fit.require_error_covariance("A comparison")
+    error_factor = upper_factor(np.vstack([fit.error_factor for fit in group_fits]))
+
+    # The factor's diagonal holds the part of each response's error that those before it leave
+    # unexplained.
+    rotated_responses = np.vstack([common_fit.effects, common_fit.error_factor])
+    response_norms = np.linalg.norm(rotated_responses, axis=0)
+    has_no_error = np.abs(np.diag(error_factor)) <= _ROUNDING_ERROR * response_norms
+    if has_no_error.any():
+        raise InputError(
+            f"Within the groups, '{responses[has_no_error.argmax()]}' has no error of its own. "
+            "Drop that response."
+        )
+    return error_factor, df
+
+
+def _block_diagonal(blocks: list[Array]) -> Array:
+    """The matrix with these blocks, all of one shape, along its diagonal."""
+    count = len(blocks)
+    rows, columns = blocks[0].shape
+    matrix = np.zeros((count, rows, count, columns))
+    for i, block in enumerate(blocks):
+        matrix[i, :, i, :] = block
+    return matrix.reshape(count * rows, -1)
 
 
 def warn_of_unequal_covariances(estimate: Estimate) -> None:
-    """Box's (1949) test at 0.001, and a ratio of spreads that matters: large samples find any."""
-    p = len(estimate.root)
-    usable = {name: s for name, s in estimate.groups.items() if not s.dependent}
-    if len(usable) < 2:
+    """Warns if the groups' error covariances differ both significantly and by much."""
+    # A group whose own covariance is singular cannot take part in the test.
+    group_fits = {name: fit for name, fit in estimate.groups.items() if not fit.dependent}
+    if len(group_fits) < 2:
         return
-    dfs = np.array([solution.df for solution in usable.values()])
-    roots = [
-        _core.solve_lower(estimate.root.T, s.error_factor.T) / math.sqrt(s.df)
-        for s in usable.values()
-    ]
-    covariances = np.array([root @ root.T for root in roots])
-    pooled = np.tensordot(dfs, covariances, 1) / dfs.sum()
-    statistic = dfs.sum() * np.linalg.slogdet(pooled)[1] - dfs @ np.linalg.slogdet(covariances)[1]
-    correction = (
-        ((1 / dfs).sum() - 1 / dfs.sum()) * (2 * p * p + 3 * p - 1) / (6 * (p + 1) * (len(dfs) - 1))
+    # A root of each group's covariance, in units of the pooled covariance.
+    roots = {
+        name: _core.solve_lower(estimate.root.T, fit.error_factor.T) / math.sqrt(fit.df)
+        for name, fit in group_fits.items()
+    }
+    covariances = np.array([root @ root.T for root in roots.values()])
+    p_value = _box_test(covariances, np.array([fit.df for fit in group_fits.values()]))
+    ratio, widest, narrowest = max(
+        (_largest_spread_ratio(roots[first], roots[second]), first, second)
+        for first, second in itertools.permutations(roots, 2)
     )
-    df = p * (p + 1) * (len(dfs) - 1) / 2
-    chance = _core.f_sf(statistic * (1 - correction) / df, df, math.inf)
-    ratio, wide, narrow = max(
-        (float(np.linalg.norm(np.linalg.solve(b, a), 2)), first, second)
-        for (first, a), (second, b) in itertools.permutations(zip(usable, roots, strict=True), 2)
-    )
-    if chance < 1e-3 and ratio > 1.5:
+    if p_value < _UNEQUAL_COVARIANCES_P and ratio > _UNEQUAL_COVARIANCES_RATIO:
         warn(
-            f"The groups' error covariances plainly differ: the spread in '{wide}' is up to "
-            f"{ratio:.1f} times that in '{narrow}' (Box's test, p = {chance:.1g}). The bands pool "
-            "them, so their level may be off. Use cov='HC3', which does not pool them."
+            f"The groups' error covariances plainly differ: the spread in '{widest}' is up to "
+            f"{ratio:.1f} times that in '{narrowest}' (Box's test, p = {p_value:.1g}). The bands "
+            "pool them, so their level may be off. Use cov='HC3', which does not pool them."
         )
 
 
+def _box_test(covariances: Array, dfs: Array) -> float:
+    """The p-value of Box's (1949) M test that covariances are equal, by its chi-square form."""
+    groups, p, _ = covariances.shape  # p is the number of responses.
+    total_df = dfs.sum()
+    pooled = np.tensordot(dfs, covariances, 1) / total_df
+    pooled_log_determinant = np.linalg.slogdet(pooled)[1]
+    log_determinants = np.linalg.slogdet(covariances)[1]
+    statistic = total_df * pooled_log_determinant - dfs @ log_determinants
+    correction = (
+        ((1 / dfs).sum() - 1 / total_df) * (2 * p * p + 3 * p - 1) / (6 * (p + 1) * (groups - 1))
+    )
+    df = p * (p + 1) * (groups - 1) / 2
+    # A chi-square over its degrees of freedom is an F with an infinite denominator.
+    return _core.f_sf(statistic * (1 - correction) / df, df, math.inf)
+
+
+def _largest_spread_ratio(root: Array, other_root: Array) -> float:
+    """The largest ratio of two groups' standard deviations, over combinations of the responses."""
+    return float(np.linalg.norm(np.linalg.solve(other_root, root), 2))
+
+
 def warn_of_extrapolation(estimate: Estimate, domain: Domain) -> None:
-    """Only of ends that the user stated: an unbounded domain passes all data by its nature."""
-    faults = []
-    for name, solution in estimate.groups.items():
+    """Warns if a finite end of the domain lies outside the data of some group.
+
+    An infinite end gets no warning, as it passes all data by its nature.
+    """
+    short_ranges = []
+    for name, fit in estimate.groups.items():
         for covariate, (low, high) in domain.ranges.items():
-            values, variable = solution.data.values[covariate], domain.design.variables[covariate]
-            slack = 1e-9 * variable.spread
-            if -math.inf < low < values.min() - slack or values.max() + slack < high < math.inf:
-                faults.append(
-                    f"'{name}' has {covariate} only from {variable.text(values.min())} to "
-                    f"{variable.text(values.max())}"
+            variable = domain.design.variables[covariate]
+            smallest = fit.data.values[covariate].min()
+            largest = fit.data.values[covariate].max()
+            slack = _EXTRAPOLATION_SLACK * variable.spread
+            starts_too_low = -math.inf < low < smallest - slack
+            ends_too_high = largest + slack < high < math.inf
+            if starts_too_low or ends_too_high:
+                short_ranges.append(
+                    f"'{name}' has {covariate} only from {variable.text(smallest)} to "
+                    f"{variable.text(largest)}"
                 )
-    if faults:
+    if short_ranges:
         warn(
             "The domain reaches outside the data of a group, which is extrapolation: "
-            f"{listed(faults, quote='', most=6)}."
+            f"{listed(short_ranges, quote='', most=_MOST_RANGES_NAMED)}."
         )
