@@ -1,15 +1,22 @@
-"""The band or tube, as its user sees it."""
+"""The class `Band`: a band or tube, as its user sees it.
 
-from collections.abc import Mapping
+A band is a `Family` (what is estimated, where, and with which claim) and one critical value. Those
+two make a `Limits`, from which the methods here read their numbers. `_views` makes the sentences
+and pictures.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, Any, Literal, cast, overload
 
 import pandas as pd
 
 from conftube._bands.constant import find_constant, statistics
 from conftube._bands.family import Family
 from conftube._bands.limits import Limits
-from conftube._claims.critical import CriticalOptions
+from conftube._claims.critical import Critical, CriticalOptions
 from conftube._errors import InputError
 from conftube._inference.regions import Region, region_about
 from conftube._report.answer import Answer, Claimed, Section, figure_of
@@ -21,45 +28,161 @@ from conftube._views import tables, wording
 from conftube._views.band import Mark, band_picture
 from conftube._views.explorer import explorer
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+    from numpy.typing import ArrayLike
+    from plotly.graph_objects import Figure as PlotlyFigure
+
+    from conftube._typing import AxesLike, PointsLike, ResponseScale, Shape, Side
+
 
 class Band(Claimed[Limits]):
-    """A band (one response) or tube (several) that holds over a whole domain at once.
+    """A band for one response, or a tube for several, that holds over a whole domain at once.
 
-    ``critical`` is its constant and ``level`` its confidence. A slope's band also has ``p``, for
-    the hypothesis that the slope is zero throughout, and that value's ``p_stderr``.
+    `Fit.band`, `Fit.slope`, `Fit.tolerance` and `Fit.percentile` make it. Printing it states its
+    guarantee in words.
+
+    Attributes
+    ----------
+    critical : Critical
+        The critical value, with how it was found and its Monte Carlo error.
+    level : float
+        The confidence level. If the critical value was given, this is the level that it has.
+    side : {"both", "lower", "upper"}
+        Which limits the band has.
+    shape : {"hyperbolic", "constant"}
+        Whether its width follows the standard error, or is the same throughout.
+    future : int or None
+        The number of new cases whose mean it predicts, if it is a prediction band.
+    p : float
+        The p-value of the hypothesis that the slope is zero throughout the domain. Only a band of
+        `Fit.slope` has this attribute.
+    p_stderr : float
+        The Monte Carlo standard error of ``p``: zero if that is exact, and NaN if it is only an
+        upper bound. Only a band of `Fit.slope` has this attribute.
+
+    Examples
+    --------
+    >>> import conftube as ct
+    >>> data = {"x": [1, 2, 3, 4, 5, 6], "y": [2.1, 3.9, 6.2, 7.8, 10.1, 12.2]}
+    >>> fit = ct.fit("y ~ x", data)
+    >>> band = fit.band("observed")
+    >>> band.critical.method, round(band.critical.value, 2)
+    ('exact', 3.65)
+    >>> band.at([2, 5]).round(2)
+         x response  estimate  lower  upper
+    0  2.0        y      4.02   3.67   4.37
+    1  5.0        y     10.08   9.73  10.43
     """
+
+    critical: Critical
+    level: float
+    side: Side
+    shape: Shape
+    future: int | None
+    p: float
+    p_stderr: float
 
     def __init__(self, family: Family, options: CriticalOptions) -> None:
         is_slope = family.quantity.along is not None
-        self.critical, tails = find_constant(
-            family, options, statistics(family) if is_slope else None
-        )
-        self._inner, self.level = Limits(family, self.critical), self.critical.level
-        self.side, self.shape, self.future = (
-            family.claim.side,
-            family.claim.shape,
-            family.claim.future,
-        )
+        observed = statistics(family) if is_slope else None
+        self.critical, tail_probabilities = find_constant(family, options, observed)
+        self._inner = Limits(family, self.critical)
+        self.level = self.critical.level
+        # The claim has checked that these two are among the allowed words.
+        self.side = cast("Side", family.claim.side)
+        self.shape = cast("Shape", family.claim.shape)
+        self.future = family.claim.future
         if is_slope:
-            self.p, self.p_stderr = tails[0]
+            self.p, self.p_stderr = tail_probabilities[0]
 
     @property
     def cautions(self) -> list[str]:
-        """Doubts about the model that are clear, and large enough to move the level."""
+        """A sentence for each assumption that clearly fails, by enough to move the level."""
         return wording.cautions(self._inner)
 
-    def at(self, new: Any = None, *, scale: str | None = None) -> pd.DataFrame:
-        """A row for each point and response. With no points, an even grid over the domain.
+    def at(
+        self, new: PointsLike | None = None, *, scale: ResponseScale | None = None
+    ) -> pd.DataFrame:
+        """The estimate and the limits at points of the domain.
 
-        ``scale="original"`` undoes a monotone transform of the response, such as ``log(y)``.
+        Parameters
+        ----------
+        new : table or array_like, optional
+            The points: a table or dict with a column for each covariate, or numbers in the
+            covariates' order. By default, an even grid over the domain, which stops at the data
+            where the domain is unbounded.
+        scale : {"formula", "original"}, optional
+            The scale of the limits. By default it is that of the response as the formula has it.
+            ``"original"`` undoes a monotone transform, so that they are for y and not ``log(y)``.
+
+        Returns
+        -------
+        DataFrame
+            A row for each point and response, with the covariates and the columns ``response``,
+            ``estimate``, ``lower`` and ``upper``. The open side of a one-sided band is infinite,
+            or the end of the response's range. The limits for a binomial or Poisson mean are
+            probabilities or counts.
+
+        Raises
+        ------
+        InputError
+            If a point is outside the domain.
+
+        Examples
+        --------
+        >>> import conftube as ct
+        >>> data = {"x": [1, 2, 3, 4, 5, 6], "y": [2.1, 3.9, 8.3, 15.8, 33.0, 63.1]}
+        >>> band = ct.fit("log(y) ~ x", data).band("observed")
+        >>> band.at({"x": [2, 5]}, scale="original").round(1)
+             x response  estimate  lower  upper
+        0  2.0        y       4.1    3.8    4.4
+        1  5.0        y      32.1   30.0   34.3
         """
-        return self._inner.table(new, 0, scale)
+        return self._inner.table(new, curve=0, scale=scale)
 
-    def section(self, point: Any = None) -> Region:
-        """The ellipsoid of responses that the tube cuts at one point."""
-        limits, family = self._inner, self._inner.family
-        estimate, claim = family.estimate, family.claim
-        if len(estimate.whiteners) > 1 or estimate.link is not None or claim.noun != "confidence":
+    def section(self, point: PointsLike | None = None) -> Region:
+        """The cross-section of the tube at one point, which is an ellipsoid of the responses.
+
+        The limits that `Band.at` gives for a tube are the smallest box around this ellipsoid.
+
+        Parameters
+        ----------
+        point : dict, table or array_like, optional
+            One point of the domain, such as ``{"x": 3}``. Leave it out only if the band depends on
+            no covariate.
+
+        Returns
+        -------
+        Region
+            The ellipsoid; with one response, an interval.
+
+        Raises
+        ------
+        InputError
+            For a tolerance or percentile band, a fit with a link, or several responses under a
+            sandwich covariance. Their sections are not ellipsoids.
+
+        Examples
+        --------
+        >>> import conftube as ct
+        >>> data = {
+        ...     "x": [1, 2, 3, 4, 5, 6, 7, 8],
+        ...     "y1": [2.1, 3.9, 6.2, 7.8, 10.1, 12.2, 13.7, 16.3],
+        ...     "y2": [5.0, 4.1, 4.4, 3.2, 3.5, 2.1, 2.4, 1.0],
+        ... }
+        >>> fit = ct.fit("y1 + y2 ~ x", data)
+        >>> fit.band("observed").section({"x": 4}).bounds().round(2)
+                  lower  upper
+        response
+        y1         7.64   8.43
+        y2         2.70   4.24
+        """
+        limits = self._inner
+        family = limits.family
+        estimate = family.estimate
+        has_band_per_response = len(estimate.whiteners) > 1
+        if has_band_per_response or estimate.link is not None or family.claim.noun != "confidence":
             raise InputError(
                 "This band has no ellipsoids for its sections. Read its limits with .at()."
             )
@@ -68,31 +191,63 @@ class Band(Claimed[Limits]):
             raise InputError(f"A region is for one point; got {points.count}.")
         rows = defined_rows(family.quantity, points)
         estimate.require_estimable(rows, "The band at that point")
-        width = claim.widths(
-            estimate.lengths(rows), family.noise_at(points.values, 1), estimate.df
-        )[0, 0]
+
+        # The ellipsoid has the shape of the error covariance, root' root, scaled by the width.
+        case_spread = family.noise_at(points.values, 1)
+        width = family.claim.widths(estimate.lengths(rows), case_spread, estimate.df)[0, 0]
+        shape = width**2 * estimate.root.T @ estimate.root
+        centres, _, _ = limits.on_model_scale(points.values, 1)
+        place = points.text(0) or "its one point"
+        title = f"Section of the {percent(self.level)} {wording.noun(limits)} at {place}"
+        # The region's picture shows the fit's residuals, which belong only around a mean.
+        is_mean = family.has_offsets
+        residual_source = estimate.solution if is_mean and not estimate.foreign else None
         return region_about(
             estimate.responses,
-            limits.on_model_scale(points.values, 1)[0][0],
-            width**2 * estimate.root.T @ estimate.root,
+            centres[0],
+            shape,
             self.critical.value,
-            f"Section of the {percent(self.level)} {wording.noun(limits)} at "
-            f"{points.text(0) or 'its one point'}",
+            title,
             self.side,
-            estimate.solution if family.has_offsets and not estimate.foreign else None,
+            residual_source,
             partial(wording.cautions, limits),
         )
 
-    def contains(self, coef: Any) -> bool:
-        """Does the function with these coefficients stay inside over the whole domain?"""
+    def contains(self, coef: ArrayLike) -> bool:
+        """Whether the function with these coefficients stays inside the band over the whole domain.
+
+        Parameters
+        ----------
+        coef : array_like, Series or DataFrame
+            The coefficients, with a row for each term and a column for each response, as in
+            `Fit.coef`. If they have labels, those decide their order.
+
+        Returns
+        -------
+        bool
+            True if the function never leaves the band.
+
+        Raises
+        ------
+        InputError
+            For a tolerance or percentile band.
+
+        Examples
+        --------
+        >>> import conftube as ct
+        >>> data = {"x": [1, 2, 3, 4, 5, 6], "y": [2.1, 3.9, 6.2, 7.8, 10.1, 12.2]}
+        >>> fit = ct.fit("y ~ x", data)
+        >>> band = fit.band("observed")
+        >>> band.contains([0, 2]), band.contains([0, 2.2])
+        (True, False)
+        """
         family = self._inner.family
         if family.claim.noun != "confidence":
             raise InputError(
                 f"A {family.claim.noun} band is not about coefficients. Read its limits with .at()."
             )
-        departure = family.estimate.coefficients - family.estimate.solution.read_coefficients(
-            coef, "coef"
-        )
+        estimate = family.estimate
+        departure = estimate.coefficients - estimate.solution.read_coefficients(coef, "coef")
         return statistics(family, departure)[0] <= self.critical.value
 
     def where(
@@ -102,69 +257,190 @@ class Band(Claimed[Limits]):
         below: float | None = None,
         *,
         at: dict[str, Any] | None = None,
-        scale: str | None = None,
+        scale: ResponseScale | None = None,
     ) -> list[tuple[Any, Any]]:
         """The intervals of one covariate in which the whole band is above, or below, a limit.
 
-        With both limits, those in which it is between them. An end may be infinite. ``at`` fixes
-        any other covariates that the domain leaves open.
+        With the band's confidence, the truth is beyond that limit throughout these intervals. With
+        both limits, they are the intervals in which the band lies between the two.
+
+        Parameters
+        ----------
+        response : str, optional
+            The response, as the formula has it. It is needed only if there are several.
+        above : float, optional
+            The value that the lower limit must be above.
+        below : float, optional
+            The value that the upper limit must be below.
+        at : dict, optional
+            The values of any other covariates that the domain leaves open, such as
+            ``{"sex": "F"}``. Exactly one numeric covariate must be left.
+        scale : {"formula", "original"}, optional
+            The scale of ``above`` and ``below``. By default it is that of the response as the
+            formula has it. With ``"original"`` they are values of y and not of ``log(y)``.
+
+        Returns
+        -------
+        list of tuple
+            The ends ``(low, high)`` of each interval, in order. They are numbers, which may be
+            infinite, or dates if the covariate is one. The list is empty if there is no interval.
+
+        Examples
+        --------
+        >>> import conftube as ct
+        >>> data = {"x": [1, 2, 3, 4, 5, 6], "y": [2.1, 3.9, 6.2, 7.8, 10.1, 12.2]}
+        >>> fit = ct.fit("y ~ x", data)
+        >>> [(low, high)] = fit.band("observed").where(above=6)
+        >>> round(low, 2), high
+        (3.12, 6.0)
         """
         limits = self._inner
         j = limits.response_number(response)
-        margin = limits.clearance(j, above, below, 0, limits.scales(scale)[j])
+        margin = limits.clearance(j, above, below, scale=limits.scales(scale)[j])
         line = limits.line(limits.family.line_domain(at), j)
-        return [
-            (line.variable.show(low), line.variable.show(high))
-            for low, high in line.positive(margin)
-        ]
+        show = line.variable.show
+        return [(show(low), show(high)) for low, high in line.positive(margin)]
 
-    def meets(self, specification: Mapping[str, Any], *, scale: str | None = None) -> Specification:
-        """Where every response is within its limits, as in ``{"yield": (80, None)}``."""
+    def meets(
+        self,
+        specification: Mapping[str, Sequence[float | None]],
+        *,
+        scale: ResponseScale | None = None,
+    ) -> Specification:
+        """The part of the domain in which the band shows every response to be within its limits.
+
+        This gives a design space or an operating window. Unlike `Band.where`, it takes any number
+        of covariates and responses.
+
+        Parameters
+        ----------
+        specification : dict
+            A pair ``(low, high)`` for each response that has limits, with None for an open end, as
+            in ``{"yield": (80, None), "purity": (55, 60)}``.
+        scale : {"formula", "original"}, optional
+            The scale of those limits. By default it is that of the response as the formula has it.
+            With ``"original"`` they are values of y and not of ``log(y)``.
+
+        Returns
+        -------
+        Specification
+            The region.
+
+        Examples
+        --------
+        >>> import conftube as ct
+        >>> data = {
+        ...     "x": [1, 2, 3, 4, 5, 6, 7, 8],
+        ...     "y1": [2.1, 3.9, 6.2, 7.8, 10.1, 12.2, 13.7, 16.3],
+        ...     "y2": [5.0, 4.1, 4.4, 3.2, 3.5, 2.1, 2.4, 1.0],
+        ... }
+        >>> fit = ct.fit("y1 + y2 ~ x", data)
+        >>> fit.band("observed").meets({"y1": (6, None), "y2": (2, None)}).to_frame().round(2)
+             lo    hi
+        0  3.21  5.31
+        """
         return Specification(self._inner, specification, scale)
 
+    @overload
     def plot(
         self,
-        ax: Any = None,
+        ax: AxesLike | None = None,
         *,
         along: str | None = None,
-        interactive: bool = False,
-        scale: str | None = None,
+        interactive: Literal[False] = False,
+        scale: ResponseScale | None = None,
         above: float | None = None,
         below: float | None = None,
         response: str | None = None,
-    ) -> Any:
-        """A matplotlib figure; with ``interactive``, a plotly figure that one can turn.
+    ) -> Figure: ...
 
-        ``along`` picks the covariate on the horizontal axis. ``above`` and ``below`` mark a limit,
-        and where the band clears it.
+    @overload
+    def plot(
+        self,
+        ax: AxesLike | None = None,
+        *,
+        along: str | None = None,
+        interactive: bool,
+        scale: ResponseScale | None = None,
+        above: float | None = None,
+        below: float | None = None,
+        response: str | None = None,
+    ) -> Figure | PlotlyFigure: ...
+
+    def plot(
+        self,
+        ax: AxesLike | None = None,
+        *,
+        along: str | None = None,
+        interactive: bool = False,
+        scale: ResponseScale | None = None,
+        above: float | None = None,
+        below: float | None = None,
+        response: str | None = None,
+    ) -> Figure | PlotlyFigure:
+        """Draws the band over the data, with a panel for each covariate and response.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes or array of Axes, optional
+            Where to draw, with one for each panel. By default a new figure is made.
+        along : str, optional
+            The one covariate for the horizontal axis. The others are held at typical values.
+        interactive : bool, default False
+            If True, makes a plotly figure, in which one can turn a tube or zoom into a band.
+            ``ax`` is then ignored, and so is ``scale`` for a tube.
+        scale : {"formula", "original"}, optional
+            Whether to draw the response as the formula has it, such as ``log(y)``, or y itself. By
+            default it is as in the formula, except that ``log(y)`` is shown as y on a log axis.
+        above : float, optional
+            A limit to draw, with the intervals in which the band is above it, as in `Band.where`.
+        below : float, optional
+            A limit to draw, with the intervals in which the band is below it.
+        response : str, optional
+            The response to which ``above`` and ``below`` apply, if there are several.
+
+        Returns
+        -------
+        matplotlib.figure.Figure or plotly.graph_objects.Figure
+            The figure, which is plotly's if ``interactive`` is True.
+
+        Examples
+        --------
+        >>> import conftube as ct
+        >>> data = {"x": [1, 2, 3, 4, 5, 6], "y": [2.1, 3.9, 6.2, 7.8, 10.1, 12.2]}
+        >>> fit = ct.fit("y ~ x", data)
+        >>> fit.band("observed").plot(above=6).savefig("band.png")
         """
-        marks = _marks(self._inner, response, above, below)
-        return figure_of(
-            band_picture(
-                self._inner,
-                along,
-                "formula" if interactive and self._inner.family.estimate.is_tube else scale,
-                marks,
-            ),
-            ax,
-            interactive,
-        )
+        limits = self._inner
+        marks = []
+        if above is not None or below is not None:
+            marks.append(Mark(limits.response_number(response), above, below))
+        if interactive and limits.family.estimate.is_tube:
+            scale = "formula"  # Only on that scale are a tube's sections ellipses.
+        return figure_of(band_picture(limits, along, scale, marks), ax, interactive)
 
     def to_frame(self) -> pd.DataFrame:
+        """The band on an even grid over its domain, or at its listed points.
+
+        Returns
+        -------
+        DataFrame
+            What `Band.at` gives without arguments.
+
+        Examples
+        --------
+        >>> import conftube as ct
+        >>> data = {"x": [1, 2, 3, 4, 5, 6], "y": [2.1, 3.9, 6.2, 7.8, 10.1, 12.2]}
+        >>> fit = ct.fit("y ~ x", data)
+        >>> fit.band("observed").to_frame().head(2).round(2)
+             x response  estimate  lower  upper
+        0  1.0        y       2.0   1.53   2.47
+        1  1.1        y       2.2   1.74   2.66
+        """
         return self.at()
 
     def _answer(self) -> Answer:
         return band_answer(self)
-
-
-def _marks(
-    limits: Limits, response: str | None, above: float | None, below: float | None
-) -> list[Mark]:
-    return (
-        []
-        if above is None and below is None
-        else [Mark(limits.response_number(response), above, below)]
-    )
 
 
 def band_answer(
@@ -172,31 +448,41 @@ def band_answer(
     along: str | None = None,
     scale: str | None = None,
     marks: list[Mark] | None = None,
-    table: Any = None,
+    table: pd.DataFrame | None = None,
 ) -> Answer:
-    """`marks` are limits to speak of, and `table` the band at points that were asked for."""
+    """What a band says when it is printed or reported.
+
+    The command line adds `marks`, which are limits to say where the band clears, and `table`, which
+    is the band at the points that were asked for.
+    """
     limits = inner(band)
-    family, guarantee = limits.family, wording.guarantee(limits, scale)
-    sentences = [
-        wording.limit_sentence(limits, m.response, m.above, m.below, scale) for m in marks or []
+    domain = limits.family.domain
+    guarantee = wording.guarantee(limits, scale)
+    findings = [
+        wording.limit_sentence(limits, mark.response, mark.above, mark.below, scale)
+        for mark in marks or []
     ]
-    constant = str(band.critical)
-    if hasattr(band, "p"):
-        sentences.append(wording.sign_sentence(limits, band.p))
-        constant += f"\nTest that the slope is zero throughout: {claims.chance(band.p)}"
-    if table is None and not family.domain.moving and family.domain.points is None:
-        table = limits.table(None, 0, scale)
+    critical_text = str(band.critical)
+    if hasattr(band, "p"):  # Only a slope's band has a p-value.
+        findings.append(wording.sign_sentence(limits, band.p))
+        critical_text += f"\nTest that the slope is zero throughout: {claims.chance(band.p)}"
+
+    # With no numeric range in the domain, the band is only a few intervals, which are all shown.
+    if table is None and not domain.moving and domain.points is None:
+        table = limits.table(None, curve=0, scale=scale)
+    limit_blocks = [critical_text] if table is None else [table, critical_text]
+    # The guarantee opens the answer, unless there are findings: then it closes it.
     return Answer(
-        family.domain.design.formula.title,
-        sentences or [guarantee],
-        band.cautions,
-        [
+        title=domain.design.formula.title,
+        sentences=findings or [guarantee],
+        cautions=band.cautions,
+        sections=[
             *tables.domain_section(limits),
-            Section("Limits", [*([] if table is None else [table]), constant]),
+            Section("Limits", limit_blocks),
             tables.model_section(limits, False),
         ],
-        guarantee if sentences else "",
-        lambda: band_picture(limits, along, scale, marks),
-        lambda: explorer(limits),
-        tables.method_sentences(limits),
+        closing=guarantee if findings else "",
+        picture=lambda: band_picture(limits, along, scale, marks),
+        explorer=lambda: explorer(limits),
+        methods=tables.method_sentences(limits),
     )

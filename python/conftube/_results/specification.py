@@ -1,7 +1,14 @@
-"""The part of a domain in which every response is within its specification."""
+"""The part of a domain in which a band shows every response to be within its specification.
+
+Everything here follows from one function of the covariates, the margin. It is the least distance,
+over all the stated limits, by which the band clears a limit. The region is where it is positive.
+Along one covariate that gives exact intervals; with more, it is read on a grid.
+"""
+
+from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,7 +16,7 @@ import pandas as pd
 
 from conftube._bands.limits import Limits
 from conftube._errors import InputError
-from conftube._model.points import new_points
+from conftube._model.points import NewPoints, new_points
 from conftube._model.variables import Values
 from conftube._plots.picture import Field, Picture
 from conftube._report.answer import Answer, Claimed, Section, figure_of
@@ -22,166 +29,302 @@ from conftube._views.band import Mark, View, band_picture, design_points, plane
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from numpy.typing import NDArray
+
+    from conftube._typing import AxesLike, PointsLike
+
+# The points in the table of a region, at each combination of levels. Two covariates get steps of 2%
+# of their ranges. More need more points even for coarser steps, and the table must stay handy.
+_TABLE_POINTS_IN_A_PLANE = 51 * 51
+_TABLE_POINTS_IN_SPACE = 10_000
+
+# The points among which the picture seeks the largest margin, so that a slice goes through it. More
+# would find a smaller region, and take longer.
+_SEARCH_POINTS = 20_000
+
+# The picture has so many slices across a third covariate, for each of at most so many combinations
+# of levels. That makes 24 panels, which is the most that any picture has.
+_SLICES = 3
+_MOST_LEVEL_COMBINATIONS = 8
 
 
 class Specification(Claimed[Limits]):
-    """With the band's confidence, every point of this region meets every limit."""
+    """The region of the covariates in which every response is shown to be within its limits.
 
-    def __init__(self, limits: Limits, stated: Mapping[str, Any], scale: str | None) -> None:
+    `Band.meets` makes it. With the band's confidence, every point of the region meets every limit.
+    A point outside it may meet them too, but the data do not show that.
+
+    Examples
+    --------
+    >>> import conftube as ct
+    >>> data = {"x": [1, 2, 3, 4, 5, 6], "y": [2.1, 3.9, 6.2, 7.8, 10.1, 12.2]}
+    >>> fit = ct.fit("y ~ x", data)
+    >>> region = fit.band("observed").meets({"y": (6, 10)})
+    >>> region.to_frame().round(2)
+         lo    hi
+    0  3.12  4.79
+    """
+
+    def __init__(
+        self, limits: Limits, stated: Mapping[str, Sequence[float | None]], scale: str | None
+    ) -> None:
         if not isinstance(stated, Mapping) or not stated:
             raise InputError(
                 "Give each response's limits, as in {'yield': (80, None), 'purity': (55, 60)}."
             )
-        self._inner, self._scale, self._marks = limits, scale, []
-        shown = limits.names(scale)
-        for name, ends in stated.items():
-            j = shown.index(name) if name in shown else limits.response_number(name)
-            if not isinstance(ends, tuple | list) or len(ends) != 2:
-                raise InputError(
-                    f"The limits of '{name}' must be a pair (low, high), with None for an open "
-                    f"end; got {ends!r}."
-                )
-            low, high = (
-                None
-                if end is None or math.isinf(checks.number(end, f"A limit of '{name}'"))
-                else end
-                for end in ends
-            )
-            self._marks.append(Mark(j, low, high))
+        self._inner = limits
+        self._scale = scale
+        self._marks = _read_marks(limits, stated, scale)
+        # One margin is computed at once, so that limits that the band cannot judge, such as an
+        # upper one for a band with no upper side, are refused here and not at the first use.
         self._margin(limits.family.domain.values(1, {}, {}), 1)
 
     @property
     def cautions(self) -> list[str]:
+        """A sentence for each assumption that clearly fails, by enough to move the level."""
         return wording.cautions(self._inner)
 
-    def _margin(self, values: Values, count: int) -> Array:
-        limits, scales = self._inner, self._inner.scales(self._scale)
-        each = [
-            limits.clearance(m.response, m.above, m.below, 0, scales[m.response])(values, count)
-            / limits.family.estimate.spreads[m.response]
-            for m in self._marks
-        ]
-        return np.min(each, axis=0)
+    def contains(self, points: PointsLike) -> NDArray[np.bool_]:
+        """Whether each point is in the region.
 
-    def contains(self, points: Any) -> Array:
-        """For each point, whether it is in the region. One outside the band's domain is not."""
-        family = self._inner.family
-        found = new_points(family.domain.design, points, family.domain.variables)
-        inside = family.domain.holds(found)
-        kept = np.flatnonzero(inside)
-        if kept.size:
-            own = type(found)(
-                found.design,
-                {name: v[kept] for name, v in found.values.items()},
-                len(kept),
-                found.variables,
-            )
-            values = family.domain.located(own).values
-            inside[kept] = (self._margin(values, len(kept)) > 0) & slices.estimable(
-                self._inner, family.quantity.rows(values, len(kept))
-            )
-        return inside
+        Parameters
+        ----------
+        points : table or array_like
+            A table or dict with a column for each covariate, or numbers in the covariates' order.
+
+        Returns
+        -------
+        ndarray of bool
+            One for each point. A point outside the band's domain is not in the region.
+
+        Examples
+        --------
+        >>> import conftube as ct
+        >>> data = {"x": [1, 2, 3, 4, 5, 6], "y": [2.1, 3.9, 6.2, 7.8, 10.1, 12.2]}
+        >>> fit = ct.fit("y ~ x", data)
+        >>> fit.band("observed").meets({"y": (6, 10)}).contains({"x": [2, 4, 5]})
+        array([False,  True, False])
+        """
+        domain = self._inner.family.domain
+        return self._contains(new_points(domain.design, points, domain.variables))
 
     def to_frame(self) -> pd.DataFrame:
-        """Over one covariate, intervals ``lo`` to ``hi`` at each level; else a grid with
-        ``meets``."""
-        limits, domain = self._inner, self._inner.family.domain
-        if domain.points is not None or len(domain.moving) != 1:
-            grid = domain.grid(2601 if len(domain.moving) < 3 else 10_000)
-            return grid.table().assign(meets=self.contains(grid))
-        rows = []
-        for codes in domain.combinations():
-            line = limits.line(domain.pinned({}, codes))
-            levels = [(domain.variables[name].levels or ())[codes[name]] for name in domain.levels]
-            rows += [
-                (*levels, *map(line.variable.show, ends)) for ends in line.positive(self._margin)
-            ]
-        return pd.DataFrame(rows, columns=[*domain.levels, "lo", "hi"])
+        """The region as a table: of intervals along one covariate, or else of points.
 
-    def plot(self, ax: Any = None, *, along: str | None = None) -> "Figure":
-        """Intervals for one covariate, a map for two, and slices for more."""
+        Returns
+        -------
+        DataFrame
+            If one numeric covariate has a range, a row for each interval, with any factors' levels
+            and the columns ``lo`` and ``hi``. Otherwise a row for each listed point or each point
+            of a grid, with the covariates and the column ``meets``.
+
+        Examples
+        --------
+        >>> import conftube as ct
+        >>> data = {"x": [1, 2, 3, 4, 5, 6], "y": [2.1, 3.9, 6.2, 7.8, 10.1, 12.2]}
+        >>> fit = ct.fit("y ~ x", data)
+        >>> fit.band(ct.Points({"x": [2, 4, 5]})).meets({"y": (6, 10)}).to_frame()
+             x  meets
+        0  2.0  False
+        1  4.0   True
+        2  5.0  False
+        """
+        domain = self._inner.family.domain
+        if domain.points is None and len(domain.moving) == 1:
+            return self._interval_table()
+        in_a_plane = len(domain.moving) <= 2
+        grid = domain.grid(_TABLE_POINTS_IN_A_PLANE if in_a_plane else _TABLE_POINTS_IN_SPACE)
+        return grid.table().assign(meets=self._contains(grid))
+
+    def plot(self, ax: AxesLike | None = None, *, along: str | None = None) -> Figure:
+        """Draws the region: as intervals for one covariate, a map for two, and slices for more.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes or array of Axes, optional
+            Where to draw, with one for each panel. By default a new figure is made.
+        along : str, optional
+            Draws the band and the limits along this covariate, in place of a map.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure.
+
+        Examples
+        --------
+        >>> import conftube as ct
+        >>> data = {"x": [1, 2, 3, 4, 5, 6], "y": [2.1, 3.9, 6.2, 7.8, 10.1, 12.2]}
+        >>> fit = ct.fit("y ~ x", data)
+        >>> fit.band("observed").meets({"y": (6, 10)}).plot().savefig("region.png")
+        """
         return figure_of(self._picture(along), ax)
 
+    def _margin(self, values: Values, count: int) -> Array:
+        """At each point, the least by which the band clears a limit; negative if it fails one.
+
+        Each response's distance is in units of its error's standard deviation, so that they can be
+        compared.
+        """
+        limits = self._inner
+        scales = limits.scales(self._scale)
+        margins = []
+        for mark in self._marks:
+            j = mark.response
+            clearance = limits.clearance(j, mark.above, mark.below, scale=scales[j])
+            margins.append(clearance(values, count) / limits.family.estimate.spreads[j])
+        return np.min(margins, axis=0)
+
+    def _contains(self, points: NewPoints) -> Array:
+        family = self._inner.family
+        is_inside = family.domain.holds(points)
+        in_domain = np.flatnonzero(is_inside)
+        count = len(in_domain)
+        if count == 0:
+            return is_inside
+        values = {name: column[in_domain] for name, column in points.values.items()}
+        located = family.domain.located(NewPoints(points.design, values, count, points.variables))
+        clears_limits = self._margin(located.values, count) > 0
+        is_estimable = slices.estimable(self._inner, family.quantity.rows(located.values, count))
+        is_inside[in_domain] = clears_limits & is_estimable
+        return is_inside
+
+    def _interval_table(self) -> pd.DataFrame:
+        """The intervals of the one numeric covariate, at each combination of levels."""
+        domain = self._inner.family.domain
+        rows = []
+        for codes in domain.combinations():
+            line = self._inner.line(domain.pinned({}, codes))
+            levels = [(domain.variables[name].levels or ())[codes[name]] for name in domain.levels]
+            for low, high in line.positive(self._margin):
+                rows.append((*levels, line.variable.show(low), line.variable.show(high)))
+        return pd.DataFrame(rows, columns=[*domain.levels, "lo", "hi"])
+
     def _picture(self, along: str | None = None) -> Picture:
-        limits, domain = self._inner, self._inner.family.domain
-        if domain.points is not None or len(domain.moving) < 2 or along is not None:
-            picture = band_picture(limits, along, self._scale, self._marks)
-            picture.caption = self._sentence()
-            return picture
-        view, (first, second, *rest) = View(limits), domain.moving
-        settings = [view.held.with_codes(codes) for codes in domain.combinations()[:8]]
-        if rest:
-            grid = domain.grid(20_000)
-            margins = np.nan_to_num(self._margin(grid.values, grid.count), nan=-np.inf)
-            best = {name: grid.values[name][margins.argmax()] for name in rest}
-            low, high = domain.view(rest[0])
-            cuts = np.linspace(low, high, 7)[1::2]
-            cuts[np.abs(cuts - best[rest[0]]).argmin()] = best[rest[0]]
+        domain = self._inner.family.domain
+        if domain.points is None and len(domain.moving) >= 2 and along is None:
+            return self._maps()
+        picture = band_picture(self._inner, along, self._scale, self._marks)
+        picture.caption = self._sentence()
+        return picture
+
+    def _maps(self) -> Picture:
+        """Maps over the first two numeric covariates, at some values of all the others."""
+        domain = self._inner.family.domain
+        view = View(self._inner)
+        x_name, y_name, *other_names = domain.moving
+        combinations = domain.combinations()[:_MOST_LEVEL_COMBINATIONS]
+        settings = [view.held.with_codes(codes) for codes in combinations]
+        if other_names:
+            slice_values = self._slice_values(other_names)
             settings = [
-                slices.Held(each.numbers | best | {rest[0]: at}, each.codes)
-                for each in settings
-                for at in cuts
+                slices.Held(setting.numbers | values, setting.codes)
+                for setting in settings
+                for values in slice_values
             ]
-        panels = []
-        for held in settings:
-            points, grid_xy, inside = plane(domain, held, (first, second))
-            heights = np.where(inside, self._margin(points.values, points.count), np.nan).reshape(
-                grid_xy[0].shape
-            )
-            x, y = (slices.axis_of(domain, name) for name in (first, second))
-            title = held.text(domain, [*view.factors, *rest])
-            panels.append(
-                Field(
-                    x,
-                    y,
-                    title,
-                    grid_xy,
-                    heights,
-                    design_points(limits, (first, second)),
-                    "within specification",
-                )
-            )
+        held_names = [*view.factors, *other_names]
+        panels = [self._map(x_name, y_name, held, held_names) for held in settings]
+        columns = _SLICES if other_names else None
         return Picture(
-            "The region in specification",
-            self._sentence(),
-            panels,
-            3 if rest else None,
-            self.cautions,
+            "The region in specification", self._sentence(), panels, columns, self.cautions
+        )
+
+    def _slice_values(self, names: list[str]) -> list[dict[str, float]]:
+        """For each slice, the values of the numeric covariates that are not on the maps' axes.
+
+        The first of them is cut at the middles of equal parts of its range. The rest stand where
+        the margin is largest, and the nearest cut is moved there too, so that one slice shows the
+        region if the grid meets it at all.
+        """
+        domain = self._inner.family.domain
+        grid = domain.grid(_SEARCH_POINTS)
+        margins = np.nan_to_num(self._margin(grid.values, grid.count), nan=-np.inf)
+        best_point = {name: grid.values[name][margins.argmax()] for name in names}
+
+        sliced_name = names[0]
+        low, high = domain.view(sliced_name)
+        cuts = np.linspace(low, high, 2 * _SLICES + 1)[1::2]
+        nearest = np.abs(cuts - best_point[sliced_name]).argmin()
+        cuts[nearest] = best_point[sliced_name]
+        return [best_point | {sliced_name: cut} for cut in cuts]
+
+    def _map(self, x_name: str, y_name: str, held: slices.Held, held_names: list[str]) -> Field:
+        """The margin over two covariates, with all others at the values `held`."""
+        domain = self._inner.family.domain
+        points, (x_grid, y_grid), in_domain = plane(domain, held, (x_name, y_name))
+        margins = np.where(in_domain, self._margin(points.values, points.count), np.nan)
+        return Field(
+            x=slices.axis_of(domain, x_name),
+            y=slices.axis_of(domain, y_name),
+            title=held.text(domain, held_names),
+            grid=(x_grid, y_grid),
+            heights=margins.reshape(x_grid.shape),
+            dots=design_points(self._inner, (x_name, y_name)),
+            region="within specification",
         )
 
     def _sentence(self) -> str:
-        limits, domain = self._inner, self._inner.family.domain
-        wanted = [
-            (wording.subject(limits, m.response, self._scale), limit_text(m.above, m.below))
-            for m in self._marks
-        ]
-        found = wording.places(limits, domain, self._margin)
-        share = (
-            0.0
-            if found is not None
-            else float(self.to_frame().get("meets", pd.Series([math.nan])).mean())
-        )
+        limits = self._inner
+        domain = limits.family.domain
+        requirements = []
+        for mark in self._marks:
+            subject = wording.subject(limits, mark.response, self._scale)
+            requirements.append((subject, limit_text(mark.above, mark.below)))
+        # Where words cannot list the region's intervals, the sentence gives its size instead.
+        places = wording.places(limits, domain, self._margin)
+        share = self._share_of_domain() if places is None else 0.0
         return laboratory.in_specification(
-            wording.assurance(limits), wanted, found, share, domain.points is not None
+            wording.assurance(limits), requirements, places, share, domain.points is not None
         )
 
-    def _answer(self, along: str | None = None, table: Any = None) -> Answer:
+    def _share_of_domain(self) -> float:
+        """The share of the table's points that are in the region; NaN if it lists intervals."""
+        table = self.to_frame()
+        return float(table["meets"].mean()) if "meets" in table else math.nan
+
+    def _answer(self, along: str | None = None, table: pd.DataFrame | None = None) -> Answer:
         limits = self._inner
+        critical_text = str(limits.critical)
+        limit_blocks = [critical_text] if table is None else [table, critical_text]
         return Answer(
-            limits.family.domain.design.formula.title,
-            [self._sentence()],
-            self.cautions,
-            [
+            title=limits.family.domain.design.formula.title,
+            sentences=[self._sentence()],
+            cautions=self.cautions,
+            sections=[
                 *tables.domain_section(limits),
-                Section("Limits", [*([] if table is None else [table]), str(limits.critical)]),
+                Section("Limits", limit_blocks),
                 tables.model_section(limits, False),
             ],
-            wording.guarantee(limits, self._scale),
-            lambda: self._picture(along),
-            None,
-            tables.method_sentences(limits),
+            closing=wording.guarantee(limits, self._scale),
+            picture=lambda: self._picture(along),
+            methods=tables.method_sentences(limits),
         )
 
 
-def specification_answer(region: Specification, along: str | None, table: Any) -> Answer:
+def specification_answer(
+    region: Specification, along: str | None, table: pd.DataFrame | None
+) -> Answer:
+    """The answer for the command line, where `table` is the band at the points asked for."""
     return region._answer(along, table)  # noqa: SLF001
+
+
+def _read_marks(limits: Limits, stated: Mapping[str, Any], scale: str | None) -> list[Mark]:
+    """The limits of each response, which may be named as in the formula or as on `scale`."""
+    shown_names = limits.names(scale)
+    marks = []
+    for name, ends in stated.items():
+        j = shown_names.index(name) if name in shown_names else limits.response_number(name)
+        if not isinstance(ends, tuple | list) or len(ends) != 2:
+            raise InputError(
+                f"The limits of '{name}' must be a pair (low, high), with None for an open "
+                f"end; got {ends!r}."
+            )
+        marks.append(Mark(j, above=_read_end(ends[0], name), below=_read_end(ends[1], name)))
+    return marks
+
+
+def _read_end(end: float | None, response: str) -> float | None:
+    """None for an open end, which may also be given as an infinite one."""
+    if end is None or math.isinf(checks.number(end, f"A limit of '{response}'")):
+        return None
+    return end
