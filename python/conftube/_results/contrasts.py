@@ -1,4 +1,9 @@
-"""Simultaneous intervals and adjusted p-values for a list of contrasts."""
+"""Simultaneous intervals and adjusted p-values for a list of contrasts.
+
+A contrast is any linear combination of the coefficients. The list is treated as a band whose
+"points" are the contrasts' rows and whose domain has no covariates. So the critical value is a
+quantile of the largest t statistic, and each p-value is a tail probability of that maximum.
+"""
 
 from functools import partial
 from typing import Any
@@ -15,96 +20,118 @@ from conftube._domains.domain import Domain
 from conftube._errors import InputError
 from conftube._estimates.estimate import Estimate
 from conftube._inference.hypotheses import Hypothesis, read_hypothesis
+from conftube._model.solution import Solution
 from conftube._plots.picture import Axis, Forest, Picture, limits_in
 from conftube._quantities.listed import Listed
 from conftube._report.answer import Answer, Section
 from conftube._report.table import ClaimTable
 from conftube._sentences import claims
+from conftube._support.checks import Array
 from conftube._support.text import percent
 from conftube._views import tables, wording
+
+# Ours, R's and statsmodels': `from_estimates` keeps the names that it is given.
+_INTERCEPT_NAMES = ("Intercept", "(Intercept)", "const")
+
+# The picture has a panel for each response, and more than this many would be too small to read.
+_MOST_PANELS = 12
 
 
 def contrasts(
     estimate: Estimate, stated: Any, claim: Claim, options: CriticalOptions
-) -> pd.DataFrame:
+) -> ClaimTable:
+    """The work of `Fit.contrasts`."""
     estimate.require_errors("A contrast")
     claim.check(estimate)
-    hypothesis, design = _read(estimate, stated), estimate.data.design
-    rows, responses = hypothesis.left, estimate.responses
-    found, errors = rows @ estimate.coefficients, estimate.lengths(rows) * estimate.spreads
-    if not errors.any():
+    hypothesis = _read_contrasts(estimate.solution, stated)
+    rows = hypothesis.left
+    responses = estimate.responses
+
+    # These have a row for each contrast and a column for each response.
+    estimates = rows @ estimate.coefficients
+    stderrs = estimate.lengths(rows) * estimate.spreads
+    if not stderrs.any():
         raise InputError("No contrast has any variance: every row of the matrix is zero.")
-    with np.errstate(invalid="ignore", divide="ignore"):
-        t = np.where(errors > 0, (found - hypothesis.target(len(responses))) / errors, 0)
-    observed = {"both": np.abs(t), "lower": t, "upper": -t}[claim.side]
+    observed = _t_statistics(estimates, hypothesis.target(len(responses)), stderrs, claim.side)
+
+    design = estimate.data.design
     family = Family(estimate, Listed(design, rows), Domain(design, {}, {}), claim)
     critical, tails = find_constant(family, options, observed.ravel().tolist())
     limits = Limits(family, critical)
-    _, lower, upper = limits.on_model_scale({}, len(rows), np.arange(len(rows)))
-    columns = {
-        "estimate": found,
-        "stderr": errors,
-        "lower": lower,
-        "upper": upper,
-        "p": np.array(tails)[:, 0],
-    }
+    # Each contrast is one curve of the family.
+    _, lower, upper = limits.on_model_scale({}, len(rows), curve=np.arange(len(rows)))
     table = pd.DataFrame(
         {
             "response": responses * len(rows),
-            **{name: each.ravel() for name, each in columns.items()},
+            "estimate": estimates.ravel(),
+            "stderr": stderrs.ravel(),
+            "lower": lower.ravel(),
+            "upper": upper.ravel(),
+            "p": [p for p, _ in tails],
         },
         pd.Index(np.repeat(hypothesis.labels, len(responses)), name="contrast"),
     )
     return ClaimTable.of(table, partial(_answer, limits, table), critical)
 
 
-def _read(estimate: Estimate, stated: Any) -> Hypothesis:
-    solution = estimate.solution
+def _read_contrasts(solution: Solution, stated: Any) -> Hypothesis:
     if stated is None:
-        names = solution.design.names
-        slopes = [
-            j for j in solution.kept if names[j] not in ("Intercept", "(Intercept)", "const")
-        ] or solution.kept
-        return Hypothesis("", [names[j] for j in slopes], np.eye(len(names))[slopes])
+        return _every_slope(solution)
     hypothesis = read_hypothesis(solution, stated)
+    # A hypothesis has a rotation if it is only the estimable part of the terms that were named.
     if hypothesis.rotation is not None:
         raise InputError(
             f"The coefficients of {hypothesis.title.removesuffix(' = 0')} are not all estimable. "
             "Name contrasts that are, or use compare."
         )
     if isinstance(stated, pd.DataFrame) and not isinstance(stated.index, pd.RangeIndex):
-        hypothesis.labels = [str(each) for each in stated.index]
+        hypothesis.labels = [str(label) for label in stated.index]
     return hypothesis
 
 
-def _answer(limits: Limits, table: pd.DataFrame) -> Answer:
-    sentence = claims.listed_guarantee(wording.assurance(limits), "contrast")
-    cautions = wording.cautions(limits)
+def _every_slope(solution: Solution) -> Hypothesis:
+    """Each estimated coefficient but the intercept; or the intercept, if there is no other."""
+    names = solution.design.names
+    slopes = [j for j in solution.kept if names[j] not in _INTERCEPT_NAMES]
+    columns = slopes or solution.kept
+    return Hypothesis("", [names[j] for j in columns], np.eye(len(names))[columns])
 
-    def picture() -> Picture:
-        name = f"{percent(limits.critical.level)} limits"
-        panels = [
+
+def _t_statistics(estimates: Array, targets: Array, stderrs: Array, side: str) -> Array:
+    """Signed so that a large one speaks against the hypothesis. With no variance it is zero."""
+    with np.errstate(invalid="ignore", divide="ignore"):
+        t = np.where(stderrs > 0, (estimates - targets) / stderrs, 0)
+    if side == "both":
+        return np.abs(t)
+    return t if side == "lower" else -t
+
+
+def _answer(limits: Limits, table: pd.DataFrame) -> Answer:
+    guarantee = claims.listed_guarantee(wording.assurance(limits), "contrast")
+    cautions = wording.cautions(limits)
+    return Answer(
+        title="Contrasts",
+        sentences=[guarantee],
+        cautions=cautions,
+        sections=[Section("Contrasts", [table, str(limits.critical)])],
+        picture=partial(_picture, table, limits.critical.level, guarantee, cautions),
+        methods=tables.method_sentences(limits),
+    )
+
+
+def _picture(table: pd.DataFrame, level: float, caption: str, cautions: list[str]) -> Picture:
+    """A forest plot for each response, with a line at zero."""
+    panels = []
+    for response, intervals in table.groupby("response", sort=False):
+        excludes_zero = (intervals["lower"] > 0) | (intervals["upper"] < 0)
+        panels.append(
             Forest(
                 Axis(str(response)),
-                list(own.index),
-                *limits_in(own),
-                name,
-                "",
-                [(0, "")],
-                ((own.lower > 0) | (own.upper < 0)).to_numpy(),
+                list(intervals.index),
+                *limits_in(intervals),
+                limits=f"{percent(level)} limits",
+                levels=[(0, "")],
+                marked=excludes_zero.to_numpy(),
             )
-            for response, own in table.groupby("response", sort=False)
-        ]
-        return Picture("Contrasts", sentence, list(panels[:12]), None, cautions)
-
-    section = Section("Contrasts", [table, str(limits.critical)])
-    return Answer(
-        "Contrasts",
-        [sentence],
-        cautions,
-        [section],
-        "",
-        picture,
-        None,
-        tables.method_sentences(limits),
-    )
+        )
+    return Picture("Contrasts", caption, list(panels[:_MOST_PANELS]), cautions=cautions)

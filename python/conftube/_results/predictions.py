@@ -1,4 +1,4 @@
-"""Intervals for each point and response alone."""
+"""Predictions, with a t interval for each point and response taken alone."""
 
 from dataclasses import replace
 from typing import Any
@@ -9,87 +9,133 @@ import pandas as pd
 from conftube._bands.family import Family
 from conftube._bands.limits import Limits
 from conftube._claims.claim import Claim
-from conftube._claims.critical import CriticalOptions, pointwise_critical
 from conftube._domains.domain import Domain
 from conftube._errors import warn
 from conftube._estimates.estimate import Estimate
 from conftube._inference.regions import warn_of_extrapolation
 from conftube._model.case_weights import read_weight, weights_at
 from conftube._model.columns import column_of
+from conftube._model.data import Data
+from conftube._model.design import Design
 from conftube._model.points import WEIGHT, NewPoints, as_points, new_points
 from conftube._quantities.quantity import Mean
+from conftube._results.pointwise import t_critical
 from conftube._support import checks
+from conftube._support.checks import Array
 
-_BLOCK = 4_000_000  # cells of the design at a time
+# Points are taken in blocks of so many cells of the design, which is 32 MB, so that the design of
+# very many points is never held whole.
+_CELLS_IN_A_BLOCK = 4_000_000
+
+# The columns of a table of limits that follow the covariates.
+_LIMIT_COLUMNS = ("response", "estimate", "lower", "upper")
 
 
-def predict(estimate: Estimate, new: Any, future: Any, level: float, weight: Any) -> pd.DataFrame:
+def predict(
+    estimate: Estimate, new: Any, future: int | None, level: float, weight: Any
+) -> pd.DataFrame:
+    """The work of `Fit.predict`."""
     estimate.require_formula("A prediction")
-    level, data, design = checks.level(level), estimate.data, estimate.data.design
+    level = checks.level(level)
     claim = Claim(future=future, simultaneous=False)
     claim.check(estimate)
-    table, whole = None, np.ones(len(data), dtype=bool)
+    data = estimate.data
     if new is None:
-        own = {} if data.weights is None else {WEIGHT: data.weights}
-        points = NewPoints(design, data.values | own, len(data), design.variables)
-    else:
-        table = as_points(list(design.variables), new)
-        whole = ~np.any(
-            [
-                np.zeros(len(table), dtype=bool),
-                *(column_of(table, name).isna() for name in design.variables),
-            ],
-            axis=0,
-        )
-        points = new_points(design, table if whole.all() else table[whole])
-        weight = np.asarray(weight)[whole] if np.shape(weight) == whole.shape else weight
-    if future is not None:
-        claim.weight = read_weight(data, weight, points)
-        weights_at(claim.weight, points)
+        predictions = _limits_table(estimate, claim, level, _own_points(data), weight, is_new=False)
+        return _with_row_labels(predictions, data.index, estimate.responses)
+
+    # A point that lacks a covariate is left out of the work, and put back afterwards.
+    table = as_points(list(data.design.variables), new)
+    is_complete = _complete_rows(table, data.design)
+    points = new_points(data.design, table if is_complete.all() else table[is_complete])
+    if np.shape(weight) == is_complete.shape:
+        weight = np.asarray(weight)[is_complete]
+    predictions = _limits_table(estimate, claim, level, points, weight, is_new=True)
+    if not is_complete.all():
+        predictions = _with_incomplete_points(predictions, table, is_complete, estimate.responses)
+    return _with_row_labels(predictions, table.index, estimate.responses)
+
+
+def _own_points(data: Data) -> NewPoints:
+    """The rows of the fit as points, each with its own weight."""
+    weights = {} if data.weights is None else {WEIGHT: data.weights}
+    return NewPoints(data.design, data.values | weights, len(data), data.design.variables)
+
+
+def _complete_rows(table: pd.DataFrame, design: Design) -> Array:
+    """Whether each row has a value for every covariate."""
+    is_complete = np.ones(len(table), dtype=bool)
+    for name in design.variables:
+        is_complete &= column_of(table, name).notna().to_numpy()
+    return is_complete
+
+
+def _limits_table(
+    estimate: Estimate, claim: Claim, level: float, points: NewPoints, weight: Any, *, is_new: bool
+) -> pd.DataFrame:
+    """A row for each point and response. Points that are not the fit's own rows are checked."""
+    if claim.future is not None:
+        claim.weight = read_weight(estimate.data, weight, points)
+        weights_at(claim.weight, points)  # This refuses a weight that is not positive.
+    limits = _pointwise_limits(estimate, claim, level)
+
+    # The three layers are the estimates, the lower limits and the upper limits.
+    layers = np.empty((3, points.count, len(estimate.responses)))
+    block_size = max(_CELLS_IN_A_BLOCK // len(estimate.data.design.names), 1)
+    for start in range(0, points.count, block_size):
+        stop = min(start + block_size, points.count)
+        values = {name: column[start:stop] for name, column in points.values.items()}
+        block = replace(points, values=values, count=stop - start)
+        if is_new:
+            _check_new_points(estimate, block)
+        layers[:, start:stop] = limits.shown(values, block.count, 0, limits.scales())
+    if estimate.is_robust:
+        layers[1:] *= np.nan
+    return points.limits_table(estimate.responses, *layers)
+
+
+def _pointwise_limits(estimate: Estimate, claim: Claim, level: float) -> Limits:
     if estimate.is_robust:
         warn(
             "A robust fit has no exact intervals, so only its estimates are given. For limits, "
             "use fit.band(method='bootstrap')."
         )
-    elif not estimate.method:
+    elif not estimate.method:  # Least squares with its usual covariance needs residuals.
         estimate.solution.require_error_df("An interval")
-    critical = pointwise_critical(
-        CriticalOptions(level, None, "auto", 1e-3, 0, 0), 1, estimate.df, "both"
-    )
-    limits = Limits(Family(estimate, Mean(design), Domain(design, {}, {}), claim), critical)
-    found, step = (
-        np.empty((3, points.count, len(estimate.responses))),
-        max(_BLOCK // len(design.names), 1),
-    )
-    for start in range(0, points.count, step):
-        values = {name: v[start : start + step] for name, v in points.values.items()}
-        some = replace(points, values=values, count=min(step, points.count - start))
-        if new is not None:
-            estimate.require_estimable(rows := some.rows(), "The prediction")
-            if estimate.link is None:
-                warn_of_extrapolation(estimate.solution, some, rows)
-        found[:, start : start + step] = limits.shown(values, some.count, 0, limits.scales())
-    found[1:] *= np.nan if estimate.is_robust else 1
-    result = points.limits_table(estimate.responses, *found)
-    if table is not None and not whole.all():
-        result = _with_gaps(result, table, whole, estimate.responses)
-    index = data.index if table is None else table.index
-    if len(index) == len(whole) > 0 and not index.equals(pd.RangeIndex(len(index))):
-        name = str(index.name or "row")
-        result.insert(
-            len(result.columns),
-            name + "_" * (name in result),
-            index.to_flat_index().repeat(len(estimate.responses)),
-        )
-    return result
+    design = estimate.data.design
+    # Pointwise limits do not depend on a domain, so an empty one serves.
+    family = Family(estimate, Mean(design), Domain(design, {}, {}), claim)
+    return Limits(family, t_critical(level, estimate.df, "both"))
 
 
-def _with_gaps(
-    result: pd.DataFrame, table: pd.DataFrame, whole: checks.Array, responses: list[str]
+def _check_new_points(estimate: Estimate, points: NewPoints) -> None:
+    rows = points.rows()
+    estimate.require_estimable(rows, "The prediction")
+    if estimate.link is None:
+        warn_of_extrapolation(estimate.solution, points, rows)
+
+
+def _with_incomplete_points(
+    predictions: pd.DataFrame, table: pd.DataFrame, is_complete: Array, responses: list[str]
 ) -> pd.DataFrame:
-    """A point that lacks a covariate keeps its place, with no limits."""
-    kept = whole.repeat(len(responses))
-    full = result.set_axis(np.flatnonzero(kept)).reindex(range(len(kept)))
-    for name in (name for name in full.columns[:-4] if name in table):
-        full[name] = table[name].repeat(len(responses)).reset_index(drop=True)
-    return full.assign(response=responses * len(whole))
+    """Puts back the points that lack a covariate, each in its place and with no limits."""
+    has_limits = is_complete.repeat(len(responses))
+    full = predictions.set_axis(np.flatnonzero(has_limits)).reindex(range(len(has_limits)))
+    for covariate in full.columns[: -len(_LIMIT_COLUMNS)]:
+        if covariate in table:
+            full[covariate] = table[covariate].repeat(len(responses)).reset_index(drop=True)
+    return full.assign(response=responses * len(is_complete))
+
+
+def _with_row_labels(
+    predictions: pd.DataFrame, labels: pd.Index, responses: list[str]
+) -> pd.DataFrame:
+    """Adds the points' labels as a last column, unless they only count from zero."""
+    if len(labels) == 0 or labels.equals(pd.RangeIndex(len(labels))):
+        return predictions
+    name = str(labels.name or "row")
+    if name in predictions:
+        name += "_"
+    column = labels.to_flat_index().repeat(len(responses))
+    predictions.insert(len(predictions.columns), name, column)
+    return predictions

@@ -1,6 +1,19 @@
-"""The joint ellipsoid at one point: for the mean, for new cases, or for a share of all cases."""
+"""The joint ellipsoid at one point: for the mean, for new cases, or for a share of all cases.
+
+Each region is the y with (y - fit)' shape^-1 (y - fit) <= radius^2. Let S be the error covariance,
+h the point's leverage x'Vx, and v a new case's variance in units of S, which is one over its
+weight.
+
+- For the mean, the shape is h S, and for the mean of m new cases it is (h + v / m) S. The radius is
+  a quantile of Hotelling's T.
+- The nonparametric region (Olive 2018) has v times the residuals' sample covariance as its shape,
+  and a quantile of their Mahalanobis distances as its radius.
+- The tolerance region has the shape v S, and the radius of Krishnamoorthy and Mondal (2006).
+"""
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -14,113 +27,196 @@ from conftube._estimates.estimate import Estimate
 from conftube._inference import regions
 from conftube._inference.regions import Region
 from conftube._model.case_weights import read_weight, weight_text, weights_at
+from conftube._model.solution import Solution
 from conftube._sentences import subjects
 from conftube._sentences.cautions import few_rows
 from conftube._support import checks
+from conftube._support.checks import Array
 from conftube._support.text import listed, percent
 
-_DRAWS = 200_000
+# The draws for a tolerance radius. With the most, a level of 0.95 has a standard error of 0.0005.
+# Each draw is a p by p matrix, so many responses get fewer, to keep all of them within so many
+# cells (160 MB). But with the fewest, that error is already 0.005, so they are never cut further.
+_MOST_DRAWS = 200_000
+_CELLS_IN_ALL_DRAWS = 20_000_000
+_FEWEST_DRAWS = 2000
+
+# A nonparametric region gets a caution unless this many residuals are expected outside it, and
+# there are this many rows for each response and each coefficient. Both are rules of thumb: with
+# fewer, the quantile rests on a handful of residuals, and those are a poor stand-in for the errors.
+_FEWEST_RESIDUALS_OUTSIDE = 5
+_FEWEST_ROWS_PER_DIMENSION = 20
+
+# It is taken off before rounding up, so that 0.9 / (1 - 0.9), just over 9 in doubles, gives 9.
+_ROUNDING_SLACK = 1e-9
+
+_EXACT = "exact for normal errors"
+
+
+@dataclass
+class _Ellipsoid:
+    shape: Array
+    radius: float
+    accuracy: str  # in words, for the title
 
 
 def region(
     estimate: Estimate,
     point: Any,
-    future: Any,
+    future: int | None,
     level: float,
     method: str,
     weight: Any,
-    content: Any,
+    content: float | None,
     seed: int,
 ) -> Region:
-    nonparametric = checks.choice(method, "method", ("normal", "nonparametric"))
-    solution, level = estimate.classical("A region"), checks.level(level)
+    """The work of `Fit.region`."""
+    checks.choice(method, "method", ("normal", "nonparametric"))
+    is_nonparametric = method == "nonparametric"
+    solution = estimate.classical("A region")
+    level = checks.level(level)
     Claim(future=future).check(estimate)
     solution.require_error_covariance("A region")
-    if (nonparametric or content is not None) and future not in (None, 1):
+    future = _batch_size(future, is_nonparametric, content)
+
+    points = regions.one_point(solution, point)
+    rows = points.rows()
+    solution.require_estimable(rows, "The prediction")
+    regions.warn_of_extrapolation(solution, points, rows)
+    case_weight = 1.0 if future is None else read_weight(solution.data, weight, points)
+    case_variance = 1 / weights_at(case_weight, points)[0]
+    leverage = float(np.square(rows @ solution.whitener).sum())
+
+    # The cautions are found only if they are asked for, as the checks take time.
+    cautions: Callable[[], list[str]] = partial(cautions_of, estimate, future is not None, "region")
+    share = None
+    if is_nonparametric:
+        if content is not None:
+            raise InputError("content= needs method='normal'.")
+        ellipsoid = _nonparametric_ellipsoid(solution, case_variance, level)
+        cautions = partial(_nonparametric_cautions, solution, level)
+    else:
+        solution.require_least_squares("The normal-theory region")
+        if content is None:
+            ellipsoid = _normal_ellipsoid(solution, leverage, case_variance, future, level)
+        else:
+            share = checks.level(content, "content", 0.9)
+            ellipsoid = _tolerance_ellipsoid(solution, leverage, case_variance, share, level, seed)
+
+    subject = _subject(solution, future, share, weight_text(solution.data, case_weight))
+    about = "About " if is_nonparametric else ""
+    place = f" at {points.text(0)}" if points.values else ""
+    title = f"{about}{percent(level)} region for {subject}{place} ({ellipsoid.accuracy})"
+    centres = rows @ solution.coefficients + solution.design.known(points.values, 1)
+    return regions.region_about(
+        solution.responses,
+        centres[0],
+        ellipsoid.shape,
+        ellipsoid.radius,
+        title,
+        "both",
+        solution,
+        cautions,
+    )
+
+
+def _batch_size(future: int | None, is_nonparametric: bool, content: float | None) -> int | None:
+    """The number of new cases. A nonparametric or a tolerance region is always for single ones."""
+    if not is_nonparametric and content is None:
+        return future
+    if future in (None, 1):
+        return 1
+    if is_nonparametric:
         raise InputError(
             "The nonparametric region is for one new case; leave future out, or use "
             "method='normal'."
-            if nonparametric
-            else "With content=, the region is for single cases. Leave future= out."
         )
-    future = 1 if nonparametric or content is not None else future
-    points, p, n = regions.one_point(solution, point), len(solution.responses), len(solution.data)
-    rows, names = points.rows(), listed(solution.responses, quote="")
-    solution.require_estimable(rows, "The prediction")
-    regions.warn_of_extrapolation(solution, points, rows)
-    own = 1.0 if future is None else read_weight(solution.data, weight, points)
-    variance, leverage = (
-        1 / weights_at(own, points)[0],
-        float(np.square(rows @ solution.whitener).sum()),
-    )
-    what = (
-        subjects.centre(names)
-        if future is None
-        else subjects.new_cases(names, future, weight_text(solution.data, own))
-    )
-    doubts: Any = partial(cautions_of, estimate, future is not None, "region")
-    if nonparametric:
-        if content is not None:
-            raise InputError("content= needs method='normal'.")
-        if level > n / (n + 1):
-            raise InputError(
-                f"A nonparametric {percent(level)} region needs at least "
-                f"{math.ceil(level / (1 - level) - 1e-9):,} rows: even the farthest of {n:,} "
-                f"residuals is passed by 1 new case in {n + 1:,}. Lower the level, or use "
-                "method='normal'."
-            )
-        covariance, distances = regions.residual_distances(
-            solution.data.weighted(solution.residuals())
-        )
-        shape, radius = (
-            covariance * variance,
-            regions.cutoff(distances, regions.inflated_level(level, p, n)),
-        )
-        kind = "nonparametric, large-sample"
-        doubts = partial(
-            list, [few_rows(n, level)] * (n * (1 - level) < 5 or n < 20 * max(p, solution.rank))
-        )
-    else:
-        solution.require_least_squares("The normal-theory region")
-        shape = solution.sigma * (leverage + (0 if future is None else variance / future))
-        radius, kind = regions.pointwise_constant(level, p, solution.df), "exact for normal errors"
-    if content is not None:
-        share = checks.level(content, "content", 0.9)
-        shape, what = (
-            solution.sigma * variance,
-            subjects.share_of_cases(names, share, weight_text(solution.data, own)),
-        )
-        radius, error = tolerance_radius(
-            p, solution.df, leverage / variance, share, level, checks.seed(seed)
-        )
-        kind = kind if p == 1 else f"approximate; the radius has standard error {error:.2g}"
-    place = f" at {points.text(0)}" if points.values else ""
-    title = f"{'About ' * nonparametric}{percent(level)} region for {what}{place} ({kind})"
-    centre = rows @ solution.coefficients + solution.design.known(points.values, 1)
-    return regions.region_about(
-        solution.responses, centre[0], shape, radius, title, "both", solution, doubts
-    )
+    raise InputError("With content=, the region is for single cases. Leave future= out.")
 
 
-def tolerance_radius(
-    p: int, df: int, leverage: float, share: float, level: float, seed: int
-) -> tuple[float, float]:
-    """Krishnamoorthy and Mondal (2006): each draw's content comes from three moments."""
+def _subject(solution: Solution, future: int | None, share: float | None, weight: str) -> str:
+    """What the region holds, in words."""
+    responses = listed(solution.responses, quote="")
+    if share is not None:
+        return subjects.share_of_cases(responses, share, weight)
+    if future is not None:
+        return subjects.new_cases(responses, future, weight)
+    return subjects.centre(responses)
+
+
+def _normal_ellipsoid(
+    solution: Solution, leverage: float, case_variance: float, future: int | None, level: float
+) -> _Ellipsoid:
+    batch_variance = 0 if future is None else case_variance / future
+    radius = regions.pointwise_constant(level, len(solution.responses), solution.df)
+    return _Ellipsoid(solution.sigma * (leverage + batch_variance), radius, _EXACT)
+
+
+def _nonparametric_ellipsoid(solution: Solution, case_variance: float, level: float) -> _Ellipsoid:
+    n = len(solution.data)
+    if level > n / (n + 1):
+        rows_needed = math.ceil(level / (1 - level) - _ROUNDING_SLACK)
+        raise InputError(
+            f"A nonparametric {percent(level)} region needs at least {rows_needed:,} rows: even "
+            f"the farthest of {n:,} residuals is passed by 1 new case in {n + 1:,}. Lower the "
+            "level, or use method='normal'."
+        )
+    covariance, distances = regions.residual_distances(solution.data.weighted(solution.residuals()))
+    radius = regions.cutoff(distances, regions.inflated_level(level, len(solution.responses), n))
+    return _Ellipsoid(covariance * case_variance, radius, "nonparametric, large-sample")
+
+
+def _nonparametric_cautions(solution: Solution, level: float) -> list[str]:
+    n = len(solution.data)
+    dimension = max(len(solution.responses), solution.rank)
+    if n * (1 - level) < _FEWEST_RESIDUALS_OUTSIDE or n < _FEWEST_ROWS_PER_DIMENSION * dimension:
+        return [few_rows(n, level)]
+    return []
+
+
+def _tolerance_ellipsoid(
+    solution: Solution, leverage: float, case_variance: float, share: float, level: float, seed: int
+) -> _Ellipsoid:
+    p = len(solution.responses)
+    shape = solution.sigma * case_variance
+    seed = checks.seed(seed)
+    fit_variance = leverage / case_variance  # in units of a case's variance
     if p == 1:
-        return float(
-            _core.tolerance_factors(np.array([math.sqrt(leverage)]), share, df, level)[0]
-        ), 0.0
-    from scipy.special import chdtri
+        fit_spreads = np.array([math.sqrt(fit_variance)])
+        factors = _core.tolerance_factors(fit_spreads, share, solution.df, level)
+        return _Ellipsoid(shape, float(factors[0]), _EXACT)
+    radius, stderr = _simulate_tolerance_radius(p, solution.df, fit_variance, share, level, seed)
+    return _Ellipsoid(shape, radius, f"approximate; the radius has standard error {stderr:.2g}")
 
-    draws = max(min(_DRAWS, 20_000_000 // p**2), 2000)
-    crosses = kernels.wishart(df, np.eye(p), draws, seed)
-    values = kernels.eigvalsh(crosses, np.broadcast_to(np.eye(p), crosses.shape))
-    shifts = leverage * np.square(np.random.default_rng(seed).standard_normal((draws, p)))
-    c1, c2, c3 = (((1 + j * shifts) / values**j).sum(axis=1) for j in (1, 2, 3))
-    shape = c2**3 / c3**2
-    squares = df * (np.sqrt(c2 / shape) * (chdtri(shape, 1 - share) - shape) + c1)
-    error = math.sqrt(level * (1 - level) / draws)
-    low, radius, high = np.sqrt(
-        np.quantile(squares, np.clip([level - error, level, level + error], 0, 1))
-    )
+
+def _simulate_tolerance_radius(
+    p: int, df: int, fit_variance: float, share: float, level: float, seed: int
+) -> tuple[float, float]:
+    """The radius for p responses (Krishnamoorthy and Mondal 2006), and its standard error.
+
+    Each draw stands for one data set. It has the eigenvalues of its error cross-product, and the
+    squared errors of its fit along their axes. Given those, a new case's squared distance is a
+    weighted sum of noncentral chi-squares. The draw's radius is the `share` quantile of that sum,
+    and the answer is the `level` quantile of those radii.
+    """
+    from scipy.special import chdtri  # SciPy is slow to import.
+
+    draws = max(min(_MOST_DRAWS, _CELLS_IN_ALL_DRAWS // p**2), _FEWEST_DRAWS)
+    cross_products = kernels.wishart(df, np.eye(p), draws, seed)
+    identities = np.broadcast_to(np.eye(p), cross_products.shape)
+    eigenvalues = kernels.eigvalsh(cross_products, identities)
+    normals = np.random.default_rng(seed).standard_normal((draws, p))
+    noncentralities = fit_variance * np.square(normals)
+
+    # Pearson's approximation: a shifted and scaled chi-square with the same first three cumulants.
+    # The sum's j-th cumulant is 2^(j-1) (j-1)! c_j.
+    c1, c2, c3 = (((1 + j * noncentralities) / eigenvalues**j).sum(axis=1) for j in (1, 2, 3))
+    matched_df = c2**3 / c3**2
+    chi_square_quantiles = chdtri(matched_df, 1 - share)
+    squared_radii = df * (np.sqrt(c2 / matched_df) * (chi_square_quantiles - matched_df) + c1)
+
+    # A quantile's standard error is half the gap between those one binomial error to either side.
+    level_stderr = math.sqrt(level * (1 - level) / draws)
+    levels = np.clip([level - level_stderr, level, level + level_stderr], 0, 1)
+    low, radius, high = np.sqrt(np.quantile(squared_radii, levels))
     return float(radius), float(high - low) / 2
