@@ -1,9 +1,15 @@
-"""Bands for the differences between groups, as their user sees them."""
+"""The classes `Comparison` and `Equivalence`: bands for the differences between groups.
 
-import math
-from collections.abc import Callable, Iterator, Mapping
+One critical value covers every pair of groups over the whole domain. The p-values come from the
+same distribution, so a pair's p-value is below 1 - level just when its simultaneous band excludes
+zero somewhere. `differences.py` finds where that is, and puts it in words.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -12,10 +18,12 @@ from conftube._bands.constant import find_constant, statistics
 from conftube._bands.family import Family
 from conftube._bands.groups import Groups
 from conftube._bands.limits import Limits
-from conftube._claims.critical import CriticalOptions, pointwise_critical
+from conftube._claims.critical import Critical, CriticalOptions
 from conftube._errors import InputError
 from conftube._report.answer import Answer, Claimed, Section, figure_of
-from conftube._sentences import claims, subjects
+from conftube._results.differences import Differences
+from conftube._results.pointwise import t_critical
+from conftube._sentences import claims
 from conftube._support import checks
 from conftube._support.text import Result, counted, inner, listed
 from conftube._views import tables, wording
@@ -24,261 +32,457 @@ from conftube._views.explorer import explorer
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from numpy.typing import ArrayLike
 
+    from conftube._typing import AxesLike, PointsLike
+
+# What `Comparison.where` has in place of a response's name, for all responses together.
 JOINTLY = "(jointly)"
+
+# `Comparison.at` takes pairs in batches of about so many points. Larger batches hold more rows of
+# the design at once, and smaller ones pay pandas' overhead more often.
+_POINTS_IN_A_BATCH = 5000
+
+# A printed comparison lists its intervals only up to this many, past which a printed table is cut.
+_MOST_PRINTED_INTERVALS = 400
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Equivalence(Result):
-    """True if every band stays within the margin; ``smallest_margin`` is the least that serves."""
+    """Whether the differences between groups are shown to stay within a margin.
+
+    `Comparison.equivalent` makes it. Its truth value is the verdict.
+
+    Attributes
+    ----------
+    equivalent : bool
+        True if every difference is shown to stay within its margin over the whole domain.
+    smallest_margin : float
+        The smallest margin that would do for every pair and response.
+    table : DataFrame
+        A row for each pair and response, with the columns ``pair``, ``response``, ``margin``,
+        ``smallest_margin`` and ``equivalent``.
+
+    Examples
+    --------
+    >>> import conftube as ct
+    >>> data = {
+    ...     "diet": ["a"] * 5 + ["b"] * 5,
+    ...     "week": [1, 2, 3, 4, 5] * 2,
+    ...     "gain": [2.1, 3.9, 6.2, 7.8, 10.1, 2.4, 5.1, 7.3, 10.2, 12.4],
+    ... }
+    >>> result = ct.compare("gain ~ week", data, by="diet", over="observed").equivalent(2)
+    >>> bool(result), round(result.smallest_margin, 2)
+    (False, 3.15)
+    """
 
     equivalent: bool
     smallest_margin: float
     table: pd.DataFrame
-    _tost: bool = False
-    _limits: Limits | None = None
+    _tost: bool = False  # whether two one-sided tests gave the verdict
+    _limits: Limits | None = None  # the comparison's, whose cautions apply here too
 
     def __bool__(self) -> bool:
         return self.equivalent
 
     @property
     def cautions(self) -> list[str]:
+        """A sentence for each assumption that clearly fails, by enough to move the level."""
         return [] if self._limits is None else wording.cautions(self._limits)
 
     def to_frame(self) -> pd.DataFrame:
+        """The verdict for each pair and response.
+
+        Returns
+        -------
+        DataFrame
+            The attribute ``table``.
+
+        Examples
+        --------
+        >>> import conftube as ct
+        >>> data = {
+        ...     "diet": ["a"] * 5 + ["b"] * 5,
+        ...     "week": [1, 2, 3, 4, 5] * 2,
+        ...     "gain": [2.1, 3.9, 6.2, 7.8, 10.1, 2.4, 5.1, 7.3, 10.2, 12.4],
+        ... }
+        >>> comparison = ct.compare("gain ~ week", data, by="diet", over="observed")
+        >>> comparison.equivalent(2).to_frame().round(2)
+            pair response  margin  smallest_margin  equivalent
+        0  b - a     gain     2.0             3.15       False
+        """
         return self.table
 
     def _blocks(self) -> list[Any]:
         verdict = claims.equivalence(self.equivalent, self.smallest_margin, self._tost)
-        return [verdict, *(f"Caution: {each}" for each in self.cautions), self.table]
-
-
-@dataclass
-class Differences:
-    limits: Limits
-    groups: Groups
-    observed: list[float]
-
-    def margins(self) -> Iterator[tuple[int, int | None, str, Callable[..., Any]]]:
-        """For each pair that may differ: a response, or None for all jointly; which way; by how
-        much."""
-        limits, family = self.limits, self.limits.family
-        for i in np.flatnonzero(np.array(self.observed) >= 0.99 * limits.critical.value).tolist():
-            if family.estimate.is_tube:
-                yield i, None, "different", limits.outside(i)
-            for j in range(len(family.estimate.responses)):
-                if family.claim.side != "upper":
-                    yield i, j, "higher", limits.clearance(j, 0, None, i)
-                if family.claim.side != "lower":
-                    yield i, j, "lower", limits.clearance(j, None, 0, i)
-
-    def what(self, j: int | None = None) -> str:
-        family = self.limits.family
-        names = listed(
-            family.estimate.responses[slice(None) if j is None else slice(j, j + 1)], quote=""
-        )
-        return subjects.averaged(wording.quantity_name(self.limits, names), family.averaged)
-
-    def conclusion(self) -> str:
-        limits, groups, family = self.limits, self.groups, self.limits.family
-        sure, somewhere = wording.assurance(limits), bool(family.domain.variables)
-        differing = [i for i, t in enumerate(self.observed) if t > limits.critical.value]
-        if not differing:
-            every = len(groups.pairs) == math.comb(len(groups.levels), 2)
-            base = {a for a, _ in groups.pairs}
-            pairs = (
-                "the groups"
-                if every
-                else f"{groups.levels[min(base)]} and any other group"
-                if len(base) == 1
-                else "successive groups"
-            )
-            return claims.no_difference(
-                sure, family.claim.side, self.what().rstrip(","), pairs, somewhere
-            )
-        clauses, named = [], set()
-        members = [
-            [f"{groups.name} {groups.levels[each]}" for each in pair] for pair in groups.pairs
-        ]
-        for i, j, direction, margin in self.margins():
-            if j is not None and (found := wording.places(limits, family.domain, margin, j, i)):
-                where = " and ".join(f"for {each}" for each in found if each)
-                clauses.append(
-                    claims.higher(self.what(j), direction, members[i][0], members[i][1], where)
-                )
-                named.add(i)
-        what = [wording.quantity_name(limits, name) for name in family.estimate.responses]
-        clauses += [
-            claims.differs(members[i][0], members[i][1], what, family.estimate.is_tube, somewhere)
-            for i in differing
-            if i not in named
-        ]
-        return claims.differences(sure, clauses)
-
-    def guarantee(self) -> str:
-        limits, domain = self.limits, self.limits.family.domain
-        subject = f"every true difference in {self.what()}"
-        return claims.guarantee(
-            wording.assurance(limits),
-            subject,
-            limits.family.claim.side,
-            wording.noun(limits),
-            wording.domain_text(domain),
-        ).replace(" this ", " its ", 1)
+        cautions = [f"Caution: {caution}" for caution in self.cautions]
+        return [verdict, *cautions, self.table]
 
 
 class Comparison(Claimed[Differences]):
-    """``p`` has the adjusted p-value "overall" and of each pair, labelled as in "b - a".
+    """Simultaneous bands for the differences between groups, with adjusted p-values.
 
-    ``p_stderr`` has their standard errors: zero if exact, and NaN if a p is only an upper bound.
+    `compare` and `Fit.compare` make it. Printing it says in words which groups differ, and where.
+
+    Attributes
+    ----------
+    pairs : list of str
+        The differences, named as in ``"b - a"``.
+    p : Series
+        The adjusted p-value of the hypothesis that a pair does not differ anywhere in the domain,
+        labelled by pair. The first entry, ``"overall"``, is that no pair does.
+    p_stderr : Series
+        The Monte Carlo standard errors of ``p``: zero where it is exact, and NaN where it is only
+        an upper bound.
+    critical : Critical
+        The one critical value for all pairs, with how it was found.
+    level : float
+        The confidence level.
+    df : float
+        The error degrees of freedom.
+
+    Examples
+    --------
+    >>> import conftube as ct
+    >>> data = {
+    ...     "diet": ["a"] * 5 + ["b"] * 5,
+    ...     "week": [1, 2, 3, 4, 5] * 2,
+    ...     "gain": [2.1, 3.9, 6.2, 7.8, 10.1, 2.4, 5.1, 7.3, 10.2, 12.4],
+    ... }
+    >>> comparison = ct.compare("gain ~ week", data, by="diet", over="observed")
+    >>> comparison.pairs
+    ['b - a']
+    >>> print(f"{comparison.p['overall']:.1e}")
+    2.7e-05
     """
+
+    pairs: list[str]
+    p: pd.Series
+    p_stderr: pd.Series
+    critical: Critical
+    level: float
+    df: float
 
     def __init__(self, family: Family, groups: Groups, options: CriticalOptions) -> None:
         observed = statistics(family)
-        self.critical, tails = find_constant(family, options, observed)
+        self.critical, pair_tails = find_constant(family, options, observed)
         self._inner = Differences(Limits(family, self.critical), groups, observed)
-        self.pairs, self.df, self.level = groups.pair_names, family.estimate.df, self.critical.level
-        tails.insert(0, min(tails))
+        self.pairs = groups.pair_names
+        self.df = family.estimate.df
+        self.level = self.critical.level
+        # A tail is a p-value and its standard error. The pairs' p-values are already adjusted for
+        # each other, so the smallest is the overall one.
+        tails = [min(pair_tails), *pair_tails]
         self.p = pd.Series([p for p, _ in tails], ["overall", *self.pairs], name="p")
-        self.p_stderr = pd.Series([error for _, error in tails], self.p.index, name="p_stderr")
+        self.p_stderr = pd.Series([stderr for _, stderr in tails], self.p.index, name="p_stderr")
 
     @property
     def cautions(self) -> list[str]:
-        """Doubts about the model that are clear, and large enough to move the level."""
+        """A sentence for each assumption that clearly fails, by enough to move the level."""
         return wording.cautions(self._inner.limits, self._inner.groups)
 
-    def at(self, new: Any = None) -> pd.DataFrame:
-        """As ``Band.at``, for each pair."""
+    def at(self, new: PointsLike | None = None) -> pd.DataFrame:
+        """The estimate and the limits of each difference, at points of the domain.
+
+        Parameters
+        ----------
+        new : table or array_like, optional
+            The points: a table or dict with a column for each covariate but the groups, or numbers
+            in the covariates' order. By default, an even grid over the domain.
+
+        Returns
+        -------
+        DataFrame
+            A row for each pair, point and response, with the column ``pair``, the covariates, and
+            the columns ``response``, ``estimate``, ``lower`` and ``upper``.
+
+        Examples
+        --------
+        >>> import conftube as ct
+        >>> data = {
+        ...     "diet": ["a"] * 5 + ["b"] * 5,
+        ...     "week": [1, 2, 3, 4, 5] * 2,
+        ...     "gain": [2.1, 3.9, 6.2, 7.8, 10.1, 2.4, 5.1, 7.3, 10.2, 12.4],
+        ... }
+        >>> comparison = ct.compare("gain ~ week", data, by="diet", over="observed")
+        >>> comparison.at({"week": [1, 5]}).round(2)
+            pair  week response  estimate  lower  upper
+        0  b - a   1.0     gain      0.42  -0.23   1.07
+        1  b - a   5.0     gain      2.50   1.85   3.15
+        """
         limits = self._inner.limits
         points = limits.points(new)
-        count = len(self.pairs)
-        batches = np.array_split(np.arange(count), min(count, 1 + count * points.count // 5000))
-        found = pd.concat(
-            [limits.table_at(points.tiled(len(own)), own.repeat(points.count)) for own in batches],
-            ignore_index=True,
-        )
-        found.insert(0, "pair", [pair for pair in self.pairs for _ in range(len(found) // count)])
-        return found
+        pair_count = len(self.pairs)
+        batch_count = min(pair_count, 1 + pair_count * points.count // _POINTS_IN_A_BATCH)
+        batch_tables = []
+        for batch in np.array_split(np.arange(pair_count), batch_count):
+            # Every point comes once for each pair of the batch, beside that pair's number.
+            repeated_points = points.tiled(len(batch))
+            batch_tables.append(limits.table_at(repeated_points, batch.repeat(points.count)))
+        table = pd.concat(batch_tables, ignore_index=True)
+        rows_per_pair = len(table) // pair_count
+        table.insert(0, "pair", [pair for pair in self.pairs for _ in range(rows_per_pair)])
+        return table
 
     def where(self, *, at: dict[str, Any] | None = None) -> pd.DataFrame:
-        """The intervals of one covariate in which each pair differs, and which way.
+        """The intervals of one covariate in which each pair differs, and in which direction.
 
-        With several responses, rows for "(jointly)" say where the tube's section misses zero, which
-        it can do although no one response's band does. ``at`` is as in ``Band.where``.
+        Parameters
+        ----------
+        at : dict, optional
+            The values of any other covariates that the domain leaves open, such as
+            ``{"sex": "F"}``. Exactly one numeric covariate must be left.
+
+        Returns
+        -------
+        DataFrame
+            A row for each interval, with the columns ``pair``, ``response``, ``lo``, ``hi`` and
+            ``direction``. For ``"b - a"``, the direction is ``"higher"`` if b is above a, and
+            ``"lower"`` if it is below. A tube also has rows for the response ``"(jointly)"`` and
+            the direction ``"different"``. They say where its ellipsoid excludes zero, which it can
+            do although no one response's limits do.
+
+        Examples
+        --------
+        >>> import conftube as ct
+        >>> data = {
+        ...     "diet": ["a"] * 5 + ["b"] * 5,
+        ...     "week": [1, 2, 3, 4, 5] * 2,
+        ...     "gain": [2.1, 3.9, 6.2, 7.8, 10.1, 2.4, 5.1, 7.3, 10.2, 12.4],
+        ... }
+        >>> ct.compare("gain ~ week", data, by="diet", over="observed").where().round(2)
+            pair response    lo   hi direction
+        0  b - a     gain  1.31  5.0    higher
         """
-        limits, rows = self._inner.limits, []
+        limits = self._inner.limits
+        estimate = limits.family.estimate
         domain = limits.family.line_domain(at)
+        # A line has a mesh, which is costly, so lines are kept by pair and whitener. The first is
+        # made even if no pair differs, so that a domain that is not a line is always refused.
         lines = {(0, 0): limits.line(domain)}
-        for i, j, direction, margin in self._inner.margins():
-            key = (i, 0 if limits.family.estimate.is_tube else j or 0)
-            line = lines[key] = lines.get(key) or limits.line(domain, key[1], i)
-            response = JOINTLY if j is None else limits.family.estimate.responses[j]
-            rows += [
-                (self.pairs[i], response, *map(line.variable.show, ends), direction)
-                for ends in line.positive(margin)
-            ]
+        rows = []
+        for difference in self._inner.possible_differences():
+            pair = difference.pair
+            if difference.response is None:
+                response_name = JOINTLY
+                whitener = 0
+            else:
+                response_name = estimate.responses[difference.response]
+                whitener = _whitener_number(limits.family, difference.response)
+            if (pair, whitener) not in lines:
+                lines[pair, whitener] = limits.line(domain, whitener, pair)
+            line = lines[pair, whitener]
+            for low, high in line.positive(difference.margin):
+                ends = (line.variable.show(low), line.variable.show(high))
+                rows.append((self.pairs[pair], response_name, *ends, difference.direction))
         return pd.DataFrame(rows, columns=["pair", "response", "lo", "hi", "direction"])
 
-    def equivalent(self, margin: Any, method: str = "band") -> Equivalence:
-        """Does every difference stay within plus or minus the margin? Each response may have its
-        own.
+    def equivalent(
+        self,
+        margin: float | Mapping[str, float] | ArrayLike,
+        method: Literal["band", "tost"] = "band",
+    ) -> Equivalence:
+        """A test of equivalence: does every difference stay within a margin over the whole domain?
 
-        "band" asks that of the bands, which is conservative. "tost" makes two one-sided tests at
-        every point (Liu, Bretz, Hayter and Wynn 2009), and keeps its size without adjustment.
+        A difference that is not significant does not show that groups are alike. This test can.
+
+        Parameters
+        ----------
+        margin : float, dict or array_like
+            The largest difference, in either direction, that does not matter. Give one positive
+            number, or one for each response, by name or in order.
+        method : {"band", "tost"}, default "band"
+            ``"band"`` asks that the two-sided bands lie within the margin, which is conservative.
+            ``"tost"`` makes two one-sided t tests at every point, each of size ``1 - level`` (Liu,
+            Bretz, Hayter and Wynn 2009). All must reject, so they need no adjustment.
+
+        Returns
+        -------
+        Equivalence
+            The verdict, and the smallest margin that would do.
+
+        Examples
+        --------
+        >>> import conftube as ct
+        >>> data = {
+        ...     "diet": ["a"] * 5 + ["b"] * 5,
+        ...     "week": [1, 2, 3, 4, 5] * 2,
+        ...     "gain": [2.1, 3.9, 6.2, 7.8, 10.1, 2.4, 5.1, 7.3, 10.2, 12.4],
+        ... }
+        >>> comparison = ct.compare("gain ~ week", data, by="diet", over="observed")
+        >>> comparison.equivalent(3.1).equivalent
+        False
+        >>> comparison.equivalent(3.1, method="tost").equivalent
+        True
         """
-        family, critical = self._inner.limits.family, self.critical
-        estimate, responses = family.estimate, family.estimate.responses
-        tost = bool(checks.choice(method, "method", ("band", "tost")))
-        if isinstance(margin, Mapping | pd.Series):
-            if set(margin.keys()) != set(responses):
-                raise InputError(f"Give a margin for each of {listed(responses)}.")
-            margin = [margin[name] for name in responses]
-        margins = [checks.positive(each, "margin") for each in np.ravel(margin).tolist()]
-        if len(margins) not in (1, len(responses)):
-            raise InputError(f"Give one margin, or one for each of {listed(responses)}.")
-        if tost:
+        checks.choice(method, "method", ("band", "tost"))
+        is_tost = bool(method == "tost")
+        family = self._inner.limits.family
+        estimate = family.estimate
+        margins = _read_margins(margin, estimate.responses)
+        if is_tost:
+            # Both one-sided tests reject at a point just when the two-sided interval with the
+            # one-sided t quantile lies within the margin there.
             estimate.solution.require_least_squares("A t test")
-            critical = pointwise_critical(
-                CriticalOptions(self.level, None, "auto", 1e-3, 0, 0), 1, estimate.df, "lower"
-            )
+            critical = t_critical(self.level, estimate.df, "lower")
             family = replace(family, claim=replace(family.claim, side="both", shape="hyperbolic"))
-        elif family.claim.side != "both":
+        elif family.claim.side == "both":
+            critical = self.critical
+        else:
             raise InputError("Equivalence needs both limits of the band: use side='both'.")
-        errors, rows = np.hstack(estimate.errors(estimate.coefficients)), []
-        for i, pair in enumerate(self.pairs):
-            for j, response in enumerate(responses):
-                reach = family.reach(
-                    errors[:, j],
-                    critical.value * estimate.spreads[j],
-                    i,
-                    0 if estimate.is_tube else j,
-                )
-                rows.append((pair, response, margins[j % len(margins)], reach))
-        table = pd.DataFrame(rows, columns=["pair", "response", "margin", "smallest_margin"])
-        table["equivalent"] = table["smallest_margin"] <= table["margin"]
+
+        table = _margin_table(family, critical, self.pairs, margins)
         return Equivalence(
-            bool(table["equivalent"].all()),
-            float(table["smallest_margin"].max()),
-            table,
-            tost,
-            self._inner.limits,
+            equivalent=bool(table["equivalent"].all()),
+            smallest_margin=float(table["smallest_margin"].max()),
+            table=table,
+            _tost=is_tost,
+            _limits=self._inner.limits,
         )
 
-    def plot(self, ax: Any = None, *, along: str | None = None) -> "Figure":
-        """Each difference with its band, marked where that excludes zero, below the groups'
-        curves."""
-        own = self._inner
-        return figure_of(differences_picture(own.limits, own.groups, own.guarantee(), along), ax)
+    def plot(self, ax: AxesLike | None = None, *, along: str | None = None) -> Figure:
+        """Draws the groups' curves, and each difference with its band and where that excludes zero.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes or array of Axes, optional
+            Where to draw the differences, without the groups' curves. By default a new figure is
+            made.
+        along : str, optional
+            The covariate for the horizontal axis, if there are several.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure.
+
+        Examples
+        --------
+        >>> import conftube as ct
+        >>> data = {
+        ...     "diet": ["a"] * 5 + ["b"] * 5,
+        ...     "week": [1, 2, 3, 4, 5] * 2,
+        ...     "gain": [2.1, 3.9, 6.2, 7.8, 10.1, 2.4, 5.1, 7.3, 10.2, 12.4],
+        ... }
+        >>> comparison = ct.compare("gain ~ week", data, by="diet", over="observed")
+        >>> comparison.plot().savefig("differences.png")
+        """
+        differences = self._inner
+        caption = differences.guarantee()
+        picture = differences_picture(differences.limits, differences.groups, caption, along)
+        return figure_of(picture, ax)
 
     def to_frame(self) -> pd.DataFrame:
+        """The test of each pair.
+
+        Returns
+        -------
+        DataFrame
+            A row for each pair, with the columns ``pair``, ``statistic`` (the largest standardised
+            difference over the domain) and ``p``. If some p-value is not exact, there is also
+            ``p_stderr``.
+
+        Examples
+        --------
+        >>> import conftube as ct
+        >>> data = {
+        ...     "diet": ["a"] * 5 + ["b"] * 5,
+        ...     "week": [1, 2, 3, 4, 5] * 2,
+        ...     "gain": [2.1, 3.9, 6.2, 7.8, 10.1, 2.4, 5.1, 7.3, 10.2, 12.4],
+        ... }
+        >>> ct.compare("gain ~ week", data, by="diet", over={"week": (1, 1.5)}).to_frame().round(2)
+            pair  statistic     p
+        0  b - a       3.91  0.01
+        """
+        # The first entry of `p` and `p_stderr` is the overall one.
         table = pd.DataFrame(
             {"pair": self.pairs, "statistic": self._inner.observed, "p": self.p.to_numpy()[1:]}
         )
-        return (
-            table.assign(p_stderr=self.p_stderr.to_numpy()[1:])
-            if self.p_stderr.any(skipna=False)
-            else table
-        )
+        if self.p_stderr.any(skipna=False):
+            return table.assign(p_stderr=self.p_stderr.to_numpy()[1:])
+        return table
 
     def _answer(self) -> Answer:
         return comparison_answer(self)
 
 
 def comparison_answer(
-    comparison: Comparison, along: str | None = None, table: Any = None
+    comparison: Comparison, along: str | None = None, table: pd.DataFrame | None = None
 ) -> Answer:
-    own = inner(comparison)
-    limits, groups, domain = own.limits, own.groups, own.limits.family.domain
-    if table is None and not domain.moving and domain.grid().count * len(groups.pairs) <= 400:
-        table = comparison.at()
-    sizes = listed(
-        (
-            f"{name} ({n:,})"
-            for name, n in zip(groups.levels, np.bincount(groups.of_rows), strict=True)
-        ),
-        quote="",
-    )
-    pooled = (
-        f"; {counted(round(comparison.df), 'pooled error degree')} of freedom"
-        if not limits.family.estimate.method
-        else ""
-    )
-    blocks = [
-        *([] if table is None else [table]),
-        comparison.to_frame(),
-        f"Groups by {groups.name} (rows): {sizes}{pooled}\n{comparison.critical}",
-    ]
+    """What a comparison says when it is printed or reported.
+
+    The command line adds `table`, which is the bands at the points that were asked for.
+    """
+    differences = inner(comparison)
+    limits = differences.limits
+    groups = differences.groups
+    domain = limits.family.domain
+    # With no numeric range in the domain, the bands are only intervals, which may all be shown.
+    if table is None and not domain.moving:
+        interval_count = domain.grid().count * len(groups.pairs)
+        if interval_count <= _MOST_PRINTED_INTERVALS:
+            table = comparison.at()
+    blocks = [] if table is None else [table]
+    blocks += [comparison.to_frame(), f"{_group_sizes_text(differences)}\n{comparison.critical}"]
     return Answer(
-        f"{domain.design.formula.title}, by {groups.name}",
-        [own.conclusion()],
-        comparison.cautions,
-        [
+        title=f"{domain.design.formula.title}, by {groups.name}",
+        sentences=[differences.conclusion()],
+        cautions=comparison.cautions,
+        sections=[
             *tables.domain_section(limits),
             Section("Differences", blocks),
             tables.model_section(limits, False),
         ],
-        own.guarantee(),
-        lambda: differences_picture(limits, groups, own.guarantee(), along),
-        lambda: explorer(limits, groups.pair_names),
-        tables.method_sentences(limits),
+        closing=differences.guarantee(),
+        picture=lambda: differences_picture(limits, groups, differences.guarantee(), along),
+        explorer=lambda: explorer(limits, groups.pair_names),
+        methods=tables.method_sentences(limits),
     )
+
+
+def _group_sizes_text(differences: Differences) -> str:
+    groups = differences.groups
+    estimate = differences.limits.family.estimate
+    row_counts = np.bincount(groups.of_rows)
+    sizes = [f"{name} ({count:,})" for name, count in zip(groups.levels, row_counts, strict=True)]
+    text = f"Groups by {groups.name} (rows): {listed(sizes, quote='')}"
+    if not estimate.method:  # Only least squares with its usual covariance pools the errors.
+        text += f"; {counted(round(estimate.df), 'pooled error degree')} of freedom"
+    return text
+
+
+def _whitener_number(family: Family, response: int) -> int:
+    """The responses of a tube share one whitener. Otherwise each has its own."""
+    return 0 if family.estimate.is_tube else response
+
+
+def _read_margins(margin: Any, responses: list[str]) -> list[float]:
+    """A margin for each response."""
+    if isinstance(margin, Mapping | pd.Series):
+        if set(margin.keys()) != set(responses):
+            raise InputError(f"Give a margin for each of {listed(responses)}.")
+        margin = [margin[name] for name in responses]
+    margins = [checks.positive(number, "margin") for number in np.ravel(margin).tolist()]
+    if len(margins) == 1:
+        return margins * len(responses)
+    if len(margins) != len(responses):
+        raise InputError(f"Give one margin, or one for each of {listed(responses)}.")
+    return margins
+
+
+def _margin_table(
+    family: Family, critical: Critical, pairs: list[str], margins: list[float]
+) -> pd.DataFrame:
+    """For each pair and response, the farthest that its band gets from zero, against the margin."""
+    estimate = family.estimate
+    # `reach` takes the coefficients in the whitener's coordinates, which is what `errors` gives.
+    whitened = np.hstack(estimate.errors(estimate.coefficients))
+    rows = []
+    for pair, pair_name in enumerate(pairs):
+        for j, response in enumerate(estimate.responses):
+            multiplier = critical.value * estimate.spreads[j]
+            farthest = family.reach(whitened[:, j], multiplier, pair, _whitener_number(family, j))
+            rows.append((pair_name, response, margins[j], farthest))
+    table = pd.DataFrame(rows, columns=["pair", "response", "margin", "smallest_margin"])
+    table["equivalent"] = table["smallest_margin"] <= table["margin"]
+    return table
