@@ -1,6 +1,17 @@
-"""The tests of a repeated measures design, and what follows them."""
+"""The class `Repeated`: the tests of a repeated measures design.
 
-import itertools
+The fit has a row for each subject, and a response for each measure and within-subject cell. A term
+such as "arm:week" has a between part, "arm", and a within part, "week". Its hypothesis is
+L B M = 0, where L tests the between part, or the intercept if there is none, and M holds
+orthonormal contrasts among the cells for the within part, or their mean if there is none.
+
+The multivariate tests take that hypothesis as it stands. The univariate tests sum over the
+contrasts, which assumes sphericity, and come with corrections for its failure.
+`repeated_means.py` makes the intervals and the picture.
+"""
+
+from __future__ import annotations
+
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -8,316 +19,388 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from conftube._claims.critical import CriticalOptions, find_critical
 from conftube._errors import InputError
 from conftube._estimates.estimate import Estimate
 from conftube._inference import within
+from conftube._inference.hypotheses import Hypothesis
 from conftube._inference.manova import of_type
 from conftube._inference.tests import Settings, Test, table_of
 from conftube._inference.within import Layout
-from conftube._plots.picture import Axis, Curve, Panel, Picture
-from conftube._quantities.average import Average
-from conftube._quantities.quantity import Mean
+from conftube._model.solution import Solution
+from conftube._plots.picture import Picture
 from conftube._report.answer import Answer, Claimed, Section, figure_of
-from conftube._search.directions import Directions
+from conftube._results.repeated_means import RepeatedMeans
 from conftube._sentences import claims
-from conftube._support import checks
 from conftube._support.checks import Array
 from conftube._support.text import counted, listed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_DEGREES = ("linear", "quadratic", "cubic", "quartic")
+    from conftube._fitting.fit import Fit
+    from conftube._typing import AxesLike
+
+# An error this small beside the fitted values is only rounding: it is some 500 times the precision
+# of a double, which leaves room for what the factorisation adds.
+_ROUNDING_ERROR = 1e-13
+
+# The defaults of `Fit.test`.
+_TEST_SETTINGS = Settings(large_sample=False, simulate=False, draws=200_000, seed=0, threads=0)
+
+# The significance level at which the printed sentence calls an effect clear.
+_SIGNIFICANCE_LEVEL = 0.05
+
+_TYPE_NUMERALS = {2: "II", 3: "III"}
 
 
 class Repeated(Claimed[Estimate]):
-    """``table`` has the multivariate tests, ``tests[term]`` the rest of each, and ``univariate``
-    the F tests with their corrections. ``fit`` is on the wide table; ``dropped`` names subjects
-    left out."""
+    """The multivariate and univariate tests of a repeated measures design.
+
+    `repeated` makes it. Printing it says in words which terms have an effect.
+
+    Attributes
+    ----------
+    univariate : DataFrame
+        The univariate F test of each term, and with several measures, of each measure.
+
+        - ``F``, ``df1``, ``df2`` and ``p`` assume sphericity.
+        - ``gg`` and ``p_gg`` are the Greenhouse-Geisser epsilon and its corrected p-value.
+        - ``hf`` and ``p_hf`` are the same for Huynh and Feldt's correction.
+        - ``mauchly`` and ``p_mauchly`` are Mauchly's test of sphericity.
+        - ``eta_squared`` is partial eta squared.
+    tests : dict of str to Test
+        The multivariate tests of each term in full. A term is absent if there are too few subjects
+        for them.
+    fit : Fit
+        The fit to the wide table, with a row for each subject.
+    type : int
+        The type of the tests of the between-subject terms: 2 or 3.
+    dropped : list
+        The subjects that were left out for a missing cell.
+
+    Examples
+    --------
+    >>> import conftube as ct
+    >>> data = {
+    ...     "id": [1, 1, 1, 2, 2, 2, 3, 3, 3, 4, 4, 4, 5, 5, 5, 6, 6, 6],
+    ...     "arm": ["control"] * 9 + ["drug"] * 9,
+    ...     "week": [0, 4, 8] * 6,
+    ...     "score": [5, 6, 8, 4, 6, 6, 6, 6, 9, 5, 8, 12, 6, 10, 13, 4, 9, 11],
+    ... }
+    >>> result = ct.repeated("score ~ arm", data, subject="id", within="week")
+    >>> result.univariate[["F", "p", "gg", "p_gg"]].round(3)
+                   F      p     gg   p_gg
+    term
+    arm       12.100  0.025  1.000  0.025
+    week      74.235  0.000  0.542  0.001
+    arm:week  15.647  0.002  0.542  0.014
+    """
+
+    univariate: pd.DataFrame
+    tests: dict[str, Test]
+    fit: Fit
+    type: int
+    dropped: list[Any]
 
     def __init__(
         self,
-        fit: Any,
+        fit: Fit,
         estimate: Estimate,
         layout: Layout,
-        kind: int,
+        test_type: int,
         formula: str,
         dropped: list[Any],
     ) -> None:
-        self.fit, self.type, self.dropped = fit, kind, dropped
-        self._inner, self._layout, self._formula = estimate, layout, formula
-        solution, count = estimate.solution, len(layout.measures)
-        solution.require_error_df("A test")
-        hypotheses = {
-            term: each for term, each in of_type(solution, kind).items() if len(each.left)
-        }
-        self.tests: dict[str, Test] = {}
-        self._untested: list[str] = []
-        rows = {}
-        for names, contrasts in layout.terms().items():
-            right = np.kron(np.eye(count), contrasts)
-            errors = np.hsplit(solution.error_factor @ right, count)
-            if min(map(np.linalg.norm, errors)) <= 1e-13 * np.linalg.norm(solution.effects) and (
-                names or len(hypotheses) > 1
-            ):
-                raise InputError(
-                    f"The subjects do not vary in {listed(names) or 'their means'} beyond what "
-                    "the formula explains, so there is no error to test against."
-                )
-            for between, hypothesis in hypotheses.items():
-                if not (term := ":".join([between] * (between != "Intercept") + list(names))):
-                    continue
-                rotation = np.linalg.qr((hypothesis.left @ solution.whitener).T)[0].T
-                effects = np.hsplit(rotation @ solution.effects @ right, count)
-                for measure, effect, error in zip(layout.measures, effects, errors, strict=True):
-                    rows[measure, term] = within.univariate(
-                        effect, error, solution.df, len(layout.cells)
-                    )
-                try:
-                    self.tests[term] = Test(
-                        solution,
-                        replace(hypothesis, right=right, title=f"{term} = 0"),
-                        Settings(False, False, 200_000, 0, 0),
-                    )
-                except InputError:  # their error matrix is singular
-                    self._untested.append(term)
-        table = pd.DataFrame(
-            list(rows.values()),
-            pd.MultiIndex.from_tuples(rows, names=["response", "term"]),
-            list(within.UNIVARIATE),
-        )
-        self.univariate = table.loc[layout.measures] if count > 1 else table.droplevel("response")
+        self.fit = fit
+        self.type = test_type
+        self.dropped = dropped
+        self.tests = {}
+        self._inner = estimate
+        self._layout = layout
+        self._formula = formula
+        self._means = RepeatedMeans(estimate, layout)
+        self._untested: list[str] = []  # the terms that have no multivariate tests
+        self.univariate = self._test_every_term()
 
     @cached_property
     def table(self) -> pd.DataFrame:
+        """The multivariate tests, which do not assume sphericity.
+
+        It has a row for each term and test, and the columns of a `Test`'s table.
+        """
         return table_of(self.tests)
 
     @property
     def eta_squared(self) -> pd.DataFrame:
-        """Partial eta squared of each multivariate test."""
-        return pd.DataFrame(
-            {term: test.eta_squared for term, test in self.tests.items()}
-        ).T.rename_axis("term")
+        """Partial eta squared, with a row for each term and a column for each multivariate test."""
+        by_term = {term: test.eta_squared for term, test in self.tests.items()}
+        return pd.DataFrame(by_term).T.rename_axis("term")
 
     @property
     def cautions(self) -> list[str]:
+        """Always empty, as the assumptions of these tests are not checked, but for sphericity."""
         return []
 
     def to_frame(self) -> pd.DataFrame:
+        """The multivariate tests, with the term and the test as columns.
+
+        Returns
+        -------
+        DataFrame
+            A row for each term and test, with the columns ``term``, ``test``, ``statistic``, ``F``,
+            ``df1``, ``df2``, ``p_approx``, ``p`` and ``method``.
+
+        Examples
+        --------
+        >>> import conftube as ct
+        >>> data = {
+        ...     "id": [1, 1, 1, 2, 2, 2, 3, 3, 3, 4, 4, 4, 5, 5, 5, 6, 6, 6],
+        ...     "arm": ["control"] * 9 + ["drug"] * 9,
+        ...     "week": [0, 4, 8] * 6,
+        ...     "score": [5, 6, 8, 4, 6, 6, 6, 6, 9, 5, 8, 12, 6, 10, 13, 4, 9, 11],
+        ... }
+        >>> result = ct.repeated("score ~ arm", data, subject="id", within="week")
+        >>> result.to_frame().query("test == 'pillai'")[["term", "F", "p"]].round(3)
+               term      F      p
+        0       arm   12.1  0.025
+        4      week  657.6  0.000
+        8  arm:week  144.6  0.001
+        """
         return self.table.reset_index()
 
-    def _means(self, by: list[str]) -> tuple[list[str], Array]:
-        """Rows for the cells of these between factors, averaged over all else."""
-        design = self._inner.data.design
-        rest = {name: v for name, v in design.variables.items() if name not in by}
-        levels = {name: list(range(len(v.levels))) for name, v in rest.items() if v.levels}
-        mean = Average(
-            Mean(design), levels, {name: v.mean for name, v in rest.items() if not v.levels}
-        )
-        cells = list(itertools.product(*(design.variables[name].levels or () for name in by)))
-        values = {name: v.any_value(len(cells)) for name, v in rest.items()}
-        values |= {
-            name: design.variables[name].encode([cell[i] for cell in cells])
-            for i, name in enumerate(by)
-        }
-        rows = mean.rows(values, len(cells))
-        self._inner.require_estimable(rows, "A mean over the other factors")
-        return [":".join(map(str, cell)) for cell in cells], rows
-
-    def _side(self, name: str | None, differences: bool) -> tuple[bool, list[str], Array]:
-        """Whether it is a within factor, and its levels or their pairs, as rows."""
-        variables, levels = self._inner.data.design.variables, self._layout.levels
-        known = [*levels, *(n for n, v in variables.items() if v.levels)]
-        if name not in known:
-            raise checks.unknown("factor", name, known)
-        labels, rows = (
-            ([str(each) for each in levels[name]], np.eye(len(levels[name])))
-            if name in levels
-            else self._means([name])
-        )
-        if differences:
-            pairs = list(itertools.combinations(range(len(labels)), 2))
-            labels, rows = (
-                [f"{labels[b]} - {labels[a]}" for a, b in pairs],
-                np.array([rows[b] - rows[a] for a, b in pairs]),
-            )
-        return name in levels, labels, rows
-
     def compare(self, factor: str, at: str | None = None, level: float = 0.95) -> pd.DataFrame:
-        """Simultaneous intervals for every pair of a factor's levels, between subjects or within.
+        """Pairwise comparisons of a factor's levels, with simultaneous intervals.
 
-        They are averaged over the other factors, but for one of the other kind that ``at`` names.
+        They do not assume sphericity. The means are averaged over the other factors, with equal
+        weight for each level.
+
+        Parameters
+        ----------
+        factor : str
+            The factor whose levels are compared. It may vary between subjects or within them.
+        at : str, optional
+            A factor of the other kind. The comparisons are then made at each of its levels, which
+            gives simple effects.
+        level : float, default 0.95
+            The confidence that all the intervals hold at once, between 0 and 1.
+
+        Returns
+        -------
+        DataFrame
+            A row for each pair, measure and level of ``at``. The columns are ``pair``,
+            ``response``, that factor, ``estimate``, ``stderr``, ``lower``, ``upper``, and the
+            adjusted ``p``.
+
+        Examples
+        --------
+        >>> import conftube as ct
+        >>> data = {
+        ...     "id": [1, 1, 1, 2, 2, 2, 3, 3, 3, 4, 4, 4, 5, 5, 5, 6, 6, 6],
+        ...     "arm": ["control"] * 9 + ["drug"] * 9,
+        ...     "week": [0, 4, 8] * 6,
+        ...     "score": [5, 6, 8, 4, 6, 6, 6, 6, 9, 5, 8, 12, 6, 10, 13, 4, 9, 11],
+        ... }
+        >>> result = ct.repeated("score ~ arm", data, subject="id", within="week")
+        >>> result.compare("week").round(2)
+            pair response  estimate  stderr  lower  upper     p
+        0  4 - 0    score      2.50    0.41   0.88   4.12  0.01
+        1  8 - 0    score      4.83    0.17   4.17   5.49  0.00
+        2  8 - 4    score      2.33    0.53   0.25   4.42  0.03
         """
-        is_within, labels, rows = self._side(factor, True)
-        return self._follow_up(factor, is_within, "pair", labels, rows, at, level)
+        return self._means.interval_table(self._means.pairs_of(factor), at, level)
 
     def trends(self, factor: str, at: str | None = None, level: float = 0.95) -> pd.DataFrame:
-        """The same for the orthonormal polynomials of a numeric within factor, at its own
-        spacing."""
-        if factor not in self._layout.levels:
-            raise checks.unknown("within factor", factor, self._layout.levels)
-        if np.asarray(self._layout.levels[factor]).dtype.kind not in "iuf":
-            raise InputError(f"A trend needs numbers, and the levels of '{factor}' are not.")
-        rows = within.polynomials(np.array(self._layout.levels[factor], dtype=float)).T
-        return self._follow_up(
-            factor,
-            True,
-            "trend",
-            [_DEGREES[i] if i < 4 else f"degree {i + 1}" for i in range(len(rows))],
-            rows,
-            at,
-            level,
-        )
+        """The linear, quadratic and higher trends in a within factor, with simultaneous intervals.
 
-    def _follow_up(
-        self,
-        factor: str,
-        is_within: bool,
-        kind: str,
-        labels: list[str],
-        rows: Array,
-        at: str | None,
-        level: float,
-    ) -> pd.DataFrame:
-        sides = {is_within: (kind, factor, labels, rows)}
-        if at is not None:
-            other, names, own = self._side(at, False)
-            if other == is_within:
-                raise InputError(
-                    f"at= must be a {'between' if is_within else 'within'} factor, as '{factor}' "
-                    "is not."
-                )
-            sides[other] = (at, at, names, own)
-        left = sides[False][3] if False in sides else self._means([])[1]
-        right = self._layout.crossed({sides[True][1]: sides[True][3].T} if True in sides else {})
-        found = self._intervals(
-            left, np.kron(np.eye(len(self._layout.measures)), right), checks.level(level)
-        )
-        axes = {sides[False][0]: sides[False][2]} if False in sides else {}
-        axes |= {"response": self._layout.measures} | (
-            {sides[True][0]: sides[True][2]} if True in sides else {}
-        )
-        index = pd.MultiIndex.from_product(list(axes.values()), names=list(axes)).to_frame(
-            index=False
-        )
-        return index[[kind, *(name for name in axes if name != kind)]].assign(**found)
+        The trends are the orthonormal polynomial contrasts at the factor's own levels, which need
+        not be evenly spaced.
 
-    def _intervals(self, left: Array, right: Array, level: float) -> dict[str, Array]:
-        """The narrower of a tube over all that the columns span, and Bonferroni's bound over
-        them."""
-        solution, count = self._inner.solution, right.shape[1]
-        points, rank = Directions(left @ solution.whitener), int(np.linalg.matrix_rank(right))
-        found = left @ solution.coefficients @ right
-        errors = np.outer(
-            np.linalg.norm(points.points, axis=1), np.linalg.norm(self._inner.root @ right, axis=0)
-        )
-        t, constant, chances = np.abs(found / errors).ravel().tolist(), np.inf, np.ones(found.size)
-        for responses, share in {(1, count), *[(rank, 1)] * (rank <= solution.df)}:
-            critical, tails = find_critical(
-                points,
-                responses,
-                solution.df,
-                CriticalOptions(1 - (1 - level) / share, None, "auto", 3e-3, 0, 0),
-                t,
-            )
-            if critical.value < constant:
-                constant, chances = critical.value, np.minimum(share * np.array(tails)[:, 0], 1)
-        columns = {
-            "estimate": found,
-            "stderr": errors,
-            "lower": found - constant * errors,
-            "upper": found + constant * errors,
-        }
-        return {name: each.ravel() for name, each in columns.items()} | {"p": chances}
+        Parameters
+        ----------
+        factor : str
+            A within-subject factor whose levels are numbers.
+        at : str, optional
+            A between-subject factor, at each of whose levels the trends are given. By default they
+            are averaged over the groups.
+        level : float, default 0.95
+            The confidence that all the intervals hold at once, between 0 and 1.
 
-    def plot(self, ax: Any = None, *, along: str | None = None, by: str | None = None) -> "Figure":
-        """Each group's profile over a within factor, with simultaneous 95% limits for its means."""
+        Returns
+        -------
+        DataFrame
+            A row for each trend, measure and level of ``at``. The columns are ``trend``, that
+            factor, ``response``, ``estimate``, ``stderr``, ``lower``, ``upper``, and the adjusted
+            ``p``.
+
+        Examples
+        --------
+        >>> import conftube as ct
+        >>> data = {
+        ...     "id": [1, 1, 1, 2, 2, 2, 3, 3, 3, 4, 4, 4, 5, 5, 5, 6, 6, 6],
+        ...     "arm": ["control"] * 9 + ["drug"] * 9,
+        ...     "week": [0, 4, 8] * 6,
+        ...     "score": [5, 6, 8, 4, 6, 6, 6, 6, 9, 5, 8, 12, 6, 10, 13, 4, 9, 11],
+        ... }
+        >>> result = ct.repeated("score ~ arm", data, subject="id", within="week")
+        >>> result.trends("week").round(2)
+               trend response  estimate  stderr  lower  upper    p
+        0     linear    score      3.42    0.12   3.01   3.83  0.0
+        1  quadratic    score     -0.07    0.38  -1.39   1.26  1.0
+        """
+        return self._means.interval_table(self._means.trends_of(factor), at, level)
+
+    def plot(
+        self, ax: AxesLike | None = None, *, along: str | None = None, by: str | None = None
+    ) -> Figure:
+        """Draws each group's profile of means over a within factor, with simultaneous 95% limits.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes or array of Axes, optional
+            Where to draw, with one for each panel. By default a new figure is made.
+        along : str, optional
+            The within-subject factor for the horizontal axis. By default, the last.
+        by : str, optional
+            The between-subject factor whose groups get a line each. By default, the first.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure.
+
+        Examples
+        --------
+        >>> import conftube as ct
+        >>> data = {
+        ...     "id": [1, 1, 1, 2, 2, 2, 3, 3, 3, 4, 4, 4, 5, 5, 5, 6, 6, 6],
+        ...     "arm": ["control"] * 9 + ["drug"] * 9,
+        ...     "week": [0, 4, 8] * 6,
+        ...     "score": [5, 6, 8, 4, 6, 6, 6, 6, 9, 5, 8, 12, 6, 10, 13, 4, 9, 11],
+        ... }
+        >>> result = ct.repeated("score ~ arm", data, subject="id", within="week")
+        >>> result.plot().savefig("profiles.png")
+        """
         return figure_of(self._picture(along, by), ax)
 
+    def _test_every_term(self) -> pd.DataFrame:
+        """Fills `tests` and `_untested`, and returns the table of univariate tests."""
+        solution = self._inner.solution
+        layout = self._layout
+        solution.require_error_df("A test")
+        between_hypotheses = {
+            between_term: hypothesis
+            for between_term, hypothesis in of_type(solution, self.type).items()
+            if len(hypothesis.left)  # A term that is wholly aliased has no rows to test.
+        }
+        univariate_rows = {}
+        for within_factors, contrasts in layout.terms().items():
+            right = np.kron(np.eye(len(layout.measures)), contrasts)
+            # For each measure, a root of the error cross-product of its contrasts.
+            errors = np.hsplit(solution.error_factor @ right, len(layout.measures))
+            # The grand mean is not tested, so it needs no error if it is the only between term.
+            if within_factors or len(between_hypotheses) > 1:
+                _require_error(solution, errors, within_factors)
+            for between_term, hypothesis in between_hypotheses.items():
+                term = _term_name(between_term, within_factors)
+                if not term:
+                    continue
+                effects = np.hsplit(_effects(solution, hypothesis) @ right, len(layout.measures))
+                for measure, effect, error in zip(layout.measures, effects, errors, strict=True):
+                    row = within.univariate(effect, error, solution.df, len(layout.cells))
+                    univariate_rows[measure, term] = row
+                self._add_multivariate_tests(term, hypothesis, right)
+        return _univariate_table(univariate_rows, layout.measures)
+
+    def _add_multivariate_tests(self, term: str, between: Hypothesis, right: Array) -> None:
+        hypothesis = replace(between, right=right, title=f"{term} = 0")
+        try:
+            self.tests[term] = Test(self._inner.solution, hypothesis, _TEST_SETTINGS)
+        except InputError:  # The contrasts' error matrix is singular, as with too few subjects.
+            self._untested.append(term)
+
     def _picture(self, along: str | None = None, by: str | None = None) -> Picture:
-        layout, variables = self._layout, self._inner.data.design.variables
-        along = along or list(layout.levels)[-1]
-        if along not in layout.levels:
-            raise checks.unknown("within factor", along, layout.levels)
-        by = by or next((name for name, v in variables.items() if v.levels), None)
-        if by is not None and self._side(by, False)[0]:
-            raise InputError(f"by= must be a between factor, and '{by}' is not.")
-        groups, left = self._means([by] if by else [])
-        across = next(
-            (name for name, own in layout.levels.items() if name != along and len(own) <= 6), None
-        )
-        titles = [f"{across} = {each}" for each in layout.levels[across]] if across else [""]
-        size, ticks = len(layout.levels[along]), tuple(map(str, layout.levels[along]))
-        parts = [
-            layout.crossed(
-                {along: np.eye(size), **({across: np.eye(len(titles))[:, [i]]} if across else {})}
+        return self._means.profiles(f"Profiles: {self._formula}", along, by)
+
+    def _p_values(self) -> dict[str, float]:
+        """Each term's p-value by Pillai's trace.
+
+        A term without multivariate tests gets its Greenhouse-Geisser p-value instead, with
+        Bonferroni's adjustment for the number of measures.
+        """
+        smallest_by_term = self.univariate["p_gg"].groupby("term", sort=False).min()
+        p_values = {}
+        for term, smallest in smallest_by_term.items():
+            if term in self.tests:
+                p_values[term] = self.tests[term].table.loc["pillai", "p"]
+            else:
+                p_values[term] = min(smallest * len(self._layout.measures), 1)
+        return p_values
+
+    def _multivariate_section(self) -> Section:
+        heading = f"{counted(self.fit.nobs, 'subject')}, Type {_TYPE_NUMERALS[self.type]} tests"
+        if self.dropped:
+            heading += f"; dropped for a missing cell: {listed(self.dropped)}"
+        blocks: list[Any] = [heading]
+        if self.tests:
+            blocks.append(self.table)
+        if self._untested:
+            blocks.append(
+                f"Too few subjects for the multivariate test of {listed(self._untested)}; the "
+                "corrected univariate one stands in."
             )
-            for i in range(len(titles))
-        ]
-        found = self._intervals(left, np.kron(np.eye(len(layout.measures)), np.hstack(parts)), 0.95)
-        values = np.array([found[key] for key in ("estimate", "lower", "upper")]).reshape(
-            3, len(groups), -1, size
-        )
-        panels = []
-        for i, (measure, title) in enumerate(itertools.product(layout.measures[:4], titles)):
-            panel = Panel(Axis(along, ticks=ticks), Axis(measure), title, shares_y=measure)
-            for g, name in enumerate(groups):
-                x = np.arange(size) + 0.5 * (g - (len(groups) - 1) / 2) / len(groups)
-                panel.curves += [
-                    Curve(x, values[0, g, i], group=g, name=f"{by} = {name}" if by else "mean"),
-                    Curve(
-                        x, values[0, g, i], values[1, g, i], values[2, g, i], group=g, separate=True
-                    ),
-                ]
-            panels.append(panel)
-        caption = (
-            claims.listed_guarantee(claims.Assurance(0.95), "true mean")
-            + " Means weigh the levels of other factors equally."
-        )
-        return Picture(
-            f"Profiles: {self._formula}",
-            caption,
-            list(panels),
-            len(titles) if 1 < len(titles) <= 4 else None,
-        )
+        return Section("Multivariate tests", blocks)
 
     def _answer(self) -> Answer:
-        corrected = self.univariate["p_gg"].groupby("term", sort=False).min() * len(
-            self._layout.measures
-        )
-        chances = {
-            term: self.tests[term].table.loc["pillai", "p"] if term in self.tests else min(p, 1)
-            for term, p in corrected.items()
-        }
-        heading = f"{counted(self.fit.nobs, 'subject')}, Type {'I' * self.type} tests"
-        heading += f"; dropped for a missing cell: {listed(self.dropped)}" * bool(self.dropped)
-        lacking = [
-            f"Too few subjects for the multivariate test of {listed(self._untested)}; the "
-            "corrected univariate one stands in."
-        ] * bool(self._untested)
-        multivariate = [self.table] * bool(self.tests)
-        sections = [
-            Section("Multivariate tests", [heading, *multivariate, *lacking]),
-            Section(
-                "Univariate tests",
-                [
-                    "p assumes sphericity, which Mauchly's test checks; p_gg and p_hf do not.",
-                    self.univariate,
-                ],
-            ),
-        ]
-        methods = [
-            "Within-subject terms were tested by Pillai's trace on orthonormal contrasts, with "
-            "its exact law. Subjects are assumed independent and normal, with one covariance."
-        ]
+        test_name = "" if self._untested else " (Pillai's trace)"
+        sphericity_note = "p assumes sphericity, which Mauchly's test checks; p_gg and p_hf do not."
         return Answer(
-            self._formula,
-            [claims.effects(chances, 0.05, " (Pillai's trace)" * (not self._untested))],
-            [],
-            sections,
-            "",
-            self._picture,
-            None,
-            methods,
+            title=self._formula,
+            sentences=[claims.effects(self._p_values(), _SIGNIFICANCE_LEVEL, test_name)],
+            sections=[
+                self._multivariate_section(),
+                Section("Univariate tests", [sphericity_note, self.univariate]),
+            ],
+            picture=self._picture,
+            methods=[
+                "Within-subject terms were tested by Pillai's trace on orthonormal contrasts, with "
+                "its exact law. Subjects are assumed independent and normal, with one covariance."
+            ],
         )
+
+
+def _term_name(between_term: str, within_factors: tuple[str, ...]) -> str:
+    """A name such as "arm:week". It is empty for the grand mean."""
+    if between_term == "Intercept":
+        return ":".join(within_factors)
+    return ":".join([between_term, *within_factors])
+
+
+def _require_error(
+    solution: Solution, errors: list[Array], within_factors: tuple[str, ...]
+) -> None:
+    smallest_error = min(np.linalg.norm(error) for error in errors)
+    if smallest_error <= _ROUNDING_ERROR * np.linalg.norm(solution.effects):
+        raise InputError(
+            f"The subjects do not vary in {listed(within_factors) or 'their means'} beyond what "
+            "the formula explains, so there is no error to test against."
+        )
+
+
+def _effects(solution: Solution, between: Hypothesis) -> Array:
+    """A root of the hypothesis cross-product of a between term, with a column for each response.
+
+    `solution.effects` is Q'Y, for an orthonormal basis Q of the design. The root is its part along
+    the directions of L.
+    """
+    directions = between.left @ solution.whitener
+    orthonormal_directions = np.linalg.qr(directions.T)[0].T
+    return orthonormal_directions @ solution.effects
+
+
+def _univariate_table(
+    rows: dict[tuple[str, str], tuple[float, ...]], measures: list[str]
+) -> pd.DataFrame:
+    """From a row for each measure and term. The measure is named only if there are several."""
+    index = pd.MultiIndex.from_tuples(rows, names=["response", "term"])
+    table = pd.DataFrame(list(rows.values()), index, list(within.UNIVARIATE))
+    return table.loc[measures] if len(measures) > 1 else table.droplevel("response")
