@@ -1,10 +1,16 @@
-"""Shelf life, as in ICH Q1E."""
+"""The function `shelf_life`: the analysis of a stability study, as in the guideline ICH Q1E.
 
-import math
-import re
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any
+Each response, which the guideline calls an attribute, is analysed by itself. Tests first decide
+whether its batches may share a slope, and then an intercept. In the model that results, each
+batch's confidence limit for the mean is followed from the start until it meets the specification.
+`_results/shelf_life.py` holds the result, which is the earliest of those crossings.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,300 +25,294 @@ from conftube._errors import InputError
 from conftube._estimates.estimate import least_squares
 from conftube._model.columns import column_of
 from conftube._model.data import make_data
+from conftube._model.design import Design
 from conftube._model.expression import Expression
-from conftube._model.formula import Formula, parse
-from conftube._model.scales import original_scale
+from conftube._model.formula import Formula, Term, parse
+from conftube._model.scales import Scale, original_scale
 from conftube._model.solution import Solution, solve
-from conftube._plots.picture import Picture
-from conftube._report.answer import Answer, Claimed, Section, figure_of
-from conftube._sentences import laboratory
+from conftube._results.shelf_life import ONE_LINE, Attribute, Crossing, PoolingTest, ShelfLife
 from conftube._support import checks
-from conftube._support.text import listed, percent
+from conftube._support.text import listed
 from conftube._tables.read import as_frame
-from conftube._views import tables, wording
-from conftube._views.band import Mark, View
+from conftube._views.band import Mark
 
 if TYPE_CHECKING:
-    from matplotlib.figure import Figure
+    from conftube._typing import TableLike
 
-_YEAR = {"day": 365.25, "week": 52.18, "wk": 52.18, "year": 1, "yr": 1, "mo": 12}
+SpecificationLimits: TypeAlias = float | Mapping[str, float | None] | Sequence[float | None] | None
+"""One side of a specification: a number for all responses, or one for each by name or in order."""
+
+# The standard error of a simulated critical value, which is the default of `Fit.band`.
+_CRITICAL_TOLERANCE = 1e-3
 
 
-@dataclass
-class Attribute:
-    name: str
-    model: str
-    tests: list[tuple[Any, ...]]
-    limits: Limits
-    mark: Mark
-    crossings: list[tuple[str, float, float]]  # a batch, its time, and the limit that it meets
+class _PooledFit(NamedTuple):
+    """The model that the tests of pooling chose for one response."""
+
+    solution: Solution
+    model: str  # "one line", "one slope" or "separate lines"
+    tests: list[PoolingTest]
 
 
 def shelf_life(
     formula: str,
-    table: Any,
+    table: TableLike,
     batch: str | None = None,
-    lower: Any = None,
-    upper: Any = None,
+    lower: SpecificationLimits = None,
+    upper: SpecificationLimits = None,
     pool: float = 0.25,
     *,
     level: float = 0.95,
     simultaneous: bool = False,
     seed: int = 0,
-) -> "ShelfLife":
-    """The first time at which a confidence limit for the mean meets the specification.
+) -> ShelfLife:
+    """The shelf life from a stability study, as in ICH Q1E.
 
-    Batches share a slope, and then an intercept, if the test of that has p of ``pool`` or more.
-    ``lower`` and ``upper`` are in the column's own units, also for ``log(y)``; with several
-    responses each is a dict. One limit takes a one-sided bound, and two a two-sided one.
+    It is the first time at which a confidence limit for the mean of any batch meets the
+    specification. A response with one limit gets a one-sided confidence limit, and a response with
+    both gets two-sided ones.
+
+    Parameters
+    ----------
+    formula : str
+        The responses and the time, such as ``"potency ~ month"`` or
+        ``"log(potency) + impurity ~ month"``. It needs an intercept, and time, as a number, must be
+        its only covariate.
+    table : path, file, dict or DataFrame
+        The data: a path or an open file that `read_table` can read, a dict of columns, or a pandas,
+        polars or Arrow table.
+    batch : str, optional
+        The column of batches. By default all rows are of one batch.
+    lower : float, dict or list, optional
+        The lower specification limit, in the column's own units, also for ``log(y)``. With several
+        responses, give a dict by name, or a list with None for a response that has none.
+    upper : float, dict or list, optional
+        The upper specification limit, given in the same way. Each response needs at least one of
+        the two.
+    pool : float, default 0.25
+        The significance level of the tests of poolability. Batches share a slope, and then an
+        intercept, if the test of that has a p-value of at least this. So 0 always pools them.
+    level : float, default 0.95
+        The confidence level, between 0 and 1.
+    simultaneous : bool, default False
+        If True, the limits hold for all times and batches at once, which gives a shorter shelf
+        life. The guideline's limits are pointwise.
+    seed : int, default 0
+        The seed for a simultaneous critical value that has to be simulated.
+
+    Returns
+    -------
+    ShelfLife
+        The shelf life, with each batch's crossing and the tests of pooling.
+
+    Examples
+    --------
+    >>> import conftube as ct
+    >>> data = {
+    ...     "month": [0, 3, 6, 9, 12, 18],
+    ...     "potency": [100.2, 99.1, 98.6, 97.4, 96.9, 95.0],
+    ... }
+    >>> life = ct.shelf_life("potency ~ month", data, lower=93)
+    >>> round(life.value, 1)
+    23.7
     """
     frame = as_frame(table)
-    stated = parse(formula, list(frame.columns), None, [batch] if batch else [])
-    if len(stated.covariates) != 1 or stated.covariates == [batch] or () not in stated.terms:
+    parsed = parse(formula, list(frame.columns), None, [batch] if batch else [])
+    has_intercept = () in parsed.terms
+    if len(parsed.covariates) != 1 or parsed.covariates == [batch] or not has_intercept:
         raise InputError(
             "The formula needs an intercept and time alone, as in 'potency ~ month'. Name the "
             "batches with batch=."
         )
+    (time,) = parsed.covariates
     if not 0 <= checks.number(pool, "pool") <= 1:
         raise InputError(f"pool must lie between 0 and 1; got {pool:g}. ICH Q1E uses 0.25.")
-    lots = (
-        None
-        if batch is None or column_of(frame, batch).nunique() < 2
-        else parse(f"`{stated.covariates[0]}` ~ C(`{batch}`)", list(frame.columns)).terms[1][0]
+    batch_factor = _batch_factor(frame, batch, time)
+    options = CriticalOptions.read(
+        level, critical=None, method="auto", tol=_CRITICAL_TOLERANCE, seed=seed, threads=None
     )
-    options = CriticalOptions.read(level, None, "auto", 1e-3, seed, None)
-    ends = [
-        _specification(stated.responses, each, name)
-        for each, name in ((lower, "lower"), (upper, "upper"))
-    ]
-    attributes = [
-        _attribute(
-            replace(stated, responses=(response,), written=""),
-            frame,
-            lots,
-            low,
-            high,
-            pool,
-            simultaneous,
-            options,
-        )
-        for response, low, high in zip(stated.responses, *ends, strict=True)
-    ]
-    return ShelfLife(attributes, stated.title, stated.covariates[0], pool)
+    lower_limits = _read_limits(parsed.responses, lower, "lower")
+    upper_limits = _read_limits(parsed.responses, upper, "upper")
+
+    attributes = []
+    for response, low, high in zip(parsed.responses, lower_limits, upper_limits, strict=True):
+        if low is None and high is None:
+            raise InputError(
+                f"Give the specification of '{response.label}': lower=, upper=, or both."
+            )
+        response_formula = replace(parsed, responses=(response,), written="")
+        pooled = _pool_batches(response_formula, frame, batch_factor, pool)
+        specification = Mark(0, above=low, below=high)
+        attribute = _follow_limits(pooled, time, specification, simultaneous, options)
+        if batch_factor is not None and attribute.model == ONE_LINE:
+            attribute.crossings = _for_every_batch(attribute.crossings[0], frame, batch_factor)
+        attributes.append(attribute)
+    return ShelfLife(attributes, parsed.title, time, pool)
 
 
-def _specification(responses: tuple[Expression, ...], stated: Any, side: str) -> list[float | None]:
+def _batch_factor(frame: pd.DataFrame, batch: str | None, time: str) -> Expression | None:
+    """The formula's expression C(batch), or None if there are not two batches."""
+    if batch is None or column_of(frame, batch).nunique() < 2:
+        return None
+    # Only a whole formula can be parsed, so time stands in as its response.
+    _intercept, batch_term = parse(f"`{time}` ~ C(`{batch}`)", list(frame.columns)).terms
+    return batch_term[0]
+
+
+def _read_limits(responses: tuple[Expression, ...], stated: Any, side: str) -> list[float | None]:
+    """The limit on one side for each response, or None where it has none."""
     if isinstance(stated, Mapping):
-        known = {
-            name: j for j, each in enumerate(responses) for name in (each.label, *each.variables)
-        }
-        for name in stated.keys() - known.keys():
-            raise checks.unknown("response", name, known)
-        by_number = {known[name]: value for name, value in stated.items()}
-        stated = [by_number.get(j) for j in range(len(responses))]
-    ends = list(stated) if isinstance(stated, list | tuple) else [stated] * len(responses)
-    if len(ends) != len(responses):
+        limits = _limits_by_name(responses, stated)
+    elif isinstance(stated, list | tuple):
+        limits = list(stated)
+    else:
+        limits = [stated] * len(responses)
+    if len(limits) != len(responses):
+        labels = [response.label for response in responses]
+        raise InputError(f"{side}= needs a limit for each of {listed(labels)}.")
+    return [None if limit is None else checks.number(limit, side) for limit in limits]
+
+
+def _limits_by_name(responses: tuple[Expression, ...], stated: Mapping[str, Any]) -> list[Any]:
+    """A response is named as in the formula, such as "log(y)", or by a column inside it."""
+    positions = {}
+    for j, response in enumerate(responses):
+        for name in (response.label, *response.variables):
+            positions[name] = j
+    limits = [None] * len(responses)
+    for name, limit in stated.items():
+        if name not in positions:
+            raise checks.unknown("response", name, positions)
+        limits[positions[name]] = limit
+    return limits
+
+
+# Pooling the batches
+
+
+def _pool_batches(
+    formula: Formula, frame: pd.DataFrame, batch_factor: Expression | None, pool: float
+) -> _PooledFit:
+    """Slopes are tested first, and intercepts only if the slopes may be pooled."""
+    if batch_factor is None:
+        return _PooledFit(solve(make_data(formula, frame)), ONE_LINE, [])
+
+    # The three models must have the same rows, so even the one without batches drops these.
+    lacks_batch = column_of(frame, str(batch_factor.column)).isna().to_numpy()
+
+    def fit_with(*batch_terms: Term) -> Solution:
+        extended = replace(formula, terms=(*formula.terms, *batch_terms))
+        return solve(make_data(extended, frame, None, lacks_batch))
+
+    intercept_term = (batch_factor,)
+    slope_terms = [(*term, batch_factor) for term in formula.terms if term]
+    one_line = fit_with()
+    one_slope = fit_with(intercept_term)
+    separate_lines = fit_with(intercept_term, *slope_terms)
+    if separate_lines.aliased:
         raise InputError(
-            f"{side}= needs a limit for each of {listed(each.label for each in responses)}."
+            f"Some batch of '{batch_factor.column}' has too few times of its own to have a slope. "
+            "Leave it out."
         )
-    return [None if end is None else checks.number(end, side) for end in ends]
+    separate_lines.require_error_covariance("A test of pooling")
+
+    slopes_test = _test_pooling("slopes", separate_lines, one_slope, pool)
+    if slopes_test.p < pool:
+        return _PooledFit(separate_lines, "separate lines", [slopes_test])
+    intercepts_test = _test_pooling("intercepts", one_slope, one_line, pool)
+    if intercepts_test.p < pool:
+        return _PooledFit(one_slope, "one slope", [slopes_test, intercepts_test])
+    return _PooledFit(one_line, ONE_LINE, [slopes_test, intercepts_test])
 
 
-def _attribute(
-    stated: Formula,
-    frame: pd.DataFrame,
-    lots: Expression | None,
-    low: float | None,
-    high: float | None,
-    pool: float,
-    simultaneous: bool,
-    options: CriticalOptions,
+def _test_pooling(equal: str, larger: Solution, smaller: Solution, pool: float) -> PoolingTest:
+    """The F test of the smaller model, in which the batches' slopes or intercepts are equal."""
+    extra_df = smaller.df - larger.df
+    error_squares = larger.cross_product[0, 0]
+    # Rounding can leave the smaller model's sum of squares just below the larger's.
+    extra_squares = max(smaller.cross_product[0, 0] - error_squares, 0)
+    f = extra_squares / extra_df / (error_squares / larger.df)
+    p = _core.f_sf(f, extra_df, larger.df)
+    return PoolingTest(equal, f, extra_df, larger.df, p, pooled=p >= pool)
+
+
+# Following the limits to the specification
+
+
+def _follow_limits(
+    pooled: _PooledFit, time: str, specification: Mark, simultaneous: bool, options: CriticalOptions
 ) -> Attribute:
-    (time,), name = stated.covariates, stated.responses[0].label
-    if low is None and high is None:
-        raise InputError(f"Give the specification of '{name}': lower=, upper=, or both.")
-    solution, model, tests = _pooled(stated, frame, lots, pool)
+    """Makes one response's confidence limits, and finds the crossing of each of its lines."""
+    solution = pooled.solution
     variable = solution.design.variables[time]
     if variable.levels is not None or variable.is_date:
         raise InputError(f"'{time}' must be a number: the time since manufacture.")
     scale = original_scale(solution.data, 0)
-    side = (
-        "both"
-        if None not in (low, high)
-        else "lower"
-        if (high is None) == (scale is None or scale.rising)
-        else "upper"
-    )
-    zero = {n: v.any_value(1) for n, v in solution.design.variables.items()} | {time: np.zeros(1)}
-    start = (
-        min(0.0, variable.low) if np.isfinite(solution.design.rows(zero, 1)).all() else variable.low
-    )
-    family = make_family(
-        least_squares(solution), {time: (start, None)}, Claim(side=side, simultaneous=simultaneous)
-    )
-    limits, crossings = Limits(family, find_constant(family, options)[0]), []
-    for codes in family.domain.combinations():
-        line, found = limits.line(family.domain.pinned({}, codes)), []
-        for limit, above, below in ((low, low, None), (high, None, high)):
-            if limit is not None:
-                within = line.positive(limits.clearance(0, above, below, 0, scale))
-                found.append((within[0][1] if within and within[0][0] == start else 0.0, limit))
-        crossings.append(
-            (
-                ", ".join(
-                    str((family.domain.variables[n].levels or ())[c]) for n, c in codes.items()
-                ),
-                *min(found),
-            )
-        )
-    if lots is not None and model == "one line":
-        crossings = [
-            (str(each), *crossings[0][1:])
-            for each in sorted(column_of(frame, str(lots.column)).dropna().unique())
-        ]
-    return Attribute(
-        limits.names("original")[0], model, tests, limits, Mark(0, low, high), crossings
-    )
+    claim = Claim(side=_side_on_model_scale(specification, scale), simultaneous=simultaneous)
+    start = _starting_time(solution.design, time)
+    family = make_family(least_squares(solution), {time: (start, None)}, claim)
+    critical, _ = find_constant(family, options)
+    limits = Limits(family, critical)
+    crossings = [
+        _first_crossing(limits, batch_codes, specification, scale, start)
+        for batch_codes in family.domain.combinations()
+    ]
+    name = limits.names("original")[0]
+    return Attribute(name, pooled.model, pooled.tests, limits, specification, crossings)
 
 
-def _pooled(
-    stated: Formula, frame: pd.DataFrame, lots: Expression | None, pool: float
-) -> tuple[Solution, str, list[tuple[Any, ...]]]:
-    """Slopes are tested first, and intercepts only if the slopes pool."""
-    gaps = None if lots is None else column_of(frame, str(lots.column)).isna().to_numpy()
-
-    def fitted(*more: tuple[Expression, ...]) -> Solution:
-        return solve(make_data(replace(stated, terms=(*stated.terms, *more)), frame, None, gaps))
-
-    line, tests = fitted(), []
-    if lots is None:
-        return line, "one line", []
-    parallel, apart = (
-        fitted((lots,)),
-        fitted((lots,), *((*term, lots) for term in stated.terms if term)),
-    )
-    if apart.aliased:
-        raise InputError(
-            f"Some batch of '{lots.column}' has too few times of its own to have a slope. Leave "
-            "it out."
-        )
-    apart.require_error_covariance("A test of pooling")
-    for what, larger, smaller, model in (
-        ("slopes", apart, parallel, "separate lines"),
-        ("intercepts", parallel, line, "one slope"),
-    ):
-        rank, error = smaller.df - larger.df, larger.cross_product[0, 0]
-        f = max(smaller.cross_product[0, 0] - error, 0) / rank / (error / larger.df)
-        p = _core.f_sf(f, rank, larger.df)
-        tests.append((what, f, rank, larger.df, p, p >= pool))
-        if p < pool:
-            return larger, model, tests
-    return line, "one line", tests
+def _side_on_model_scale(specification: Mark, scale: Scale | None) -> str:
+    """Which confidence limits are needed. A falling transform, such as 1/y, swaps the sides."""
+    has_lower = specification.above is not None
+    has_upper = specification.below is not None
+    if has_lower and has_upper:
+        return "both"
+    if scale is None or scale.rising:
+        return "lower" if has_lower else "upper"
+    return "upper" if has_lower else "lower"
 
 
-class ShelfLife(Claimed[list[Attribute]]):
-    """``value`` is the earliest crossing: 0 if a limit fails at the start, infinite if none is met.
+def _starting_time(design: Design, time: str) -> float:
+    """Zero, or the data's first time if that is earlier or the formula is undefined at zero."""
+    first_time = design.variables[time].low
+    at_zero = {name: variable.any_value(1) for name, variable in design.variables.items()}
+    at_zero[time] = np.zeros(1)
+    is_defined_at_zero = np.isfinite(design.rows(at_zero, 1)).all()
+    return min(0.0, first_time) if is_defined_at_zero else first_time
 
-    ``model`` is "one line", "one slope" or "separate lines", for the ``response`` and ``batch``
-    that set it. ``table`` has every crossing, ``tests`` the tests of pooling, and ``allowed`` the
-    farthest that ICH Q1E lets one extrapolate.
-    """
 
-    def __init__(self, attributes: list[Attribute], formula: str, time: str, pool: float) -> None:
-        self._inner, self._formula, self._time, self._pool = attributes, formula, time, pool
-        rows = [
-            (each.name, batch or "all", each.model, limit, at)
-            for each in attributes
-            for batch, at, limit in each.crossings
-        ]
-        self.table = pd.DataFrame(rows, columns=["response", "batch", "model", "limit", "crossing"])
-        self.tests = pd.DataFrame(
-            [(each.name, *row) for each in attributes for row in each.tests],
-            columns=["response", "equal", "F", "df1", "df2", "p", "pooled"],
-        )
-        self.response, self.batch, self.model, self._limit, self.value = min(
-            rows, key=lambda row: row[-1]
-        )
-        self._worst = next(each for each in attributes if each.name == self.response)
-        self._variable = self._worst.limits.family.domain.variables[time]
-        self._year = next(
-            (length for unit, length in _YEAR.items() if re.search(unit, time.lower())), None
-        )
-        self.allowed = min(2 * self._variable.high, self._variable.high + (self._year or 12))
+def _first_crossing(
+    limits: Limits,
+    batch_codes: dict[str, int],
+    specification: Mark,
+    scale: Scale | None,
+    start: float,
+) -> Crossing:
+    """Where one batch's limits first leave the specification. One shared line has no codes."""
+    domain = limits.family.domain
+    line = limits.line(domain.pinned({}, batch_codes))
+    batch = ""
+    for name, code in batch_codes.items():  # The batch is the only factor.
+        batch = str((domain.variables[name].levels or ())[code])
 
-    def __float__(self) -> float:
-        return self.value
+    def crossing_of(limit: float, above: float | None, below: float | None) -> Crossing:
+        intervals_within = line.positive(limits.clearance(0, above, below, scale=scale))
+        if not intervals_within:
+            return Crossing(batch, 0.0, limit)
+        first_within, last_within = intervals_within[0]
+        return Crossing(batch, last_within if first_within == start else 0.0, limit)
 
-    @property
-    def cautions(self) -> list[str]:
-        doubts = [each for attribute in self._inner for each in wording.cautions(attribute.limits)]
-        if self.value > self.allowed:
-            show = self._variable.text
-            doubts.insert(
-                0,
-                laboratory.extrapolation(
-                    self._time, show(self._variable.high), show(self.allowed), self._year is None
-                ),
-            )
-        return list(dict.fromkeys(doubts))
+    crossings = []
+    if specification.above is not None:
+        crossings.append(crossing_of(specification.above, above=specification.above, below=None))
+    if specification.below is not None:
+        crossings.append(crossing_of(specification.below, above=None, below=specification.below))
+    return min(crossings, key=lambda crossing: (crossing.time, crossing.limit))
 
-    def to_frame(self) -> pd.DataFrame:
-        return self.table
 
-    def plot(self, ax: Any = None) -> "Figure":
-        """The data, the limits, the specification and the first crossing."""
-        return figure_of(self._picture(), ax)
-
-    def _sentence(self) -> str:
-        limits = self._worst.limits
-        claim = limits.family.claim
-        sides = "simultaneous " * claim.simultaneous + ("two" if claim.side == "both" else "one")
-        how = f"{sides}-sided {percent(limits.critical.level)} confidence"
-        batch = "" if self.model == "one line" else self.batch
-        if math.isinf(self.value):
-            return laboratory.never_reached(how)
-        if self.value == 0:
-            return laboratory.no_shelf_life(self.response, batch, how)
-        return laboratory.shelf_life(
-            self._variable.inward(self.value, 0), self._time, self.response, batch, self._limit, how
-        )
-
-    def _picture(self) -> Picture:
-        panels, last = [], self._variable.high
-        end = max(last, 1.15 * min(self.value, 3 * last))
-        for each in self._inner:
-            family = each.limits.family
-            domain = replace(
-                family.domain, ranges={self._time: (family.domain.ranges[self._time][0], end)}
-            )
-            view = View(Limits(replace(family, domain=domain), each.limits.critical), "original")
-            (panel,) = view.panels(self._time)[0]
-            panel.levels, panel.title = replace(view, marks=[each.mark]).levels(0), each.model
-            first = min(at for _, at, _ in each.crossings)
-            panel.crossings = [(first, self._variable.inward(first, 0))] if 0 < first <= end else []
-            panels.append(panel)
-        return Picture(
-            f"Shelf life: {self._formula}", self._sentence(), list(panels), None, self.cautions
-        )
-
-    def _answer(self) -> Answer:
-        chosen = [
-            laboratory.pooling(each.name, each.model, self._pool)
-            for each in self._inner
-            if each.tests
-        ]
-        sections = [
-            Section("Crossings", [self.table]),
-            *[Section("Pooling", [self.tests, *chosen])] * bool(chosen),
-        ]
-        methods = ["The analysis follows ICH Q1E.", *tables.method_sentences(self._worst.limits)]
-        return Answer(
-            f"Shelf life: {self._formula}",
-            [self._sentence()],
-            self.cautions,
-            sections,
-            "",
-            self._picture,
-            None,
-            methods,
-        )
+def _for_every_batch(
+    crossing: Crossing, frame: pd.DataFrame, batch_factor: Expression
+) -> list[Crossing]:
+    """Batches that share one line share its crossing, and the table still lists each of them."""
+    batches = sorted(column_of(frame, str(batch_factor.column)).dropna().unique())
+    return [replace(crossing, batch=str(batch)) for batch in batches]
