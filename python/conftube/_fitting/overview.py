@@ -1,17 +1,37 @@
-"""The report of a whole fit: its band, its tests and its diagnostics."""
+"""The report of a whole fit: its band, its tests, its data and its diagnostics.
+
+The report starts from the band's own answer, and adds sections to it. A fit that allows no band,
+no tests or no diagnostics still gets a report, which says why in their place. `words.py` makes the
+sentences and the small tables.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import pandas as pd
 
 from conftube._errors import InputError
 from conftube._estimates import coefficients
+from conftube._estimates.estimate import Estimate
 from conftube._fitting import words
 from conftube._inference import summary
+from conftube._inference.manova import Manova
 from conftube._report.answer import Answer, Section, answer_of
+from conftube._results.band import Band
 from conftube._support import limits
 from conftube._support.text import blocks_of, inner
 
-_DIAGNOSTICS = (
+if TYPE_CHECKING:
+    from conftube._fitting.fit import Fit
+
+Outcome = TypeVar("Outcome")
+
+# The terms are judged at one less the band's level, or at this if there is no band.
+_USUAL_SIGNIFICANCE_LEVEL = 0.05
+
+_HOW_TO_READ_DIAGNOSTICS = (
     "Tests and bands are only as good as the model. In the response and residual plots, look for "
     "an even scatter about the line: a bend calls for another term, and a fan for a transformed "
     "response or for weights.\n"
@@ -19,13 +39,17 @@ _DIAGNOSTICS = (
     "and points far above the others are outliers. In the quantile plot, normal errors lie along "
     "the line."
 )
+_HOW_TO_READ_FAR_CASES = (
+    "The cases farthest from the fit. A Cook's distance near 1 marks one that moves the fit "
+    "a great deal."
+)
 
 
 def overview(
-    fit: Any, options: dict[str, Any], band_answer: Callable[[Any], Answer] = answer_of
+    fit: Fit, options: dict[str, Any], band_answer: Callable[[Band], Answer] = answer_of
 ) -> Answer:
+    """The whole report. `options` are for `Fit.band`, and `band_answer` describes that band."""
     estimate = inner(fit)
-    data, several = estimate.data, len(estimate.responses) > 1
     limits.within(
         len(estimate.responses),
         limits.REPORT_RESPONSES,
@@ -35,67 +59,76 @@ def overview(
     options = {"over": "observed", **options}
     if estimate.is_robust and options.get("method", "auto") == "auto":
         options["method"] = "bootstrap"
-    refusals: dict[str, str] = {}
 
-    def attempt(section: str, work: Callable[[], Any]) -> Any:
-        """A fit that allows no tests still has a report, which says why."""
-        try:
-            return work()
-        except InputError as error:
-            refusals[section] = str(error)
-            return None
+    # Only a fit with no usable error is excused its band. Wrong options are still an error.
+    _, band_refusal = _attempt(lambda: estimate.require_errors("A band"))
+    band = None if band_refusal else fit.band(**options)
+    manova, tests_refusal = _attempt(fit.manova)
+    cases, diagnostics_refusal = _attempt(fit.diagnostics)
 
-    attempt("band", lambda: estimate.require_errors("A band"))
-    band = None if refusals else fit.band(**options)
-    manova, cases = attempt("tests", fit.manova), attempt("diagnostics", fit.diagnostics)
-    answer = (
-        Answer(
-            fit.formula,
-            [f"This fit allows no band. {refusals['band']}"],
-            methods=[coefficients.method_text(estimate)],
-        )
-        if band is None
-        else band_answer(band)
-    )
-    answer.sentences += words.conclusions(
-        fit, 0.05 if band is None else 1 - band.level, manova, cases
-    )
-    tests = (
-        [refusals["tests"]] if manova is None else [*blocks_of(manova), *[manova.plot] * several]
-    )
-    source = data.source
-    used = (
-        f"{fit.nobs:,} rows used"
-        + (f", from {source['source']}" if "source" in source else "")
-        + "."
-    )
-    notes = [
-        used,
-        words.dropped_rows(data) or "No rows were dropped.",
-        *summary.notes(estimate.solution, not estimate.method),
-    ]
-    guessed = (
-        [f"Guessed in reading the file: {source['guessed']}."] if source.get("guessed") else []
-    )
-    far = (
-        "The cases farthest from the fit. A Cook's distance near 1 marks one that moves the fit "
-        "a great deal."
-    )
+    if band is None:
+        sentence = f"This fit allows no band. {band_refusal}"
+        answer = Answer(fit.formula, [sentence], methods=[coefficients.method_text(estimate)])
+        significance_level = _USUAL_SIGNIFICANCE_LEVEL
+    else:
+        answer = band_answer(band)
+        significance_level = 1 - band.level
+    answer.sentences += words.conclusions(fit, significance_level, manova, cases)
+
+    # The sections on the coefficients and the data say all that the band's "Model" does.
+    band_sections = [section for section in answer.sections if section.title != "Model"]
+    _heading, *coefficient_tables = coefficients.summary_blocks(estimate)
     answer.sections = [
-        *(each for each in answer.sections if each.title != "Model"),
-        Section("Tests", tests),
-        Section("Coefficients", coefficients.summary_blocks(estimate)[1:]),
-        Section("Data", [" ".join(notes), *guessed, words.variables_table(data)]),
-        Section(
-            "Diagnostics",
-            [refusals["diagnostics"]]
-            if cases is None
-            else [_DIAGNOSTICS, fit.plot, far, words.far_cases(data, cases)],
-        ),
+        *band_sections,
+        _tests_section(estimate, manova, tests_refusal),
+        Section("Coefficients", coefficient_tables),
+        _data_section(estimate),
+        _diagnostics_section(fit, cases, diagnostics_refusal),
     ]
     if manova is not None:
-        kind = "Wald tests" if estimate.method else "Wilks' test" if several else "F tests"
-        answer.methods.append(f"Terms were assessed by Type II hypotheses, with {kind}.")
+        tests = words.name_of_tests(estimate)
+        answer.methods.append(f"Terms were assessed by Type II hypotheses, with {tests}.")
     answer.seed = options.get("seed", 0)
     answer.command = words.python_call(fit, options)
-    return answer.respelt(data.design.formula.spelling())
+    return answer.respelt(estimate.data.design.formula.spelling())
+
+
+def _attempt(work: Callable[[], Outcome]) -> tuple[Outcome | None, str]:
+    """What the work gives and no message, or if it is refused, None and the reason."""
+    try:
+        return work(), ""
+    except InputError as error:
+        return None, str(error)
+
+
+def _tests_section(estimate: Estimate, manova: Manova | None, refusal: str) -> Section:
+    if manova is None:
+        return Section("Tests", [refusal])
+    blocks = list(blocks_of(manova))
+    if len(estimate.responses) > 1:
+        blocks.append(manova.plot)  # The page calls a block that is a function, to draw it.
+    return Section("Tests", blocks)
+
+
+def _data_section(estimate: Estimate) -> Section:
+    data = estimate.data
+    origin = f", from {data.source['source']}" if "source" in data.source else ""
+    is_plain_least_squares = not estimate.method
+    notes = [
+        f"{estimate.solution.nobs:,} rows used{origin}.",
+        words.dropped_rows(data),
+        *summary.notes(estimate.solution, is_plain_least_squares),
+    ]
+    blocks: list[Any] = [" ".join(notes)]
+    if data.source.get("guessed"):
+        blocks.append(f"Guessed in reading the file: {data.source['guessed']}.")
+    blocks.append(words.variables_table(data))
+    return Section("Data", blocks)
+
+
+def _diagnostics_section(fit: Fit, cases: pd.DataFrame | None, refusal: str) -> Section:
+    if cases is None:
+        return Section("Diagnostics", [refusal])
+    far_cases = words.far_cases(inner(fit).data, cases)
+    blocks = [_HOW_TO_READ_DIAGNOSTICS, fit.plot, _HOW_TO_READ_FAR_CASES, far_cases]
+    return Section("Diagnostics", blocks)

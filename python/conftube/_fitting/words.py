@@ -1,121 +1,189 @@
-"""What the report says."""
+"""The sentences and small tables in the report of a whole fit."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from conftube._domains.stated import Box, Ellipsoid, Points
+from conftube._estimates.estimate import Estimate
 from conftube._inference.diagnostics import chi_quantile
 from conftube._inference.manova import Manova
 from conftube._model.data import Data
+from conftube._model.variables import Variable
 from conftube._support.text import counted, inner, listed, percent
+
+if TYPE_CHECKING:
+    from conftube._fitting.fit import Fit
+
+# With normal errors, the report speaks of outliers about this often at most: the probability is
+# shared among all the cases, by Bonferroni's inequality.
+_OUTLIER_FALSE_ALARM_RATE = 0.05
+
+# A list names so many items and counts the rest, so that it stays short enough to read.
+_MOST_RESPONSES_NAMED = 6
+_MOST_LEVELS_NAMED = 12
+_MOST_DROPPED_ROWS_NAMED = 50
+_FAR_CASES_SHOWN = 8
 
 
 def conclusions(
-    fit: Any, alpha: float, manova: Manova | None, cases: pd.DataFrame | None
+    fit: Fit, significance_level: float, manova: Manova | None, cases: pd.DataFrame | None
 ) -> list[str]:
+    """What the tests, R squared and the diagnostics (`cases`) show, where the fit has them."""
     estimate = inner(fit)
-    found, responses, p_count = [], listed(estimate.responses, quote=""), len(estimate.responses)
+    sentences = []
+    # The intercept is tested only if it is the only term, and then there is no relation to state.
     if manova is not None and "Intercept" not in manova.tests:
-        chances = {
-            term: test.table["p"].iloc[0 if estimate.method else 1]
-            for term, test in manova.tests.items()
-        }
-        shown = [
-            f"{term} ({'p < 0.001' if p < 0.001 else f'p = {p:.2g}'})"
-            for term, p in chances.items()
-            if p < alpha
-        ]
-        others = [term for term, p in chances.items() if p >= alpha]
-        if shown:
-            verb = "vary" if p_count > 1 else "varies"
-            together = ", taken together," * (p_count > 1)
-            found.append(
-                f"The data show that {responses}{together} {verb} with {listed(shown, quote='')}."
-            )
-        if others:
-            beside = ", once the other terms are allowed for" if len(chances) > 1 else ""
-            found.append(
-                f"At the {percent(alpha)} level they show no relation with "
-                f"{listed(others, 'or', quote='')}{beside}. That does not prove that there is "
-                "none."
-            )
+        sentences += _term_sentences(estimate, manova, significance_level)
     if estimate.family == "normal" and not estimate.foreign and estimate.solution.rank > 1:
-        shares = [
-            f"{share:.0%} of the variation in {name}"
-            for name, share in fit.r_squared.dropna().items()
-        ]
-        found += [f"The model accounts for {listed(shares, quote='', most=6)}."] * bool(shares)
+        sentences += _r_squared_sentences(fit.r_squared)
     if estimate.is_robust:
-        found.append(
-            f"The fit is robust: it sets aside {counted(int((~fit.kept).sum()), 'outlying row')}, "
-            "and its band is approximate."
+        set_aside = counted(int((~fit.kept).sum()), "outlying row")
+        sentences.append(
+            f"The fit is robust: it sets aside {set_aside}, and its band is approximate."
         )
     elif cases is not None:
-        far = int((cases["distance"] > chi_quantile(1 - 0.05 / len(cases), p_count)).sum())
-        if far:
-            found.append(
-                f"Take care: {counted(far, 'case')} {'lies' if far == 1 else 'lie'} farther from "
-                "the fit than normal errors would explain. See the diagnostics."
-            )
-    return found
+        sentences += _outlier_sentences(cases, len(estimate.responses))
+    return sentences
+
+
+def name_of_tests(estimate: Estimate) -> str:
+    """The tests whose p-values the report quotes. For one response, Wilks' test is the F test."""
+    if estimate.method:
+        return "Wald tests"
+    return "Wilks' test" if len(estimate.responses) > 1 else "F tests"
+
+
+def _term_sentences(estimate: Estimate, manova: Manova, significance_level: float) -> list[str]:
+    """A sentence on the terms that are significant, and one on those that are not."""
+    test_row = "wald" if estimate.method else "wilks"
+    p_values = {term: test.table.loc[test_row, "p"] for term, test in manova.tests.items()}
+    significant = [
+        f"{term} ({_p_text(p)})" for term, p in p_values.items() if p < significance_level
+    ]
+    not_significant = [term for term, p in p_values.items() if p >= significance_level]
+
+    sentences = []
+    if significant:
+        responses = listed(estimate.responses, quote="")
+        several = len(estimate.responses) > 1
+        clause = f"{responses}, taken together, vary" if several else f"{responses} varies"
+        sentences.append(f"The data show that {clause} with {listed(significant, quote='')}.")
+    if not_significant:
+        proviso = ", once the other terms are allowed for" if len(p_values) > 1 else ""
+        sentences.append(
+            f"At the {percent(significance_level)} level they show no relation with "
+            f"{listed(not_significant, 'or', quote='')}{proviso}. That does not prove that there "
+            "is none."
+        )
+    return sentences
+
+
+def _p_text(p: float) -> str:
+    return "p < 0.001" if p < 0.001 else f"p = {p:.2g}"
+
+
+def _r_squared_sentences(r_squared: pd.Series) -> list[str]:
+    """One sentence, or none if no response varies, which leaves R squared NaN."""
+    shares = [
+        f"{share:.0%} of the variation in {response}"
+        for response, share in r_squared.dropna().items()
+    ]
+    if not shares:
+        return []
+    return [f"The model accounts for {listed(shares, quote='', most=_MOST_RESPONSES_NAMED)}."]
+
+
+def _outlier_sentences(cases: pd.DataFrame, response_count: int) -> list[str]:
+    """One sentence if some cases lie too far out for normal errors, and else none."""
+    cutoff = chi_quantile(1 - _OUTLIER_FALSE_ALARM_RATE / len(cases), response_count)
+    count = int((cases["distance"] > cutoff).sum())
+    if count == 0:
+        return []
+    verb = "lies" if count == 1 else "lie"
+    return [
+        f"Take care: {counted(count, 'case')} {verb} farther from the fit than normal errors "
+        "would explain. See the diagnostics."
+    ]
 
 
 def dropped_rows(data: Data) -> str:
+    """The sentence that says which of the table's rows were dropped."""
     if data.positions is None:
-        return ""
-    rows = np.setdiff1d(np.arange(len(data.index) + len(data.dropped)), data.positions) + 1
-    return (
-        f"The dropped rows, counting the first row of data as 1: {listed(rows, quote='', most=50)}."
-    )
+        return "No rows were dropped."
+    table_length = len(data.index) + len(data.dropped)
+    row_numbers = np.setdiff1d(np.arange(table_length), data.positions) + 1
+    numbers = listed(row_numbers, quote="", most=_MOST_DROPPED_ROWS_NAMED)
+    return f"The dropped rows, counting the first row of data as 1: {numbers}."
 
 
 def variables_table(data: Data) -> pd.DataFrame:
-    rows = [
-        (name, "factor", listed(v.levels, quote="", most=12))
-        if v.levels is not None
-        else (
-            name,
-            "date" if v.is_date else "number",
-            f"{v.text(v.low)} to {v.text(v.high)}, mean {v.text(v.mean)}",
-        )
-        for name, v in data.variables.items()
-    ]
+    """A row for each column that the formula uses, with its kind and its levels or range."""
+    rows = [(name, *_kind_and_values(variable)) for name, variable in data.variables.items()]
     return pd.DataFrame(rows, columns=["column", "kind", "values"])
 
 
+def _kind_and_values(variable: Variable) -> tuple[str, str]:
+    if variable.levels is not None:
+        return "factor", listed(variable.levels, quote="", most=_MOST_LEVELS_NAMED)
+    kind = "date" if variable.is_date else "number"
+    text = variable.text
+    return kind, f"{text(variable.low)} to {text(variable.high)}, mean {text(variable.mean)}"
+
+
 def far_cases(data: Data, cases: pd.DataFrame) -> pd.DataFrame:
-    rows = np.argsort(-np.fmax(cases["distance"], cases["robust_distance"]).to_numpy())[:8]
-    table = cases.iloc[rows][["distance", "robust_distance", "leverage", "cooks_distance"]]
-    return table.set_axis(pd.Index(data.case_names(rows), name="case")).reset_index()
+    """The diagnostics of the cases that lie farthest out, by either of their two distances."""
+    distances = np.fmax(cases["distance"], cases["robust_distance"]).to_numpy()
+    farthest = np.argsort(-distances)[:_FAR_CASES_SHOWN]
+    table = cases.iloc[farthest][["distance", "robust_distance", "leverage", "cooks_distance"]]
+    return table.set_axis(pd.Index(data.case_names(farthest), name="case")).reset_index()
 
 
-def python_call(fit: Any, options: dict[str, Any]) -> str:
-    def source(value: Any) -> str:
-        if isinstance(value, Box):
-            return f"ct.Box({value.ranges!r})"
-        if isinstance(value, Ellipsoid):
-            return f"ct.Ellipsoid({value.radius!r})"
-        return "ct.Points(points)" if isinstance(value, Points) else repr(value)
-
+def python_call(fit: Fit, options: dict[str, Any]) -> str:
+    """Python that makes the report again. It is empty if another program made the fit."""
     estimate = inner(fit)
-    extra = ", method='robust'" * estimate.is_robust + ", weights=weights" * (
-        estimate.data.weights is not None
-    )
-    extra += f", family={estimate.family!r}" * (estimate.family != "normal") + ", trials=trials" * (
-        estimate.trials is not None
-    )
-    if estimate.link is not None:
-        extra += f", link={estimate.link.name!r}"
-    if (made := estimate.sandwich) is not None:
-        extra += f", cov={made.kind!r}" + f", cluster={made.cluster!r}" * bool(made.cluster)
     if estimate.foreign:
         return ""
-    arguments = ", ".join(
-        f"{name}={source(value)}" for name, value in {"seed": 0, **options}.items()
-    )
+    fit_arguments = [repr(fit.formula), "table", *_fit_keywords(estimate)]
+    # The seed is always shown, as the reader needs it to get the same numbers.
+    report_keywords = {"seed": 0, **options}
+    report_arguments = [f"{name}={_as_source(value)}" for name, value in report_keywords.items()]
     return (
-        f"import conftube as ct\nfit = ct.fit({fit.formula!r}, "
-        f"table{extra})\nfit.report('report.html', {arguments})"
+        "import conftube as ct\n"
+        f"fit = ct.fit({', '.join(fit_arguments)})\n"
+        f"fit.report('report.html', {', '.join(report_arguments)})"
     )
+
+
+def _fit_keywords(estimate: Estimate) -> list[str]:
+    """The keywords of `fit` that gave this estimate. A variable's name stands in for an array."""
+    keywords = []
+    if estimate.is_robust:
+        keywords.append("method='robust'")
+    if estimate.data.weights is not None:
+        keywords.append("weights=weights")
+    if estimate.family != "normal":
+        keywords.append(f"family={estimate.family!r}")
+    if estimate.trials is not None:
+        keywords.append("trials=trials")
+    if estimate.link is not None:
+        keywords.append(f"link={estimate.link.name!r}")
+    if estimate.sandwich is not None:
+        keywords.append(f"cov={estimate.sandwich.kind!r}")
+        if estimate.sandwich.cluster:
+            keywords.append(f"cluster={estimate.sandwich.cluster!r}")
+    return keywords
+
+
+def _as_source(argument: object) -> str:
+    """An argument of `Fit.band` as Python. A variable's name stands in for a table of points."""
+    if isinstance(argument, Box):
+        return f"ct.Box({argument.ranges!r})"
+    if isinstance(argument, Ellipsoid):
+        return f"ct.Ellipsoid({argument.radius!r})"
+    if isinstance(argument, Points):
+        return "ct.Points(points)"
+    return repr(argument)
