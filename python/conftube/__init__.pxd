@@ -1,34 +1,95 @@
-# `cimport conftube` gives the C interface. conftube.h documents it.
+# Cython declarations of the C interface, which `cimport conftube` makes available.
+#
+# This file repeats the names and types of conftube.h, where each is documented, and must follow
+# every change there. A function that returns an int returns one of the statuses below.
 from libc.stdint cimport int64_t, uint64_t
 
 cdef extern from "conftube.h" nogil:
+    # The status that a function returns.
     enum:
-        CONFTUBE_OK, CONFTUBE_BAD_INPUT, CONFTUBE_NO_MEMORY, CONFTUBE_INTERRUPTED, CONFTUBE_FAILED
-        CONFTUBE_ROW_MAJOR, CONFTUBE_COLUMN_MAJOR
-        CONFTUBE_BOTH, CONFTUBE_LOWER, CONFTUBE_UPPER
-        CONFTUBE_HYPERBOLIC, CONFTUBE_CONSTANT_WIDTH
-        CONFTUBE_AUTO, CONFTUBE_EXACT, CONFTUBE_SIMULATE
-        CONFTUBE_PILLAI, CONFTUBE_WILKS, CONFTUBE_HOTELLING, CONFTUBE_ROY
-        CONFTUBE_P_EXACT, CONFTUBE_P_APPROXIMATE, CONFTUBE_P_SIMULATED
-        CONFTUBE_EVERYWHERE, CONFTUBE_BOX, CONFTUBE_ELLIPSOID, CONFTUBE_POINTS, CONFTUBE_MESH
+        CONFTUBE_OK
+        CONFTUBE_BAD_INPUT
+        CONFTUBE_NO_MEMORY
+        CONFTUBE_INTERRUPTED
+        CONFTUBE_FAILED
+
+    # The layout of a matrix.
+    enum:
+        CONFTUBE_ROW_MAJOR
+        CONFTUBE_COLUMN_MAJOR
+
+    # The side of a band.
+    enum:
+        CONFTUBE_BOTH
+        CONFTUBE_LOWER
+        CONFTUBE_UPPER
+
+    # The shape of a band.
+    enum:
+        CONFTUBE_HYPERBOLIC
+        CONFTUBE_CONSTANT_WIDTH
+
+    # How a critical value is found.
+    enum:
+        CONFTUBE_AUTO
+        CONFTUBE_EXACT
+        CONFTUBE_SIMULATE
+
+    # The four tests, in the order in which conftube_tests writes them.
+    enum:
+        CONFTUBE_PILLAI
+        CONFTUBE_WILKS
+        CONFTUBE_HOTELLING
+        CONFTUBE_ROY
+
+    # The source of a test's p-value.
+    enum:
+        CONFTUBE_P_EXACT
+        CONFTUBE_P_APPROXIMATE
+        CONFTUBE_P_SIMULATED
+
+    # The kind of a domain.
+    enum:
+        CONFTUBE_EVERYWHERE
+        CONFTUBE_BOX
+        CONFTUBE_ELLIPSOID
+        CONFTUBE_POINTS
+        CONFTUBE_MESH
         CONFTUBE_FLAT
-        CONFTUBE_HC0, CONFTUBE_HC1, CONFTUBE_HC2, CONFTUBE_HC3, CONFTUBE_CR1, CONFTUBE_CR2, CONFTUBE_CR3
+
+    # The kind of a sandwich covariance.
+    enum:
+        CONFTUBE_HC0
+        CONFTUBE_HC1
+        CONFTUBE_HC2
+        CONFTUBE_HC3
+        CONFTUBE_CR1
+        CONFTUBE_CR2
+        CONFTUBE_CR3
 
     ctypedef struct conftube_matrix:
         double *data
-        int64_t rows, columns
+        int64_t rows
+        int64_t columns
         int layout
 
     ctypedef struct conftube_options:
         size_t size
-        double level, tolerance
+        double level
+        double tolerance
         uint64_t seed
-        int threads, side, shape, method, future
+        int threads
+        int side
+        int shape
+        int method
+        int future
         int (*progress)(double share_done, void *context) noexcept nogil
         void *context
 
     ctypedef struct conftube_fit:
-        conftube_matrix coefficients, factor, error_factor
+        conftube_matrix coefficients
+        conftube_matrix factor
+        conftube_matrix error_factor
         double df
 
     ctypedef struct conftube_domain:
@@ -36,10 +97,14 @@ cdef extern from "conftube.h" nogil:
         conftube_matrix values
 
     ctypedef struct conftube_axis:
-        double low, high, middle, spread
+        double low
+        double high
+        double middle
+        double spread
         const double *breaks
         const double *hints
-        int64_t break_count, hint_count
+        int64_t break_count
+        int64_t hint_count
 
     ctypedef int (*conftube_callback)(const conftube_matrix *places, const conftube_matrix *values,
                                       void *context) noexcept nogil
@@ -47,33 +112,47 @@ cdef extern from "conftube.h" nogil:
     ctypedef struct conftube_curved:
         size_t size
         const conftube_axis *axes
-        int axis_count, pieces
+        int axis_count
+        int pieces
         conftube_callback rows
         void *context
-        conftube_matrix landmarks, ellipsoid
+        conftube_matrix landmarks
+        conftube_matrix ellipsoid
 
     ctypedef struct conftube_family:
         size_t size
         conftube_matrix root
         double df
-        int responses, domain_count
+        int responses
+        int domain_count
         const conftube_domain *domains
         const conftube_curved *curved
 
     ctypedef struct conftube_constant:
-        double value, standard_error, level, level_standard_error
+        double value
+        double standard_error
+        double level
+        double level_standard_error
         int64_t draws
 
     ctypedef struct conftube_test:
-        double statistic, f, df1, df2, p_approx, p, p_standard_error
+        double statistic
+        double f
+        double df1
+        double df2
+        double p_approx
+        double p
+        double p_standard_error
         int source
 
+    # Messages, the version, and the default options.
     const char *conftube_last_error()
     const char *conftube_last_warning()
     const char *conftube_version()
     const char *conftube_instruction_set()
     int conftube_options_init(conftube_options *options, size_t size)
 
+    # The null distributions of the four test statistics.
     int conftube_largest_root_cdf(double root, int p, int m, double n, double *prob)
     int conftube_largest_root_sf(double root, int p, int m, double n, double *prob)
     int conftube_largest_root_logsf(double root, int p, int m, double n, double *log_prob)
@@ -89,6 +168,7 @@ cdef extern from "conftube.h" nogil:
     int conftube_hotelling_sf(double statistic, int p, int m, double n, double *prob)
     int conftube_hotelling_isf(double prob, int p, int m, double n, double *statistic)
 
+    # The kernels: Wishart matrices, eigenvalues and projections.
     int conftube_wishart(int64_t count, double df, const conftube_matrix *scale,
                          const conftube_options *options, double *stack)
     int conftube_eigvalsh(int64_t count, int order, const double *a, const double *b,
@@ -96,6 +176,7 @@ cdef extern from "conftube.h" nogil:
     int conftube_project_cone(const conftube_matrix *a, const conftube_matrix *z,
                               const conftube_options *options, const conftube_matrix *projections)
 
+    # A least-squares fit, with its bands and tests.
     int conftube_least_squares(const conftube_matrix *x, const conftube_matrix *y,
                                const double *weights, const conftube_options *options,
                                conftube_fit *fit)
@@ -110,6 +191,7 @@ cdef extern from "conftube.h" nogil:
                        const conftube_matrix *c, const conftube_options *options,
                        conftube_test *tests)
 
+    # Other covariances, and claims about any family of linear functions of an estimate.
     int conftube_covariance_root(const conftube_matrix *covariance, const conftube_matrix *root)
     int conftube_sandwich(const conftube_matrix *x, const conftube_matrix *residuals,
                           const int64_t *clusters, int kind, const conftube_options *options,

@@ -1,3 +1,4 @@
+# The names in the compiled module, for type checkers. Their docstrings are in ufuncs.pyx.
 from numpy import ufunc
 
 largest_root_cdf: ufunc
