@@ -1,6 +1,8 @@
 """Wald's test, for an estimate that has only its covariance to go by."""
 
-from typing import Any
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -13,9 +15,59 @@ from conftube._inference.tests import COLUMNS, interval_table, plot_intervals
 from conftube._support import checks
 from conftube._support.text import Result, percent
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from conftube._typing import AxesLike, Names
+
 
 class WaldTest(Result):
-    """``table`` has the one row "wald": the chi-square statistic, and F, which is that over df1."""
+    """Wald's test of one hypothesis, as `Fit.test` returns it for fits that have no exact test.
+
+    Those are fits with a sandwich covariance (``cov=`` or ``cluster=``), generalized linear models,
+    and estimates from other programs. The test uses only the coefficients and their covariance, so
+    it is a large-sample test.
+
+    It shares ``hypothesis``, ``rank``, ``df``, ``table``, ``intervals``, ``to_frame`` and ``plot``
+    with `Test`. It does not have ``roots``, ``H``, ``E``, ``eta_squared``, ``univariate`` or
+    ``canonical``, and its table has one row instead of four. Only this class has ``p``.
+
+    Attributes
+    ----------
+    hypothesis : str
+        The hypothesis in words, such as ``"x = 0"``.
+    rank : int
+        The number of independent rows of L in the hypothesis LBM = C.
+    df : float
+        The denominator degrees of freedom, as in `Fit.df`. If they are infinite, the test is the
+        chi-square test.
+    p : float
+        The p-value.
+    table : pandas.DataFrame
+        One row, labelled "wald", with these columns:
+
+        - ``statistic``: Wald's chi-square statistic.
+        - ``F``: the statistic divided by ``df1``.
+        - ``df1``, ``df2``: how many numbers are tested at once, and ``df``.
+        - ``p_approx``, ``p``: both hold the p-value of that F.
+        - ``method``: always "large-sample".
+
+    Examples
+    --------
+    >>> import conftube as ct
+    >>> data = {"x": [1, 2, 3, 4, 5, 6, 7, 8], "y": [2.1, 2.9, 4.2, 4.8, 6.3, 6.8, 8.1, 9.2]}
+    >>> test = ct.fit("y ~ x", data, cov="HC3").test("x = 1")
+    >>> isinstance(test, ct.WaldTest)
+    True
+    >>> round(test.p, 2)
+    0.67
+    """
+
+    hypothesis: str
+    rank: int
+    df: float
+    p: float
+    table: pd.DataFrame
 
     def __init__(self, estimate: Estimate, hypothesis: Hypothesis) -> None:
         p, left = len(estimate.responses), hypothesis.left
@@ -56,7 +108,31 @@ class WaldTest(Result):
         self.table = pd.DataFrame([row], pd.Index(["wald"], name="test"), list(COLUMNS))
 
     def intervals(self, level: float = 0.95) -> pd.DataFrame:
-        """Scheffé's intervals, which go with the test and hold all at once."""
+        """Scheffé's simultaneous confidence intervals for the quantities that were tested.
+
+        They hold all at once, at about the stated level in large samples.
+
+        Parameters
+        ----------
+        level : float, default 0.95
+            The confidence level of all the intervals together.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each entry of LBM, labelled by ``term`` and ``response``, with the columns
+            ``estimate``, ``lower`` and ``upper``.
+
+        Examples
+        --------
+        >>> import conftube as ct
+        >>> data = {"x": [1, 2, 3, 4, 5, 6, 7, 8], "y": [2.1, 2.9, 4.2, 4.8, 6.3, 6.8, 8.1, 9.2]}
+        >>> test = ct.fit("y ~ x", data, cov="HC3").test("x")
+        >>> test.intervals().round(2)
+                       estimate  lower  upper
+        term response
+        x    y             1.01   0.95   1.08
+        """
         half = (
             np.sqrt(self._df1 * _core.f_isf(1 - checks.level(level), self._df1, self.df))
             * self._errors
@@ -66,10 +142,50 @@ class WaldTest(Result):
         )
 
     def to_frame(self) -> pd.DataFrame:
+        """The test as a plain table of one row.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The column ``test``, and then the columns of ``table``.
+
+        Examples
+        --------
+        >>> import conftube as ct
+        >>> data = {"x": [1, 2, 3, 4, 5, 6, 7, 8], "y": [2.1, 2.9, 4.2, 4.8, 6.3, 6.8, 8.1, 9.2]}
+        >>> test = ct.fit("y ~ x", data, cov="HC3").test("x")
+        >>> test.to_frame()[["test", "F", "df1", "df2"]].round(1)
+           test       F  df1  df2
+        0  wald  1418.0    1    6
+        """
         return self.table.reset_index()
 
-    def plot(self, responses: Any = None, level: float = 0.95, ax: Any = None) -> Any:
-        """The intervals."""
+    def plot(
+        self, responses: Names | None = None, level: float = 0.95, ax: AxesLike | None = None
+    ) -> Figure:
+        """Draws the simultaneous intervals as a forest plot, with a panel for each response.
+
+        Parameters
+        ----------
+        responses : str or list of str, optional
+            Ignored. It is accepted so that the same call works for a `Test`.
+        level : float, default 0.95
+            The confidence level of all the intervals together.
+        ax : matplotlib Axes or a list of them, optional
+            Where to draw, with one Axes for each panel. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that was drawn on.
+
+        Examples
+        --------
+        >>> import conftube as ct
+        >>> data = {"x": [1, 2, 3, 4, 5, 6, 7, 8], "y": [2.1, 2.9, 4.2, 4.8, 6.3, 6.8, 8.1, 9.2]}
+        >>> test = ct.fit("y ~ x", data, cov="HC3").test("x")
+        >>> test.plot().savefig("intervals.png")
+        """
         return plot_intervals([self], level, ax)
 
     def _blocks(self) -> list[Any]:
