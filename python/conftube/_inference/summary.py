@@ -1,4 +1,7 @@
-"""The estimates of a fit, with their names, and its printed summary."""
+"""The pieces of a fit's summary: labelled tables, measures of fit, and notes about the data.
+
+The notation is that of this package's docstring.
+"""
 
 import math
 from typing import Any
@@ -11,15 +14,25 @@ from conftube._model.solution import Solution
 from conftube._support.checks import Array
 from conftube._support.text import as_html, as_text, counted, listed
 
+# A response counts as constant, and has no R squared, if its total sum of squares is at most this
+# share of that of its fitted values about zero. Its spread is then about 3e-14 of its size, which
+# rounding error alone can produce.
+_CONSTANT_RESPONSE = 1e-27
+
 
 class Summary(str):
-    """Text that shows as itself at a prompt, and as tables in a notebook."""
+    """Text that shows without quotes at a prompt, and as tables in a notebook."""
 
     _html: str
 
-    def __new__(cls, blocks: Any) -> "Summary":
-        summary = super().__new__(cls, blocks if isinstance(blocks, str) else as_text(blocks))
-        summary._html = as_html([blocks] if isinstance(blocks, str) else blocks)
+    def __new__(cls, blocks: list[Any] | str) -> "Summary":
+        """Takes sentences and tables; or the finished text, as pickle and copy pass it."""
+        if isinstance(blocks, str):
+            summary = super().__new__(cls, blocks)
+            summary._html = as_html([blocks])
+        else:
+            summary = super().__new__(cls, as_text(blocks))
+            summary._html = as_html(blocks)
         return summary
 
     def __repr__(self) -> str:
@@ -30,45 +43,66 @@ class Summary(str):
 
 
 def without_aliased(solution: Solution, values: Array) -> Array:
+    """A copy of an array with a row for each coefficient, with NaN in the aliased rows."""
     masked = values.copy()
     masked[solution.aliased] = np.nan
     return masked
 
 
 def by_term(solution: Solution, values: Array) -> pd.DataFrame:
-    return pd.DataFrame(
-        without_aliased(solution, values), solution.design.names, solution.responses
-    )
+    """Labels a matrix of coefficients by responses, and puts NaN in the aliased rows."""
+    masked = without_aliased(solution, values)
+    return pd.DataFrame(masked, index=solution.design.names, columns=solution.responses)
 
 
 def by_response(solution: Solution, values: Array) -> pd.DataFrame:
-    return pd.DataFrame(values, solution.responses, solution.responses)
+    """Labels a matrix of responses by responses."""
+    return pd.DataFrame(values, index=solution.responses, columns=solution.responses)
+
+
+def _regression_effects(solution: Solution) -> Array:
+    """The effects that the regression is credited with: all but the intercept's, which is first."""
+    if solution.design.intercept:
+        return solution.effects[1:]
+    return solution.effects
 
 
 def cross_products(solution: Solution) -> dict[str, pd.DataFrame]:
-    effects = solution.effects[int(solution.design.intercept) :]
-    parts = {"regression": effects.T @ effects, "error": solution.cross_product}
-    parts = {"total": parts["regression"] + parts["error"], **parts}
-    return {name: by_response(solution, matrix) for name, matrix in parts.items()}
+    """The sums of squares and cross-products, about the mean if there is an intercept."""
+    effects = _regression_effects(solution)
+    regression = effects.T @ effects
+    error = solution.cross_product
+    return {
+        "total": by_response(solution, regression + error),
+        "regression": by_response(solution, regression),
+        "error": by_response(solution, error),
+    }
 
 
 def r_squared(solution: Solution) -> pd.Series:
-    explained = np.square(solution.effects[int(solution.design.intercept) :]).sum(axis=0)
+    """Each response's share of its variation that the fit explains; NaN if it is constant."""
+    explained = np.square(_regression_effects(solution)).sum(axis=0)
     total = explained + np.diag(solution.cross_product)
-    varies = total > 1e-27 * np.square(solution.effects).sum(axis=0)
-    return pd.Series(
-        explained / np.where(varies, total, np.nan), solution.responses, name="r_squared"
-    )
+    varies = total > _CONSTANT_RESPONSE * np.square(solution.effects).sum(axis=0)
+    shares = explained / np.where(varies, total, np.nan)
+    return pd.Series(shares, solution.responses, name="r_squared")
 
 
 def log_likelihood(solution: Solution) -> float:
-    n, p, weights = solution.nobs, len(solution.responses), solution.data.weights
+    """The normal log likelihood at its maximum, -n/2 (p log(2 pi e) + log det(E / n)).
+
+    Weights add p/2 times the sum of their logarithms, as the Jacobian of scaling the rows.
+    """
+    n = solution.nobs
+    p = len(solution.responses)
+    weights = solution.data.weights
     log_determinant = 2 * np.log(np.diag(solution.error_factor)).sum() - p * math.log(n)
     jacobian = 0 if weights is None else p * np.log(weights).sum()
     return float(jacobian - n * (p * math.log(2 * math.pi * math.e) + log_determinant)) / 2
 
 
 def aliasing_note(solution: Solution) -> str:
+    """A sentence that names the aliased columns."""
     names = [solution.design.names[j] for j in solution.aliased]
     return (
         f"Aliased, so not estimated: {listed(names)}. The columns before it already span it (a "
@@ -77,22 +111,37 @@ def aliasing_note(solution: Solution) -> str:
 
 
 def notes(solution: Solution, errors_needed: bool = True) -> list[str]:
-    data, found = solution.data, []
+    """Sentences on what the fit left out or cannot do.
+
+    ``errors_needed`` says whether its standard errors rest on the error degrees of freedom.
+    """
+    data = solution.data
+    sentences = []
     if len(data.dropped):
-        zero = " or a weight of zero" if data.weights is not None else ""
-        found.append(f"{counted(len(data.dropped), 'row')} dropped for missing values{zero}.")
+        reason = "missing values"
+        if data.weights is not None:
+            reason += " or a weight of zero"
+        sentences.append(f"{counted(len(data.dropped), 'row')} dropped for {reason}.")
     if solution.aliased:
-        found.append(aliasing_note(solution))
+        sentences.append(aliasing_note(solution))
     if solution.df == 0 and errors_needed:
-        found.append(
+        sentences.append(
             "No error degrees of freedom are left, so there are no standard errors, tests or bands."
         )
     if solution.screening is not None:
-        aside = np.flatnonzero(~solution.screening.kept)
-        found.append(
-            f"Robust fit (rmreg2): {counted(len(aside), 'row')} set aside as "
-            f"outlying{': ' if len(aside) else ''}{listed(data.case_names(aside), quote='')}."
-        )
-        found.append("Exact tests and bands do not apply to a robust fit; the bootstrap does.")
-        found.append(unscreened_note(solution))
-    return [note for note in found if note]
+        sentences += _robust_fit_notes(solution, np.flatnonzero(~solution.screening.kept))
+    return sentences
+
+
+def _robust_fit_notes(solution: Solution, outlying_rows: Array) -> list[str]:
+    set_aside = f"{counted(len(outlying_rows), 'row')} set aside as outlying"
+    if len(outlying_rows):
+        set_aside += ": " + listed(solution.data.case_names(outlying_rows), quote="")
+    sentences = [
+        f"Robust fit (rmreg2): {set_aside}.",
+        "Exact tests and bands do not apply to a robust fit; the bootstrap does.",
+    ]
+    unscreened = unscreened_note(solution)
+    if unscreened:
+        sentences.append(unscreened)
+    return sentences
