@@ -1,256 +1,369 @@
-"""The L and C of LBM = C, from the ways in which a user can state them."""
+"""Turns each way in which a user can state a hypothesis into the matrices of L B M = C.
 
-import itertools
-import re
+A user can give names of terms, equations in the coefficients, a matrix L, or a smaller fit. The
+notation is that of this package's docstring.
+
+Some hypotheses are most naturally stated about the fitted values: "these columns explain nothing
+beyond those". Such a hypothesis is a subspace, which we hold as a *rotation*: a matrix G with
+orthonormal rows, such that the hypothesis says that G Q'Y has mean zero. This form is well defined
+even when columns are aliased, and needs no matrix to be inverted. Its L has the same row space as
+G R, and serves for labels and intervals.
+"""
+
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from conftube import _core
 from conftube._errors import InputError
+from conftube._inference.equations import normalized_name, read_equations
+from conftube._model.design import Design
 from conftube._model.solution import Solution
 from conftube._support import checks
 from conftube._support.checks import Array
 from conftube._support.text import Facade, inner, listed
 
+if TYPE_CHECKING:
+    from conftube._fitting.fit import Fit
+
+HypothesisLike: TypeAlias = "str | Sequence[str] | ArrayLike | Fit | None"
+"""A hypothesis: names of terms, equations, a matrix L, a smaller fit, or None for all slopes."""
+
+# The tolerances below tell rounding error from a real difference, in quantities that are scaled to
+# about 1. Each leaves room for some of a double's 16 digits to be lost to ill conditioning. A
+# smaller one would take rounding error for a real number, and a larger one would do the opposite.
+
+# In row reduction, a column has no pivot if its entries are this small. Dividing by rounding error
+# would ruin the whole row, so this is the most cautious of the tolerances.
+_SMALLEST_PIVOT = 1e-8
+# After row reduction, entries this small are set to zero, so that they stay out of the labels.
+_NEGLIGIBLE_ENTRY = 1e-10
+# A column lies in the span of others if its residual on them is at most this share of its length.
+_SPAN_TOLERANCE = 1e-10
+# A redundant equation agrees with the others if its constant is right to this share of the largest.
+_CONSISTENCY_TOLERANCE = 1e-8
+# A label leaves out a weight that is this near to 1, and so reads "a - b" instead of "1*a - 1*b".
+_UNIT_WEIGHT_TOLERANCE = 1e-12
+
 
 @dataclass
 class Hypothesis:
-    title: str
-    labels: list[str]
+    """The hypothesis L B M = C, with the words in which results describe it."""
+
+    title: str  # the whole hypothesis, such as "soil = 0"
+    labels: list[str]  # a name for each row of L
     left: Array  # L
-    constant: Array | None = None  # C, or one column of it for all responses
-    right: Array | None = None  # M
-    # Where L was made from it: orthonormal rows, with L = rotation times the design's factor.
-    rotation: Array | None = None
-    note: str = ""
-    terms: tuple[str, ...] = ()  # of the formula, if it names whole ones
+    constant: Array | None = None  # C, or one column of it for all responses; None is zero
+    right: Array | None = None  # M; None is the identity
+    rotation: Array | None = None  # G, if L was made from one (see the module's docstring)
+    note: str = ""  # a remark to print under the test's heading
+    terms: tuple[str, ...] = ()  # the formula's terms, if the hypothesis is of whole terms
 
     def target(self, responses: int) -> Array:
-        shape = (len(self.left), responses if self.right is None else self.right.shape[1])
-        return np.broadcast_to(0.0 if self.constant is None else self.constant, shape)
+        """C in the full shape of L B M, for a fit with so many responses."""
+        columns = responses if self.right is None else self.right.shape[1]
+        constant = 0.0 if self.constant is None else self.constant
+        return np.broadcast_to(constant, (len(self.left), columns))
 
 
 def as_solution(stated: Any) -> Any:
-    """A fit stands for its solution; anything else for itself."""
-    return inner(stated).solution if isinstance(stated, Facade) else stated
+    """Replaces a user's Fit by its Solution, and passes any other hypothesis through."""
+    if isinstance(stated, Facade):
+        return inner(stated).solution
+    return stated
 
 
 def read_hypothesis(solution: Solution, stated: Any, M: Any = None, C: Any = None) -> Hypothesis:
+    """The user's hypothesis, checked to be estimable.
+
+    A smaller fit must first go through `as_solution`. ``stated`` may also be a Hypothesis, which
+    then gets M and C in place.
+    """
     hypothesis = stated if isinstance(stated, Hypothesis) else _read_left(solution, stated)
     if M is not None:
-        if isinstance(M, pd.DataFrame | pd.Series) and set(M.index) == set(solution.responses):
-            M = M.loc[solution.responses]
-        hypothesis.right = checks.matrix(M, "M", rows=len(solution.responses))
+        hypothesis.right = read_right(M, solution.responses, len(solution.responses))
     if C is not None:
-        if hypothesis.rotation is not None or hypothesis.constant is not None:
-            raise InputError(
-                "C= needs the hypothesis as a matrix L, or as terms that are not aliased."
-            )
-        shape = hypothesis.target(len(solution.responses)).shape
-        if isinstance(C, pd.DataFrame) and set(C.index) == set(hypothesis.labels):
-            C = C.loc[hypothesis.labels]
-        if isinstance(C, pd.DataFrame) and M is None and set(C.columns) == set(solution.responses):
-            C = C[solution.responses]
-        hypothesis.constant = checks.matrix(
-            np.full(shape, C) if np.ndim(C) == 0 else C, "C", *shape
-        )
+        hypothesis.constant = _read_constant(solution, hypothesis, C, has_right=M is not None)
         hypothesis.title = hypothesis.title.removesuffix("= 0") + "= C"
+    # A rotation is about the fitted values, so it is always estimable.
     if hypothesis.rotation is None:
         solution.require_estimable(hypothesis.left, f"The hypothesis {hypothesis.title}")
     return hypothesis
 
 
+def read_right(M: Any, responses: list[str], rows: int) -> Array:
+    """M as a matrix of so many rows. If the responses label those, they may come in any order."""
+    if isinstance(M, pd.DataFrame | pd.Series) and set(M.index) == set(responses):
+        M = M.loc[responses]
+    return checks.matrix(M, "M", rows=rows)
+
+
+def _read_constant(solution: Solution, hypothesis: Hypothesis, C: Any, has_right: bool) -> Array:
+    """C as a matrix. One number fills all of it, and a table's labels count where they match."""
+    if hypothesis.rotation is not None or hypothesis.constant is not None:
+        raise InputError("C= needs the hypothesis as a matrix L, or as terms that are not aliased.")
+    rows, columns = hypothesis.target(len(solution.responses)).shape
+    if isinstance(C, pd.DataFrame):
+        if set(C.index) == set(hypothesis.labels):
+            C = C.loc[hypothesis.labels]
+        if not has_right and set(C.columns) == set(solution.responses):
+            C = C[solution.responses]
+    if np.ndim(C) == 0:
+        C = np.full((rows, columns), C)
+    return checks.matrix(C, "C", rows, columns)
+
+
 def _read_left(solution: Solution, stated: Any) -> Hypothesis:
+    """The hypothesis before M and C are applied, from whichever form the user gave."""
     design = solution.design
-    if stated is None or (
-        isinstance(stated, str) and stated == "all" and "all" not in design.terms
-    ):
+    # A term that is itself called "all" takes precedence over that keyword.
+    says_all = isinstance(stated, str) and stated == "all" and "all" not in design.terms
+    if stated is None or says_all:
         slopes = [term for term in design.terms if term != "Intercept"]
         return of_terms(solution, slopes or ["Intercept"])
     if isinstance(stated, Solution):
         return _of_smaller_fit(solution, stated)
-    texts = [stated] if isinstance(stated, str) else stated
-    if (
-        isinstance(texts, list | tuple | pd.Index)
-        and len(texts)
-        and all(isinstance(t, str) for t in texts)
-    ):
-        if any("=" in text and _columns_named(solution, text) is None for text in texts):
-            return _of_equations(solution, ", ".join(texts))
-        return of_terms(solution, list(texts))
+    if isinstance(stated, str):
+        return _of_texts(solution, [stated])
+    if _is_list_of_texts(stated):
+        return _of_texts(solution, list(stated))
+    return _of_matrix(design, stated)
+
+
+def _is_list_of_texts(stated: Any) -> bool:
+    if not isinstance(stated, list | tuple | pd.Index) or len(stated) == 0:
+        return False
+    return all(isinstance(entry, str) for entry in stated)
+
+
+def _of_texts(solution: Solution, texts: list[str]) -> Hypothesis:
+    """Reads the texts as equations if any of them is one, and otherwise as names."""
+    design = solution.design
+    # The name of a term can hold an equals sign too, as "ns(x, df=3)" does.
+    if any("=" in text and _columns_named(design, text) is None for text in texts):
+        return _of_equations(design, ", ".join(texts))
+    return of_terms(solution, texts)
+
+
+def _of_equations(design: Design, text: str) -> Hypothesis:
+    left, constant = read_equations(text, design.names)
+    labels = [row_label(row, design.names) for row in left]
+    return Hypothesis(text, labels, left, constant=constant if constant.any() else None)
+
+
+def _of_matrix(design: Design, stated: Any) -> Hypothesis:
+    """From L itself. A table with named columns may leave out those that are all zero."""
     if isinstance(stated, pd.DataFrame) and not isinstance(stated.columns, pd.RangeIndex):
-        for name in stated.columns.difference(design.names):
-            raise checks.unknown("coefficient", name, design.names)
+        unknown_names = list(stated.columns.difference(design.names))
+        if unknown_names:
+            raise checks.unknown("coefficient", unknown_names[0], design.names)
         stated = stated.reindex(columns=design.names, fill_value=0)
     left = checks.matrix(stated, "L", columns=len(design.names))
-    return Hypothesis("LB = 0", [combination(row, design.names) for row in left], left)
+    labels = [row_label(row, design.names) for row in left]
+    return Hypothesis("LB = 0", labels, left)
 
 
-def _squeezed(name: str) -> str:
-    return re.sub(r"[\s`]", "", name).replace("^", "**").replace("(Intercept)", "Intercept")
+def _columns_named(design: Design, name: str) -> list[int] | None:
+    """The columns of the term or the coefficient with this name, or None if there is none."""
+    columns_by_name = {coefficient: [j] for j, coefficient in enumerate(design.names)}
+    columns_by_name.update(design.terms)
+    if name in columns_by_name:
+        return columns_by_name[name]
+    wanted = _interaction_parts(name)
+    for candidate, columns in columns_by_name.items():
+        if _interaction_parts(candidate) == wanted:
+            return columns
+    return None
 
 
-def _columns_named(solution: Solution, name: str) -> list[int] | None:
-    design = solution.design
-    known = {**{each: [j] for j, each in enumerate(design.names)}, **design.terms}
-    if name in known:
-        return known[name]
-    wanted = sorted(_squeezed(name).split(":"))
-    return next(
-        (c for each, c in known.items() if sorted(_squeezed(each).split(":")) == wanted), None
-    )
+def _interaction_parts(name: str) -> list[str]:
+    """A form of the name in which "a:b" and "b : a" are the same."""
+    return sorted(normalized_name(name).split(":"))
 
 
 def of_terms(solution: Solution, names: list[str]) -> Hypothesis:
-    design, columns = solution.design, []
+    """The hypothesis that the named terms, or single coefficients, are all zero."""
+    design = solution.design
+    columns: list[int] = []
     for name in names:
-        found = _columns_named(solution, name)
-        if found is None:
+        named_columns = _columns_named(design, name)
+        if named_columns is None:
             raise checks.unknown("term", name, design.terms)
-        columns += [j for j in found if j not in columns]
+        columns += [j for j in named_columns if j not in columns]
     title = f"{listed(names, quote='')} = 0"
     left = np.eye(len(design.names))[columns]
-    terms = tuple(term for term, own in design.terms.items() if own and set(own) <= set(columns))
-    terms = terms if sum(len(design.terms[term]) for term in terms) == len(columns) else ()
-    if solution.inestimable(left):  # the terms may still add something, if less than their width
-        others = [j for j in range(len(design.names)) if j not in columns]
-        added = beyond(solution, solution.factor[:, others], solution.factor[:, columns], title)
-        if len(added.left):
-            return replace(added, terms=terms)
+    terms = _whole_terms(design, columns)
+
+    if solution.inestimable(left):
+        # The coefficients cannot be tested one by one. But the columns may still add something to
+        # the model, with fewer degrees of freedom than there are columns, and that can be tested.
+        other_columns = [j for j in range(len(design.names)) if j not in columns]
+        addition = of_added_columns(
+            solution, solution.factor[:, other_columns], solution.factor[:, columns], title
+        )
+        if len(addition.left):
+            return replace(addition, terms=terms)
     return Hypothesis(title, [design.names[j] for j in columns], left, terms=terms)
 
 
-def beyond(solution: Solution, before: Array, added: Array, title: str) -> Hypothesis:
-    """That `added` explains nothing beyond `before`: both are columns in the basis Q."""
-    found = _core.least_squares(np.hstack([before, added]), np.eye(solution.rank)[:, :1], None)
-    kept = np.hstack([before, added])[:, found["kept"]]
-    first = sum(j < before.shape[1] for j in found["kept"])
-    rotation = np.linalg.qr(kept)[0].T[first:]
-    return of_rotation(solution, rotation, title)
+def _whole_terms(design: Design, columns: list[int]) -> tuple[str, ...]:
+    """The terms that these columns make up, or none if some term is only partly among them."""
+    chosen = set(columns)
+    terms = []
+    columns_covered = 0
+    for term, term_columns in design.terms.items():
+        if term_columns and chosen.issuperset(term_columns):
+            terms.append(term)
+            columns_covered += len(term_columns)
+    if columns_covered != len(columns):
+        return ()
+    return tuple(terms)
+
+
+def of_added_columns(solution: Solution, before: Array, added: Array, title: str) -> Hypothesis:
+    """The hypothesis that the columns ``added`` explain nothing beyond the columns ``before``.
+
+    Both are written in the basis Q, as the columns of R are. If ``before`` already spans ``added``,
+    the hypothesis has no rows.
+    """
+    columns = np.hstack([before, added])
+    # This fit serves only to find the columns that are not aliased, so any response will do.
+    any_response = np.eye(solution.rank)[:, :1]
+    independent = _core.least_squares(columns, any_response, None)["kept"]
+    rank_before = len([j for j in independent if j < before.shape[1]])
+    # The first columns of this basis span `before`, and the rest span what is added.
+    basis, _ = np.linalg.qr(columns[:, independent])
+    return of_rotation(solution, basis.T[rank_before:], title)
 
 
 def of_rotation(solution: Solution, rotation: Array, title: str) -> Hypothesis:
-    """Its rows are recombined so that each reads as plainly as it can, which is their echelon
-    form."""
-    left, row = rotation @ solution.factor, 0
-    sizes = np.linalg.norm(solution.factor, axis=0)
-    left = left / np.where(sizes > 0, sizes, 1)
-    for j in range(left.shape[1]):
-        if row < len(left) and np.abs(left[row:, j]).max() > 1e-8:
-            best = row + np.abs(left[row:, j]).argmax()
-            left[[row, best]] = left[[best, row]]
-            pivot = left[row] / left[row, j]
-            left -= np.outer(left[:, j], pivot)
-            left[row], row = pivot, row + 1
-    left = np.where(np.abs(left) > 1e-10, left, 0) * sizes
-    left /= left[np.arange(len(left)), (left != 0).argmax(axis=1)][:, None]
-    return Hypothesis(
-        title, [combination(each, solution.design.names) for each in left], left, rotation=rotation
-    )
+    """The hypothesis with this rotation, and with an L that is as easy to read as it can be.
+
+    Any L with the row space of G R states the same hypothesis. The reduced row echelon form has
+    many zeros, so that a row reads "a - b" and not as a mixture of all the coefficients.
+    """
+    left = rotation @ solution.factor
+    # Dividing by the lengths of the design's columns makes the tolerances free of their units.
+    column_lengths = np.linalg.norm(solution.factor, axis=0)
+    left = left / np.where(column_lengths > 0, column_lengths, 1)
+    _reduce_rows(left)
+    left = np.where(np.abs(left) > _NEGLIGIBLE_ENTRY, left, 0) * column_lengths
+
+    # Back in the columns' own units, each row is scaled so that it starts with a 1.
+    leading_columns = (left != 0).argmax(axis=1)
+    leading_entries = left[np.arange(len(left)), leading_columns]
+    left /= leading_entries[:, None]
+    labels = [row_label(row, solution.design.names) for row in left]
+    return Hypothesis(title, labels, left, rotation=rotation)
+
+
+def _reduce_rows(matrix: Array) -> None:
+    """Gauss-Jordan elimination with partial pivoting, in place, to reduced row echelon form."""
+    row = 0
+    for column in range(matrix.shape[1]):
+        if row == len(matrix):
+            break
+        candidates = np.abs(matrix[row:, column])
+        if candidates.max() > _SMALLEST_PIVOT:
+            best_row = row + int(candidates.argmax())
+            matrix[[row, best_row]] = matrix[[best_row, row]]
+            pivot_row = matrix[row] / matrix[row, column]
+            matrix -= np.outer(matrix[:, column], pivot_row)
+            matrix[row] = pivot_row
+            row += 1
 
 
 def _of_smaller_fit(solution: Solution, smaller: Solution) -> Hypothesis:
-    ours, theirs = solution.data, smaller.data
+    """The hypothesis that a model nested in this one is enough."""
     smaller.require_least_squares("A test")
-    if not (
-        np.array_equal(ours.y, theirs.y)
-        and np.array_equal(ours.weighted(ours.y), theirs.weighted(theirs.y))
-    ):
-        raise InputError(
-            f"To be compared, two fits need the same responses, rows and weights. These have "
-            f"{solution.nobs} and {smaller.nobs} rows of {listed(solution.responses)} and "
-            f"{listed(smaller.responses)}; missing cells may have dropped different rows."
-        )
-    inside = _core.least_squares(ours.x, theirs.x, ours.weights)
-    lengths = np.linalg.norm(smaller.factor, axis=0)
-    outside = np.linalg.norm(inside["error_factor"], axis=0) > 1e-10 * lengths
-    if outside.any() or smaller.rank >= solution.rank:
-        names = [name for name, flag in zip(smaller.design.names, outside, strict=True) if flag]
-        cause = f"it has {listed(names)}, which this one lacks" if names else "it is no smaller"
-        raise InputError(
-            f"The other fit must be nested in this one, but {cause}. Write larger.test(smaller)."
-        )
-    title = f"'{smaller.design.formula}' is enough"
-    if set(smaller.design.names) <= set(solution.design.names) and not solution.aliased:
-        extra = [name for name in solution.design.names if name not in smaller.design.names]
-        shared = [solution.design.names.index(name) for name in smaller.design.names]
-        if np.array_equal(ours.x[:, shared], theirs.x):
-            return of_terms(solution, extra)
-    return beyond(solution, inside["effects"], np.eye(solution.rank), title)
+    _require_same_data(solution, smaller)
+    # Regress each column of the smaller design on this design. The residuals show whether it is
+    # nested, and the effects are its columns in the basis Q.
+    regression = _core.least_squares(solution.data.x, smaller.data.x, solution.data.weights)
+    _require_nested(solution, smaller, np.linalg.norm(regression["error_factor"], axis=0))
 
-
-def _of_equations(solution: Solution, text: str) -> Hypothesis:
-    from formulaic.errors import FormulaicError
-    from formulaic.utils.constraints import LinearConstraints
-
+    # If the smaller fit just leaves out some columns, the hypothesis can name those.
     names = solution.design.names
-    spellings = sorted(range(len(names)), key=lambda j: -len(names[j]))
-    loose = {
-        j: r"\s*".join(map(re.escape, _squeezed(names[j]))).replace(r"\*\s*\*", r"(?:\*\*|\^)")
-        for j in spellings
-    }
-    exact = [rf"(?P<b{j}_>{re.escape(names[j])})" for j in spellings]
-    pattern = "|".join([*exact, *(rf"(?P<b{j}>{loose[j]})" for j in spellings)])
-    plain = re.sub(
-        rf"(?<![\w.])(?:{pattern})(?![\w.\[])",
-        lambda m: f" _{str(m.lastgroup).rstrip('_')} ",
-        text.replace("`", ""),
-    )
-    plain = re.sub(
-        r"(?<![\w.])\d*\.?\d+[eE][-+]?\d+",
-        lambda m: np.format_float_positional(float(m[0]), trim="0"),
-        plain,
-    )
-    for word in re.findall(r"(?<![\w.])[^\W\d][\w.]*", plain):
-        if not re.fullmatch(r"_b\d+", word):
-            raise checks.unknown("coefficient", word, names)
-    equations = []
-    for statement in re.split("[,;]", plain):
-        sides = re.split("==?", statement)
-        equations += [
-            f"({a}) = ({b})" for a, b in itertools.pairwise(sides + ["0"] * (len(sides) == 1))
-        ]
-    try:
-        if not re.fullmatch(r"[-+*/=().,;\s\d_b]*", plain):
-            raise ValueError
-        found = LinearConstraints.from_spec(
-            ", ".join(equations), [f"_b{j}" for j in range(len(names))]
-        )
-    except (FormulaicError, ValueError, RuntimeError, KeyError, ArithmeticError, SyntaxError):
-        raise InputError(
-            f"Cannot read the hypothesis '{text}'. Write linear equations in the coefficients, "
-            "such as 'a = b, 2*c = 1'."
-        ) from None
-    left = checks.matrix(found.constraint_matrix, "The hypothesis")
-    constant = np.asarray(found.constraint_values, dtype=float)[:, None]
-    return Hypothesis(
-        text, [combination(row, names) for row in left], left, constant if constant.any() else None
+    smaller_names = smaller.design.names
+    if set(smaller_names) <= set(names) and not solution.aliased:
+        shared_columns = [names.index(name) for name in smaller_names]
+        if np.array_equal(solution.data.x[:, shared_columns], smaller.data.x):
+            return of_terms(solution, [name for name in names if name not in smaller_names])
+
+    title = f"'{smaller.design.formula}' is enough"
+    whole_model = np.eye(solution.rank)
+    return of_added_columns(solution, regression["effects"], whole_model, title)
+
+
+def _require_same_data(solution: Solution, smaller: Solution) -> None:
+    ours = solution.data
+    theirs = smaller.data
+    same_responses = np.array_equal(ours.y, theirs.y)
+    if same_responses and np.array_equal(ours.weighted(ours.y), theirs.weighted(theirs.y)):
+        return
+    raise InputError(
+        f"To be compared, two fits need the same responses, rows and weights. These have "
+        f"{solution.nobs} and {smaller.nobs} rows of {listed(solution.responses)} and "
+        f"{listed(smaller.responses)}; missing cells may have dropped different rows."
     )
 
 
-def combination(row: Array, names: list[str]) -> str:
-    pieces = [
-        f"{'-' if weight < 0 else '+'} "
-        f"{'' if abs(abs(weight) - 1) < 1e-12 else f'{abs(weight):.4g}*'}{name}"
-        for weight, name in zip(row, names, strict=True)
-        if weight
-    ]
-    return " ".join(pieces).removeprefix("+ ") or "0"
+def _require_nested(solution: Solution, smaller: Solution, residual_lengths: Array) -> None:
+    """``residual_lengths`` are those of the smaller design's columns, regressed on this design."""
+    column_lengths = np.linalg.norm(smaller.factor, axis=0)
+    outside_span = np.flatnonzero(residual_lengths > _SPAN_TOLERANCE * column_lengths)
+    if outside_span.size:
+        names = [smaller.design.names[j] for j in outside_span]
+        cause = f"it has {listed(names)}, which this one lacks"
+    elif smaller.rank >= solution.rank:
+        cause = "it is no smaller"
+    else:
+        return
+    raise InputError(
+        f"The other fit must be nested in this one, but {cause}. Write larger.test(smaller)."
+    )
+
+
+def row_label(row: Array, names: list[str]) -> str:
+    """A row of L as a sum of the named coefficients, such as "a - 0.5*b"."""
+    summands = []
+    for weight, name in zip(row, names, strict=True):
+        if weight == 0:
+            continue
+        sign = "-" if weight < 0 else "+"
+        if abs(abs(weight) - 1) < _UNIT_WEIGHT_TOLERANCE:
+            summands.append(f"{sign} {name}")
+        else:
+            summands.append(f"{sign} {abs(weight):.4g}*{name}")
+    if not summands:
+        return "0"
+    return " ".join(summands).removeprefix("+ ")
 
 
 def independent_rows(solution: Solution, hypothesis: Hypothesis) -> tuple[list[int], Array]:
-    """The rows of L that the others do not imply, and the upper factor of their L V L'."""
-    spread = (hypothesis.left @ solution.whitener).T
-    found = _core.least_squares(spread, np.zeros((solution.rank, 1)), None)
-    kept, factor = found["kept"], found["factor"]
+    """The rows of L that those before them do not imply, and a factor of their covariance.
+
+    The factor is the upper triangular T with T'T = L V L', for those rows of L.
+    """
+    # L V L' is the cross-product of these columns, so their QR factorisation gives T. Least squares
+    # makes that factorisation and finds the dependent columns; its response is not used.
+    whitened_rows = (hypothesis.left @ solution.whitener).T
+    factorisation = _core.least_squares(whitened_rows, np.zeros((solution.rank, 1)), None)
+    kept = factorisation["kept"]
+    factor = factorisation["factor"]
     if not kept:
         raise InputError(f"The hypothesis {hypothesis.title} says nothing: every row of L is zero.")
-    if len(kept) < len(hypothesis.left) and hypothesis.constant is not None:
-        shares = _core.solve_upper(factor[:, kept], factor).T
-        target = hypothesis.constant
-        if (np.abs(shares @ target[kept] - target) > 1e-8 * np.abs(target).max(axis=0)).any():
+
+    constant = hypothesis.constant
+    if len(kept) < len(hypothesis.left) and constant is not None:
+        # Each row of L is a combination of the kept rows. Its constant must be the same combination
+        # of their constants.
+        combinations = _core.solve_upper(factor[:, kept], factor).T
+        discrepancies = np.abs(combinations @ constant[kept] - constant)
+        if (discrepancies > _CONSISTENCY_TOLERANCE * np.abs(constant).max(axis=0)).any():
             raise InputError(f"The equations of {hypothesis.title} contradict each other.")
     return kept, factor[:, kept]

@@ -1,8 +1,18 @@
-"""A test for each term. All come from the one factorisation that the fit made."""
+"""The MANOVA table, which tests each term, and the hypotheses of Types I, II and III.
+
+The three types differ in which other terms a term is adjusted for:
+
+- Type I (sequential) adjusts for the terms before it in the formula.
+- Type II adjusts for all terms that do not contain it. The term "a:b" contains "a" and "b".
+- Type III adjusts for all other terms, with every factor in sum contrasts.
+
+No model is fitted again: every hypothesis is stated in the factorisation that the fit made.
+"""
+
+from __future__ import annotations
 
 import functools
-import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -12,59 +22,104 @@ import pandas as pd
 from conftube._errors import InputError, warn
 from conftube._inference.hypotheses import (
     Hypothesis,
-    beyond,
-    combination,
+    of_added_columns,
     of_rotation,
     of_terms,
     read_hypothesis,
 )
-from conftube._inference.tests import Test, as_one_f, plot_ellipses, table_of
+from conftube._inference.sum_contrasts import type_three_hypotheses
+from conftube._inference.tests import Test, as_one_f, plot_tests, table_of
 from conftube._model.design import Design, Part
+from conftube._model.expression import Expression
 from conftube._model.solution import Solution
 from conftube._sentences.advice import spoken
 from conftube._support import checks
-from conftube._support.checks import Array
 from conftube._support.text import Result, listed
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_TYPES = (
-    "Type I tests: each term after those before it",
-    "Type II tests: each term after all that do not contain it",
-    "Type III tests: each term after all others, in sum contrasts",
-)
+    from conftube._estimates.wald import WaldTest
+    from conftube._typing import AxesLike, Names
+
+_TYPES = (1, 2, 3)
+_NUMERALS = {1: "I", 2: "II", 3: "III"}
+_HEADINGS = {
+    1: "Type I tests: each term after those before it",
+    2: "Type II tests: each term after all that do not contain it",
+    3: "Type III tests: each term after all others, in sum contrasts",
+}
 
 
 class Manova(Result):
-    """``table`` has a row for each term and test; ``tests[term]`` has the rest."""
+    """The MANOVA table, with the tests of each term of the formula, as `Fit.manova` returns it.
+
+    With one response it is the ANOVA table. A term that adds nothing to the others, because its
+    columns are aliased, is left out with a warning.
+
+    Attributes
+    ----------
+    type : int
+        The type of the sums of squares: 1, 2 or 3.
+    tests : dict
+        For each term's name, its `Test`, which has the matrices H and E, effect sizes, intervals
+        and more. For a fit that has no exact tests, each is a `WaldTest`.
+
+    Examples
+    --------
+    >>> import conftube as ct
+    >>> plants = {
+    ...     "soil": ["clay"] * 3 + ["loam"] * 3 + ["sand"] * 3,
+    ...     "height": [21, 26, 22, 28, 31, 25, 19, 25, 20],
+    ...     "mass": [5.1, 5.3, 6.0, 6.4, 6.1, 6.9, 5.9, 6.5, 5.6],
+    ... }
+    >>> fit = ct.fit("height + mass ~ soil", plants)
+    >>> manova = fit.manova()
+    >>> manova.table[["statistic", "p"]].round(3)
+                    statistic      p
+    term test
+    soil pillai         0.977  0.037
+         wilks          0.220  0.083
+         hotelling      2.654  0.109
+         roy            2.256  0.128
+    >>> manova.tests["soil"].rank
+    2
+    """
+
+    type: int
+    tests: dict[str, Test | WaldTest]
 
     def __init__(
         self,
         solution: Solution,
         kind: int,
-        test: Callable[[Hypothesis], Any],
+        test: Callable[[Hypothesis], Test | WaldTest],
         M: Any = None,
         intercept: bool | None = None,
     ) -> None:
-        self.type = 1 + checks.choice(kind, "type", (1, 2, 3))
+        self.type = _read_type(kind)
         solution.require_least_squares("A test")
-        wanted = checks.flag(intercept, "intercept") if intercept is not None else False
-        if wanted and not solution.design.intercept:
+        tests_intercept = intercept is not None and checks.flag(intercept, "intercept")
+        if tests_intercept and not solution.design.intercept:
             raise InputError("This formula has no intercept to test.")
-        hypotheses = of_type(solution, self.type, wanted)
-        if len(hypotheses) > 1 and not wanted:
+        hypotheses = of_type(solution, self.type, tests_intercept)
+        # An intercept that is the only term is tested even if that was not asked for.
+        if not tests_intercept and len(hypotheses) > 1:
             hypotheses.pop("Intercept", None)
-        self.tests = {
-            term: test(read_hypothesis(solution, h, M))
-            for term, h in hypotheses.items()
-            if len(h.left)
-        }
+
+        self.tests = {}
+        untested = []
+        for term, hypothesis in hypotheses.items():
+            if len(hypothesis.left):
+                self.tests[term] = test(read_hypothesis(solution, hypothesis, M))
+            else:
+                untested.append(term)
+
         self._note = ""
-        if idle := [term for term in hypotheses if term not in self.tests]:
+        if untested:
             self._note = (
-                f"Not estimable, so not tested: {listed(idle)}. The other terms already span what "
-                "it would add."
+                f"Not estimable, so not tested: {listed(untested)}. The other terms already span "
+                "what it would add."
             )
             if not self.tests:
                 raise InputError(f"{self._note} Drop the aliased term, or use type=1.")
@@ -72,186 +127,256 @@ class Manova(Result):
 
     @functools.cached_property
     def table(self) -> pd.DataFrame:
-        if not isinstance(next(iter(self.tests.values())), Test):
-            return pd.concat(
-                {term: test.table for term, test in self.tests.items()}, names=["term"]
-            )
-        return table_of(self.tests)
+        """A row for each ``term`` and ``test``, with the columns of `Test.table`.
+
+        Each term has the four rows "pillai", "wilks", "hotelling" and "roy", or the one row "wald".
+        """
+        # Either all of the tests are exact, or all are Wald's.
+        exact_tests = {term: test for term, test in self.tests.items() if isinstance(test, Test)}
+        if exact_tests:
+            return table_of(exact_tests)
+        wald_tables = {term: test.table for term, test in self.tests.items()}
+        return pd.concat(wald_tables, names=["term"])
 
     def to_frame(self) -> pd.DataFrame:
+        """The tests as a plain table, with a row for each term and test.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns ``term`` and ``test``, and then those of `Test.table`.
+
+        Examples
+        --------
+        >>> import conftube as ct
+        >>> plants = {
+        ...     "soil": ["clay"] * 3 + ["loam"] * 3 + ["sand"] * 3,
+        ...     "height": [21, 26, 22, 28, 31, 25, 19, 25, 20],
+        ...     "mass": [5.1, 5.3, 6.0, 6.4, 6.1, 6.9, 5.9, 6.5, 5.6],
+        ... }
+        >>> fit = ct.fit("height + mass ~ soil", plants)
+        >>> fit.manova().to_frame()[["term", "test", "p"]].round(3)
+           term       test      p
+        0  soil     pillai  0.037
+        1  soil      wilks  0.083
+        2  soil  hotelling  0.109
+        3  soil        roy  0.128
+        """
         return self.table.reset_index()
 
-    def plot(self, responses: Any = None, level: float = 0.95, ax: Any = None) -> "Figure":
-        """Hypothesis and error ellipses, one H for each term."""
-        return plot_ellipses(list(self.tests.values()), responses, level, ax)
+    def plot(
+        self, responses: Names | None = None, level: float = 0.95, ax: AxesLike | None = None
+    ) -> Figure:
+        """Draws the HE plot: the error ellipse, and a hypothesis ellipse for each term.
+
+        A term whose ellipse reaches outside the error ellipse is significant by Roy's test. There
+        is a panel for each pair of responses. With one response, or for Wald tests, the
+        simultaneous intervals are drawn instead.
+
+        Parameters
+        ----------
+        responses : list of str, optional
+            Two or more responses, whose pairs are drawn. The default is the first four.
+        level : float, default 0.95
+            One minus the significance level to which the ellipses are scaled, or the confidence
+            level of the intervals.
+        ax : matplotlib Axes or a list of them, optional
+            Where to draw, with one Axes for each panel. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure that was drawn on.
+
+        Examples
+        --------
+        >>> import conftube as ct
+        >>> plants = {
+        ...     "soil": ["clay"] * 3 + ["loam"] * 3 + ["sand"] * 3,
+        ...     "height": [21, 26, 22, 28, 31, 25, 19, 25, 20],
+        ...     "mass": [5.1, 5.3, 6.0, 6.4, 6.1, 6.9, 5.9, 6.5, 5.6],
+        ... }
+        >>> fit = ct.fit("height + mass ~ soil", plants)
+        >>> fit.manova().plot().savefig("manova.png")
+        """
+        return plot_tests(list(self.tests.values()), responses, level, ax)
 
     def _blocks(self) -> list[Any]:
-        first = next(iter(self.tests.values()))
-        table = (
-            as_one_f(self.table) if isinstance(first, Test) and len(first.E) == 1 else self.table
-        )
-        return [_TYPES[self.type - 1], table, *([self._note] if self._note else [])]
+        first_test = next(iter(self.tests.values()))
+        table = self.table
+        if isinstance(first_test, Test) and len(first_test.E) == 1:
+            table = as_one_f(table)
+        blocks = [_HEADINGS[self.type], table]
+        if self._note:
+            blocks.append(self._note)
+        return blocks
+
+
+def _read_type(kind: Any) -> int:
+    """The user's ``type=``, checked, as a plain int."""
+    checks.choice(kind, "type", _TYPES)
+    return int(kind)
 
 
 def of_type(solution: Solution, kind: int, intercept: bool = True) -> dict[str, Hypothesis]:
-    found = (
-        _in_sum_contrasts(solution, intercept)
-        if kind == 3
-        else (_sequential, marginal_hypotheses)[kind - 1](solution)
-    )
-    return {term: replace(each, terms=(term,)) for term, each in found.items()}
+    """Each term's hypothesis of Type ``kind``, the intercept's included.
+
+    Under Types I and II, a term that adds nothing gets a hypothesis with no rows. Under Type III, a
+    term that is not estimable is an error, unless it is the intercept and ``intercept`` is false.
+    """
+    if kind == 1:
+        hypotheses = _type_one_hypotheses(solution)
+    elif kind == 2:
+        hypotheses = type_two_hypotheses(solution)
+    else:
+        hypotheses = type_three_hypotheses(solution, intercept)
+    return {term: replace(hypothesis, terms=(term,)) for term, hypothesis in hypotheses.items()}
+
+
+def _type_one_hypotheses(solution: Solution) -> dict[str, Hypothesis]:
+    # Each column of Q is what one kept column of the design adds to those before it. So a term's
+    # rotation just picks out its own effects.
+    identity = np.eye(solution.rank)
+    hypotheses = {}
+    for term, columns in solution.design.terms.items():
+        rotation = identity[np.isin(solution.kept, columns)]
+        hypotheses[term] = of_rotation(solution, rotation, f"{term} = 0")
+    return hypotheses
+
+
+def type_two_hypotheses(solution: Solution) -> dict[str, Hypothesis]:
+    """For each term, that it adds nothing to the terms that do not contain it."""
+    design = solution.design
+    variables = _variables_of_terms(design)
+    hypotheses = {}
+    for term, columns in design.terms.items():
+        adjusted_for = _columns_not_containing(design, variables, [term])
+        adjusts_for_all_others = len(adjusted_for) + len(columns) == solution.rank
+        if columns and adjusts_for_all_others and not solution.aliased:
+            # The hypothesis is then simply that the term's coefficients are zero.
+            hypotheses[term] = of_terms(solution, [term])
+        else:
+            hypotheses[term] = of_added_columns(
+                solution,
+                solution.factor[:, adjusted_for],
+                solution.factor[:, columns],
+                f"{term} = 0",
+            )
+    return hypotheses
+
+
+def _variables_of_terms(design: Design) -> dict[str, set[Expression]]:
+    """For each term, the variables that it multiplies. It contains a term with a subset of them."""
+    names_and_terms = zip(design.terms, design.formula.terms, strict=True)
+    return {name: set(term) for name, term in names_and_terms}
+
+
+def _columns_not_containing(
+    design: Design, variables: dict[str, set[Expression]], tested: Sequence[str]
+) -> list[int]:
+    """The columns of all terms that contain none of the tested terms. A term contains itself."""
+    columns = []
+    for term, term_columns in design.terms.items():
+        if not any(variables[name] <= variables[term] for name in tested):
+            columns += term_columns
+    return columns
 
 
 def of_term(solution: Solution, stated: Any, kind: int | None) -> Hypothesis:
-    """With a type, named terms get that type's test. Without, a note says at which levels they
-    stand."""
-    plain, design = read_hypothesis(solution, stated), solution.design
+    """The hypothesis of `Fit.test`, whose ``type=`` is ``kind``.
+
+    With a type, the named terms are tested together by that type. Without one, the hypothesis is
+    just as stated, and has a note if it could be mistaken for the test of a main effect.
+    """
+    as_stated = read_hypothesis(solution, stated)
+    terms = as_stated.terms
     if kind is None:
-        return replace(plain, note=_where_tested(design, plain.terms))
-    kind = 1 + checks.choice(kind, "type", (1, 2, 3))
-    if not plain.terms:
+        return replace(as_stated, note=_simple_effect_note(solution.design, terms))
+
+    kind = _read_type(kind)
+    if not terms:
         raise InputError(
             "type= is for whole terms of the formula. For other hypotheses, leave it out."
         )
-    title = f"{plain.title} (Type {'I' * kind})"
-    if kind == 2 and len(plain.terms) > 1:
-        atoms = dict(zip(design.terms, map(set, design.formula.terms), strict=True))
-        others = [
-            j
-            for term, own in design.terms.items()
-            if not any(atoms[t] <= atoms[term] for t in plain.terms)
-            for j in own
-        ]
-        found = beyond(
-            solution,
-            solution.factor[:, others],
-            solution.factor[:, [j for t in plain.terms for j in design.terms[t]]],
-            title,
-        )
+    title = f"{as_stated.title} (Type {_NUMERALS[kind]})"
+    if kind == 2 and len(terms) > 1:
+        hypothesis = _joint_type_two(solution, terms, title)
     else:
-        parts = [
-            each
-            for term, each in of_type(solution, kind, "Intercept" in plain.terms).items()
-            if term in plain.terms
-        ]
-        found = (
-            parts[0]
-            if len(parts) == 1
-            else Hypothesis(
-                title,
-                [name for each in parts for name in each.labels],
-                np.vstack([each.left for each in parts]),
-            )
-        )
-    if not len(found.left):
+        hypothesis = _stacked(solution, terms, kind, title)
+    if not len(hypothesis.left):
         raise InputError(
             f"{title} is not estimable: the other terms already span what it would add."
         )
-    return replace(found, title=title, terms=plain.terms)
+    return replace(hypothesis, title=title, terms=terms)
 
 
-def _where_tested(design: Design, terms: tuple[str, ...]) -> str:
-    atoms = {
-        name: {atom.label for atom in term}
-        for name, term in zip(design.terms, design.formula.terms, strict=True)
-    }
-    others = {
-        label
-        for t in terms
-        for name, own in atoms.items()
-        if name not in terms and atoms[t] < own
-        for label in own - atoms[t]
-    }
-    places = {}
-    for part in (part for part in design.parts if part.atom.label in others):
-        if part.factor is None:
-            places[part.atom.label] = f"{part.atom.label} = 0"
-        elif part.reduced and (base := np.flatnonzero(~part.coding.any(axis=1))).size:
-            places[part.atom.label] = f"{part.atom.label} = {(part.factor.levels or ())[base[0]]}"
-    return (
-        spoken(
-            f"This tests {listed(terms, quote='')} only at {listed(places.values(), quote='')}. "
-            "For the main effect, give type=2 or type=3."
-        )
-        if places
-        else ""
+def _joint_type_two(solution: Solution, terms: tuple[str, ...], title: str) -> Hypothesis:
+    """That these terms together add nothing to the terms that contain none of them."""
+    design = solution.design
+    adjusted_for = _columns_not_containing(design, _variables_of_terms(design), terms)
+    columns = []
+    for term in terms:
+        columns += design.terms[term]
+    return of_added_columns(
+        solution, solution.factor[:, adjusted_for], solution.factor[:, columns], title
     )
 
 
-def _sequential(solution: Solution) -> dict[str, Hypothesis]:
-    identity = np.eye(solution.rank)
-    return {
-        term: of_rotation(solution, identity[np.isin(solution.kept, columns)], f"{term} = 0")
-        for term, columns in solution.design.terms.items()
-    }
+def _stacked(solution: Solution, terms: tuple[str, ...], kind: int, title: str) -> Hypothesis:
+    """That each of these terms' own hypotheses holds."""
+    hypotheses = of_type(solution, kind, intercept="Intercept" in terms)
+    if len(terms) == 1:
+        return hypotheses[terms[0]]
+    labels = []
+    for term in terms:
+        labels += hypotheses[term].labels
+    left = np.vstack([hypotheses[term].left for term in terms])
+    return Hypothesis(title, labels, left)
 
 
-def marginal_hypotheses(solution: Solution) -> dict[str, Hypothesis]:
-    design, found = solution.design, {}
-    atoms = dict(zip(design.terms, map(set, design.formula.terms), strict=True))
-    for term, columns in design.terms.items():
-        others = [
-            j for other, js in design.terms.items() if not (atoms[term] <= atoms[other]) for j in js
-        ]
-        if columns and not solution.aliased and len(others) + len(columns) == solution.rank:
-            found[term] = of_terms(solution, [term])
-        else:
-            found[term] = beyond(
-                solution, solution.factor[:, others], solution.factor[:, columns], f"{term} = 0"
-            )
-    return found
+def _simple_effect_note(design: Design, terms: tuple[str, ...]) -> str:
+    """Says where the terms are tested, if an interaction lets their effect vary; else is empty.
+
+    In a model with "a:b", the coefficients of "a" are its effect where the columns of "b" are zero.
+    That is at b = 0 for a number, and at the reference level for a factor that has one.
+    """
+    interacting = _interacting_variables(design, terms)
+    conditions = {}
+    for part in design.parts:
+        label = part.atom.label
+        if label in interacting:
+            origin = _origin_of(part)
+            if origin is not None:
+                conditions[label] = f"{label} = {origin}"
+    if not conditions:
+        return ""
+    return spoken(
+        f"This tests {listed(terms, quote='')} only at {listed(conditions.values(), quote='')}. "
+        "For the main effect, give type=2 or type=3."
+    )
 
 
-def _in_sum_contrasts(solution: Solution, intercept: bool) -> dict[str, Hypothesis]:
-    design = solution.design
-    change = np.linalg.lstsq(*_codings(design))[0]  # the coefficients in sum contrasts are change B
-    change[np.abs(change) < 1e-12] = 0
-    found = {}
-    for term, columns in design.terms.items():
-        if term != "Intercept" or len(design.terms) == 1 or intercept:
-            solution.require_estimable(change[columns], f"The Type III test of '{term}'")
-        plain = np.allclose(change[columns], np.eye(len(change))[columns])
-        labels = [
-            design.names[j] if plain else combination(change[j], design.names) for j in columns
-        ]
-        found[term] = Hypothesis(f"{term} = 0", labels, change[columns])
-    return found
+def _interacting_variables(design: Design, terms: tuple[str, ...]) -> set[str]:
+    """The labels of the variables that multiply a tested term in a term that is not tested."""
+    labels_of_term = {}
+    for name, variables in _variables_of_terms(design).items():
+        labels_of_term[name] = {variable.label for variable in variables}
+    interacting = set()
+    for tested in terms:
+        for other, labels in labels_of_term.items():
+            if other not in terms and labels_of_term[tested] < labels:
+                interacting |= labels - labels_of_term[tested]
+    return interacting
 
 
-def _codings(design: Design) -> tuple[Array, Array]:
-    """The design in sum contrasts and as it is, both written out in one basis: the products of
-    numeric columns with indicators of every level but the first."""
-
-    def expansion(part: Part, summed: bool) -> Array:
-        if part.factor is None:
-            return np.eye(len(part.names))
-        coding = part.coding
-        if summed and part.reduced:
-            coding = np.vstack([np.eye(len(coding) - 1), -np.ones(len(coding) - 1)])
-        return np.vstack([coding[0], coding[1:] - coding[0]])
-
-    places: dict[frozenset[tuple[str, int]], int] = {}
-    blocks = []
-    for _, numbers in design.blocks:
-        parts = [design.parts[i] for i in reversed(numbers)]
-        pieces = [
-            [
-                (p.atom.label, j) if j or p.factor is None else None
-                for j in range(len(expansion(p, False)))
-            ]
-            for p in parts
-        ]
-        rows = [
-            places.setdefault(frozenset(filter(None, key)), len(places))
-            for key in itertools.product(*pieces)
-        ]
-        blocks.append((rows, parts))
-    both, start = np.zeros((2, len(places), len(design.names))), 0
-    for rows, parts in blocks:
-        for which, summed in enumerate((True, False)):
-            block: Array = np.ones((1, 1))
-            for part in parts:
-                block = np.kron(block, expansion(part, summed))
-            both[which, rows, start : start + block.shape[1]] = block
-        start += block.shape[1]
-    return both[0], both[1]
+def _origin_of(part: Part) -> str | None:
+    """The value of its variable at which all of the part's columns are zero, if there is one."""
+    if part.factor is None:
+        return "0"
+    if not part.reduced:
+        return None
+    zero_levels = np.flatnonzero(~part.coding.any(axis=1))
+    if zero_levels.size == 0:
+        return None
+    levels = part.factor.levels or ()
+    return f"{levels[zero_levels[0]]}"

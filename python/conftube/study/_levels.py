@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from conftube._errors import InputError
-from conftube._inference.hypotheses import beyond
-from conftube._inference.manova import marginal_hypotheses
+from conftube._inference.hypotheses import of_added_columns
+from conftube._inference.manova import type_two_hypotheses
 from conftube._inference.tests import TESTS
 from conftube._model.solution import Solution
 from conftube._support import checks, limits
@@ -135,10 +135,10 @@ def _standard_coefficients(k: int, p: int) -> Array:
 def _rotations(solution: Solution) -> dict[str, Array]:
     """Each term's Type II hypothesis, but the intercept's own coefficient, and all slopes."""
     design, factor, start = solution.design, solution.factor, int(solution.design.intercept)
-    hypotheses = marginal_hypotheses(solution)
+    hypotheses = type_two_hypotheses(solution)
     if design.intercept:
-        hypotheses["Intercept"] = beyond(solution, factor[:, 1:], factor[:, :1], "")
-    hypotheses["all"] = beyond(solution, factor[:, :start], factor[:, start:], "")
+        hypotheses["Intercept"] = of_added_columns(solution, factor[:, 1:], factor[:, :1], "")
+    hypotheses["all"] = of_added_columns(solution, factor[:, :start], factor[:, start:], "")
     return {
         name: np.linalg.qr((h.left @ solution.whitener).T)[0].T
         for name, h in hypotheses.items()
