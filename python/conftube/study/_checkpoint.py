@@ -1,103 +1,146 @@
-"""The checkpoint file. docs/studies.md describes its format."""
+"""The checkpoint: a JSON file that keeps the finished work of a study.
+
+Users keep these files, so every later release must go on reading them. That fixes the keys of the
+file, the settings that each study records, and the way in which fingerprints are made.
+docs/studies.md describes the format.
+"""
 
 import hashlib
 import json
+import math
 import time
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from conftube._errors import InputError
 from conftube._support.checks import Array
-from conftube._support.files import FilePath, require_writable, write_whole
+from conftube._support.files import require_writable, write_whole
+from conftube._typing import FilePath
 
+# The format of new files, and all that can be read. The two differ only in the critical values with
+# which their rejections were counted: see `Runner.exact_traces`.
 FORMAT = 2
-_FORMATS = (1, 2)  # they differ only in the cutoffs that their counts were made with
+_READABLE_FORMATS = (1, 2)
+# The value of the key "kind", which tells a checkpoint from other JSON.
 _KIND = "conftube study checkpoint"
+# No more than this (256 MiB) is read, so that naming a huge file by mistake cannot fill the memory.
 _MOST_BYTES = 2**28
+# Each save writes the whole file. Saving more often would slow down a study whose chunks are quick,
+# and saving less often would lose more work when the process is killed.
 _SECONDS_BETWEEN_SAVES = 0.5
 
 
-def _digest(content: dict[str, Any]) -> str:
+class Tally(NamedTuple):
+    """How far one cell of a study has got. The default is a cell that has not started."""
+
+    runs: int = 0  # how many of its first runs are finished
+    totals: Array | float = 0.0  # their totals
+
+
+def fingerprint(*arrays: ArrayLike) -> str:
+    """A hash of the arrays' shapes and values, which is the same on every machine."""
+    digest = hashlib.sha256()
+    for array in arrays:
+        digest.update(repr(np.shape(array)).encode())
+        digest.update(np.ascontiguousarray(array, dtype="<f8").tobytes())
+    return digest.hexdigest()
+
+
+def _checksum(content: dict[str, Any]) -> str:
+    """A hash of all that a file holds, except for the checksum itself."""
     body = {key: value for key, value in content.items() if key != "sha256"}
     return hashlib.sha256(json.dumps(body, sort_keys=True).encode()).hexdigest()
 
 
-def fingerprint(*arrays: Any) -> str:
-    digest = hashlib.sha256()
-    for array in arrays:
-        digest.update(
-            repr(np.shape(array)).encode() + np.ascontiguousarray(array, dtype="<f8").tobytes()
-        )
-    return digest.hexdigest()
-
-
 class Checkpoint:
-    """For each cell of a study, the totals of its first so many runs."""
+    """The tally of each cell of one study, kept in a file."""
 
     def __init__(self, path: FilePath, settings: dict[str, Any]) -> None:
+        """Reads the file if it exists, and refuses it unless it was made with these settings."""
         require_writable(path)
-        self._path, self._settings = Path(path), json.loads(json.dumps(settings))
+        self._path = Path(path)
+        # Passing through JSON turns tuples into lists, so that these compare equal to a file's.
+        self._settings = json.loads(json.dumps(settings))
+        self._last_save_time = -math.inf
         self.format = FORMAT
-        self._cells: dict[str, Any] = self._load() if self._path.exists() else {}
-        self._saved, self._changed = -np.inf, not self._path.exists()
+        self._cells: dict[str, Any] = {}  # for each cell's key, its "runs" and "totals"
+        self._needs_saving = True
+        if self._path.exists():
+            content = self._read()
+            self._require_intact(content)
+            self._require_same_settings(content["settings"])
+            self.format = content["format"]
+            self._cells = content["cells"]
+            self._needs_saving = False
 
-    def _refusal(self, reason: str) -> InputError:
-        return InputError(
-            f"The checkpoint {self._path} {reason}. It is left as it is; name another file, or "
-            "remove it."
-        )
+    def get(self, key: str) -> Tally:
+        """The tally of the cell with this key."""
+        entry = self._cells.get(key)
+        if not entry:
+            return Tally()
+        return Tally(entry["runs"], np.array(entry["totals"]))
 
-    def _load(self) -> dict[str, Any]:
+    def put(self, key: str, tally: Tally) -> None:
+        """Records a cell's tally if it is further on than the one held, and saves when due."""
+        runs_held = self._cells[key]["runs"] if key in self._cells else 0
+        if tally.runs <= runs_held:
+            return
+        self._cells[key] = {"runs": tally.runs, "totals": np.asarray(tally.totals).tolist()}
+        self._needs_saving = True
+        if time.monotonic() - self._last_save_time > _SECONDS_BETWEEN_SAVES:
+            self.save()
+
+    def save(self) -> None:
+        """Writes the file, whole or not at all, if it is out of date."""
+        if not self._needs_saving:
+            return
+        content = {
+            "kind": _KIND,
+            "format": self.format,
+            "settings": self._settings,
+            "cells": self._cells,
+        }
+        content["sha256"] = _checksum(content)
+        write_whole(self._path, json.dumps(content).encode() + b"\n")
+        self._last_save_time = time.monotonic()
+        self._needs_saving = False
+
+    def _read(self) -> Any:
         try:
             with self._path.open("rb") as file:
-                content = json.loads(file.read(_MOST_BYTES))
+                return json.loads(file.read(_MOST_BYTES))
         except OSError as error:
             raise self._refusal(f"cannot be read ({error.strerror})") from None
         except (ValueError, RecursionError):
             raise self._refusal(
                 "is damaged, or is not a checkpoint: it is not whole JSON"
             ) from None
+
+    def _require_intact(self, content: Any) -> None:
         if not isinstance(content, dict) or content.get("kind") != _KIND:
             raise self._refusal("is not a checkpoint of a conftube study")
-        if content.get("format") not in _FORMATS:
+        if content.get("format") not in _READABLE_FORMATS:
             raise self._refusal(
                 f"has format {content.get('format')}, and this version reads formats 1 and 2"
             )
-        self.format = content["format"]
-        if content.get("sha256") != _digest(content):
+        if content.get("sha256") != _checksum(content):
             raise self._refusal("is damaged: its checksum does not match")
-        theirs, ours = content["settings"], self._settings
-        if differing := [key for key in {**ours, **theirs} if theirs.get(key) != ours.get(key)]:
-            key = differing[0]
-            detail = (
-                "differs"
-                if key == "data"
-                else f"is {theirs.get(key)} there and {ours.get(key)} here"
-            )
-            raise self._refusal(f"comes from other settings: '{key}' {detail}")
-        return content["cells"]
 
-    def get(self, cell: str) -> tuple[int, Any]:
-        found = self._cells.get(cell)
-        return (found["runs"], np.array(found["totals"])) if found else (0, 0.0)
+    def _require_same_settings(self, saved_settings: dict[str, Any]) -> None:
+        """Names the first setting that differs. One that is absent counts as None."""
+        for name in [*self._settings, *saved_settings]:
+            saved = saved_settings.get(name)
+            current = self._settings.get(name)
+            if saved != current:
+                # The setting "data" is a fingerprint, whose value would tell the user nothing.
+                detail = "differs" if name == "data" else f"is {saved} there and {current} here"
+                raise self._refusal(f"comes from other settings: '{name}' {detail}")
 
-    def put(self, cell: str, runs: int, totals: Array) -> None:
-        if runs > self._cells.get(cell, {"runs": 0})["runs"]:
-            self._cells[cell], self._changed = {"runs": runs, "totals": totals.tolist()}, True
-            if time.monotonic() - self._saved > _SECONDS_BETWEEN_SAVES:
-                self.save()
-
-    def save(self) -> None:
-        if self._changed:
-            content = {
-                "kind": _KIND,
-                "format": self.format,
-                "settings": self._settings,
-                "cells": self._cells,
-            }
-            write_whole(
-                self._path, json.dumps({**content, "sha256": _digest(content)}).encode() + b"\n"
-            )
-            self._saved, self._changed = time.monotonic(), False
+    def _refusal(self, reason: str) -> InputError:
+        return InputError(
+            f"The checkpoint {self._path} {reason}. It is left as it is; name another file, or "
+            "remove it."
+        )

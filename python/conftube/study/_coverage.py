@@ -1,11 +1,25 @@
-"""The true coverage and the mean width of a band, a tube or a region."""
+"""The study of the true coverage and the mean width of a band, a tube or a region.
+
+A band's critical value depends on the design but not on the responses, so it is found once for each
+cell. Each run then draws errors and fits them, and the band covers the truth if the largest
+standardized error over the domain is at most the critical value. The true coefficients cancel out,
+so none are needed. A region is treated as a band whose domain is one point.
+
+A band's half-width at a point is the critical value, times the estimated standard deviation of the
+response, times a factor that depends only on the design, which we call the *unit width*. The runs
+add up the product of the first two, and the mean unit width is multiplied in at the end.
+"""
+
+from __future__ import annotations
 
 import math
-from dataclasses import replace
-from typing import Any
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from conftube._bands.family import Family
 from conftube._claims.claim import Claim
@@ -19,55 +33,177 @@ from conftube._model.points import NewPoints
 from conftube._model.solution import Solution
 from conftube._quantities.quantity import Mean
 from conftube._support import checks, limits
-from conftube._support.files import FilePath
+from conftube._support.checks import Array
+from conftube._typing import DomainLike, FilePath, PointsLike, Shape, Side
 from conftube.study._checkpoint import fingerprint
-from conftube.study._jobs import Job
-from conftube.study._runner import Runner, grid, rate_error, settings_of
-from conftube.study._truth import LAWS, Truth, read_truth, require_rows
-from conftube.study._uneven import read_uneven, uneven_coverage
+from conftube.study._grid import Cell, OneOrMany, grid, settings_of
+from conftube.study._jobs import FLOPS_PER_VARIATE, Job
+from conftube.study._runner import Runner, rate_error
+from conftube.study._truth import (
+    ERROR_DISTRIBUTIONS,
+    DesignLike,
+    ErrorDistribution,
+    Truth,
+    read_truth,
+    require_rows,
+)
+from conftube.study._uneven import Unevenness, read_unevenness, uneven_coverage
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 KINDS = ("band", "region", "nonparametric")
 
+# Two rough allowances for `Job.flops`: the cost of searching the domain in one run, and how many
+# times slower than the core a run is when NumPy simulates it.
+_FLOPS_PER_SEARCH = 2e4
+_NUMPY_SLOWDOWN = 20
+
+
+@dataclass
+class _Plan:
+    """What one cell of the study simulates."""
+
+    family: Family  # the band's design, domain and claim
+    unit_width: float  # its mean over the domain
+    critical_value: float  # NaN for the nonparametric region, which finds its own in each run
+    job: (
+        Job  # its totals are the runs that cover, and the sums of the half-widths and their squares
+    )
+
 
 def coverage(
-    design: Any,
-    over: Any = None,
-    level: Any = 0.95,
-    errors: Any = "normal",
+    design: DesignLike,
+    over: DomainLike | Sequence[DomainLike] = None,
+    level: OneOrMany[float] = 0.95,
+    errors: OneOrMany[ErrorDistribution] = "normal",
     runs: int = 5000,
     seed: int = 0,
-    client: Any = None,
+    client: Client | None = None,
     *,
-    kind: Any = "band",
-    side: Any = "both",
-    future: Any = None,
-    shape: Any = "hyperbolic",
-    at: Any = None,
-    critical: Any = None,
-    responses: Any = 1,
-    covariance: Any = None,
-    spread: Any = None,
-    cluster: Any = None,
+    kind: OneOrMany[Literal["band", "region", "nonparametric"]] = "band",
+    side: OneOrMany[Side] = "both",
+    future: OneOrMany[int | None] = None,
+    shape: OneOrMany[Shape] = "hyperbolic",
+    at: PointsLike | None = None,
+    critical: OneOrMany[float | None] = None,
+    responses: OneOrMany[int] = 1,
+    covariance: ArrayLike | None = None,
+    spread: str | ArrayLike | None = None,
+    cluster: str | Sequence[str] | ArrayLike | None = None,
     correlation: float = 0.5,
     tol: float = 1e-3,
     threads: int | None = None,
     checkpoint: FilePath | None = None,
 ) -> pd.DataFrame:
-    """How often a band or region covers the truth, and how wide it is on average.
+    """Simulates how often a band or a region covers the truth, and how wide it is on average.
 
-    ``design`` is a fit, or a matrix of covariates. ``kind`` is "band" (over the domain ``over``),
-    or "region" or "nonparametric" (at the point ``at``; by default, the most central row).
-    ``critical`` tries a constant of your own. ``width`` is the full width, averaged over the
-    responses and over a grid of the domain; one-sided, it is from the estimate to the limit.
+    Use it to see how far a band can be trusted when the errors are not normal, have unequal
+    variances, or come in clusters. Each run draws new errors for the same design. A list in place
+    of a setting makes a grid.
 
-    To see what unequal variances or clusters do to the usual band, give ``spread``, each row's
-    relative standard deviation as a rule or a vector; or ``cluster``, a column or labels, whose
-    rows share this ``correlation``.
+    Parameters
+    ----------
+    design : Fit or array_like
+        A fit, whose design and estimated error covariance are taken as the truth. Or a matrix of
+        covariates with a row for each case, to which an intercept is added.
+    over : domain or list of domains, optional
+        The domain of the band, as in `Fit.band`: ``"observed"``, a `Box`, an `Ellipsoid` or
+        `Points`. The default is everywhere. Regions ignore it.
+    level : float or list of float, default 0.95
+        The nominal confidence level.
+    errors : {"normal", "mixture", "t", "lognormal"} or a list of them, default "normal"
+        The true distribution of each row of errors.
+
+        - "normal": multivariate normal.
+        - "mixture": normal, but with five times the spread in a random quarter of the rows.
+        - "t": multivariate t with 7 degrees of freedom.
+        - "lognormal": made from independent lognormal variables, less their mean.
+    runs : int, default 5000
+        The number of data sets for each combination of settings.
+    seed : int, default 0
+        The seed of the random numbers.
+    client : distributed.Client, optional
+        A Dask client, to share the runs among the workers of a cluster.
+    kind : {"band", "region", "nonparametric"} or a list of them, default "band"
+        What is studied.
+
+        - "band": the simultaneous band or tube over ``over``.
+        - "region": the region for normal errors at the point ``at``.
+        - "nonparametric": the nonparametric prediction region for one new case at ``at``.
+    side : {"both", "lower", "upper"} or a list of them, default "both"
+        Whether there are both limits, only the lower one, or only the upper one. A single limit
+        needs one response.
+    future : int, None or a list of them, optional
+        By default the limits are for the true mean. With a number, they are prediction limits for
+        the mean of that many new cases.
+    shape : {"hyperbolic", "constant"} or a list of them, default "hyperbolic"
+        Whether the band's width follows the standard error, or is the same over the whole domain.
+    at : dict or array_like, optional
+        The values of the covariates for a region. The default is the row of the design with the
+        least leverage, which is the most central one.
+    critical : float, None or a list of them, optional
+        A critical value of your own, to use instead of the one that gives ``level``.
+    responses : int or list of int, default 1
+        The number of responses. It is ignored if a fit or ``covariance`` is given.
+    covariance : array_like, optional
+        The true covariance matrix of the errors. The default is the estimate of the fit in
+        ``design``. Without a fit, each response's error takes a tenth of every other's.
+    spread : str or array_like, optional
+        Makes the variances unequal. It is each row's relative standard deviation, as a rule in the
+        fit's columns such as ``"1 + x"``, or as a number for each row. It needs a band for the mean
+        and normal errors.
+    cluster : str or array_like, optional
+        Makes the errors correlated within clusters. It is the name of a column of the fit's table,
+        or a label for each row. It needs a band for the mean and normal errors.
+    correlation : float, default 0.5
+        The correlation between the errors of two rows in one ``cluster``: at least 0, and under 1.
+    tol : float, default 0.001
+        The Monte Carlo standard error to which the critical value is simulated, if it has no exact
+        form.
+    threads : int, optional
+        The number of threads, which does not affect the result. By default every core is used, or
+        ``OMP_NUM_THREADS``; with ``client``, each task uses one.
+    checkpoint : str or path, optional
+        A file that keeps finished work. The same call goes on from there after an interruption,
+        and a call with more ``runs`` extends the study.
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each combination of settings. The columns are:
+
+        - ``kind``, ``over``, ``level``, ``errors``, ``responses``, ``side``, ``future``, ``shape``:
+          the settings, with the domain or the point in words.
+        - ``coverage``, ``stderr``: the share of the runs that covered the truth, and its Monte
+          Carlo standard error.
+        - ``width``, ``width_stderr``: the mean width, and its Monte Carlo standard error. It is
+          averaged over the responses, and over a grid of the domain, or over the design's rows if
+          the domain is everywhere. With one limit, it is measured from the estimate to that limit.
+        - ``critical``: the critical value. It is NaN for the nonparametric region.
+
+    Examples
+    --------
+    >>> import conftube as ct
+    >>> x = list(range(20))
+    >>> table = ct.study.coverage(x, over="observed", errors=["normal", "lognormal"])
+    >>> table[["errors", "coverage", "width"]].round(2)
+          errors  coverage  width
+    0     normal      0.95   1.58
+    1  lognormal      0.88   2.99
+
+    Correlation within four clusters of five rows ruins the usual band:
+
+    >>> table = ct.study.coverage(x, over="observed", cluster=[i // 5 for i in x])
+    >>> print(table.loc[0, "coverage"].round(1))
+    0.6
     """
     truth = read_truth(design, None, covariance)
-    if truth.solution is None:
+    solution = truth.solution
+    if solution is None:
         raise InputError("A study of coverage needs a fit, or a matrix of covariates.")
     domains = over if isinstance(over, list) else [over]
+    # A checkpoint names a cell by its JSON text, so a cell holds only the position of its domain.
     cells = grid(
         kind=kind,
         over=range(len(domains)),
@@ -79,81 +215,108 @@ def coverage(
         shape=shape,
         critical=critical,
     )
-    plans = [
-        _plan(
-            cell,
-            truth,
-            truth.solution,
-            domains[cell["over"]],
-            at,
-            CriticalOptions.read(cell["level"], cell["critical"], "auto", tol, seed, threads),
-        )
-        for cell in cells
-    ]
-    stamp = fingerprint(*(plan[0].domain.grid().rows() for plan in plans))
-    settings = {
-        "study": "coverage",
-        **settings_of(cells),
-        "tol": tol,
-        "over": [plan[0].domain.text() for plan in plans],
-        "data": f"{truth.fingerprint()} {stamp}",
-    }
-    jobs = [plan[3] for plan in plans]
+    plans = []
+    for cell in cells:
+        options = CriticalOptions.read(cell["level"], cell["critical"], "auto", tol, seed, threads)
+        plans.append(_plan(cell, truth, solution, domains[cell["over"]], at, options))
+
+    settings = _checkpoint_settings(cells, plans, truth, tol)
+    jobs = [plan.job for plan in plans]
     if spread is not None or cluster is not None:
-        if any(c["kind"] != "band" or c["future"] or c["errors"] != "normal" for c in cells):
-            raise InputError(
-                "spread= and cluster= are for bands for the mean, under normal errors."
-            )
-        uneven = read_uneven(truth.solution.data, spread, cluster, correlation)
-        settings["uneven"] = fingerprint(*uneven)
-        jobs = [Job(uneven_coverage, (*uneven, *job.arguments), 20 * job.flops) for job in jobs]
+        _require_normal_bands_for_the_mean(cells)
+        unevenness = read_unevenness(solution.data, spread, cluster, correlation)
+        settings["uneven"] = fingerprint(*unevenness)
+        jobs = [_with_uneven_errors(job, unevenness) for job in jobs]
     runner = Runner(settings, runs, seed, client, threads, checkpoint)
 
     rows = []
-    for cell, (family, length, constant, _), total in zip(
-        cells, plans, runner.totals(cells, jobs), strict=True
-    ):
-        covered, width, square = total / runner.runs
-        length *= 2 if cell["side"] == "both" else 1
-        points = family.domain.points
-        place = (
-            f"at {points.text(0)}"
-            if points is not None and points.count == 1
-            else family.domain.text()
-        )
-        rows.append(
-            {
-                **{
-                    key: value
-                    for key, value in cell.items()
-                    if key != "critical" or critical is not None
-                },
-                "over": place.removeprefix("for "),
-                "future": family.claim.future,
-                "coverage": covered,
-                "stderr": rate_error(covered, runner.runs),
-                "width": length * width,
-                "width_stderr": length * math.sqrt(max(square - width**2, 0) / runner.runs),
-                "critical": constant,
-            }
-        )
+    for cell, plan, totals in zip(cells, plans, runner.totals(cells, jobs), strict=True):
+        row = dict(cell)
+        if critical is None:
+            # The column is then a result and not a setting, so it moves to the end.
+            del row["critical"]
+        row.update(_summarize(plan, totals, runner.runs))
+        rows.append(row)
     return pd.DataFrame(rows)
 
 
-def design_family(solution: Solution, over: Any, claim: Claim, responses: int) -> Family:
-    """With the design's geometry, and none of the fit's own responses."""
-    data = replace(
-        solution.data,
-        design=replace(
-            solution.design,
-            formula=replace(
-                solution.design.formula, responses=solution.design.formula.responses[:1] * responses
-            ),
-        ),
+def _plan(
+    cell: Cell, truth: Truth, solution: Solution, over: Any, at: Any, options: CriticalOptions
+) -> _Plan:
+    p = checks.whole(cell["responses"], "responses", most=limits.RESPONSES)
+    require_rows(solution.nobs, solution.rank, p)
+    checks.choice(cell["kind"], "kind", KINDS)
+    claim = _claim_of(cell, options)
+    if cell["kind"] != "band":
+        over = Points(_point_of_region(solution, at))
+    family = design_family(solution, over, claim, p)
+    directions = family.directions()
+    mixing = truth.mixing(cell["errors"], p)
+
+    # A positive `residual_share` tells the core to take each run's critical value from that
+    # quantile of its residuals' distances.
+    if cell["kind"] == "nonparametric":
+        critical_value = math.nan
+        residual_share = inflated_level(options.level, p, solution.nobs)
+    else:
+        critical_value = (
+            options.given or find_critical(directions, p, solution.df, options)[0].value
+        )
+        residual_share = 0
+    if claim.side == "upper":
+        # With one side, the core looks for an estimate that is too high, which is how a lower limit
+        # fails. An upper limit fails in the opposite direction.
+        directions = directions.negated()
+
+    distribution = ERROR_DISTRIBUTIONS.index(cell["errors"])
+    batch_size = claim.future or 1
+    arguments = (
+        solution.basis(),
+        mixing,
+        distribution,
+        directions,
+        batch_size,
+        critical_value,
+        residual_share,
     )
+    flops = solution.nobs * p * (FLOPS_PER_VARIATE + solution.rank + p) + _FLOPS_PER_SEARCH
+    job = Job("coverage", arguments, flops)
+    return _Plan(family, _mean_unit_width(family), critical_value, job)
+
+
+def _claim_of(cell: Cell, options: CriticalOptions) -> Claim:
+    if cell["kind"] != "nonparametric":
+        return Claim(side=cell["side"], shape=cell["shape"], future=cell["future"])
+    if cell["future"] not in (None, 1) or cell["side"] != "both" or options.given:
+        raise InputError(
+            "The nonparametric region is two-sided, for one new case, and takes no constant."
+        )
+    # Its size does not depend on the point's leverage, which is what a constant width means.
+    return Claim(side=cell["side"], shape="constant", future=1)
+
+
+def _point_of_region(solution: Solution, at: Any) -> NewPoints:
+    """The user's point, or else the row of the design with the least leverage."""
+    if at is not None:
+        return one_point(solution, at)
+    design = solution.design
+    central_row = int(solution.leverage.argmin())
+    values = {name: solution.data.values[name][[central_row]] for name in design.variables}
+    return NewPoints(design, values, 1, design.variables)
+
+
+def design_family(solution: Solution, over: Any, claim: Claim, responses: int) -> Family:
+    """The family of a band for the mean on this design, for any number of responses.
+
+    A study needs only the family's geometry. So the fit's own responses are replaced by so many
+    stand-ins, with coefficients of zero and errors of unit variance.
+    """
+    formula = solution.design.formula
+    stand_ins = (formula.responses[0],) * responses
+    design = replace(solution.design, formula=replace(formula, responses=stand_ins))
     estimate = replace(
         least_squares(solution),
-        data=data,
+        data=replace(solution.data, design=design),
         coefficients=np.zeros((len(solution.coefficients), responses)),
         root=np.eye(responses),
     )
@@ -161,64 +324,61 @@ def design_family(solution: Solution, over: Any, claim: Claim, responses: int) -
     return Family(estimate, Mean(solution.design), read_domain(solution.data, over), claim)
 
 
-def _mean_width(family: Family) -> float:
-    """Over the data, or over a grid of a restricted domain."""
-    rows = family.estimate.data.x if family.domain.everywhere else family.domain.grid().rows()
-    return float(
-        family.claim.widths(
-            family.estimate.lengths(rows)[:, 0], np.ones(len(rows)), family.estimate.df
-        ).mean()
-    )
+def _mean_unit_width(family: Family) -> float:
+    """Its mean over a grid of the domain, or over the design's rows if the domain is everywhere."""
+    estimate = family.estimate
+    rows = estimate.data.x if family.domain.everywhere else family.domain.grid().rows()
+    standard_errors = estimate.lengths(rows)[:, 0]
+    spreads_of_new_cases = np.ones(len(rows))
+    return float(family.claim.widths(standard_errors, spreads_of_new_cases, estimate.df).mean())
 
 
-def _plan(
-    cell: dict[str, Any],
-    truth: Truth,
-    solution: Solution,
-    over: Any,
-    at: Any,
-    options: CriticalOptions,
-) -> tuple[Family, float, float, Job]:
-    p = checks.whole(cell["responses"], "responses", most=limits.RESPONSES)
-    require_rows(solution.nobs, solution.rank, p)
-    nonparametric = checks.choice(cell["kind"], "kind", KINDS) == 2
-    if nonparametric and (
-        cell["future"] not in (None, 1) or cell["side"] != "both" or options.given
-    ):
-        raise InputError(
-            "The nonparametric region is two-sided, for one new case, and takes no constant."
-        )
-    if cell["kind"] != "band":
-        central = [int(solution.leverage.argmin())]
-        values = {name: solution.data.values[name][central] for name in solution.design.variables}
-        over = Points(
-            NewPoints(solution.design, values, 1, solution.design.variables)
-            if at is None
-            else one_point(solution, at)
-        )
-    claim = Claim(
-        side=cell["side"],
-        shape="constant" if nonparametric else cell["shape"],
-        future=1 if nonparametric else cell["future"],
-    )
-    family = design_family(solution, over, claim, p)
-    directions, mixing = family.directions(), truth.mixing(cell["errors"], p)
-    constant = (
-        math.nan
-        if nonparametric
-        else options.given or find_critical(directions, p, solution.df, options)[0].value
-    )
-    if claim.side == "upper":  # the core counts errors upwards, which is what a lower limit fears
-        directions = directions.negated()
-    quantile = inflated_level(options.level, p, solution.nobs) if nonparametric else 0
-    arguments = (
-        solution.basis(),
-        mixing,
-        LAWS.index(cell["errors"]),
-        directions,
-        claim.future or 1,
-        constant,
-        quantile,
-    )
-    job = Job("coverage", arguments, solution.nobs * p * (30.0 + solution.rank + p) + 2e4)
-    return family, _mean_width(family), constant, job
+def _checkpoint_settings(
+    cells: list[Cell], plans: list[_Plan], truth: Truth, tol: float
+) -> dict[str, Any]:
+    """What a checkpoint must agree with. Stored files hold these keys, so they must not change."""
+    domains = [plan.family.domain for plan in plans]
+    grids = [domain.grid().rows() for domain in domains]
+    return {
+        "study": "coverage",
+        **settings_of(cells),
+        "tol": tol,
+        "over": [domain.text() for domain in domains],
+        "data": f"{truth.fingerprint()} {fingerprint(*grids)}",
+    }
+
+
+def _require_normal_bands_for_the_mean(cells: list[Cell]) -> None:
+    for cell in cells:
+        if cell["kind"] != "band" or cell["future"] or cell["errors"] != "normal":
+            raise InputError(
+                "spread= and cluster= are for bands for the mean, under normal errors."
+            )
+
+
+def _with_uneven_errors(job: Job, unevenness: Unevenness) -> Job:
+    return Job(uneven_coverage, (*unevenness, *job.arguments), _NUMPY_SLOWDOWN * job.flops)
+
+
+def _summarize(plan: _Plan, totals: Array, runs: int) -> dict[str, Any]:
+    """The columns of one row of the study's table that are not just the cell's settings."""
+    share_covered, mean_half_width, mean_square = totals / runs
+    variance = max(mean_square - mean_half_width**2, 0)
+    claim = plan.family.claim
+    scale = 2 * plan.unit_width if claim.side == "both" else plan.unit_width
+    return {
+        "over": _describe_domain(plan.family),
+        "future": claim.future,
+        "coverage": share_covered,
+        "stderr": rate_error(share_covered, runs),
+        "width": scale * mean_half_width,
+        "width_stderr": scale * math.sqrt(variance / runs),
+        "critical": plan.critical_value,
+    }
+
+
+def _describe_domain(family: Family) -> str:
+    points = family.domain.points
+    if points is not None and points.count == 1:
+        return f"at {points.text(0)}"
+    return family.domain.text().removeprefix("for ")

@@ -1,119 +1,127 @@
-"""Runs a study in chunks: here or on a Dask cluster, and adds them up in one fixed order."""
+"""Runs the jobs of a study, here or on a Dask cluster, and adds up their chunks in a fixed order.
 
-import itertools
+`_jobs.py` defines the words run, cell, job, chunk and totals.
+"""
+
+from __future__ import annotations
+
 import json
 from collections.abc import Iterator
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from conftube._errors import InputError
 from conftube._support import checks, limits
 from conftube._support.checks import Array
-from conftube._support.files import FilePath
 from conftube._support.progress import Progress
-from conftube.study._checkpoint import Checkpoint
+from conftube._typing import FilePath
+from conftube.study._checkpoint import Checkpoint, Tally
 from conftube.study._cluster import Cluster
+from conftube.study._grid import Cell
 from conftube.study._jobs import CHUNK, Job, run_chunks
+
+if TYPE_CHECKING:
+    from distributed import Client
 
 
 class Runner:
+    """Runs jobs with one study's number of runs, seed, cluster and checkpoint."""
+
     def __init__(
         self,
         settings: dict[str, Any],
         runs: int,
         seed: int,
-        client: Any,
+        client: Client | None,
         threads: int | None,
         checkpoint: FilePath | None,
     ) -> None:
-        self.runs, self.seed = checks.whole(runs, "runs", most=limits.RUNS), checks.seed(seed)
+        """Checks the user's arguments. ``settings`` tell this study's checkpoint from another's."""
+        self.runs = checks.whole(runs, "runs", most=limits.RUNS)
+        self.seed = checks.seed(seed)
         if client is not None and not hasattr(client, "submit"):
             raise InputError(f"client must be a Dask distributed Client; got {client!r}.")
-        # Dask gives a worker one task for each of its threads, so a task takes just one.
-        self._client, self._threads = client, checks.threads(threads) or int(client is not None)
-        self._checkpoint = (
-            None if checkpoint is None else Checkpoint(checkpoint, {**settings, "seed": self.seed})
-        )
+        self._client = client
+        if client is not None and threads is None:
+            # Dask gives a worker one task for each of its threads, so a task takes just one.
+            threads = 1
+        self._threads = checks.threads(threads)
+        self._checkpoint = None
+        if checkpoint is not None:
+            self._checkpoint = Checkpoint(checkpoint, {**settings, "seed": self.seed})
 
     @property
     def exact_traces(self) -> bool:
-        """A checkpoint of format 1 holds counts made with the traces' F cutoffs, and goes on so."""
+        """Whether Pillai's and Hotelling's tests are to use their exact critical values.
+
+        The counts in a checkpoint of format 1 were made with those of the F approximations, so any
+        counts that are added to them must be too.
+        """
         return self._checkpoint is None or self._checkpoint.format > 1
 
     @property
     def cutoffs(self) -> str:
-        return (
-            "exact"
-            if self.exact_traces
-            else "F approximations for Pillai's and Hotelling's traces, as in the checkpoint"
-        )
+        """Which critical values the tests use, in words."""
+        if self.exact_traces:
+            return "exact"
+        return "F approximations for Pillai's and Hotelling's traces, as in the checkpoint"
 
-    def totals(self, cells: list[dict[str, Any]], jobs: list[Job]) -> list[Array]:
-        names, whole, store = (
-            [json.dumps(cell) for cell in cells],
-            self.runs - self.runs % CHUNK,
-            self._checkpoint,
+    def totals(self, cells: list[Cell], jobs: list[Job]) -> list[Array]:
+        """Runs each cell's job, and returns its totals over all runs."""
+        keys = [json.dumps(cell) for cell in cells]
+        tallies = [self._starting_tally(key) for key in keys]
+        first_runs = [tally.runs for tally in tallies]
+        flops_to_do = sum(
+            job.flops * (self.runs - first) for job, first in zip(jobs, first_runs, strict=True)
         )
-        kept = [store.get(name) if store else (0, 0.0) for name in names]
-        # Totals cannot be cut down, so a shorter study starts afresh.
-        done, totals = map(
-            list, zip(*(each if each[0] <= self.runs else (0, 0.0) for each in kept), strict=True)
-        )
-        wanted, made = (
-            sum(job.flops * (self.runs - first) for job, first in zip(jobs, done, strict=True)),
-            0.0,
-        )
+        flops_done = 0.0
         try:
             with Progress("Simulating data sets") as progress:
-                for i, part in self._chunks(jobs, list(done)):
-                    done[i], totals[i], made = (
-                        min(done[i] + CHUNK, self.runs),
-                        totals[i] + part,
-                        made + CHUNK * jobs[i].flops,
+                for i, chunk_totals in self._chunks(jobs, first_runs):
+                    tallies[i] = Tally(
+                        runs=min(tallies[i].runs + CHUNK, self.runs),
+                        totals=tallies[i].totals + chunk_totals,
                     )
-                    progress(min(made / wanted, 1))
-                    if store and done[i] <= whole:
-                        store.put(names[i], done[i], totals[i])
+                    flops_done += CHUNK * jobs[i].flops
+                    progress(min(flops_done / flops_to_do, 1))
+                    self._record(keys[i], tallies[i])
         finally:
-            if store:
-                store.save()
-        return [np.asarray(each) for each in totals]
+            # After an error or an interruption too, what was finished is kept.
+            if self._checkpoint is not None:
+                self._checkpoint.save()
+        return [np.asarray(tally.totals) for tally in tallies]
 
-    def _chunks(self, jobs: list[Job], firsts: list[int]) -> Iterator[tuple[int, Array]]:
-        """Each job's come in order."""
+    def _starting_tally(self, key: str) -> Tally:
+        """What the checkpoint holds for this cell, if that can be used."""
+        if self._checkpoint is None:
+            return Tally()
+        saved = self._checkpoint.get(key)
+        # Runs cannot be taken back out of totals, so a shorter study starts afresh.
+        if saved.runs > self.runs:
+            return Tally()
+        return saved
+
+    def _record(self, key: str, tally: Tally) -> None:
+        # A last chunk that is cut short is not kept. A longer study must add that chunk whole, or
+        # its sums would be rounded differently from those of a study that was never stopped.
+        runs_in_whole_chunks = self.runs - self.runs % CHUNK
+        if self._checkpoint is not None and tally.runs <= runs_in_whole_chunks:
+            self._checkpoint.put(key, tally)
+
+    def _chunks(self, jobs: list[Job], first_runs: list[int]) -> Iterator[tuple[int, Array]]:
+        """The number of a job and the totals of its next chunk, until all jobs are finished."""
         if self._client is not None:
-            yield from Cluster(
-                self._client, jobs, firsts, self.runs, self.seed, self._threads
-            ).chunks()
+            cluster = Cluster(self._client, jobs, first_runs, self.runs, self.seed, self._threads)
+            yield from cluster.chunks()
             return
         for i, job in enumerate(jobs):
-            for start in range(firsts[i], self.runs, CHUNK):
-                yield (
-                    i,
-                    run_chunks(job, self.seed, start, min(start + CHUNK, self.runs), self._threads)[
-                        0
-                    ],
-                )
+            for start in range(first_runs[i], self.runs, CHUNK):
+                end = min(start + CHUNK, self.runs)
+                (chunk_totals,) = run_chunks(job, self.seed, start, end, self._threads)
+                yield i, chunk_totals
 
 
-def grid(**settings: Any) -> list[dict[str, Any]]:
-    """Every combination of the settings that are lists."""
-    options = {}
-    for name, value in settings.items():
-        values = list(value) if isinstance(value, list | tuple | range | np.ndarray) else [value]
-        if not values:
-            raise InputError(f"{name} is an empty list.")
-        options[name] = [each.item() if isinstance(each, np.generic) else each for each in values]
-    return [
-        dict(zip(options, choice, strict=True)) for choice in itertools.product(*options.values())
-    ]
-
-
-def settings_of(cells: list[dict[str, Any]]) -> dict[str, Any]:
-    """The values that each setting takes in a grid."""
-    return {key: list(dict.fromkeys(cell[key] for cell in cells)) for key in cells[0]}
-
-
-def rate_error(rate: Any, runs: int) -> Any:
+def rate_error(rate: float | Array, runs: int) -> Any:
+    """The binomial standard error of a share of the runs, or of each in an array of them."""
     return np.sqrt(rate * (1 - rate) / runs)
