@@ -118,8 +118,8 @@ def polynomials(at: Array) -> Array:
     return np.column_stack(columns[1:])
 
 
-def univariate(effect: Array, errors: Array, df: int, cells: int) -> UnivariateRow:
-    """The univariate test of one term, for one measure.
+def univariate(effect: Array, errors: Array, df: int, cells: int) -> tuple[float, ...]:
+    """The univariate test of one term for one measure, as a `UnivariateRow`.
 
     ``effect`` and ``errors`` have a column for each of the term's d orthonormal contrasts, and
     their cross-products are H and E. ``df`` is the fit's error degrees of freedom, and ``cells``
