@@ -1,4 +1,10 @@
-"""A domain, read against the variables of one fit."""
+"""A domain, after it has been checked against the variables of one fit.
+
+Every domain has a range for each numeric covariate and a list of levels for each factor, which
+together make a box. If it also has a `ball` or listed `points`, then they are the domain, and the
+box only encloses them. A covariate is *moving* if its range is more than one value. A level is
+held as its *code*, which is its position among the factor's levels.
+"""
 
 import math
 from collections.abc import Collection
@@ -17,28 +23,58 @@ from conftube._support import limits
 from conftube._support.checks import Array
 from conftube._support.text import counted, figure, listed
 
+Ranges = dict[str, tuple[float, float]]  # the lowest and highest value of each numeric covariate
+Levels = dict[str, list[int]]  # the codes that each factor may take
+Cell = dict[str, int]  # one combination of levels: a code for each factor
+
+# A point that the user computes, or reads back from one of our tables, may miss the domain's edge
+# by rounding. It is let in if it misses by no more than the largest of these three.
+_SLACK_OF_SPREAD = 1e-9  # a fraction of the data's range, or of an ellipsoid's radius
+_SLACK_OF_END = 1e-15  # a fraction of the end itself, which is a few units in its last place
+_SLACK_OF_DATE = 2e-8  # days, or 1.7 ms, because dates are handed out in whole milliseconds
+
+# Such a point must also have the design row of the edge, to this relative error. Across a jump,
+# as of I(x > 0) at 0, it has not, and the band does not hold there.
+_SAME_ROW_TOLERANCE = 1e-6
+
+# A grid with more points than this, and than were asked for, would be slow to evaluate and too
+# long to read. A random sample of its points stands in for it, of at least the second size.
+_LARGEST_FULL_GRID = 20_000
+_SMALLEST_GRID_SAMPLE = 2000
+
+_LARGEST_COORDINATE = 1e300  # stands in for infinity, which a KD-tree refuses
+_SMALLEST_DIVISOR = 1e-300  # turns 0 / 0 into 0
+
 
 @dataclass
 class Ball:
-    """center + t axes, with |t| <= 1, in the variables that have ranges."""
+    """The ellipsoid of the points center + t @ axes with |t| <= 1, in the moving covariates."""
 
     center: Array
-    axes: Array
-    radius: float
+    axes: Array  # square, with a column for each covariate
+    radius: float  # the Mahalanobis radius, for the text alone: `axes` already includes it
+
+    def relative_radii(self, numbers: Array) -> Array:
+        """Returns |t| for the point in each row: 0 at the centre, and 1 on the surface."""
+        return np.linalg.norm(np.linalg.solve(self.axes.T, (numbers - self.center).T), axis=0)
 
 
 @dataclass
 class Domain:
-    """A variable with neither a range nor levels plays no part, or stands at its `held` value."""
+    """The covariate values at which a claim holds.
+
+    A variable with neither a range nor levels either stands at its `held` value, or plays no part
+    in the quantity.
+    """
 
     design: Design
-    ranges: dict[str, tuple[float, float]]  # around the ball or the points, if there are any
-    levels: dict[str, list[int]]
-    everywhere: bool = False
+    ranges: Ranges
+    levels: Levels
+    everywhere: bool = False  # whether the user asked for no restriction at all
     ball: Ball | None = None
     points: NewPoints | None = None
     held: dict[str, float] = field(default_factory=dict)
-    cells: list[dict[str, int]] | None = None  # if not every combination of levels is in it
+    cells: list[Cell] | None = None  # the combinations of levels that are allowed; None for all
     moving: list[str] = field(init=False)
 
     def __post_init__(self) -> None:
@@ -46,8 +82,11 @@ class Domain:
 
     @property
     def variables(self) -> dict[str, Variable]:
+        """The variables that have a range or levels, in the design's order."""
         return {
-            n: v for n, v in self.design.variables.items() if n in self.ranges or n in self.levels
+            name: variable
+            for name, variable in self.design.variables.items()
+            if name in self.ranges or name in self.levels
         }
 
     @property
@@ -56,222 +95,288 @@ class Domain:
 
     @property
     def is_line(self) -> bool:
-        """One covariate moves, and all else stands still."""
-        single = all(len(codes) == 1 for codes in self.levels.values())
-        return self.points is None and len(self.moving) == 1 and single
+        """Whether one covariate moves while all else stands still."""
+        factors_are_pinned = all(len(codes) == 1 for codes in self.levels.values())
+        return self.points is None and len(self.moving) == 1 and factors_are_pinned
+
+    # Other domains that are made from this one.
 
     def keeping(self, names: Collection[str]) -> "Domain":
-        """Its shadow on these variables."""
+        """Returns the projection of the domain on these variables."""
         if set(self.variables) <= set(names):
             return self
-        ball, kept = self.ball, [j for j, name in enumerate(self.moving) if name in names]
-        if ball is not None:
-            ball = (
-                Ball(ball.center[kept], upper_factor(ball.axes[:, kept]), ball.radius)
-                if len(kept) > 1
-                else None
-            )
+        ranges = {name: ends for name, ends in self.ranges.items() if name in names}
         levels = {name: codes for name, codes in self.levels.items() if name in names}
-        found = replace(
-            self,
-            ranges={n: r for n, r in self.ranges.items() if n in names},
-            levels=levels,
-            ball=ball,
-        )
+        projection = replace(self, ranges=ranges, levels=levels, ball=self._projected_ball(names))
         if self.points is not None:
-            found.points = replace(self.points, variables=found.variables)
+            projection.points = replace(self.points, variables=projection.variables)
         if self.cells is not None:
-            shadows = dict.fromkeys(
-                tuple(cell[name] for name in levels) for cell in self.combinations()
-            )
-            found.cells = [dict(zip(levels, each, strict=True)) for each in shadows]
-        return found
+            kept_codes = [tuple(cell[name] for name in levels) for cell in self.combinations()]
+            distinct = dict.fromkeys(kept_codes)
+            projection.cells = [dict(zip(levels, codes, strict=True)) for codes in distinct]
+        return projection
+
+    def _projected_ball(self, names: Collection[str]) -> Ball | None:
+        """On one covariate the projection is an interval, which its range already states."""
+        if self.ball is None:
+            return None
+        kept = [j for j, name in enumerate(self.moving) if name in names]
+        if len(kept) <= 1:
+            return None
+        square_axes = upper_factor(self.ball.axes[:, kept])
+        return Ball(self.ball.center[kept], square_axes, self.ball.radius)
 
     def pinned(self, numbers: dict[str, float], codes: dict[str, int]) -> "Domain":
-        """The box around it, with these variables at one value each."""
+        """Returns the box around the domain, with these variables at one value each."""
         ranges = self.ranges | {name: (value, value) for name, value in numbers.items()}
         levels = self.levels | {name: [code] for name, code in codes.items()}
         return Domain(self.design, ranges, levels, held=self.held, cells=self.cells)
 
+    # Values within the domain.
+
     def middle(self, name: str) -> float:
-        """The value in range that is nearest to the data's mean."""
+        """Returns the value in a covariate's range that is nearest to the data's mean."""
         low, high = self.ranges[name]
         return min(max(self.design.variables[name].mean, low), high)
 
     def view(self, name: str) -> tuple[float, float]:
-        """The range, with the data's end for an infinite one."""
-        (low, high), variable = self.ranges[name], self.design.variables[name]
-        return (
-            low
-            if low > -math.inf
-            else variable.low
-            if variable.low < high
-            else high - variable.spread,
-            high
-            if high < math.inf
-            else variable.high
-            if variable.high > low
-            else low + variable.spread,
-        )
+        """Returns a finite part of a covariate's range, for a picture or a grid.
 
-    def combinations(self) -> list[dict[str, int]]:
-        """Each way of choosing the factors' levels."""
+        An infinite end is replaced by the data's end on that side. If the range misses the data,
+        the view is as long as the data's range, and starts at the finite end.
+        """
+        low, high = self.ranges[name]
+        variable = self.design.variables[name]
+        start = low
+        if low == -math.inf:
+            start = variable.low if variable.low < high else high - variable.spread
+        end = high
+        if high == math.inf:
+            end = variable.high if variable.high > low else low + variable.spread
+        return start, end
+
+    def combinations(self) -> list[Cell]:
+        """Lists every combination of the factors' levels that lies in the domain."""
         if self.cells is not None:
-            return [c for c in self.cells if all(c[n] in codes for n, codes in self.levels.items())]
-        sizes = list(map(len, self.levels.values()))
+            return [cell for cell in self.cells if self._has_levels_of(cell)]
+        level_counts = list(map(len, self.levels.values()))
         limits.within(
-            math.prod(sizes),
+            math.prod(level_counts),
             limits.LEVEL_COMBINATIONS,
             "Combinations of levels in the domain",
             "Pick some levels, or use over=None.",
         )
         return [
-            {name: self.levels[name][i] for name, i in zip(self.levels, places, strict=True)}
-            for places in np.ndindex(*sizes)
+            {name: self.levels[name][i] for name, i in zip(self.levels, indices, strict=True)}
+            for indices in np.ndindex(*level_counts)
         ]
 
+    def _has_levels_of(self, cell: Cell) -> bool:
+        return all(cell[name] in codes for name, codes in self.levels.items())
+
     def values(self, count: int, codes: dict[str, Any], numbers: dict[str, Any]) -> Values:
-        """Points with these levels and numbers, and the other variables at their middle."""
+        """Returns the values of all of the design's variables at `count` points.
+
+        `codes` and `numbers` give some of them, as one value or as one for each point. Any other
+        covariate with a range stands at its middle.
+        """
         variables = self.design.variables
-        found: Values = {
-            name: variables[name].from_codes(np.full(count, code)) for name, code in codes.items()
-        }
+        values: Values = {}
+        for name, code in codes.items():
+            values[name] = variables[name].from_codes(np.full(count, code))
         for name in self.ranges:
-            found[name] = np.full(count, numbers[name] if name in numbers else self.middle(name))
-        for name, value in self.held.items():
-            found[name] = np.full(count, value)
-        for name in variables.keys() - found.keys():
-            found[name] = variables[name].any_value(count)
-        return found
+            values[name] = np.full(count, numbers[name] if name in numbers else self.middle(name))
+        for name, held_value in self.held.items():
+            values[name] = np.full(count, held_value)
+        for name in variables.keys() - values.keys():
+            values[name] = variables[name].any_value(count)
+        return values
+
+    def grid(self, most: int = 200) -> NewPoints:
+        """Returns evenly spaced points of the domain, or of its `view` if it is unbounded.
+
+        `most` is roughly the largest number of points for each combination of levels.
+        """
+        if self.points is not None:
+            return self.points
+        # The grid has an axis for each factor, or one for the allowed cells, and then one for each
+        # moving covariate.
+        cells = None if self.cells is None else self.combinations()
+        level_counts = list(map(len, self.levels.values())) if cells is None else [len(cells)]
+        side = self._grid_side(most)
+        indices = _grid_indices(level_counts + [side] * len(self.moving), most)
+
+        codes = {}
+        for axis, (name, allowed) in enumerate(self.levels.items()):
+            if cells is None:
+                codes[name] = np.array(allowed)[indices[axis]]
+            else:
+                codes[name] = np.array([cell[name] for cell in cells])[indices[0]]
+        fractions = indices[len(level_counts) :].T / (side - 1)
+        numbers = dict(zip(self.moving, self._from_unit_cube(fractions).T, strict=True))
+        count = len(fractions)
+        return NewPoints(self.design, self.values(count, codes, numbers), count, self.variables)
+
+    def _grid_side(self, most: int) -> int:
+        """Returns the number of a grid's values along each moving covariate."""
+        even_share = int(most ** (1 / max(len(self.moving), 1)))
+        # A lone covariate does not need all of the points. By default it gets 50 equal steps.
+        longest_side = most // 4 + 1
+        side = max(2, min(longest_side, even_share))
+        if self.ball is not None and side > 2 and side % 2 == 0:
+            return side - 1  # an odd number puts a point at the centre
+        return side
+
+    def _from_unit_cube(self, fractions: Array) -> Array:
+        """Maps points of the unit cube, one in each row, to values of the moving covariates."""
+        if self.ball is None:
+            ends = np.array([self.view(name) for name in self.moving]).reshape(-1, 2)
+            return ends[:, 0] * (1 - fractions) + ends[:, 1] * fractions
+        # Each point is pulled towards the centre, so that the cube's surface becomes the sphere.
+        cube = 2 * fractions - 1
+        lengths = np.maximum(np.linalg.norm(cube, axis=1), _SMALLEST_DIVISOR)
+        shrinkage = np.abs(cube).max(axis=1) / lengths
+        return self.ball.center + (cube * shrinkage[:, None]) @ self.ball.axes
+
+    # Whether given points lie in the domain.
 
     def located(self, points: NewPoints) -> NewPoints:
-        """Checked to lie inside, with the held values, and with the weights of listed points."""
+        """Checks that the points lie inside, and adds what the domain knows about them.
+
+        That is the held values, and the weights of the listed points that they match.
+        """
         self._require_inside(points)
-        values = points.values | {
-            name: np.full(points.count, at)
-            for name, at in self.held.items()
-            if name not in points.variables
-        }
+        values = dict(points.values)
+        for name, held_value in self.held.items():
+            if name not in points.variables:
+                values[name] = np.full(points.count, held_value)
         if self.points is not None and WEIGHT in self.points.values:
             values[WEIGHT] = self._nearest(points)[WEIGHT]
         return replace(points, values=values)
 
-    def holds(self, points: NewPoints) -> Array:
-        """A point just outside counts if rounding may have put it there, and changed no term."""
-        nearest = self._nearest(points)
-        inside, moved = np.ones(points.count, dtype=bool), np.zeros(points.count, dtype=bool)
-        for name, codes in self.levels.items():
-            given = points.values[name].codes
-            inside &= np.isin(given, codes) & (given == nearest[name].codes)
-        if self.cells is not None and self.levels:
-            known = {tuple(cell[name] for name in self.levels) for cell in self.cells}
-            cells = zip(*(points.values[name].codes.tolist() for name in self.levels), strict=True)
-            inside &= np.array([each in known for each in cells], dtype=bool)
-        for name in self.ranges:
-            gaps = np.abs(points.values[name] - nearest[name])
-            inside &= gaps <= self._slack(name)
-            moved |= gaps > 0
-        if self.ball is not None:
-            gaps = np.column_stack([points.values[name] for name in self.moving]) - self.ball.center
-            inside &= np.linalg.norm(np.linalg.solve(self.ball.axes.T, gaps.T), axis=0) <= 1 + 1e-9
-        if (doubtful := np.flatnonzero(inside & moved)).size:
-            here = {name: values[doubtful] for name, values in points.values.items()}
-            there = here | {name: nearest[name][doubtful] for name in self.variables}
-            centre = {
-                name: np.full(len(doubtful), np.mean(self.view(name))) for name in self.ranges
-            }
-            rows = [self.design.rows(v, len(doubtful)) for v in (here, there, {**there, **centre})]
-            sizes = np.fmax(np.abs(rows[1]), np.abs(rows[2]))
-            inside[doubtful] = (np.abs(rows[0] - rows[1]) <= 1e-6 * sizes).all(axis=1)
-        return inside
-
-    def _slack(self, name: str) -> float:
-        variable = self.design.variables[name]
-        rounding = 1e-15 * max(
-            (abs(end) for end in self.ranges[name] if math.isfinite(end)), default=0
-        )
-        return max(1e-9 * variable.spread, rounding, 2e-8 * variable.is_date)
-
-    def _nearest(self, points: NewPoints) -> Values:
-        if self.points is None:
-            clipped = {name: points.values[name].clip(*ends) for name, ends in self.ranges.items()}
-            return {**points.values, **clipped}
-        from scipy.spatial import KDTree
-
-        def coordinates(of: NewPoints) -> Array:
-            numbers = [of.values[name] / self._slack(name) for name in self.ranges]
-            codes = [2.0 * of.values[name].codes for name in self.levels]
-            return np.column_stack([np.zeros(of.count), *numbers, *codes]).clip(-1e300, 1e300)
-
-        chosen = KDTree(coordinates(self.points)).query(coordinates(points), p=np.inf)[1]
-        return {name: values[chosen] for name, values in self.points.values.items()}
-
     def _require_inside(self, points: NewPoints) -> None:
-        if (self.cells or not self.everywhere) and not (inside := self.holds(points)).all():
+        if self.everywhere and not self.cells:
+            return
+        inside = self.holds(points)
+        if not inside.all():
             raise InputError(
                 f"The point {points.text(int(inside.argmin()))} is outside the domain: the band "
                 f"holds only {self.text()}. Widen the domain with over=."
             )
 
-    def grid(self, most: int = 200) -> NewPoints:
-        """Evenly spaced points of the domain, or of its part near the data if it is unbounded."""
-        if self.points is not None:
-            return self.points
-        side = max(
-            2,
-            min(most // 4 + 1, int(most ** (1 / max(len(self.moving), 1)))),
-        )
-        side -= self.ball is not None and side > 2 and side % 2 == 0
-        cells = None if self.cells is None else self.combinations()
-        sizes = list(map(len, self.levels.values())) if cells is None else [len(cells)]
-        shape = [*sizes, *[side] * len(self.moving)]
-        if math.prod(shape) <= max(20_000, most):
-            places = np.indices(shape).reshape(len(shape), math.prod(shape))
-        else:
-            places = np.random.default_rng(0).integers(
-                np.array(shape)[:, None], size=(len(shape), max(most, 2000))
-            )
-        unit = places[len(sizes) :].T / (side - 1)
-        if self.ball is None:
-            ends = np.array([self.view(name) for name in self.moving]).reshape(-1, 2)
-            numbers = ends[:, 0] * (1 - unit) + ends[:, 1] * unit
-        else:
-            cube = 2 * unit - 1
-            shrink = np.abs(cube).max(axis=1) / np.maximum(np.linalg.norm(cube, axis=1), 1e-300)
-            numbers = self.ball.center + (cube * shrink[:, None]) @ self.ball.axes
-        if cells is None:
-            codes = {
-                name: np.array(own)[places[i]] for i, (name, own) in enumerate(self.levels.items())
-            }
-        else:
-            codes = {name: np.array([c[name] for c in cells])[places[0]] for name in self.levels}
-        values = self.values(len(unit), codes, dict(zip(self.moving, numbers.T, strict=True)))
-        return NewPoints(self.design, values, len(unit), self.variables)
+    def holds(self, points: NewPoints) -> Array:
+        """Says of each point whether it lies in the domain.
+
+        A point just outside counts if rounding may have put it there, and has changed no term.
+        """
+        nearest = self._nearest(points)
+        inside = self._holds_levels(points, nearest)
+        is_off_edge = np.zeros(points.count, dtype=bool)
+        for name in self.ranges:
+            gaps = np.abs(points.values[name] - nearest[name])
+            inside &= gaps <= self._slack(name)
+            is_off_edge |= gaps > 0
+        if self.ball is not None:
+            numbers = np.column_stack([points.values[name] for name in self.moving])
+            inside &= self.ball.relative_radii(numbers) <= 1 + _SLACK_OF_SPREAD
+        doubtful = np.flatnonzero(inside & is_off_edge)
+        if doubtful.size:
+            inside[doubtful] = self._has_same_rows(points.values, nearest, doubtful)
+        return inside
+
+    def _holds_levels(self, points: NewPoints, nearest: Values) -> Array:
+        inside = np.ones(points.count, dtype=bool)
+        for name, allowed in self.levels.items():
+            codes = points.values[name].codes
+            inside &= np.isin(codes, allowed) & (codes == nearest[name].codes)
+        if self.cells is not None and self.levels:
+            allowed_cells = {tuple(cell[name] for name in self.levels) for cell in self.cells}
+            columns = [points.values[name].codes.tolist() for name in self.levels]
+            point_cells = zip(*columns, strict=True)
+            inside &= np.array([cell in allowed_cells for cell in point_cells], dtype=bool)
+        return inside
+
+    def _has_same_rows(self, values: Values, nearest: Values, chosen: Array) -> Array:
+        """Says whether each chosen point has the design row of the domain's nearest point."""
+        count = len(chosen)
+        at_point = {name: column[chosen] for name, column in values.items()}
+        at_edge = at_point | {name: nearest[name][chosen] for name in self.variables}
+        centre = {name: np.full(count, np.mean(self.view(name))) for name in self.ranges}
+        point_rows = self.design.rows(at_point, count)
+        edge_rows = self.design.rows(at_edge, count)
+        # A column may be zero at the edge, so its value at the centre also sets the scale.
+        centre_rows = self.design.rows(at_edge | centre, count)
+        sizes = np.fmax(np.abs(edge_rows), np.abs(centre_rows))
+        return (np.abs(point_rows - edge_rows) <= _SAME_ROW_TOLERANCE * sizes).all(axis=1)
+
+    def _slack(self, name: str) -> float:
+        """Returns how far rounding may put a value of this covariate outside the domain."""
+        variable = self.design.variables[name]
+        finite_ends = [abs(end) for end in self.ranges[name] if math.isfinite(end)]
+        slack = max(_SLACK_OF_SPREAD * variable.spread, _SLACK_OF_END * max(finite_ends, default=0))
+        return max(slack, _SLACK_OF_DATE) if variable.is_date else slack
+
+    def _nearest(self, points: NewPoints) -> Values:
+        """Returns the nearest listed point to each point, or else the nearest within the ranges."""
+        if self.points is None:
+            clipped = {name: points.values[name].clip(*ends) for name, ends in self.ranges.items()}
+            return {**points.values, **clipped}
+        from scipy.spatial import KDTree
+
+        tree = KDTree(self._coordinates(self.points))
+        _, chosen = tree.query(self._coordinates(points), p=np.inf)
+        return {name: column[chosen] for name, column in self.points.values.items()}
+
+    def _coordinates(self, points: NewPoints) -> Array:
+        """Returns coordinates in which two points match if none differs by more than 1."""
+        numbers = [points.values[name] / self._slack(name) for name in self.ranges]
+        codes = [2.0 * points.values[name].codes for name in self.levels]
+        padding = np.zeros(points.count)  # so that there is a column even without variables
+        coordinates = np.column_stack([padding, *numbers, *codes])
+        return coordinates.clip(-_LARGEST_COORDINATE, _LARGEST_COORDINATE)
+
+    # The domain in words.
 
     def text(self) -> str:
-        """Checkpoints hold this text, so its wording must not change."""
+        """Describes the domain. Checkpoints hold this text, so its wording must not change."""
         variables = self.variables
         if self.points is not None:
             return f"at the {counted(self.points.count, 'listed point')}"
         if self.everywhere or not variables:
             return "at every covariate value"
-        phrases = [range_text(variables[name], *ends) for name, ends in self.ranges.items()]
-        if self.ball is not None:
+        if self.ball is None:
+            phrases = [range_text(variables[name], *ends) for name, ends in self.ranges.items()]
+        else:
             phrases = [
                 f"{listed(self.moving, quote='')} within a Mahalanobis distance of "
                 f"{figure(self.ball.radius)} of their mean"
             ]
         for name, codes in self.levels.items():
             levels = variables[name].levels or ()
-            chosen = listed((levels[code] for code in codes), "or", quote="")
-            phrases.append(
-                f"every level of {name}" if len(codes) == len(levels) else f"{name} = {chosen}"
-            )
+            if len(codes) == len(levels):
+                phrases.append(f"every level of {name}")
+            else:
+                chosen = listed((levels[code] for code in codes), "or", quote="")
+                phrases.append(f"{name} = {chosen}")
         return f"for {listed(phrases, quote='')}{self._cells_text()}"
 
     def _cells_text(self) -> str:
-        if self.cells is None or (count := len(self.combinations())) == math.prod(
-            map(len, self.levels.values())
-        ):
+        if self.cells is None:
+            return ""
+        count = len(self.combinations())
+        if count == math.prod(map(len, self.levels.values())):
             return ""
         return f", in the {counted(count, 'combination')} of levels that occur in the data"
+
+
+def _grid_indices(shape: list[int], most: int) -> Array:
+    """Returns the indices of a grid's points, with a row for each axis and a column for each point.
+
+    Of a grid that is too large it returns a random sample, which is the same in every call.
+    """
+    size = math.prod(shape)
+    if size <= max(_LARGEST_FULL_GRID, most):
+        return np.indices(shape).reshape(len(shape), size)
+    sample_size = max(most, _SMALLEST_GRID_SAMPLE)
+    generator = np.random.default_rng(0)
+    return generator.integers(np.array(shape)[:, None], size=(len(shape), sample_size))
