@@ -1,4 +1,11 @@
-"""What every claim offers, and the plainest: confidence for the quantity, or for future cases."""
+"""What every claim offers, and the plainest claim: confidence for a quantity or for new cases.
+
+A claim turns a critical value into limits. It works in units of the response's residual standard
+deviation, with two arrays that have an entry for each point:
+
+- `lengths` holds the standard errors of the fit, which are the lengths of the points' directions.
+- `noise` holds the standard deviation of a single new case, which is 1 / sqrt(its weight).
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -14,38 +21,43 @@ from conftube._sentences import subjects
 from conftube._support import checks, limits
 from conftube._support.checks import Array
 
+# For each observed statistic, its tail probability and the Monte Carlo standard error of that.
 Tails = list[tuple[float, float]]
 
 
 @dataclass
 class Problem:
-    """What a constant depends on. The directions cost something, so they wait to be asked for."""
+    """What a critical value depends on.
+
+    The first two fields are functions, because they may need a search of the domain, which a
+    pointwise claim can do without.
+    """
 
     directions: Callable[[], Directions]
-    excess: Callable[[], str]
-    responses: int
-    df: float
-    observed: Sequence[float] = ()
+    excess: Callable[[], str]  # why the directions cover more than the domain; "" if they do not
+    responses: int  # the dimension of a tube's sections, which is 1 for a band
+    df: float  # the error degrees of freedom
+    observed: Sequence[float] = ()  # statistics whose tail probabilities are wanted as well
 
 
 @dataclass(kw_only=True)
 class Claim:
-    """Limits are offsets from the fit, in units of a response's standard deviation.
+    """The claim that the quantity, or the mean of some new cases, lies within the limits.
 
-    They follow from `lengths`, the fit's standard errors, and `noise`, a case's own spread.
+    Other claims derive from it, and override `offsets`, `constant`, `subject` and `check`.
     """
 
-    side: str = "both"
-    shape: str = "hyperbolic"
-    simultaneous: bool = True
-    future: int | None = None
-    weight: Weight = 1.0
-    weight_text: str = ""
-    noun: str = field(default="confidence", init=False)
-    per_noise = False  # whether the search takes errors in units of a case's spread
+    side: str = "both"  # or "lower" or "upper"
+    shape: str = "hyperbolic"  # or "constant", for a band of constant width
+    simultaneous: bool = True  # or else pointwise
+    future: int | None = None  # the number of new cases whose mean is to be covered
+    weight: Weight = 1.0  # of a new case
+    weight_text: str = ""  # that weight in words, if it needs a mention
+    noun: str = field(default="confidence", init=False)  # as in "a 95% confidence band"
+    per_noise = False  # whether the search divides each direction by a new case's `noise`
 
     def check(self, estimate: Estimate) -> None:
-        """The one place where a claim refuses an estimate."""
+        """Checks the claim's own fields, and refuses an estimate that it cannot serve."""
         checks.choice(self.side, "side", ("both", "lower", "upper"))
         checks.choice(self.shape, "shape", ("hyperbolic", "constant"))
         self.simultaneous = checks.flag(self.simultaneous, "simultaneous")
@@ -69,14 +81,16 @@ class Claim:
 
     @property
     def is_about_cases(self) -> bool:
+        """Whether the limits depend on the spread of individual cases."""
         return self.future is not None
 
     def extra(self, df: float) -> float:
-        """The spread, in cases' own, of an error that adds to the fit's."""
+        """Returns the standard deviation of the error that adds to the fit's, as a multiple of
+        `noise`. Here that is the error in the mean of the new cases."""
         return 0.0 if self.future is None else self.future**-0.5
 
     def widths(self, lengths: Array, noise: Array, df: float) -> Array:
-        """What the constant multiplies."""
+        """Returns what the critical value multiplies at each point."""
         if self.shape == "constant":
             return np.ones_like(lengths)
         return np.hypot(lengths, self.extra(df) * noise)
@@ -84,13 +98,19 @@ class Claim:
     def offsets(
         self, lengths: Array, noise: Array, df: float, critical: Critical
     ) -> tuple[Array, Array, Array]:
-        """Of the estimate, and of the lower and the upper limit."""
-        half = critical.value * self.widths(lengths, noise, df)
-        return np.zeros_like(half), -half, half
+        """Returns what to add to the fit for the estimate, the lower limit and the upper limit."""
+        half_widths = critical.value * self.widths(lengths, noise, df)
+        return np.zeros_like(half_widths), -half_widths, half_widths
 
     def constant(self, problem: Problem, options: CriticalOptions) -> tuple[Critical, Tails]:
+        """Returns the critical value, and the tail probabilities of the observed statistics.
+
+        Those statistics are suprema over the domain, so their tails come from the simultaneous
+        distribution even where the limits are pointwise.
+        """
+        tails: Tails = []
         if self.simultaneous or problem.observed:
-            found = find_critical(
+            critical, tails = find_critical(
                 problem.directions(),
                 problem.responses,
                 problem.df,
@@ -98,15 +118,12 @@ class Claim:
                 problem.observed,
                 problem.excess(),
             )
-            if self.simultaneous:
-                return found
-        own = pointwise_critical(options, problem.responses, problem.df, self.side)
-        return own, found[1] if problem.observed else []
+        if not self.simultaneous:
+            critical = pointwise_critical(options, problem.responses, problem.df, self.side)
+        return critical, tails
 
     def subject(self, centre: str, names: str) -> str:
-        """What lies within the limits. `centre` is the quantity in words."""
-        return (
-            centre
-            if self.future is None
-            else subjects.new_cases(names, self.future, self.weight_text)
-        )
+        """Says what lies within the limits, given the quantity and the responses in words."""
+        if self.future is None:
+            return centre
+        return subjects.new_cases(names, self.future, self.weight_text)

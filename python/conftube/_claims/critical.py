@@ -1,4 +1,11 @@
-"""The critical constant."""
+"""The critical value: the options for finding it, the call to the core, and the result.
+
+The critical value is a quantile of the largest standardised error over a set of directions. The
+core computes it exactly where it can, and simulates it otherwise. A bootstrap instead supplies
+one such supremum for each resample, and `from_resamples` takes their quantile.
+"""
+
+from __future__ import annotations
 
 import math
 from collections.abc import Sequence
@@ -17,19 +24,65 @@ from conftube._support.progress import Progress
 from conftube._support.text import Result
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-METHODS = ("auto", "exact", "simulate")
-RESAMPLED = ("bootstrap", "wild")
+METHODS = ("auto", "exact", "simulate")  # in the order of the core's enum Method
+RESAMPLED = ("bootstrap", "wild")  # the methods that resample the data instead
+
+# Why the critical value is conservative when the core's audit of its search has failed.
 _UNAUDITED = "it is a bound over all that the domain spans, as the search could not be vouched for"
+
+_DEFAULT_RESAMPLES = 10_000  # which gives a level of 95% a standard error of 0.2%
+_FEWEST_RESAMPLES = 20  # with fewer, not even one is expected beyond a 95% quantile
+# So many resamples must be expected beyond the quantile, or it would rest on the largest few.
+_FEWEST_IN_TAIL = 5
+_TRACE_STEPS = 10  # a bootstrap's running estimate is recorded at each tenth of its draws
+# A supremum this large comes only from dividing by a resample's standard error of zero.
+_DEGENERATE_SUPREMUM = 1e100
 
 
 @dataclass(frozen=True, repr=False)
 class Critical(Result):
-    """A multiple of the standard error, like a t quantile.
+    """The critical value of a band or a comparison, as ``band.critical`` gives it.
 
-    ``method`` is "exact", "simulated" or "bootstrap", and ``route`` says more. ``stderr`` is the
-    Monte Carlo error, and zero if the constant is exact.
+    It is the multiple of the standard error at which the limits lie, like a t quantile, but large
+    enough for all of the limits to hold at once. ``float()`` of it gives its value.
+
+    Attributes
+    ----------
+    value : float
+        The critical value. It is NaN for a pointwise tolerance or percentile band, in which each
+        point has a factor of its own.
+    stderr : float
+        The Monte Carlo standard error of ``value``. It is zero if the value is exact, or was given
+        with ``critical=``.
+    method : {"exact", "simulated", "bootstrap"}
+        Whether it comes from a known distribution, from simulated normal errors, or from
+        resampling the data.
+    route : str
+        The distribution or the algorithm that was used, in words.
+    draws : int
+        The number of simulated draws or of resamples. It is zero if the value is exact.
+    level : float
+        The confidence level. If the value was given with ``critical=``, this is the level that it
+        turns out to have.
+    level_stderr : float
+        The Monte Carlo standard error of ``level``.
+
+    Examples
+    --------
+    >>> import conftube as ct
+    >>> data = {"x": [1, 2, 3, 4, 5, 6], "y": [1.2, 1.9, 3.2, 3.8, 5.1, 6.1]}
+    >>> fit = ct.fit("y ~ x", data)
+    >>> critical = fit.band(over="observed").critical
+    >>> round(critical.value, 2), critical.method, critical.stderr
+    (3.65, 'exact', 0.0)
+
+    The pointwise t quantile, 2.776, covers the whole line less often than 95% of the time.
+
+    >>> round(fit.band(over="observed", critical=2.776).critical.level, 2)
+    0.89
     """
 
     value: float
@@ -39,23 +92,70 @@ class Critical(Result):
     draws: int
     level: float
     level_stderr: float
-    _steps: tuple[tuple[int, float, float], ...] = ()
-    _given: bool = False
+    _steps: tuple[tuple[int, float, float], ...] = ()  # the rows of `trace`
+    _given: bool = False  # whether the user gave the value, so that the level was computed
     _excess: str = ""  # why it is larger than the domain needs, if it is
 
     @property
     def trace(self) -> pd.DataFrame:
-        """The running estimate of a simulated constant; empty if it is exact."""
+        """The running estimate as the draws accumulated, which is empty if the value is exact.
+
+        Its columns are ``draws``, ``value`` and ``stderr``.
+        """
         return pd.DataFrame(list(self._steps), columns=["draws", "value", "stderr"])
 
     def __float__(self) -> float:
         return self.value
 
     def to_frame(self) -> pd.DataFrame:
-        return pd.DataFrame([{name: value for name, value in vars(self).items() if name[0] != "_"}])
+        """Return the critical value and its details as a table.
 
-    def plot(self, ax: Any = None) -> "Figure":
-        """The running estimate, within two standard errors."""
+        Returns
+        -------
+        DataFrame
+            One row, with the columns ``value``, ``stderr``, ``method``, ``route``, ``draws``,
+            ``level`` and ``level_stderr``.
+
+        Examples
+        --------
+        >>> import conftube as ct
+        >>> data = {"x": [1, 2, 3, 4, 5, 6], "y": [1.2, 1.9, 3.2, 3.8, 5.1, 6.1]}
+        >>> table = ct.fit("y ~ x", data).band().critical.to_frame()
+        >>> table[["value", "method", "level"]].round(2)
+           value method  level
+        0   3.73  exact   0.95
+        """
+        public = {name: value for name, value in vars(self).items() if not name.startswith("_")}
+        return pd.DataFrame([public])
+
+    def plot(self, ax: Axes | None = None) -> Figure:
+        """Plot the running estimate against the number of draws, to show how it converged.
+
+        The estimate is drawn with a margin of two standard errors.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+            The axes to draw on. By default a new figure is made.
+
+        Returns
+        -------
+        matplotlib Figure
+            The figure that holds the plot.
+
+        Raises
+        ------
+        InputError
+            If the value is exact or was given, so that there is no running estimate.
+
+        Examples
+        --------
+        >>> import conftube as ct
+        >>> data = {"x": [1, 2, 3, 4, 5, 6], "y": [1.2, 1.9, 3.2, 3.8, 5.1, 6.1]}
+        >>> band = ct.fit("y ~ x", data).band(over="observed", method="simulate", tol=0.01)
+        >>> figure = band.critical.plot()
+        >>> figure.savefig("convergence.png")
+        """
         from conftube._plots.simulation import plot_trace
 
         if not self._steps or self._given:
@@ -65,31 +165,41 @@ class Critical(Result):
     def _blocks(self) -> list[Any]:
         if math.isnan(self.value):
             return [f"Each point has a factor of its own (exact, by {self.route})"]
-        if self.method == "exact":
-            how = f"exact, by {self.route}"
+        if self._given:
+            statement = f"{self.value:.6f}, as given, has level {self.level:.6f}"
+        elif self.method == "exact":
+            statement = f"{self.value:.6f}"
         else:
-            kind = "simulated" if self.method == "simulated" else "approximate, by the bootstrap"
-            error = self.level_stderr if self._given else self.stderr
-            how = f"{kind}: standard error {error:.2g} from {self.draws:,} draws"
-        how = f"conservative; {how}" if self._excess else how
-        level = f", as given, has level {self.level:.6f}" if self._given else ""
-        digits = 6 if self.method == "exact" or self._given else 4
-        return [f"Critical constant {self.value:.{digits}f}{level} ({how})"]
+            statement = f"{self.value:.4f}"
+        accuracy = self._accuracy_text()
+        if self._excess:
+            accuracy = f"conservative; {accuracy}"
+        return [f"Critical constant {statement} ({accuracy})"]
+
+    def _accuracy_text(self) -> str:
+        if self.method == "exact":
+            return f"exact, by {self.route}"
+        kind = "simulated" if self.method == "simulated" else "approximate, by the bootstrap"
+        error = self.level_stderr if self._given else self.stderr
+        return f"{kind}: standard error {error:.2g} from {self.draws:,} draws"
 
 
 def excess_of(critical: Critical) -> str:
+    """Says why a critical value is larger than its domain needs; "" if it is not."""
     return vars(critical)["_excess"]
 
 
 @dataclass(frozen=True)
 class CriticalOptions:
-    level: float
-    given: float | None
-    method: str
-    tol: float
+    """How a critical value is to be found."""
+
+    level: float  # the confidence level
+    given: float | None  # a critical value whose level is wanted, instead of the reverse
+    method: str  # one of METHODS or RESAMPLED
+    tol: float  # a simulation stops when the critical value's standard error is below this
     seed: int
-    threads: int
-    draws: int = 10_000
+    threads: int  # 0 for all
+    draws: int = _DEFAULT_RESAMPLES  # for the RESAMPLED methods alone
 
     @classmethod
     def read(
@@ -100,18 +210,20 @@ class CriticalOptions:
         tol: Any,
         seed: Any,
         threads: Any,
-        draws: Any = 10_000,
-    ) -> "CriticalOptions":
+        draws: Any = _DEFAULT_RESAMPLES,
+    ) -> CriticalOptions:
+        """Checks the user's arguments, except `method`, whose choices depend on the caller."""
+        level = checks.level(level)
         given = critical.value if isinstance(critical, Critical) else critical
-        return cls(
-            checks.level(level),
-            None if given is None else checks.positive(given, "critical"),
-            method,
-            checks.positive(tol, "tol"),
-            checks.seed(seed),
-            checks.threads(threads),
-            checks.whole(draws, "draws", 20, limits.BOOTSTRAP_DRAWS) if method in RESAMPLED else 0,
-        )
+        if given is not None:
+            given = checks.positive(given, "critical")
+        tol = checks.positive(tol, "tol")
+        seed = checks.seed(seed)
+        threads = checks.threads(threads)
+        resamples = 0
+        if method in RESAMPLED:
+            resamples = checks.whole(draws, "draws", _FEWEST_RESAMPLES, limits.BOOTSTRAP_DRAWS)
+        return cls(level, given, method, tol, seed, threads, resamples)
 
 
 def find_critical(
@@ -122,96 +234,111 @@ def find_critical(
     observed: Sequence[float] = (),
     excess: str = "",
 ) -> tuple[Critical, list[tuple[float, float]]]:
-    """The constant, and under the same law the tails of observed statistics, with their errors."""
-    method = checks.choice(options.method, "method", METHODS)
+    """Asks the core for the critical value over these directions.
+
+    It also returns the tail probability of each observed statistic under the same distribution,
+    with its standard error. `excess` says why the directions cover more than the user's domain.
+    """
+    method_number = checks.choice(options.method, "method", METHODS)
     with Progress("Simulating the constant") as progress:
-        found = _core.critical(
+        answer = _core.critical(
             directions,
             responses,
             df,
             options.level,
             options.given,
             observed,
-            method,
+            method_number,
             options.tol,
             options.seed,
             options.threads,
             progress,
         )
-    return from_core(found, options, excess), found["tails"]
+    return from_core(answer, options, excess), answer["tails"]
 
 
-def from_core(found: dict[str, Any], options: CriticalOptions, excess: str) -> Critical:
-    if not found["converged"]:
+def from_core(answer: dict[str, Any], options: CriticalOptions, excess: str) -> Critical:
+    """Makes a `Critical` of the core's answer, with a warning if it fell short of `tol`."""
+    if not answer["converged"]:
         warn(
-            f"Stopped after {found['draws']:,} draws, as the limit on work comes before "
-            f"tol={options.tol:g}: the constant's standard error is {found['stderr']:.2g}."
+            f"Stopped after {answer['draws']:,} draws, as the limit on work comes before "
+            f"tol={options.tol:g}: the constant's standard error is {answer['stderr']:.2g}."
         )
-    given = options.given is not None
+    is_given = options.given is not None
     return Critical(
-        found["value"],
-        0.0 if given else found["stderr"],
-        "exact" if found["exact"] else "simulated",
-        found["route"],
-        found["draws"],
-        found["level"],
-        found["level_stderr"],
-        tuple(found["trace"]),
-        given,
-        _UNAUDITED if found["conservative"] else excess,
+        value=answer["value"],
+        stderr=0.0 if is_given else answer["stderr"],
+        method="exact" if answer["exact"] else "simulated",
+        route=answer["route"],
+        draws=answer["draws"],
+        level=answer["level"],
+        level_stderr=answer["level_stderr"],
+        _steps=tuple(answer["trace"]),
+        _given=is_given,
+        _excess=_UNAUDITED if answer["conservative"] else excess,
     )
 
 
 def pointwise_critical(options: CriticalOptions, responses: int, df: float, side: str) -> Critical:
-    """Student's t, or Hotelling's T: the constant of a single direction."""
-    point = Directions(np.ones((1, 1)), one_sided=side != "both")
-    return find_critical(point, responses, df, replace(options, method="exact"))[0]
+    """Returns the critical value of a single direction: Student's t, or Hotelling's T."""
+    single_direction = Directions(np.ones((1, 1)), one_sided=side != "both")
+    critical, _ = find_critical(single_direction, responses, df, replace(options, method="exact"))
+    return critical
 
 
 def from_resamples(suprema: Array, options: CriticalOptions, excess: str = "") -> Critical:
+    """Returns the bootstrap's critical value, from the supremum in each resample."""
     route = "resampled residuals" if options.method == "bootstrap" else "the wild bootstrap"
-
-    def quantile(count: int) -> tuple[int, float, float]:
-        """Its error is half the gap between the quantiles one binomial error either side."""
-        error = math.sqrt(options.level * (1 - options.level) / count)
-        shares = np.clip([options.level - error, options.level, options.level + error], 0, 1)
-        low, value, high = np.quantile(suprema[:count], shares, method="weibull")
-        return count, float(value), float(high - low) / 2
-
     draws = len(suprema)
     if options.given is not None:
         level = float(np.mean(suprema <= options.given))
         return Critical(
-            options.given,
-            0.0,
-            "bootstrap",
-            route,
-            draws,
-            level,
-            math.sqrt(level * (1 - level) / draws),
-            (),
-            True,
+            value=options.given,
+            stderr=0.0,
+            method="bootstrap",
+            route=route,
+            draws=draws,
+            level=level,
+            level_stderr=_binomial_error(level, draws),
+            _given=True,
         )
-    if draws * (1 - options.level) < 5:
+
+    if draws * (1 - options.level) < _FEWEST_IN_TAIL:
+        needed = math.ceil(_FEWEST_IN_TAIL / (1 - options.level))
         raise InputError(
-            f"A level of {options.level:g} needs at least {math.ceil(5 / (1 - options.level)):,} "
-            f"draws; got {draws:,}."
+            f"A level of {options.level:g} needs at least {needed:,} draws; got {draws:,}."
         )
-    steps = tuple(quantile(max(draws * tenth // 10, 1)) for tenth in range(1, 11))
-    _, value, error = steps[-1]
-    if not 0 < value < 1e100:
+    steps = []
+    for step in range(1, _TRACE_STEPS + 1):
+        count = max(draws * step // _TRACE_STEPS, 1)
+        value, error = _quantile_with_error(suprema[:count], options.level)
+        steps.append((count, value, error))
+    # The last step has used all of the draws.
+    if not 0 < value < _DEGENERATE_SUPREMUM:
         raise InputError(
             "Too many resamples are degenerate: the fit has too few rows for a bootstrap."
         )
     return Critical(
-        value,
-        error,
-        "bootstrap",
-        route,
-        draws,
-        options.level,
-        math.sqrt(options.level * (1 - options.level) / draws),
-        steps,
-        False,
-        excess,
+        value=value,
+        stderr=error,
+        method="bootstrap",
+        route=route,
+        draws=draws,
+        level=options.level,
+        level_stderr=_binomial_error(options.level, draws),
+        _steps=tuple(steps),
+        _excess=excess,
     )
+
+
+def _binomial_error(probability: float, draws: int) -> float:
+    return math.sqrt(probability * (1 - probability) / draws)
+
+
+def _quantile_with_error(suprema: Array, level: float) -> tuple[float, float]:
+    """The error is half the gap between the quantiles one binomial error either side of `level`."""
+    level_error = _binomial_error(level, len(suprema))
+    levels = np.clip([level - level_error, level, level + level_error], 0, 1)
+    # Weibull's rule takes order statistic (n + 1) level, as a Monte Carlo test does.
+    low, quantile, high = np.quantile(suprema, levels, method="weibull")
+    return float(quantile), float(high - low) / 2
