@@ -1,118 +1,159 @@
-"""Which checks apply to an estimate, and which of their findings become cautions."""
+"""Which checks apply to an estimate, and which of their findings become cautions.
+
+A finding gives a caution if it is both clear and large enough to matter, and if no other finding
+explains it. The checks run when a caution is first asked for, and the estimate keeps the findings.
+"""
 
 import math
 
 import numpy as np
 import pandas as pd
 
-from conftube._checks import assumptions
-from conftube._checks.assumptions import Finding
+from conftube._checks import distribution, independence, mean, spread
+from conftube._checks.finding import Finding
 from conftube._checks.sample import Sample
 from conftube._estimates.estimate import Estimate
 from conftube._sentences import cautions as words
 from conftube._sentences.advice import spoken
 from conftube._support.checks import Array
 
-_CLEAR = 0.002  # so that all checks together seldom speak of a model that is right
+Grouping = tuple[str, Array]  # the name of a comparison's groups, and each row's code
+
+# A finding is clear if its p-value is at most this. At most six checks test a fit, so together they
+# give a caution about a correct model little more than 1% of the time.
+_CLEAR_P = 0.002
+
+# With fewer clusters, a cluster-robust covariance is too rough to rely on. The caution about a
+# grouping column then advises a term in the formula instead (see _sentences/cautions.py).
 _FEW_CLUSTERS = 10
 
-
-def _findings(estimate: Estimate, by: tuple[str, Array] | None) -> dict[str, Finding]:
-    key = None if by is None else by[0]
-    if key not in estimate.findings:
-        with np.errstate(all="ignore"):
-            found = _run(estimate, by)
-        estimate.findings[key] = {name: each for name, each in found.items() if each is not None}
-    return estimate.findings[key]
-
-
-def _run(estimate: Estimate, by: tuple[str, Array] | None) -> dict[str, Finding | None]:
-    if estimate.foreign or not estimate.solution.df:
-        return {}
-    sample, made = Sample(estimate), estimate.sandwich
-    normal, clustered = estimate.family == "normal", made is not None and made.codes is not None
-    found: dict[str, Finding | None] = {
-        "discrete response": assumptions.discrete_response(sample) if normal else None
-    }
-    if (
-        estimate.is_robust
-        or (normal and estimate.solution.dependent and made is None)
-        or sample.df < 2
-    ):
-        return found
-    found["lack of fit"] = assumptions.lack_of_fit(sample)
-    if clustered:
-        found["few clusters"] = Finding(
-            made.units, math.nan, made.units < _FEW_CLUSTERS, made.cluster, made.units
-        )
-    else:
-        found["grouping column"] = assumptions.grouping_column(sample)
-        found["serial correlation"] = assumptions.serial_correlation(sample)
-    if made is None and not normal:
-        found["overdispersion"] = assumptions.overdispersion(sample)
-    elif made is None:
-        factors = {
-            name: estimate.data.values[name].codes
-            for name, v in estimate.data.design.variables.items()
-            if v.levels
-        }
-        found["unequal variance"] = assumptions.unequal_variance(sample)
-        found["unequal covariances"] = assumptions.unequal_covariances(
-            sample, factors if by is None else dict([by])
-        )
-        found["non-normal errors"] = assumptions.non_normality(sample)
-    return found
-
-
-def _sentences(
-    estimate: Estimate, cases: bool, noun: str, by: tuple[str, Array] | None
-) -> dict[str, str]:
-    failed = {
-        name: each
-        for name, each in _findings(estimate, by).items()
-        if (each.matters or (cases and each.matters_for_cases)) and not each.p > _CLEAR
-    }
-    # One fault often trips several checks. Only the one that explains the others speaks.
-    for cause, effects in (
-        ("discrete response", ("unequal variance", "unequal covariances", "non-normal errors")),
-        (
-            "grouping column",
-            ("serial correlation", "overdispersion", "unequal variance", "unequal covariances"),
-        ),
-        ("lack of fit", ("serial correlation",)),
-        ("unequal covariances", ("unequal variance",)),
-    ):
-        for effect in (
-            effects
-            if cause in failed and (cause != "grouping column" or failed[cause].size >= 10)
-            else ()
-        ):
-            failed.pop(effect, None)
-    return {
-        name: spoken(words.caution(name, each.name, each.size, noun, cases))
-        for name, each in failed.items()
-    }
+# One fault often fails several checks. Each check here explains those that are listed with it,
+# which then give no caution of their own. A check that has been explained explains no later one.
+_EXPLAINS = {
+    "discrete response": ("unequal variance", "unequal covariances", "non-normal errors"),
+    "grouping column": (
+        "serial correlation",
+        "overdispersion",
+        "unequal variance",
+        "unequal covariances",
+    ),
+    "lack of fit": ("serial correlation",),
+    "unequal covariances": ("unequal variance",),
+}
 
 
 def cautions_of(
-    estimate: Estimate, cases: bool = False, noun: str = "band", by: tuple[str, Array] | None = None
+    estimate: Estimate, cases: bool = False, noun: str = "band", by: Grouping | None = None
 ) -> list[str]:
-    """`cases` is for a claim about single cases, and `by` the groups of a comparison."""
+    """Returns the cautions about a result, as sentences that call it by this `noun`.
+
+    `cases` is true for a claim about single cases, and `by` has the groups of a comparison.
+    """
     return list(_sentences(estimate, cases, noun, by).values())
 
 
 def check_table(estimate: Estimate) -> pd.DataFrame:
+    """Returns a row for each check that ran, with its statistic, its p-value and any caution."""
     if estimate.foreign:
-        estimate.linear("A check")
-    found, said = _findings(estimate, None), _sentences(estimate, False, "band", None)
-    for name, sentence in _sentences(estimate, True, "band", None).items():
-        said.setdefault(name, sentence)
+        estimate.linear("A check")  # this raises the error for a fit that has no residuals of ours
+    findings = _findings(estimate, None)
+    for_means = _sentences(estimate, cases=False, noun="band", by=None)
+    for_cases = _sentences(estimate, cases=True, noun="band", by=None)
+    sentences = for_cases | for_means  # where both have a caution, that for the mean is shown
     table = pd.DataFrame(
-        [(each.statistic, each.p) for each in found.values()],
-        pd.Index(list(found), name="check"),
-        ["statistic", "p"],
-        float,
+        [(finding.statistic, finding.p) for finding in findings.values()],
+        index=pd.Index(list(findings), name="check"),
+        columns=["statistic", "p"],
+        dtype=float,
     )
-    return table.assign(
-        caution=pd.Series([said.get(name, "") for name in found], table.index, object)
-    )
+    cautions = [sentences.get(check, "") for check in findings]
+    return table.assign(caution=pd.Series(cautions, index=table.index, dtype=object))
+
+
+def _sentences(estimate: Estimate, cases: bool, noun: str, by: Grouping | None) -> dict[str, str]:
+    """Returns the caution of each check that gives one."""
+    failed = {}
+    for check, finding in _findings(estimate, by).items():
+        matters = finding.matters or (cases and finding.matters_for_cases)
+        is_clear = math.isnan(finding.p) or finding.p <= _CLEAR_P
+        if matters and is_clear:
+            failed[check] = finding
+
+    for cause, effects in _EXPLAINS.items():
+        if cause not in failed:
+            continue
+        if cause == "grouping column" and failed[cause].size < _FEW_CLUSTERS:
+            continue  # its remedy is then not cluster=, which is what would mend the others too
+        for effect in effects:
+            failed.pop(effect, None)
+
+    return {
+        check: spoken(words.caution(check, finding.name, finding.size, noun, cases))
+        for check, finding in failed.items()
+    }
+
+
+def _findings(estimate: Estimate, by: Grouping | None) -> dict[str, Finding]:
+    """Returns the finding of each check that could run. The estimate remembers them."""
+    key = None if by is None else by[0]
+    if key not in estimate.findings:
+        with np.errstate(all="ignore"):
+            outcomes = _run_checks(estimate, by)
+        estimate.findings[key] = {
+            check: finding for check, finding in outcomes.items() if finding is not None
+        }
+    return estimate.findings[key]
+
+
+def _run_checks(estimate: Estimate, by: Grouping | None) -> dict[str, Finding | None]:
+    """Tests the assumptions that this estimate makes. A check that cannot run gives None."""
+    if estimate.foreign or estimate.solution.df == 0:
+        return {}
+    sample = Sample(estimate)
+    sandwich = estimate.sandwich
+    is_normal = estimate.family == "normal"
+
+    outcomes: dict[str, Finding | None] = {}
+    if is_normal:
+        outcomes["discrete response"] = distribution.discrete_response(sample)
+    # The tests do not hold for a fit that chose its rows by their residuals, and they need
+    # residuals that are free to vary.
+    has_singular_errors = is_normal and sandwich is None and estimate.solution.dependent
+    if estimate.is_robust or has_singular_errors or sample.df < 2:
+        return outcomes
+
+    outcomes["lack of fit"] = mean.lack_of_fit(sample)
+    if sandwich is not None and sandwich.codes is not None:
+        outcomes["few clusters"] = Finding(
+            sandwich.units,
+            p=math.nan,
+            matters=sandwich.units < _FEW_CLUSTERS,
+            name=sandwich.cluster,
+            size=sandwich.units,
+        )
+    else:
+        outcomes["grouping column"] = independence.grouping_column(sample)
+        outcomes["serial correlation"] = independence.serial_correlation(sample)
+
+    if sandwich is not None:
+        return outcomes  # a sandwich assumes nothing of the errors' spread or shape
+    if is_normal:
+        outcomes["unequal variance"] = spread.unequal_variance(sample)
+        outcomes["unequal covariances"] = spread.unequal_covariances(sample, _factors(estimate, by))
+        outcomes["non-normal errors"] = distribution.non_normality(sample)
+    else:
+        outcomes["overdispersion"] = spread.overdispersion(sample)
+    return outcomes
+
+
+def _factors(estimate: Estimate, by: Grouping | None) -> dict[str, Array]:
+    """Returns the rows' codes in the groups of a comparison, or else in each factor."""
+    if by is not None:
+        name, codes = by
+        return {name: codes}
+    data = estimate.data
+    return {
+        name: data.values[name].codes
+        for name, variable in data.design.variables.items()
+        if variable.levels
+    }

@@ -1,8 +1,6 @@
-"""A fit's residuals, as the checks need them."""
+"""A fit's residuals as the checks need them, and two helpers for the columns that they test."""
 
-from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
@@ -10,72 +8,100 @@ from conftube._estimates.estimate import Estimate
 from conftube._model.solution import Solution
 from conftube._support.checks import Array
 
+_LEVERAGE_TOLERANCE = 1e-8  # a leverage this close to 1 is 1 but for rounding
+_MOST_COVARIATES = 10  # each that a check tries costs time, and a degree of freedom of its test
+# Among columns of about unit length, a combination with a smaller squared length is rounding.
+_RANK_TOLERANCE = 1e-9
+# A column is constant if centring leaves less than this fraction of its length.
+_CONSTANT_TOLERANCE = 1e-11
 
-@dataclass
+
 class Sample:
-    """Residuals are weighted; for a generalized fit they are Pearson's."""
+    """The rows of a fit, with a residual for each response.
 
-    estimate: Estimate
+    The residuals are multiplied by the roots of the weights, so that under the model they have
+    about one variance. Those of a generalized linear model are Pearson's.
+    """
 
-    def __post_init__(self) -> None:
-        estimate = self.estimate
-        self.data, self.count = estimate.data, len(estimate.data)
-        self.parts: list[tuple[Any, Solution]] = [
-            (s.data.taken, s) for s in estimate.groups.values()
-        ]
-        self.parts = self.parts or [(slice(None), estimate.solution)]
-        self.df = sum(own.df for _, own in self.parts)
-        self.residuals, self.fitted = np.empty((2, *self.data.y.shape))
-        self.leverage, self.roots = np.ones((2, self.count))
-        for rows, own in self.parts:
-            errors = own.residuals()
-            self.roots[rows] = 1 if own.data.weights is None else np.sqrt(own.data.weights)
-            self.residuals[rows], self.fitted[rows] = own.data.weighted(errors), own.data.y - errors
-            self.leverage[rows] = own.leverage * self.roots[rows] ** 2
+    def __init__(self, estimate: Estimate) -> None:
+        self.estimate = estimate
+        self.data = estimate.data
+        self.count = len(estimate.data)  # of rows
+        # The least squares fits, each with its rows of the data. There are several if each group
+        # has coefficients of its own.
+        self.fits: list[tuple[Array | slice, Solution]] = []
+        for solution in estimate.groups.values():
+            assert solution.data.taken is not None
+            self.fits.append((solution.data.taken, solution))
+        if not self.fits:
+            self.fits.append((slice(None), estimate.solution))
+        self.df = sum(solution.df for _, solution in self.fits)
+
+        self.residuals: Array = np.empty(self.data.y.shape)
+        self.fitted: Array = np.empty(self.data.y.shape)
+        self.leverage = np.ones(self.count)  # the diagonal of the weighted hat matrix
+        self.root_weights = np.ones(self.count)
+        for rows, solution in self.fits:
+            raw_residuals = solution.residuals()
+            if solution.data.weights is not None:
+                self.root_weights[rows] = np.sqrt(solution.data.weights)
+            self.residuals[rows] = solution.data.weighted(raw_residuals)
+            self.fitted[rows] = solution.data.y - raw_residuals
+            self.leverage[rows] = solution.leverage * self.root_weights[rows] ** 2
 
     @cached_property
-    def free(self) -> Array:
-        """The rows whose residuals the fit does not force to zero."""
-        return self.leverage < 1 - 1e-8
+    def is_free(self) -> Array:
+        """For each row, whether the fit leaves its residual free to differ from zero."""
+        return self.leverage < 1 - _LEVERAGE_TOLERANCE
 
     @cached_property
     def studentized(self) -> Array:
-        scaled = self.residuals[self.free] / np.sqrt(1 - self.leverage[self.free])[:, None]
+        """The residuals of the free rows, each over its own estimated standard deviation."""
+        scaled = self.residuals[self.is_free] / np.sqrt(1 - self.leverage[self.is_free])[:, None]
         return scaled / np.sqrt(np.square(self.residuals).sum(axis=0) / self.df)
 
     @cached_property
-    def numbers(self) -> list[Array]:
-        """The first few numeric covariates."""
-        return [
-            self.data.values[n]
-            for n, v in self.data.design.variables.items()
-            if v.levels is None and v.low < v.high
-        ][:10]
+    def numeric_covariates(self) -> list[Array]:
+        """The values of the first few numeric covariates that vary."""
+        columns = [
+            self.data.values[name]
+            for name, variable in self.data.design.variables.items()
+            if variable.levels is None and variable.low < variable.high
+        ]
+        return columns[:_MOST_COVARIATES]
 
     def beyond_design(self, columns: Array) -> Array:
-        """An orthonormal basis of what these columns add to the design."""
-        left = columns * self.roots[:, None]
-        sizes = np.linalg.norm(left, axis=0)
-        for rows, own in self.parts:
-            weighted, cross = (
-                own.data.weighted(left[rows]),
-                np.zeros((len(own.whitener), left.shape[1])),
-            )
-            for some, used, block in own.data.blocks():
-                cross[used] += block.T @ weighted[some]
-            left[rows] -= own.data.weighted(own.data.times(own.whitener @ (own.whitener.T @ cross)))
-        return orthonormal(left / np.where(sizes > 0, sizes, 1))
+        """Returns an orthonormal basis of what these columns add to the weighted design."""
+        remainder = columns * self.root_weights[:, None]
+        lengths = np.linalg.norm(remainder, axis=0)
+        for rows, solution in self.fits:
+            remainder[rows] -= _projection(solution, remainder[rows])
+        return orthonormal(remainder / np.where(lengths > 0, lengths, 1))
+
+
+def _projection(solution: Solution, columns: Array) -> Array:
+    """Projects weighted columns on a fit's weighted design, a block of its rows at a time."""
+    data = solution.data
+    whitener = solution.whitener
+    twice_weighted = data.weighted(columns)
+    cross_product = np.zeros((len(whitener), columns.shape[1]))  # X'W times the plain columns
+    for rows, used, block in data.blocks():
+        cross_product[used] += block.T @ twice_weighted[rows]
+    coefficients = whitener @ (whitener.T @ cross_product)
+    return data.weighted(data.times(coefficients))
 
 
 def orthonormal(columns: Array) -> Array:
-    """Of columns of about unit length, leaving out what is only rounding."""
-    values, vectors = np.linalg.eigh(columns.T @ columns)
-    return columns @ (vectors[:, values > 1e-9] / np.sqrt(values[values > 1e-9]))
+    """Returns an orthonormal basis for columns of about unit length, without what is rounding."""
+    eigenvalues, eigenvectors = np.linalg.eigh(columns.T @ columns)
+    kept = eigenvalues > _RANK_TOLERANCE
+    return columns @ (eigenvectors[:, kept] / np.sqrt(eigenvalues[kept]))
 
 
-def standard(columns: list[Array]) -> Array:
-    found = np.column_stack(columns)
-    centred = found - found.mean(axis=0)
-    sizes = np.linalg.norm(centred, axis=0)
-    varies = sizes > 1e-11 * np.linalg.norm(found, axis=0)
-    return centred[:, varies] / sizes[varies]
+def standardized(columns: list[Array]) -> Array:
+    """Centres the columns and scales them to length 1. Constant ones are left out."""
+    matrix = np.column_stack(columns)
+    centred = matrix - matrix.mean(axis=0)
+    lengths = np.linalg.norm(centred, axis=0)
+    varies = lengths > _CONSTANT_TOLERANCE * np.linalg.norm(matrix, axis=0)
+    return centred[:, varies] / lengths[varies]
