@@ -1,11 +1,19 @@
-"""One atom of a formula, such as log(dose). It is walked as a tree and never passed to eval."""
+"""One atom of a formula, such as log(dose).
+
+A formula may come from an untrusted source, so it is never passed to eval. Its syntax tree is
+checked against a short list of what is allowed, and is then evaluated one node at a time.
+
+Some functions *learn* from the data: scale(x) learns a mean, and ns(x, 3) its knots. Each such call
+has a *state*, a dict that it fills when it is first evaluated. Later evaluations read that state,
+so that new points get the same transform as the data did.
+"""
 
 import ast
 import copy
 import inspect
 import operator
 import re
-import warnings
+from collections import deque
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -13,12 +21,14 @@ import numpy as np
 import pandas as pd
 
 from conftube._errors import InputError
+from conftube._model.bases import State
 from conftube._model.functions import CONSTANTS, FACTOR_MAKERS, LEARNING, PLAIN, TAKE_LABELS
-from conftube._model.variables import Variable
+from conftube._model.syntax import DOTTED_ARGUMENTS, PLACEHOLDER, atom_text, operands, parse_atom
+from conftube._model.variables import Variable, is_text
 from conftube._support import checks
 from conftube._support.text import listed
 
-_SMOOTH: dict[type, Callable[..., Any]] = {
+_OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: np.add,
     ast.Sub: np.subtract,
     ast.Mult: np.multiply,
@@ -26,9 +36,6 @@ _SMOOTH: dict[type, Callable[..., Any]] = {
     ast.Pow: np.power,
     ast.USub: np.negative,
     ast.UAdd: np.positive,
-}
-_OPERATORS: dict[type, Callable[..., Any]] = {
-    **_SMOOTH,
     ast.Mod: np.mod,
     ast.FloorDiv: np.floor_divide,
     ast.BitAnd: np.logical_and,
@@ -41,142 +48,141 @@ _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Eq: operator.eq,
     ast.NotEq: operator.ne,
 }
-PLACEHOLDER = re.compile(r"_column(\d+)_")
+_FUNCTIONS = PLAIN | LEARNING
+_NUMPY_PREFIX = re.compile(r"^(np|numpy)\.")
 
-
-def _in_python(text: str) -> str:
-    """R's spellings, outside quotation marks. Its & and | bind after comparisons, as and and or
-    do."""
-    spelt = {"^": "**", "&": " and ", "|": " or ", "!": " not "}
-    return re.sub(
-        r"""'[^']*'|"[^"]*"|(\^|&&?|\|\|?|!(?!=))|(\b[A-Za-z]+\.[a-z]+(?=\s*=[^=]))""",
-        lambda m: spelt[m[1][0]] if m[1] else m[0].replace(".", "_") if m[2] else m[0],
-        text,
-    ).strip()
-
-
-class _Elementwise(ast.NodeTransformer):
-    def visit_BoolOp(self, node: ast.BoolOp) -> ast.expr:
-        tree, *rest = map(self.visit, node.values)
-        for right in rest:
-            tree = ast.BinOp(
-                tree, ast.BitAnd() if isinstance(node.op, ast.And) else ast.BitOr(), right
-            )
-        return tree
+# What malformed or absurdly nested text can raise while it is read, and what wrong arguments can
+# raise while it is evaluated. Each becomes an InputError.
+_READING_ERRORS = (
+    SyntaxError,
+    RecursionError,
+    MemoryError,
+    ValueError,
+    TypeError,
+    OverflowError,
+    KeyError,
+)
+_EVALUATION_ERRORS = (
+    ArithmeticError,
+    TypeError,
+    ValueError,
+    LookupError,
+    RecursionError,
+    AttributeError,
+)
 
 
 class Expression:
-    """`text` has a placeholder for each column, numbered as in `headers`."""
+    """An atom. Call it with a dict of the columns' values to evaluate it.
+
+    Two of these are equal only if they are the same object.
+    """
+
+    label: str  # its text with the real headers and standard spacing, as results show it
+    variables: tuple[str, ...]  # the columns that it uses
+    tree: ast.expr  # without any C(...) around it
+    column: str | None  # the column that the tree is, if it is no more than that
+    factor_options: dict[str, Any] | None  # the arguments of C(...); None if there is no such call
+    is_offset: bool  # whether it is offset(...)
+    learns: bool  # whether it calls a function that learns from the data
+    opaque: bool  # whether it calls a function of the user's, of which we know nothing
+    may_centre: bool  # whether adding a constant to its columns leaves the model the same
 
     def __init__(self, text: str, headers: list[str], supplied: Mapping[str, Any]) -> None:
-        self._headers = {m[0]: headers[int(m[1])] for m in PLACEHOLDER.finditer(text)}
+        """`text` has a placeholder for each column, numbered as in `headers`. `supplied` has the
+        user's own functions and constants."""
+        # The header that each placeholder stands for.
+        self._headers = {match[0]: headers[int(match[1])] for match in PLACEHOLDER.finditer(text)}
         self._supplied = dict(supplied)
-        self._states: dict[int, dict[str, Any]] = {}
-        self.label = self._spelt(text)
+        self._states: dict[int, State] = {}  # by the position of the call within the text
+        self._kinds: Mapping[str, Variable] = {}  # what is known of the columns; see `fresh`
+        self.label = self._with_headers(text)  # for messages, until the text has been parsed
         self.variables = tuple(dict.fromkeys(self._headers.values()))
-        self._kinds: Mapping[str, Variable] = {}
-        self.may_centre = self.learns = False
-        self.opaque = False  # whether it calls a function of the user's
-        self.factor_options: dict[str, Any] | None = None
+        self.factor_options = None
+        self.learns = False
+        self.opaque = False
+        self.may_centre = False
         try:
-            with warnings.catch_warnings(action="ignore"):
-                self.tree: ast.expr = _Elementwise().visit(
-                    ast.parse(_in_python(text), mode="eval").body
-                )
-            written = re.sub(
-                r"\b(Boundary|include|na)_(knots|lowest|rm)=", r"\1.\2=", ast.unparse(self.tree)
-            )
-            self.label = self._spelt(written)
-            self.is_offset = isinstance(self.tree, ast.Call) and self.called(self.tree) == "offset"
-            if isinstance(self.tree, ast.Call) and self.called(self.tree) in FACTOR_MAKERS:
-                self.tree = self._unwrap_factor(self.tree, headers)
-            self._check(self.tree, headers)
+            self._read(text, headers)
         except InputError:
-            raise
-        except (
-            SyntaxError,
-            RecursionError,
-            MemoryError,
-            ValueError,
-            TypeError,
-            OverflowError,
-            KeyError,
-        ):
+            raise  # it is a ValueError too, but has a better message
+        except _READING_ERRORS:
             raise InputError(f"Cannot read '{self.label}' in the formula.") from None
         if not self.variables:
             raise InputError(f"'{self.label}' in the formula uses no column of the table.")
-        # The column that this is, if it is no more than that.
         self.column = self.column_named(self.tree)
 
     def fresh(self, kinds: Mapping[str, Variable], may_centre: bool = False) -> "Expression":
-        """A copy that has learnt nothing from data. It `may_centre` if the model would be the
-        same."""
+        """Returns a copy that has learnt nothing, for data whose columns `kinds` describes."""
         twin = copy.copy(self)
-        twin._states, twin._kinds, twin.may_centre = {}, kinds, may_centre  # noqa: SLF001
+        twin._states = {}  # noqa: SLF001
+        twin._kinds = kinds  # noqa: SLF001
+        twin.may_centre = may_centre
         return twin
 
-    def __call__(self, values: Mapping[str, Any]) -> Any:
-        if self.column is not None and self.factor_options is not None:
-            return values[self.column]
-        return self.value_of(self.tree, values)
+    # Questions about the tree.
 
-    def numbers_among(self, names: tuple[str, ...]) -> tuple[str, ...]:
-        """All of them, unless none is a number that can move."""
-        return names if any(self._kinds[name].levels is None for name in names) else ()
+    def called(self, call: ast.Call) -> str:
+        """Returns the name of the function in a call. That of np.log(x) is log."""
+        return _NUMPY_PREFIX.sub("", self._text_of(call.func))
 
     def supplies(self, function: str) -> bool:
+        """Says whether the function of this name is the user's own."""
         return function in self._supplied
 
     def column_named(self, node: ast.expr) -> str | None:
+        """Returns the header of the column that a node is, if it is one."""
         return self._headers.get(node.id) if isinstance(node, ast.Name) else None
 
-    def learnt(self, call: ast.Call) -> dict[str, Any]:
+    def has_number_among(self, names: tuple[str, ...]) -> bool:
+        """Says whether any of these columns is numeric, and not a factor."""
+        return any(self._kinds[name].levels is None for name in names)
+
+    def learnt(self, call: ast.Call) -> State:
+        """Returns what a call has learnt from the data, which is empty for most functions."""
         return self._states.get(call.col_offset, {})
 
-    def constant(self, node: ast.expr) -> Any:
-        """The value of a part that no column moves."""
-        return self.value_of(node, dict.fromkeys(self.variables, np.zeros(1)))
-
-    def value_of(self, node: ast.expr, values: Mapping[str, Any]) -> Any:
-        try:
-            with np.errstate(all="ignore"):
-                return self._evaluate(node, values)
-        except InputError as error:
-            raise InputError(f"Cannot work out '{self.label}': {error}") from None
-        except (
-            ArithmeticError,
-            TypeError,
-            ValueError,
-            LookupError,
-            RecursionError,
-            AttributeError,
-        ) as error:
-            cause = (
-                f"your function said: {error}" if self.opaque else "its parts do not fit together"
-            )
-            raise InputError(
-                f"Cannot work out '{self.label}': {cause}. Check each argument."
-            ) from None
-
-    def _spelt(self, text: str) -> str:
+    def _with_headers(self, text: str) -> str:
         return PLACEHOLDER.sub(lambda match: self._headers.get(match[0], match[0]), text)
 
-    def called(self, call: ast.Call) -> str:
-        return re.sub(r"^(np|numpy)\.", "", self._spelt(ast.unparse(call.func)))
+    def _text_of(self, node: ast.AST) -> str:
+        return self._with_headers(ast.unparse(node))
 
-    def _unwrap_factor(self, call: ast.Call, headers: list[str]) -> ast.expr:
-        """Reads C(g, Sum), C(g, Treatment("a")), factor(g, levels=[...]), relevel(g, ref="a")."""
+    # Reading and checking.
+
+    def _read(self, text: str, headers: list[str]) -> None:
+        self.tree = parse_atom(text)
+        self.label = self._with_headers(atom_text(self.tree))
+        self.is_offset = isinstance(self.tree, ast.Call) and self.called(self.tree) == "offset"
+        self.tree = self._unwrap_factor(self.tree, headers)
+        self._check(self.tree, headers)
+
+    def _unwrap_factor(self, node: ast.expr, headers: list[str]) -> ast.expr:
+        """Returns what is inside any calls that make a factor, and records their options."""
+        if not isinstance(node, ast.Call) or self.called(node) not in FACTOR_MAKERS:
+            return node
+        options = self._factor_arguments(node, headers)
+        if not node.args:
+            raise InputError(f"'{self.label}' needs a column.")
+        inner = self._unwrap_factor(node.args[0], headers)
+        # An outer call overrides an inner one, as in relevel(factor(g), ref="a").
+        self.factor_options = (self.factor_options or {}) | options
+        return inner
+
+    def _factor_arguments(self, call: ast.Call, headers: list[str]) -> dict[str, Any]:
+        """Reads C(g, Sum), C(g, Treatment("a")), factor(g, levels=[...]) or relevel(g, "a")."""
+        positional_name = "ref" if self.called(call) == "relevel" else "contrasts"
+        unread: deque[tuple[str | None, ast.expr]] = deque()
+        unread.extend((positional_name, node) for node in call.args[1:])
+        unread.extend((keyword.arg, keyword.value) for keyword in call.keywords)
         options: dict[str, Any] = {}
-        second = "ref" if self.called(call) == "relevel" else "contrasts"
-        named = [
-            *((second, node) for node in call.args[1:]),
-            *((k.arg, k.value) for k in call.keywords),
-        ]
-        for name, node in named:
-            if name == "contrasts" and isinstance(node, ast.Call):
-                named += [("ref", each) for each in [*node.args, *(k.value for k in node.keywords)]]
-                node = node.func
+        while unread:
+            name, node = unread.popleft()
             if name == "contrasts":
+                if isinstance(node, ast.Call):  # Treatment("a") also names a reference level
+                    unread.extend(("ref", argument) for argument in operands(node))
+                    node = node.func
+                # Sum, "sum" and R's contr.sum are the same.
                 options[name] = ast.unparse(node).strip("'").lower().removeprefix("contr.")
             elif name in ("ref", "levels"):
                 self._check(node, headers)
@@ -187,170 +193,195 @@ class Expression:
                 raise InputError(
                     f"In '{self.label}', a factor takes only contrasts, levels and ref."
                 )
-        if not call.args:
-            raise InputError(f"'{self.label}' needs a column.")
-        inner = call.args[0]
-        if isinstance(inner, ast.Call) and self.called(inner) in FACTOR_MAKERS:
-            inner = self._unwrap_factor(inner, headers)
-        self.factor_options = {**(self.factor_options or {}), **options}
-        return inner
+        return options
 
     def _check(self, node: ast.AST, headers: list[str]) -> None:
-        children = [child for child in ast.iter_child_nodes(node) if isinstance(child, ast.expr)]
+        """Refuses a node, or any below it, that `_evaluate` does not provide for."""
         match node:
             case ast.Constant(value=str() | int() | float()) | ast.List() | ast.Tuple():
                 pass
             case ast.Name(id=name):
-                if name not in {*self._headers, *self._supplied, *CONSTANTS}:
+                if not (name in self._headers or name in self._supplied or name in CONSTANTS):
                     raise checks.unknown("column", name, headers)
-            case ast.Attribute() if ast.unparse(node) in ("np.pi", "numpy.pi"):
-                children = []
-            case ast.BinOp(op=op) | ast.UnaryOp(op=op) | ast.Compare(ops=[op]) if (
-                type(op) in _OPERATORS
-            ):
+            case ast.BinOp(op=op) | ast.UnaryOp(op=op) if type(op) in _OPERATORS:
                 pass
-            case ast.Call() if all(keyword.arg for keyword in node.keywords):
-                name = self.called(node)
-                if not callable(self._supplied.get(name)) and name not in {*PLAIN, *LEARNING}:
-                    allowed = listed(sorted({*PLAIN, *LEARNING, *FACTOR_MAKERS}), quote="", most=99)
-                    raise InputError(
-                        f"A formula may not call '{name}' here. It may call {allowed}, and "
-                        "functions that you pass to fit as functions={'name': function}."
-                    )
-                self.opaque |= name in self._supplied
-                self.learns |= name in LEARNING
-                if name not in self._supplied:
-                    self._check_arguments(name, node)
-                children = [*node.args, *(keyword.value for keyword in node.keywords)]
+            case ast.Compare(ops=[op]) if type(op) in _OPERATORS:  # so not a < b < c
+                pass
+            case ast.Call() if all(keyword.arg for keyword in node.keywords):  # so not f(**a)
+                self._check_call(node)
+            case ast.Attribute() if ast.unparse(node) in ("np.pi", "numpy.pi"):
+                return
             case ast.Attribute() if re.fullmatch(r"[\w.]+", ast.unparse(node)):
-                raise checks.unknown("column", self._spelt(ast.unparse(node)), headers)
+                # It is most likely a misspelt header such as Sepal.Width.
+                raise checks.unknown("column", self._text_of(node), headers)
             case _:
                 raise InputError(
-                    f"'{self._spelt(ast.unparse(node))}' is not allowed in a formula, which holds "
+                    f"'{self._text_of(node)}' is not allowed in a formula, which holds "
                     "only columns, numbers, arithmetic, comparisons and the listed functions."
                 )
-        for child in children:
+        for child in operands(node):
             self._check(child, headers)
 
-    def _check_arguments(self, name: str, call: ast.Call) -> None:
-        signature = inspect.signature({**PLAIN, **LEARNING}[name])
-        try:
-            signature.bind(
-                *[None] * (name in LEARNING), *call.args, **{str(k.arg): k for k in call.keywords}
+    def _check_call(self, call: ast.Call) -> None:
+        name = self.called(call)
+        if not callable(self._supplied.get(name)) and name not in _FUNCTIONS:
+            allowed = sorted({*_FUNCTIONS, *FACTOR_MAKERS})
+            raise InputError(
+                f"A formula may not call '{name}' here. It may call "
+                f"{listed(allowed, quote='', most=len(allowed))}, and "
+                "functions that you pass to fit as functions={'name': function}."
             )
+        if name in LEARNING:
+            self.learns = True
+        if name in self._supplied:
+            self.opaque = True
+        else:
+            self._check_arguments(name, call)
+
+    def _check_arguments(self, name: str, call: ast.Call) -> None:
+        """Checks the number and the names of the arguments, though not yet their values."""
+        signature = inspect.signature(_FUNCTIONS[name])
+        state = [None] if name in LEARNING else []  # the first argument, which the user omits
+        keywords = {str(keyword.arg): keyword.value for keyword in call.keywords}
+        try:
+            signature.bind(*state, *call.args, **keywords)
         except TypeError:
             names = [
-                each.replace("_", ".")
-                if each in ("Boundary_knots", "include_lowest", "na_rm")
-                else each
-                for each in signature.parameters
-                if each not in ("state", "more", "options")
+                parameter.replace("_", ".") if parameter in DOTTED_ARGUMENTS else parameter
+                for parameter in signature.parameters
+                if parameter not in ("state", "more", "options")
             ]
             raise InputError(
                 f"In '{self.label}', {name} has the wrong arguments. It takes "
                 f"{listed(names, quote='')}."
             ) from None
 
-    def _numbers(self, node: ast.expr, value: Any) -> Any:
-        """As floats, so that x^2 cannot wrap round, nor 9^9^9 run for ever."""
+    # Evaluating.
+
+    def __call__(self, values: Mapping[str, Any]) -> Any:
+        if self.column is not None and self.factor_options is not None:
+            return values[self.column]  # C(x) keeps its levels, even if they are numbers
+        return self.value_of(self.tree, values)
+
+    def value_of(self, node: ast.expr, values: Mapping[str, Any]) -> Any:
+        """Evaluates one node. Where it is undefined, the value is NaN or infinite."""
         try:
-            return np.asarray(value, dtype=float)
-        except (TypeError, ValueError):
+            with np.errstate(all="ignore"):
+                return self._evaluate(node, values)
+        except InputError as error:
+            raise InputError(f"Cannot work out '{self.label}': {error}") from None
+        except _EVALUATION_ERRORS as error:
+            cause = (
+                f"your function said: {error}" if self.opaque else "its parts do not fit together"
+            )
             raise InputError(
-                f"{self._spelt(ast.unparse(node))} is text, where a number is needed."
+                f"Cannot work out '{self.label}': {cause}. Check each argument."
             ) from None
 
-    def _beside(self, node: ast.expr, other: ast.expr, values: Mapping[str, Any]) -> Any:
-        """One side of a comparison. A constant is read as the column on the other side would be."""
-        value, variable = (
-            self._evaluate(node, values),
-            self._kinds.get(self.column_named(other) or ""),
-        )
-        if variable is None or np.ndim(value):
-            return (
-                np.asarray(value)
-                if isinstance(value, pd.Categorical) and not value.ordered
-                else value
-            )
-        if variable.kind == "label":
-            return variable.level(value)
-        return variable.number(value) if isinstance(value, str) else value
+    def constant(self, node: ast.expr) -> Any:
+        """Evaluates a node whose value does not change with the columns, such as 2 or mean(x)."""
+        return self.value_of(node, dict.fromkeys(self.variables, np.zeros(1)))
+
+    def with_arguments(
+        self, call: ast.Call, values: Mapping[str, Any], changes: dict[int, Any]
+    ) -> Any:
+        """Evaluates a call with other values for the arguments at some positions."""
+        arguments = [
+            changes[i] if i in changes else self.value_of(argument, values)
+            for i, argument in enumerate(call.args)
+        ]
+        keywords = {str(kw.arg): self.value_of(kw.value, values) for kw in call.keywords}
+        with np.errstate(all="ignore"):
+            return self._call(call, arguments, keywords)
 
     def _evaluate(self, node: ast.expr, values: Mapping[str, Any]) -> Any:
-        def of(child: ast.expr) -> Any:
-            return self._evaluate(child, values)
-
-        def real(child: ast.expr, other: ast.expr | None = None) -> Any:
-            dated = (
-                other is not None
-                and isinstance(child, ast.Constant)
-                and isinstance(child.value, str)
-            )
-            return self._numbers(
-                child, self._beside(child, other, values) if other and dated else of(child)
-            )
-
         match node:
             case ast.Name(id=name) if name in self._headers:
-                value, variable = values[self._headers[name]], self._kinds.get(self._headers[name])
-                counts = (
-                    variable is not None
-                    and variable.kind != "label"
-                    and isinstance(value, pd.Categorical)
-                )
-                return variable.level_numbers[value.codes] if variable and counts else value
+                return self._column_values(self._headers[name], values)
             case ast.Name(id=name):
-                return {**CONSTANTS, **self._supplied}[name]
+                return self._supplied[name] if name in self._supplied else CONSTANTS[name]
             case ast.Constant():
                 return node.value
             case ast.List() | ast.Tuple():
-                return [of(item) for item in node.elts]
+                return [self._evaluate(item, values) for item in node.elts]
             case ast.UnaryOp():
-                return _OPERATORS[type(node.op)](real(node.operand))
+                operand = self._as_numbers(node.operand, self._evaluate(node.operand, values))
+                return _OPERATORS[type(node.op)](operand)
             case ast.BinOp():
-                return _OPERATORS[type(node.op)](
-                    real(node.left, node.right), real(node.right, node.left)
-                )
-            case ast.Compare(left=left, comparators=[right]):
-                sides = [self._beside(left, right, values), self._beside(right, left, values)]
-                if len(
-                    {np.ravel(np.asarray(side))[:1].dtype.kind in "OSU" for side in sides}
-                ) > 1 and any(isinstance(side, str) for side in sides):
-                    raise InputError("it compares a number with text.")
-                return _OPERATORS[type(node.ops[0])](*sides)
+                left = self._arithmetic_operand(node.left, node.right, values)
+                right = self._arithmetic_operand(node.right, node.left, values)
+                return _OPERATORS[type(node.op)](left, right)
+            case ast.Compare():
+                return self._compare(node, values)
             case ast.Call():
-                return self._call(
-                    node,
-                    [of(each) for each in node.args],
-                    {str(k.arg): of(k.value) for k in node.keywords},
-                )
-        return np.pi
+                arguments = [self._evaluate(argument, values) for argument in node.args]
+                keywords = {str(kw.arg): self._evaluate(kw.value, values) for kw in node.keywords}
+                return self._call(node, arguments, keywords)
+        return np.pi  # the only other node that `_check` lets through
 
-    def _call(self, node: ast.Call, arguments: list[Any], keywords: dict[str, Any]) -> Any:
-        name = self.called(node)
+    def _column_values(self, name: str, values: Mapping[str, Any]) -> Any:
+        column = values[name]
+        variable = self._kinds.get(name)
+        if variable is not None and variable.kind != "label" and isinstance(column, pd.Categorical):
+            # Another atom has made a factor of this column, but here it is a number again.
+            return variable.level_numbers[column.codes]
+        return column
+
+    def _as_numbers(self, node: ast.expr, value: Any) -> Any:
+        """Converts to floats, so that x^2 cannot wrap round, nor 9^9^9 run for ever."""
+        try:
+            return np.asarray(value, dtype=float)
+        except (TypeError, ValueError):
+            raise InputError(f"{self._text_of(node)} is text, where a number is needed.") from None
+
+    def _arithmetic_operand(
+        self, node: ast.expr, other: ast.expr, values: Mapping[str, Any]
+    ) -> Any:
+        """A string may be a date or a duration, as in day - '2024-03-01'."""
+        if isinstance(node, ast.Constant) and isinstance(node.value, str):
+            return self._as_numbers(node, self._read_beside(node, other, values))
+        return self._as_numbers(node, self._evaluate(node, values))
+
+    def _compare(self, node: ast.Compare, values: Mapping[str, Any]) -> Any:
+        (right_node,) = node.comparators
+        left = self._read_beside(node.left, right_node, values)
+        right = self._read_beside(right_node, node.left, values)
+        kinds_differ = is_text(np.asarray(left)) != is_text(np.asarray(right))
+        if kinds_differ and (isinstance(left, str) or isinstance(right, str)):
+            raise InputError("it compares a number with text.")
+        return _OPERATORS[type(node.ops[0])](left, right)
+
+    def _read_beside(self, node: ast.expr, other: ast.expr, values: Mapping[str, Any]) -> Any:
+        """Evaluates one of two operands. If it is a single value and the other is a column, it is
+        read as a value of that column: as one of its levels, or as a date."""
+        value = self._evaluate(node, values)
+        other_variable = self._kinds.get(self.column_named(other) or "")
+        if other_variable is not None and np.ndim(value) == 0:
+            if other_variable.kind == "label":
+                return other_variable.level(value)
+            return other_variable.number(value) if isinstance(value, str) else value
+        if isinstance(value, pd.Categorical) and not value.ordered:
+            return np.asarray(value)  # pandas would refuse most comparisons of it
+        return value
+
+    def _call(self, call: ast.Call, arguments: list[Any], keywords: dict[str, Any]) -> Any:
+        name = self.called(call)
         if name in self._supplied:
             return self._supplied[name](*arguments, **keywords)
         if name not in TAKE_LABELS:
-            for i, (child, value) in enumerate(zip(node.args, arguments, strict=True)):
-                if isinstance(value, pd.Categorical | np.ndarray) or not i or name in PLAIN:
-                    arguments[i] = self._numbers(child, value)
+            for i, (node, value) in enumerate(zip(call.args, arguments, strict=True)):
+                # The later arguments of a function that learns are options such as df or TRUE,
+                # unless they are columns. Options stay as they were written.
+                if name in PLAIN or i == 0 or isinstance(value, pd.Categorical | np.ndarray):
+                    arguments[i] = self._as_numbers(node, value)
         if name in PLAIN:
             return PLAIN[name](*arguments, **keywords)
-        state = self._states.setdefault(
-            node.col_offset,
-            {"may centre": self.may_centre and node is self.tree} if name == "ns" else {},
-        )
-        return LEARNING[name](state, *arguments, **keywords)
+        return LEARNING[name](self._state_of(call, name), *arguments, **keywords)
 
-    def with_arguments(
-        self, node: ast.Call, values: Mapping[str, Any], changes: dict[int, Any]
-    ) -> Any:
-        """A call's value, with other values for some of its arguments."""
-        arguments = [
-            changes[i] if i in changes else self.value_of(each, values)
-            for i, each in enumerate(node.args)
-        ]
-        with np.errstate(all="ignore"):
-            return self._call(
-                node, arguments, {str(k.arg): self.value_of(k.value, values) for k in node.keywords}
-            )
+    def _state_of(self, call: ast.Call, name: str) -> State:
+        if call.col_offset not in self._states:
+            state: State = {}
+            if name == "ns":  # inside another function, centring a spline would change the model
+                state["may centre"] = self.may_centre and call is self.tree
+            self._states[call.col_offset] = state
+        return self._states[call.col_offset]

@@ -1,6 +1,12 @@
-"""Reading a formula: which responses, and which terms.
+"""Reads a formula: which responses it has, and which terms.
 
-Headers become placeholders first, so any header is usable and none is ever read as code.
+There are three steps, shown here for "y ~ log(dose mg) * g".
+
+1. Each column's header becomes a *placeholder*, so that any header is usable and none is ever read
+   as code: "_column0_ ~ log(_column1_) * _column2_".
+2. Each atom becomes an `Expression`, and a *symbol* takes its place. What is left of a side is its
+   *skeleton*: "a1 * a2".
+3. `terms.expand` multiplies the skeleton out: the intercept, a1, a2 and a1:a2.
 """
 
 import re
@@ -9,13 +15,26 @@ from dataclasses import dataclass
 from typing import Any
 
 from conftube._errors import InputError
-from conftube._model.expression import PLACEHOLDER, Expression
+from conftube._model.expression import Expression
+from conftube._model.syntax import PLACEHOLDER, QUOTED, placeholder
 from conftube._model.terms import Unreadable, expand
 from conftube._support import checks, limits
 
-Term = tuple[Expression, ...]
+Term = tuple[Expression, ...]  # a product of atoms; the intercept is the empty one
 
+# A name as R has them. It starts with a letter, or a dot and a letter, and may contain dots.
 _NAME = r"(?:[^\W\d]|\.(?=[^\W\d]))[\w.]*"
+
+# One token of a side. A name with spaces or a leading digit is taken whole, so that the message
+# about an unknown column can quote all of it. A bracket after a name opens a call.
+_TOKEN = re.compile(
+    rf"(?P<name>{_NAME}(?: +{_NAME})*|\d+[^\W\d]\w*)\s*(?P<call>\()?"
+    r"|%in%|\d+|."
+)
+_SKELETON_TOKEN = re.compile(r"[-+*/:^()\s]|\d+|%in%")  # what a skeleton holds besides symbols
+_SUM_OF_SYMBOLS = re.compile(r"\s*a\d+\s*(\+\s*a\d+\s*)*")
+_POWER_OF_SYMBOL = re.compile(r"(?P<symbol>a\d+)\s*(?:\^|\*\*)\s*(?P<exponent>\d+)")
+_BRACKET_OR_QUOTED = re.compile(rf"{QUOTED}|[][(){{}}]")
 
 
 def term_label(term: Term) -> str:
@@ -24,52 +43,67 @@ def term_label(term: Term) -> str:
 
 @dataclass(frozen=True)
 class Formula:
+    """A formula with its terms multiplied out. ``str`` writes it in that form."""
+
     responses: tuple[Expression, ...]
-    terms: tuple[Term, ...]  # the intercept is the empty term, and comes first
-    offsets: tuple[Expression, ...] = ()
+    terms: tuple[Term, ...]  # the intercept comes first, if there is one
+    offsets: tuple[Expression, ...] = ()  # the atoms offset(...), whose coefficients are 1
     written: str = ""  # as the user typed it
 
     @property
     def title(self) -> str:
+        """The formula as it was typed, on one line."""
         return " ".join(self.written.split()) or str(self)
 
     def spelling(self) -> dict[str, str]:
-        """The atoms that the user typed otherwise than their labels have them."""
-        found = {}
-        for label in (atom.label for atom in (*self.responses, *self.atoms) if atom.column is None):
-            loose = r"\s*".join(map(re.escape, label.replace(" ", ""))).replace(
-                r"\*\s*\*", r"(?:\*\*|\^)"
-            )
-            if (typed := re.search(loose, self.written)) and typed[0] != label:
-                found[label] = typed[0]
-        return found
+        """Maps an atom's label to what the user typed, where they differ: I(x ** 2) to I(x^2)."""
+        typed_as = {}
+        for atom in (*self.responses, *self.atoms):
+            if atom.column is not None:
+                continue
+            # The label's characters with any spacing, and with ^ in place of ** too.
+            pattern = r"\s*".join(map(re.escape, atom.label.replace(" ", "")))
+            pattern = pattern.replace(r"\*\s*\*", r"(?:\*\*|\^)")
+            match = re.search(pattern, self.written)
+            if match and match[0] != atom.label:
+                typed_as[atom.label] = match[0]
+        return typed_as
 
     @property
     def atoms(self) -> list[Expression]:
+        """The distinct atoms of the right side, with the offsets last."""
         return [*dict.fromkeys(atom for term in self.terms for atom in term), *self.offsets]
 
     @property
     def covariates(self) -> list[str]:
-        return list(dict.fromkeys(v for atom in self.atoms for v in atom.variables))
+        """The columns that the right side uses."""
+        return list(dict.fromkeys(name for atom in self.atoms for name in atom.variables))
 
     @property
     def variables(self) -> list[str]:
-        return list(
-            dict.fromkeys([*(v for r in self.responses for v in r.variables), *self.covariates])
-        )
+        """The columns that either side uses."""
+        on_the_left = [name for response in self.responses for name in response.variables]
+        return list(dict.fromkeys(on_the_left + self.covariates))
 
     def __str__(self) -> str:
         right = [term_label(term) for term in self.terms if term]
-        right = (right or ["1"]) if () in self.terms else ["0", *right]
+        if () not in self.terms:
+            right.insert(0, "0")
+        elif not right:
+            right.append("1")
         right += [offset.label for offset in self.offsets]
-        return f"{' + '.join(r.label for r in self.responses)} ~ {' + '.join(right)}"
+        left = [response.label for response in self.responses]
+        return f"{' + '.join(left)} ~ {' + '.join(right)}"
 
 
 def of_columns(responses: list[str], covariates: list[str], intercept: bool) -> Formula:
+    """Returns the formula with a main effect for each covariate, without any text to parse."""
     headers = responses + covariates
-    atoms = [Expression(f"_column{j}_", headers, {}) for j in range(len(headers))]
-    terms = [(atom,) for atom in atoms[len(responses) :]]
-    return Formula(tuple(atoms[: len(responses)]), ((),) * intercept + tuple(terms))
+    atoms = [Expression(placeholder(j), headers, {}) for j in range(len(headers))]
+    terms: list[Term] = [(atom,) for atom in atoms[len(responses) :]]
+    if intercept:
+        terms.insert(0, ())
+    return Formula(tuple(atoms[: len(responses)]), tuple(terms))
 
 
 def parse(
@@ -78,7 +112,11 @@ def parse(
     supplied: Mapping[str, Any] | None = None,
     apart: Sequence[str] = (),
 ) -> Formula:
-    """`apart` are columns that a dot does not stand for."""
+    """Reads a formula for a table with these headers.
+
+    `supplied` has the user's own functions and constants. A dot in the formula stands for every
+    column but the responses and those set `apart`.
+    """
     if not isinstance(text, str):
         raise InputError(f"The formula must be text, such as 'y ~ x'; got {type(text).__name__}.")
     limits.within(len(text), limits.FORMULA_CHARACTERS, "Characters in the formula")
@@ -90,9 +128,20 @@ def parse(
     reader = _Reader(text, headers, supplied or {})
     responses = reader.responses(sides[0])
     taken = {*apart, *(name for response in responses for name in response.variables)}
-    terms = reader.terms(sides[1], [h for h in headers if h not in taken])
-    offsets = tuple(term[0] for term in terms if len(term) == 1 and term[0].is_offset)
-    terms = tuple(term for term in terms if not (len(term) == 1 and term[0].is_offset))
+    dot_columns = [header for header in headers if header not in taken]
+
+    terms = []
+    offsets = []
+    for term in reader.terms(sides[1], dot_columns):
+        if len(term) == 1 and term[0].is_offset:
+            offsets.append(term[0])
+        else:
+            terms.append(term)
+    _check_terms(responses, terms)
+    return Formula(responses, tuple(terms), tuple(offsets), text)
+
+
+def _check_terms(responses: tuple[Expression, ...], terms: list[Term]) -> None:
     for atom in (*responses, *(atom for term in terms for atom in term)):
         if atom.is_offset:
             raise InputError(f"'{atom.label}' must be a term of its own, added with +.")
@@ -100,156 +149,185 @@ def parse(
         if (response,) in terms:
             raise InputError(f"'{response.label}' is on both sides of the formula.")
     limits.within(len(terms), limits.TERMS, "Terms in the formula", "Cross fewer of them.")
-    return Formula(responses, terms, offsets, text)
 
 
 def parse_expression(
     text: str, headers: list[str], supplied: Mapping[str, Any] | None
 ) -> Expression:
-    """Arithmetic on columns, outside a formula."""
-    plain = (
-        f"_column{headers.index(text)}_" if text in headers else _with_placeholders(text, headers)
-    )
-    return Expression(plain, headers, supplied or {})
+    """Reads a header, or arithmetic on columns, from outside a formula: weights="1/x^2", say."""
+    if text in headers:
+        return Expression(placeholder(headers.index(text)), headers, supplied or {})
+    return Expression(_with_placeholders(text, headers), headers, supplied or {})
 
 
 def _with_placeholders(text: str, headers: list[str]) -> str:
-    known = set(headers)
-    places = {name: j for j, name in enumerate(headers)}
+    """Replaces each header, whether it is written bare, in `backticks` or as Q("header")."""
+    positions = {header: j for j, header in enumerate(headers)}
+    bare_headers = [h for h in headers if h in text and _may_stand_bare(h, positions)]
+    bare_headers.sort(key=len, reverse=True)  # so that "dose mg" is tried before "dose"
+    any_bare_header = "|".join(map(re.escape, bare_headers)) or "(?!)"  # which never matches
+    alternatives = [
+        r"`(?P<ticked>[^`]*)`",
+        r"""\bQ\(\s*(?P<quote>['"])(?P<quoted>.*?)(?P=quote)\s*\)""",
+        # A bare header is not part of a longer name, nor a function, nor an argument's keyword.
+        rf"(?<![\w.])(?P<bare>{any_bare_header})(?![\w.]|\s*\(|\s*=[^=])",
+        QUOTED,  # a string is passed over whole
+        r"_column\d+_",  # a placeholder that the user typed is an unknown column
+    ]
 
-    def is_bare(header: str) -> bool:
-        """Could it stand without backticks? Not 2020, nor a+b beside columns a and b."""
-        words = re.findall(rf"{_NAME}(?![\w.]|\s*\()", header)
-        spelt_by_others = re.search(r"[-+*/:^~()]", header) and known.issuperset(words)
-        return header in text and bool(re.search(r"[^\W\d]|[%#]", header)) and not spelt_by_others
-
-    bare = (
-        "|".join(map(re.escape, sorted(filter(is_bare, headers), key=len, reverse=True))) or "(?!)"
-    )
-    pattern = (
-        r"""`(?P<ticked>[^`]*)`|\bQ\(\s*(?P<quote>['"])(?P<quoted>.*?)(?P=quote)\s*\)"""
-        rf"""|(?<![\w.])(?P<bare>{bare})(?![\w.]|\s*\(|\s*=[^=])|'[^']*'|"[^"]*"|_column\d+_"""
-    )
-
-    def replace(match: re.Match[str]) -> str:
-        name = match["ticked"] or match["quoted"] or match["bare"]
-        if name is None and match[0][0] in "'\"":
+    def substitute(match: re.Match[str]) -> str:
+        header = match["ticked"] or match["quoted"] or match["bare"]
+        if header is None and match[0][0] in "'\"":
             return match[0]
-        if name not in known:
-            raise checks.unknown("column", name or match[0], headers)
-        return f"_column{places[name]}_"
+        if header not in positions:
+            raise checks.unknown("column", header or match[0], headers)
+        return placeholder(positions[header])
 
-    return re.sub(pattern, replace, text).replace("as.factor", "factor").replace("\n", " ")
+    replaced = re.sub("|".join(alternatives), substitute, text)
+    return replaced.replace("as.factor", "factor").replace("\n", " ")
+
+
+def _may_stand_bare(header: str, headers: Mapping[str, int]) -> bool:
+    """Says whether a header is recognised without backticks.
+
+    It is not if it could mean something else, as 2020 could, or a+b beside the columns a and b.
+    """
+    if not re.search(r"[^\W\d]|[%#]", header):
+        return False
+    if not re.search(r"[-+*/:^~()]", header):
+        return True
+    names = re.findall(rf"{_NAME}(?![\w.]|\s*\()", header)  # other than those of functions
+    return not all(name in headers for name in names)
 
 
 class _Reader:
+    """Reads the two sides of one formula, after its headers have become placeholders."""
+
     def __init__(self, text: str, headers: list[str], supplied: Mapping[str, Any]) -> None:
-        self.text, self.headers, self.supplied = text, headers, supplied
-        self.atoms: dict[str, Expression] = {}
-        self.symbols: dict[str, str] = {}
+        self.text = text  # as the user typed it, for messages
+        self.headers = headers
+        self.supplied = supplied
+        self.atoms: dict[str, Expression] = {}  # by symbol
+        # By an atom's label and columns. So one that is written twice is a single object.
+        self.symbols: dict[tuple[str, tuple[str, ...]], str] = {}
 
     def responses(self, side: str) -> tuple[Expression, ...]:
+        """Reads "y1 + y2", or R's "cbind(y1, y2)"."""
         side = side.strip()
-        if side.startswith("cbind(") and self.closing(side, 5) == len(side):
-            responses = [self.atom(piece) for piece in self.arguments(side[6:-1])]
+        if side.startswith("cbind(") and self._past_bracket(side, len("cbind")) == len(side):
+            arguments = self._arguments(side[len("cbind(") : -1])
+            symbols = [self._symbol(argument) for argument in arguments]
         else:
-            skeleton = self.skeleton(side, [])
-            if not re.fullmatch(r"\s*a\d+\s*(\+\s*a\d+\s*)*", skeleton):
+            skeleton = self._skeleton(side, dot_columns=[])
+            if not _SUM_OF_SYMBOLS.fullmatch(skeleton):
                 raise InputError(
                     f"In '{self.text}', join responses with '+'. For arithmetic on them, write "
                     "I(a - b) or I(a / 1000)."
                 )
-            responses = [
-                self.atoms.get(symbol.strip()) or self.atom(symbol)
-                for symbol in skeleton.split("+")
-            ]
+            symbols = [symbol.strip() for symbol in skeleton.split("+")]
+        responses = [self.atoms[symbol] for symbol in symbols]
         limits.within(len(responses), limits.RESPONSES, "Responses")
         for j, response in enumerate(responses):
             if response in responses[:j]:
                 raise InputError(f"The response '{response.label}' is listed twice.")
         return tuple(responses)
 
-    def terms(self, side: str, others: list[str]) -> tuple[Term, ...]:
-        skeleton = self.skeleton(side, others)
-        if power := re.search(r"a\d+(?=\s*(\^|\*\*)\s*(\d+))", skeleton):
-            label = self.atoms[power[0]].label
+    def terms(self, side: str, dot_columns: list[str]) -> list[Term]:
+        """Reads the right side, in which a dot stands for `dot_columns`."""
+        skeleton = self._skeleton(side, dot_columns)
+        power = _POWER_OF_SYMBOL.search(skeleton)
+        if power:
+            written = f"{self.atoms[power['symbol']].label}^{power['exponent']}"
             raise InputError(
-                f"In a formula, '{label}^{power[2]}' would cross the term with itself and change "
-                f"nothing. For the power, write I({label}^{power[2]})."
+                f"In a formula, '{written}' would cross the term with itself and change "
+                f"nothing. For the power, write I({written})."
             )
         try:
-            return tuple(tuple(self.atoms[symbol] for symbol in term) for term in expand(skeleton))
+            return [tuple(self.atoms[symbol] for symbol in term) for term in expand(skeleton)]
         except (Unreadable, KeyError, RecursionError):
             raise InputError(
                 f"Cannot read the terms of '{self.text}'. Join them with + : * / or -, put "
                 "arithmetic inside I(...), and unusual headers inside `backticks`."
             ) from None
 
-    def atom(self, source: str) -> Expression:
-        return self.atoms[self.symbol(source)]
-
-    def symbol(self, source: str) -> str:
+    def _symbol(self, source: str) -> str:
+        """Reads one atom, and returns its symbol."""
         atom = Expression(source, self.headers, self.supplied)
-        symbol = self.symbols.setdefault(f"{atom.label}\0{atom.variables}", f"a{len(self.symbols)}")
+        symbol = self.symbols.setdefault((atom.label, atom.variables), f"a{len(self.symbols)}")
         self.atoms.setdefault(symbol, atom)
         return symbol
 
-    def skeleton(self, side: str, others: list[str]) -> str:
-        """The side with a symbol for each atom."""
-        pieces, at = [], 0
-        token = re.compile(
-            rf"(?P<name>{_NAME}(?: +{_NAME})*|\d+[^\W\d]\w*)\s*(?P<call>\()?|%in%|\d+|."
-        )
-        while match := token.match(side, at):
-            piece, at = match[0], match.end()
+    def _skeleton(self, side: str, dot_columns: list[str]) -> str:
+        """Returns the side with a symbol in place of each atom."""
+        pieces = []
+        match = _TOKEN.match(side)
+        while match:
+            token = match[0]
+            end = match.end()
             if match["call"]:
-                at = self.closing(side, at - 1)
-                piece = self.symbol(side[match.start() : at])
-            elif piece == "{":
-                at = self.closing(side, at - 1)
-                piece = self.symbol(f"I({side[match.end() : at - 1]})")
+                end = self._past_bracket(side, match.end() - 1)
+                piece = self._symbol(side[match.start() : end])
+            elif token == "{":  # {x + 1} is short for I(x + 1)
+                end = self._past_bracket(side, match.start())
+                piece = self._symbol(f"I({side[match.end() : end - 1]})")
             elif match["name"]:
-                piece = self.symbol(self.column(match["name"]))
-            elif piece == ".":
-                every = [self.symbol(f"_column{self.headers.index(name)}_") for name in others]
-                piece = f"({' + '.join(every) or '1'})"
-            elif piece == "|":
-                raise InputError(
-                    f"'{self.text}' has a random effect, which is not fitted here. For rows that "
-                    "share a "
-                    "subject, drop that term and use cluster= (--cluster); for a within-subject "
-                    "design, "
-                    "use repeated."
-                )
-            elif not re.fullmatch(r"[-+*/:^()\s]|\d+|%in%", piece):
-                raise InputError(
-                    f"'{piece}' has no meaning at that place in the formula '{self.text}'."
-                )
-            # Else a stray digit would join a symbol, and might spell another's.
+                self._require_column(match["name"])
+                piece = self._symbol(match["name"])
+            elif token == ".":
+                piece = self._sum_of(dot_columns)
+            else:
+                self._require_operator(token)
+                piece = token
+            # Without the space, a stray digit would join a symbol, and might spell another one.
             pieces.append(f"{piece} " if piece in self.atoms else piece)
+            match = _TOKEN.match(side, end)
         return "".join(pieces)
 
-    def column(self, name: str) -> str:
-        if PLACEHOLDER.fullmatch(name):
-            return name
-        raise checks.unknown(
-            "column", PLACEHOLDER.sub(lambda m: self.headers[int(m[1])], name), self.headers
-        )
+    def _sum_of(self, columns: list[str]) -> str:
+        symbols = [self._symbol(placeholder(self.headers.index(name))) for name in columns]
+        return f"({' + '.join(symbols) or '1'})"
 
-    def closing(self, text: str, start: int) -> int:
-        """Just past the bracket that closes the one at `start`."""
+    def _require_column(self, name: str) -> None:
+        """Every header has become a placeholder, so any other name is an unknown column."""
+        if not PLACEHOLDER.fullmatch(name):
+            as_typed = PLACEHOLDER.sub(lambda match: self.headers[int(match[1])], name)
+            raise checks.unknown("column", as_typed, self.headers)
+
+    def _require_operator(self, token: str) -> None:
+        if token == "|":
+            raise InputError(
+                f"'{self.text}' has a random effect, which is not fitted here. For rows that "
+                "share a subject, drop that term and use cluster= (--cluster); for a "
+                "within-subject design, use repeated."
+            )
+        if not _SKELETON_TOKEN.fullmatch(token):
+            raise InputError(
+                f"'{token}' has no meaning at that place in the formula '{self.text}'."
+            )
+
+    def _past_bracket(self, text: str, start: int) -> int:
+        """Returns the position just after the bracket that closes the one at `start`."""
         depth = 0
-        for match in re.finditer(r"""'[^']*'|"[^"]*"|[][(){}]""", text[start:]):
-            depth += (match[0] in "([{") - (match[0] in ")]}")
+        for match in _BRACKET_OR_QUOTED.finditer(text, start):
+            if match[0] in ("(", "[", "{"):
+                depth += 1
+            elif match[0] in (")", "]", "}"):
+                depth -= 1
             if depth == 0:
-                return start + match.end()
+                return match.end()
         raise InputError(f"A bracket in the formula '{self.text}' is never closed.")
 
-    def arguments(self, text: str) -> list[str]:
-        pieces, start, at = [], 0, 0
-        while at < len(text):
-            if text[at] == ",":
-                pieces.append(text[start:at])
-                start = at + 1
-            at = self.closing(text, at) if text[at] in "([" else at + 1
-        return [*pieces, text[start:]]
+    def _arguments(self, text: str) -> list[str]:
+        """Splits the text at each comma that is outside all brackets."""
+        arguments = []
+        start = 0
+        position = 0
+        while position < len(text):
+            if text[position] in "([":
+                position = self._past_bracket(text, position)
+                continue
+            if text[position] == ",":
+                arguments.append(text[start:position])
+                start = position + 1
+            position += 1
+        return [*arguments, text[start:]]

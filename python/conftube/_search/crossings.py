@@ -1,4 +1,9 @@
-"""Where, along one covariate, a function of a quantity's rows is positive."""
+"""Where, along one covariate, a function of a quantity's rows is positive.
+
+That answers questions such as "at which doses is the lower limit above zero?". The core lays a mesh
+along the covariate that follows the turns of the quantity's directions, and so those of a band's
+limits too. It then locates each change of the function's sign on that mesh.
+"""
 
 import math
 from collections.abc import Callable
@@ -15,13 +20,23 @@ from conftube._search.curved_domain import Pieces, make_curved_domain
 from conftube._support.checks import Array
 from conftube._support.text import listed
 
+# The mesh of an infinite range ends either because the formula does, as sqrt(x) does at 0, or
+# because the core follows it no further. The latter is assumed if the end is this many spreads
+# from the data, or if the direction there is this long, as that of exp(x) soon is.
+_FAR_SPREADS = 1e3
+_OVERFLOWING_LENGTH = 1e50
+
 
 class Line:
-    """The domain as a line: one covariate moves, and the others stand still.
+    """A domain in which one covariate moves and the others stand still, with a mesh along it.
 
-    `mesh` follows the rows, and `joined` says where they run on to the next value without a jump.
-    If they never stop turning, a `lenient` line keeps to the range of the data, and is `partial`.
+    If the rows never stop turning, as periodic ones on an infinite range do, there is no mesh. A
+    `lenient` line then keeps to the domain's view, and is `partial`; any other raises InputError.
     """
+
+    domain: Domain  # the part that the mesh covers
+    mesh: Array  # ascending values of the covariate
+    joined: Array  # for each of them, whether the rows run on to the next without a jump
 
     def __init__(
         self,
@@ -31,27 +46,26 @@ class Line:
         data: Values,
         lenient: bool = False,
     ) -> None:
-        if not domain.is_line:
-            loose = domain.moving + [
-                name for name, codes in domain.levels.items() if len(codes) > 1
-            ]
-            raise InputError(
-                "Intervals run along exactly one numeric covariate, but this domain leaves "
-                f"{listed(loose) or 'none'} open. Pin the others in the Box, or with "
-                f"at={{name: value}}."
-            )
+        _require_line(domain)
         (name,) = domain.moving
-        self.variable, self.partial = domain.design.variables[name], False
-        for ends in dict.fromkeys([domain.ranges[name], *[domain.view(name)] * lenient]):
+        self.variable = domain.design.variables[name]
+        self.partial = False
+
+        ranges_to_try = [domain.ranges[name]]
+        if lenient and domain.view(name) != domain.ranges[name]:
+            ranges_to_try.append(domain.view(name))
+        for ends in ranges_to_try:
             self.domain = replace(domain, ranges={**domain.ranges, name: ends})
             self._pieces = Pieces(quantity, self.domain)
             try:
-                mesh, joined = _core.trace(make_curved_domain(self._pieces, whitener, data, True))
+                curved_domain = make_curved_domain(self._pieces, whitener, data, hint_at_data=True)
+                mesh, joined = _core.trace(curved_domain)
             except _core.TooIntricate:
                 self.partial = True
                 continue
-            self.mesh, self.joined = np.array(mesh), np.array(joined)
-            self._lengths = np.linalg.norm(self.rows(self.mesh[[0, -1]]) @ whitener, axis=1)
+            self.mesh = np.array(mesh)
+            self.joined = np.array(joined)
+            self._end_lengths = np.linalg.norm(self.rows(self.mesh[[0, -1]]) @ whitener, axis=1)
             return
         raise InputError(
             f"The formula turns or jumps too often over this range of '{name}' for its intervals "
@@ -59,21 +73,46 @@ class Line:
         )
 
     def values(self, at: Array) -> Values:
+        """Returns every variable's values, at these values of the moving covariate."""
         return self._pieces.values(at[:, None], np.zeros(len(at), dtype=int))
 
     def rows(self, at: Array) -> Array:
+        """Returns the quantity's rows, at these values of the moving covariate."""
         return self._pieces.rows(np.column_stack([at, np.zeros(len(at))]))
 
     def positive(self, function: Callable[[Values, int], Array]) -> list[tuple[float, float]]:
-        """Closed intervals: the function is positive at each end, if that is on the line."""
+        """Returns the closed intervals on which a function is positive, in ascending order.
+
+        The function takes the variables' values at some points, and the number of those points.
+        An interval that runs to the end of the mesh is extended to the end of the range.
+        """
         with np.errstate(all="ignore"):
-            found = _core.positive_intervals(
+            intervals = _core.positive_intervals(
                 self.mesh.tolist(), lambda at: function(self.values(at), len(at))
             )
-        for side, end in zip((0, -1), self.domain.ranges[self.variable.name], strict=True):
-            # Short of this, the mesh of an open range ends because the formula does.
-            far = abs(self.mesh[side] - self.variable.mean) > 1e3 * self.variable.spread
-            reached = found and found[side][side] == self.mesh[side]
-            if reached and (math.isfinite(end) or far or self._lengths[side] > 1e50):
-                found[side][side] = end
-        return [(low, high) for low, high in found]
+        if not intervals:
+            return []
+        # Index 0 is the lower end of the first interval, and -1 the upper end of the last.
+        for side in (0, -1):
+            if intervals[side][side] == self.mesh[side] and self._reaches_end(side):
+                intervals[side][side] = self.domain.ranges[self.variable.name][side]
+        return [(low, high) for low, high in intervals]
+
+    def _reaches_end(self, side: int) -> bool:
+        """Says whether the mesh's first (0) or last (-1) value stands for the range's end."""
+        variable = self.variable
+        if math.isfinite(self.domain.ranges[variable.name][side]):
+            return True
+        is_far = abs(self.mesh[side] - variable.mean) > _FAR_SPREADS * variable.spread
+        return is_far or self._end_lengths[side] > _OVERFLOWING_LENGTH
+
+
+def _require_line(domain: Domain) -> None:
+    if domain.is_line:
+        return
+    open_factors = [name for name, codes in domain.levels.items() if len(codes) > 1]
+    raise InputError(
+        "Intervals run along exactly one numeric covariate, but this domain leaves "
+        f"{listed(domain.moving + open_factors) or 'none'} open. Pin the others in the Box, or "
+        "with at={name: value}."
+    )

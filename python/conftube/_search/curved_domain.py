@@ -1,9 +1,24 @@
-"""A curved domain, as the core takes it. src_cpp/search/curved_domain.hpp defines each field."""
+"""Describes a curved domain to the core, so that the core can tabulate its directions.
+
+A domain is *curved* if the quantity's rows are not linear in its moving covariates. The core knows
+nothing of formulas. It gets a function that returns rows, a range for each covariate, and the
+*breaks*: the values at which the rows may jump, bend or end, which no mesh could find reliably.
+
+The breaks come from the formula. `_model.smoothness` lists its *switches*, such as the comparison
+in I(x > 2), and `find_breaks` locates the changes of each switch to the last digit.
+
+A *piece* is one copy of the ranges: one curve of the quantity at one combination of levels. A
+*place* is a row of numbers: a value for each moving covariate, and then the number of a piece.
+
+`Axis` and `CurvedDomain` mirror src_cpp/search/curved_domain.hpp, and the binding reads their
+fields by name.
+"""
 
 import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -15,166 +30,264 @@ from conftube._model.variables import Values
 from conftube._quantities.quantity import Quantity
 from conftube._support.checks import Array
 
-_FAR, _TINY = 1e9, 1e-300  # as in the core
-_MOST_BREAKS, _MOST_DATA_POINTS, _MOST_HINTS = 5000, 1000, 2000
+# These two must agree with the core. It follows an infinite range for this many spreads of the
+# data, and it takes zero's neighbours to be this large, so that they keep all of their digits.
+_FAR = 1e9
+_TINY = 1e-300
+
+# Each break adds segments to the tables. A switch with more, such as floor(x) on an open range, is
+# treated as too intricate to search.
+_MOST_BREAKS = 5000
+
+# The core checks its tables at rows of the data and puts the hints into its meshes, so these two
+# bound the cost for a large table. More would catch a narrower feature of the formula.
+_MOST_DATA_POINTS = 1000
+_MOST_HINTS = 2000
+
+# In a range of more than this many spreads, a mesh could step over the data, where the directions
+# turn fastest. It then gets hints that cut the data's range into 16 equal steps.
+_WIDE_RANGE = 2
+_HINTS_ACROSS_DATA = 17
+
+_COARSE_MESH_SIZE = 129  # 128 steps; a change between two of them is then narrowed down
+# Each round cuts a cell that holds a change into 32, and so gains five bits. That takes fewer
+# evaluations of the formula than halving, and their overhead matters more than their size.
+_CELL_FRACTIONS = np.arange(1, 32) / 32
+_UNDEFINED_STATE = 0.5  # a switch's states are whole numbers, so this differs from all of them
+
+_DEFINEDNESS_CHECKS = 33  # values along each range: a quick test for a plain mistake, not a proof
 
 
 @dataclass
 class Axis:
-    name: str
-    low: float
-    high: float
-    middle: float
-    spread: float
-    breaks: list[float] = field(default_factory=list)
-    hints: list[float] = field(default_factory=list)
+    """One moving covariate."""
 
-    def first_look(self) -> Array:
-        """Even near the data, and in geometric steps away from them."""
+    name: str
+    low: float  # the ends of its range, which may be infinite
+    high: float
+    middle: float  # a value near the data
+    spread: float  # the length of the data's range, which is the covariate's natural unit
+    breaks: list[float] = field(default_factory=list)  # in ascending order
+    hints: list[float] = field(default_factory=list)  # values that a mesh must not step over
+
+    def coarse_mesh(self) -> Array:
+        """Returns ascending values that cover the range.
+
+        They are evenly spaced near the data and geometrically spaced far away. The ends, zero, the
+        hints, and the known breaks with their neighbouring numbers are among them.
+        """
         ends = np.clip((np.array([self.low, self.high]) - self.middle) / self.spread, -_FAR, _FAR)
-        values = self.middle + self.spread * np.sinh(
-            np.linspace(np.arcsinh(ends[0]), np.arcsinh(ends[1]), 129)
+        steps = np.linspace(np.arcsinh(ends[0]), np.arcsinh(ends[1]), _COARSE_MESH_SIZE)
+        values = np.concatenate(
+            [
+                self.middle + self.spread * np.sinh(steps),
+                np.array([self.low, self.high, -_TINY, 0, _TINY, *self.breaks]),
+                np.nextafter(self.breaks, -np.inf),
+                np.nextafter(self.breaks, np.inf),
+                self.hints,
+            ]
         )
-        marks = np.array([self.low, self.high, -_TINY, 0, _TINY, *self.breaks])
-        beside = [np.nextafter(self.breaks, side) for side in (-np.inf, np.inf)]
-        values = np.concatenate([values, marks, *beside, self.hints])
-        values = values[np.isfinite(values) & ((values == 0) | (np.abs(values) >= _TINY))]
-        return np.unique(values[(values >= self.low) & (values <= self.high)])
+        keeps_digits = (values == 0) | (np.abs(values) >= _TINY)
+        in_range = (values >= self.low) & (values <= self.high)
+        return np.unique(values[np.isfinite(values) & keeps_digits & in_range])
 
 
 @dataclass
 class CurvedDomain:
+    """All that the core needs to know of a curved domain."""
+
     axes: list[Axis]
-    pieces: int
-    rows: Callable[[Array], Array]
-    whitener: Array
+    pieces: int  # how many there are
+    rows: Callable[[Array], Array]  # at some places; not finite where the formula is undefined
+    whitener: Array  # a row times this is a direction
+    # Columns of a row by axes, with 0 where the column does not depend on the axis.
     uses: Array = field(default_factory=lambda: np.empty((0, 0)))
+    # The axes' values in some rows of the data.
     data_points: Array = field(default_factory=lambda: np.empty((0, 0)))
+    # If these are not empty, the domain is the ellipsoid center + t @ frame with |t| <= 1.
     center: Array = field(default_factory=lambda: np.empty(0))
     frame: Array = field(default_factory=lambda: np.empty((0, 0)))
 
 
 class Pieces:
-    """The copies of a domain's ranges: each curve of a quantity, at each combination of levels."""
+    """Numbers the pieces of a quantity over a domain, and evaluates its rows on them.
+
+    Piece i is curve i // per_curve, at the combination of levels i % per_curve.
+    """
 
     def __init__(self, quantity: Quantity, domain: Domain) -> None:
-        self.quantity, self.domain = quantity, domain
+        self.quantity = quantity
+        self.domain = domain
         combinations = domain.combinations()
-        self.each, self.count = len(combinations), len(combinations) * quantity.curves
-        self._codes = {name: np.array([c[name] for c in combinations]) for name in domain.levels}
+        self.per_curve = len(combinations)
+        self.count = self.per_curve * quantity.curves
+        # For each factor, its code in each combination.
+        self._codes = {
+            name: np.array([cell[name] for cell in combinations]) for name in domain.levels
+        }
 
     def values(self, numbers: Array, pieces: Array) -> Values:
-        codes = {name: codes[pieces % self.each] for name, codes in self._codes.items()}
+        """Returns every variable's values, given the moving covariates and each row's piece."""
+        codes = {name: codes[pieces % self.per_curve] for name, codes in self._codes.items()}
         moving = dict(zip(self.domain.moving, numbers.T, strict=True))
         return self.domain.values(len(pieces), codes, moving)
 
     def rows(self, places: Array) -> Array:
-        """A place is a value of each moving covariate, then the number of a piece."""
+        """Returns the quantity's row at each place."""
         pieces = places[:, -1].astype(int)
-        return self.quantity.rows(
-            self.values(places[:, :-1], pieces), len(places), pieces // self.each
-        )
+        values = self.values(places[:, :-1], pieces)
+        return self.quantity.rows(values, len(places), pieces // self.per_curve)
 
 
 def make_curved_domain(
-    pieces: Pieces, whitener: Array, data: Values, every_value: bool = False
+    pieces: Pieces, whitener: Array, data: Values, hint_at_data: bool = False
 ) -> CurvedDomain:
-    """Of the ranges alone, also where they enclose an ellipsoid. `data` gives the data points."""
-    domain, uses = pieces.domain, pieces.quantity.uses
-    names, variables = domain.moving, domain.design.variables
-    rules = list(switches_in(pieces.quantity, domain))
-    for rule in rules:
-        if rule.kind != "edge" and len(set(rule.variables) & set(names)) > 1:
+    """Describes the box of a domain's ranges, also where that only encloses an ellipsoid.
+
+    With `hint_at_data`, the meshes pass through the data's own values. Raises `_core.TooIntricate`
+    if the formula jumps or bends too often, or along a boundary that runs across the axes.
+    """
+    domain = pieces.domain
+    moving = domain.moving
+    all_switches = list(switches_in(pieces.quantity, domain))
+    for switch in all_switches:
+        # The tables can break only at a fixed value of one covariate, which I(x > z) does not.
+        if switch.kind != "edge" and len(set(switch.variables) & set(moving)) > 1:
             raise _core.TooIntricate
-    opaque = any(atom.opaque for atom in pieces.quantity.atoms())
+    # The switches inside a function of the user's cannot be read from the formula.
+    calls_user_function = any(atom.opaque for atom in pieces.quantity.atoms())
+
     axes = []
-    for name in names:
-        axis = Axis(name, *domain.ranges[name], domain.middle(name), variables[name].spread)
-        own = [rule for rule in rules if set(rule.variables) & set(names) == {name}]
-        seen = np.unique(data[name])
-        if every_value or opaque:
-            axis.hints = seen[:: len(seen) // _MOST_HINTS + 1].tolist()
-        elif axis.high - axis.low > 2 * axis.spread:
-            axis.hints = np.linspace(seen[0], seen[-1], 17).tolist()
-        for rule in own:
-            axis.breaks = sorted({*axis.breaks, *find_breaks(rule, axis, domain)})
+    for name in moving:
+        low, high = domain.ranges[name]
+        axis = Axis(name, low, high, domain.middle(name), domain.design.variables[name].spread)
+        axis.hints = _hints(axis, data[name], hint_at_data or calls_user_function)
+        for switch in all_switches:
+            if set(switch.variables) & set(moving) == {name}:
+                axis.breaks = sorted({*axis.breaks, *find_breaks(switch, axis, domain)})
         axes.append(axis)
-    count = len(data[names[0]])
-    chosen = np.random.default_rng(0).permutation(count)[:_MOST_DATA_POINTS]
+
+    uses = [[name in (used or ()) for name in moving] for used in pieces.quantity.uses]
     curved_domain = CurvedDomain(
-        axes,
-        pieces.count,
-        pieces.rows,
-        whitener,
-        np.array([[name in (each or ()) for name in names] for each in uses], dtype=float),
-        np.column_stack([data[name][chosen].clip(*domain.ranges[name]) for name in names]),
+        axes=axes,
+        pieces=pieces.count,
+        rows=pieces.rows,
+        whitener=whitener,
+        uses=np.array(uses, dtype=float),
+        data_points=_data_points(domain, data),
     )
     _require_defined(curved_domain, domain)
     return curved_domain
 
 
-def switches_in(quantity: Quantity, domain: Domain) -> Iterator[Switch]:
-    """Those that a moving covariate can throw."""
-    for atom in quantity.atoms():
-        if atom.column is None:
-            yield from (each for each in switches(atom) if set(each.variables) & set(domain.moving))
+def _hints(axis: Axis, column: Array, at_data: bool) -> list[float]:
+    observed = np.unique(column)
+    if at_data:
+        stride = len(observed) // _MOST_HINTS + 1
+        return observed[::stride].tolist()
+    if axis.high - axis.low > _WIDE_RANGE * axis.spread:
+        return np.linspace(observed[0], observed[-1], _HINTS_ACROSS_DATA).tolist()
+    return []
 
 
-def find_breaks(rule: Switch, axis: Axis, domain: Domain) -> set[float]:
-    """The values at which a switch of this one moving covariate changes, to the last digit."""
-    variables = domain.design.variables
-    factors = [name for name in rule.variables if variables[name].levels is not None]
-    choices = [
-        domain.levels.get(name, range(len(variables[name].levels or ()))) for name in factors
-    ]
-    found: set[float] = set()
-    for choice in itertools.product(*choices):
-
-        def argument(at: Array, codes: tuple[int, ...] = choice) -> Array:
-            values = domain.values(len(at), dict(zip(factors, codes, strict=True)), {axis.name: at})
-            return np.asarray(rule.argument(values), dtype=float).reshape(len(at), -1)[:, 0]
-
-        found |= _changes(rule, argument, axis)
-    return found
-
-
-def _changes(rule: Switch, argument: Callable[[Array], Array], axis: Axis) -> set[float]:
-    mesh = axis.first_look()
-    if not rule.straight:  # it may touch zero, or dip across it, between those values
-        lifted = CurvedDomain(
-            [axis], 1, lambda at: np.column_stack([argument(at[:, 0]), at[:, 1] + 1]), np.eye(2)
-        )
-        mesh = np.union1d(mesh, _core.trace(lifted)[0])
-        for sign in (1, -1):
-            ends = _core.positive_intervals(mesh.tolist(), lambda at, s=sign: s * argument(at))  # type: ignore[misc]
-            mesh = np.union1d(mesh, np.ravel(ends))
-    shares = np.arange(1, 32) / 32
-    while True:
-        with np.errstate(invalid="ignore"):
-            state = np.nan_to_num(rule.state(argument(mesh)), nan=0.5)
-        cells = np.flatnonzero(state[:-1] != state[1:])
-        if len(cells) > _MOST_BREAKS:
-            raise _core.TooIntricate
-        low, high = mesh[cells], mesh[cells + 1]
-        wide = (np.nextafter(low, np.inf) < high) & (high - low > _TINY)
-        if not wide.any():
-            # A break stands apart from both neighbours, so either end serves: take the rounder.
-            pairs = zip(low.tolist(), high.tolist(), strict=True)
-            return {min(pair, key=lambda end: len(repr(end))) for pair in pairs}
-        inner = low[wide, None] + (high - low)[wide, None] * shares
-        mesh = np.unique(np.concatenate([low, high, inner.ravel()]))
+def _data_points(domain: Domain, data: Values) -> Array:
+    """Returns the moving covariates in a fixed random sample of rows, moved into the ranges."""
+    row_count = len(data[domain.moving[0]])
+    chosen = np.random.default_rng(0).permutation(row_count)[:_MOST_DATA_POINTS]
+    columns = [data[name][chosen].clip(*domain.ranges[name]) for name in domain.moving]
+    return np.column_stack(columns)
 
 
 def _require_defined(curved_domain: CurvedDomain, domain: Domain) -> None:
-    """A free covariate keeps to where the formula is defined; a stated range must lie there."""
+    """Refuses a finite range that reaches where the formula is undefined.
+
+    An infinite range is not checked, since it just keeps to where the formula is defined. A single
+    undefined value is allowed too, as with log(x) from 0.
+    """
     for j, axis in enumerate(curved_domain.axes):
-        if math.isfinite(axis.high - axis.low):
-            places = np.tile([*curved_domain.data_points[0], 0], (33, 1))
-            places[:, j] = np.linspace(axis.low, axis.high, 33)
-            wrong = np.asarray(~np.isfinite(curved_domain.rows(places)).all(axis=1))
-            if (runs := np.flatnonzero(wrong[1:-1] & wrong[2:])).size and not wrong.all():
-                at = domain.design.variables[axis.name].text(places[runs[0] + 1, j])
-                raise InputError(
-                    f"The formula is infinite or undefined at {axis.name} = {at}, inside the "
-                    "domain. Narrow its range."
-                )
+        if not math.isfinite(axis.high - axis.low):
+            continue
+        # A line along this axis, through the first data point and on the first piece.
+        places = np.tile([*curved_domain.data_points[0], 0], (_DEFINEDNESS_CHECKS, 1))
+        places[:, j] = np.linspace(axis.low, axis.high, _DEFINEDNESS_CHECKS)
+        undefined = np.asarray(~np.isfinite(curved_domain.rows(places)).all(axis=1))
+        if undefined.all():
+            continue  # another covariate's value may be to blame
+        # The inner values that are undefined, and whose next value is too.
+        run_starts = np.flatnonzero(undefined[1:-1] & undefined[2:]) + 1
+        if run_starts.size:
+            at = domain.design.variables[axis.name].text(places[run_starts[0], j])
+            raise InputError(
+                f"The formula is infinite or undefined at {axis.name} = {at}, inside the "
+                "domain. Narrow its range."
+            )
+
+
+def switches_in(quantity: Quantity, domain: Domain) -> Iterator[Switch]:
+    """Yields the quantity's switches that depend on a moving covariate."""
+    for atom in quantity.atoms():
+        if atom.column is not None:
+            continue  # a plain column has none
+        for switch in switches(atom):
+            if set(switch.variables) & set(domain.moving):
+                yield switch
+
+
+def find_breaks(switch: Switch, axis: Axis, domain: Domain) -> set[float]:
+    """Returns the values on the axis at which a switch changes, at any levels of its factors."""
+    variables = domain.design.variables
+    allowed_codes = {}
+    for name in switch.variables:
+        levels = variables[name].levels
+        if levels is not None:
+            allowed_codes[name] = domain.levels.get(name, range(len(levels)))
+
+    def argument(codes: dict[str, int], at: Array) -> Array:
+        values = domain.values(len(at), codes, {axis.name: at})
+        return np.asarray(switch.argument(values), dtype=float).reshape(len(at), -1)[:, 0]
+
+    breaks: set[float] = set()
+    for combination in itertools.product(*allowed_codes.values()):
+        codes = dict(zip(allowed_codes, combination, strict=True))
+        breaks |= _state_changes(switch, partial(argument, codes), axis)
+    return breaks
+
+
+def _state_changes(switch: Switch, argument: Callable[[Array], Array], axis: Axis) -> set[float]:
+    """Subdivides each cell whose ends differ in state, until its ends are neighbouring numbers."""
+    mesh = axis.coarse_mesh()
+    if not switch.is_linear:
+        mesh = _following(argument, axis, mesh)
+    while True:
+        with np.errstate(invalid="ignore"):
+            states = np.nan_to_num(switch.state(argument(mesh)), nan=_UNDEFINED_STATE)
+        cells = np.flatnonzero(states[:-1] != states[1:])
+        if len(cells) > _MOST_BREAKS:
+            raise _core.TooIntricate
+        low = mesh[cells]
+        high = mesh[cells + 1]
+        divisible = (np.nextafter(low, np.inf) < high) & (high - low > _TINY)
+        if not divisible.any():
+            break
+        inner = low[divisible, None] + (high - low)[divisible, None] * _CELL_FRACTIONS
+        mesh = np.unique(np.concatenate([low, high, inner.ravel()]))
+    # The core treats a break apart from both of its neighbours, so either end of a cell serves.
+    # The one with fewer digits reads better.
+    cell_ends = zip(low.tolist(), high.tolist(), strict=True)
+    return {min(ends, key=lambda end: len(repr(end))) for ends in cell_ends}
+
+
+def _following(argument: Callable[[Array], Array], axis: Axis, mesh: Array) -> Array:
+    """Refines a mesh for a curved argument, which may touch or cross zero within one cell."""
+
+    def rows(places: Array) -> Array:
+        # The direction of (argument, 1) turns as the argument changes, and the core's mesh follows
+        # directions. The second column of a place is the piece's number, which is always 0.
+        return np.column_stack([argument(places[:, 0]), places[:, 1] + 1])
+
+    traced, _ = _core.trace(CurvedDomain([axis], pieces=1, rows=rows, whitener=np.eye(2)))
+    mesh = np.union1d(mesh, traced)
+    positive = _core.positive_intervals(mesh.tolist(), argument)
+    mesh = np.union1d(mesh, np.ravel(positive))
+    negative = _core.positive_intervals(mesh.tolist(), lambda at: -argument(at))
+    return np.union1d(mesh, np.ravel(negative))

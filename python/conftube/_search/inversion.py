@@ -1,95 +1,181 @@
-"""Where functions along a line take each of very many values."""
+"""Solves very many equations in one unknown at once, as calibration needs for its readings.
+
+Each equation is a *problem*, and has a number. A mesh brackets the solutions, and all of the
+brackets are then refined together, so that each step is a single vectorised evaluation. A problem
+may have several brackets or none, and `owners` holds the problem's number for each bracket.
+
+Minima are found by golden-section search, and roots by the Illinois form of false position.
+"""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from conftube._support.checks import Array
 
-Function = Callable[[Array, Array], Array]  # of places, and the problem that each belongs to
-_GOLDEN = (3 - 5**0.5) / 2
+# Takes values of the unknown, and the number of the problem that each belongs to.
+Function = Callable[[Array, Array], Array]
+
+_GOLDEN_FRACTION = (3 - 5**0.5) / 2  # 0.382, the shorter part of a golden section
+# Each step shrinks a bracket by a factor of 0.618, and this many by 6e-10. That is past the 1e-8
+# to which rounding lets a smooth minimum be located.
+_GOLDEN_STEPS = 44
+
+# A root is accepted when a step is below this fraction of its size plus that of its first bracket.
+_ROOT_TOLERANCE = 1e-13
+_MOST_ROOT_STEPS = 100  # a guard: on a smooth function the convergence is faster than linear
+
+# A node is a local minimum only if it is lower than the one before by this fraction. Otherwise
+# rounding would make many of them where the function is level.
+_LEAST_DESCENT = 1e-9
+
+
+class _Brackets(NamedTuple):
+    """Intervals at whose two ends a function differs in sign. Either end may be the lower."""
+
+    a: Array
+    b: Array
+    at_a: Array  # the function's values there
+    at_b: Array
+    owners: Array
 
 
 def finer(mesh: Array, times: int = 4) -> Array:
-    shares = np.arange(times) / times
-    return np.unique(np.append(mesh[:-1, None] * (1 - shares) + mesh[1:, None] * shares, mesh[-1]))
+    """Returns the mesh with each cell cut into so many equal parts."""
+    fractions = np.arange(times) / times
+    inner = mesh[:-1, None] * (1 - fractions) + mesh[1:, None] * fractions
+    return np.unique(np.append(inner, mesh[-1]))
 
 
-def minima(function: Function, low: Array, high: Array, owners: Array, steps: int = 44) -> Array:
-    """By golden sections, in each bracket."""
-    best = low + _GOLDEN * (high - low)
-    height = function(best, owners)
-    for _ in range(steps if len(owners) else 0):
-        trial = low + high - best
-        here = function(trial, owners)
-        better, right = here < height, trial > best
-        dropped = np.where(better, best, trial)
-        low, high = (
-            np.where(better == right, dropped, low),
-            np.where(better == right, high, dropped),
-        )
-        best, height = np.where(better, trial, best), np.minimum(here, height)
+def minima(function: Function, low: Array, high: Array, owners: Array) -> Array:
+    """Returns the location of a local minimum between each `low` and `high`."""
+    best = low + _GOLDEN_FRACTION * (high - low)
+    at_best = function(best, owners)
+    if len(owners) == 0:
+        return best
+    for _ in range(_GOLDEN_STEPS):
+        trial = low + high - best  # the mirror image of the best point in its bracket
+        at_trial = function(trial, owners)
+        trial_is_better = at_trial < at_best
+        # The worse of the two inner points becomes the end of the bracket on its side.
+        worse = np.where(trial_is_better, best, trial)
+        worse_is_left = trial_is_better == (trial > best)
+        low = np.where(worse_is_left, worse, low)
+        high = np.where(worse_is_left, high, worse)
+        best = np.where(trial_is_better, trial, best)
+        at_best = np.minimum(at_trial, at_best)
     return best
 
 
-def roots(function: Function, a: Array, b: Array, at_a: Array, at_b: Array, owners: Array) -> Array:
-    """In each bracket, by the Illinois form of false position."""
-    found, active = b.copy(), np.arange(len(a))
-    floor = 1e-13 * np.abs(b - a)
-    for _ in range(100):
-        if not len(active):
+def _roots(function: Function, brackets: _Brackets) -> Array:
+    """Returns a root in each bracket."""
+    a, b, at_a, at_b, owners = brackets
+    roots = b.copy()
+    absolute_tolerances = _ROOT_TOLERANCE * np.abs(b - a)
+    # The brackets that have not converged. The arrays a, b, at_a and at_b hold only these.
+    active = np.arange(len(a))
+    for _ in range(_MOST_ROOT_STEPS):
+        if len(active) == 0:
             break
-        trial = np.clip(b - at_b * (b - a) / (at_b - at_a), np.minimum(a, b), np.maximum(a, b))
-        here = function(trial, owners[active])
-        found[active] = trial
-        crossed = (here > 0) != (at_b > 0)
-        going = (np.abs(trial - b) > floor[active] + 1e-13 * np.abs(trial)) & (here != 0)
-        a, at_a = np.where(crossed, b, a)[going], np.where(crossed, at_b, at_a / 2)[going]
-        b, at_b, active = trial[going], here[going], active[going]
-    return found
+        secant_root = b - at_b * (b - a) / (at_b - at_a)
+        trial = np.clip(secant_root, np.minimum(a, b), np.maximum(a, b))
+        at_trial = function(trial, owners[active])
+        roots[active] = trial
+
+        tolerances = absolute_tolerances[active] + _ROOT_TOLERANCE * np.abs(trial)
+        goes_on = (np.abs(trial - b) > tolerances) & (at_trial != 0)
+        # The trial becomes b. If the sign has changed, the old b becomes a. If not, a stays, and
+        # its value is halved: this is the Illinois rule, which stops one end from sticking.
+        sign_changed = (at_trial > 0) != (at_b > 0)
+        a = np.where(sign_changed, b, a)[goes_on]
+        at_a = np.where(sign_changed, at_b, at_a / 2)[goes_on]
+        b = trial[goes_on]
+        at_b = at_trial[goes_on]
+        active = active[goes_on]
+    return roots
 
 
 def crossings(curve: Callable[[Array], Array], mesh: Array, values: Array) -> tuple[Array, Array]:
-    """Every place at which the curve passes one of the values, and that value's number."""
+    """Returns each location at which a curve passes one of the values, and that value's index."""
+    mesh, heights = _with_turning_points(curve, mesh)
+    # The curve is monotone in each cell, so it passes just the values between its heights at the
+    # cell's ends. Those are a run of the sorted values.
+    order = np.argsort(values)
+    values_below = np.searchsorted(values[order], heights)
+    run_lengths = np.abs(np.diff(values_below))
+    run_starts = np.minimum(values_below[:-1], values_below[1:])
+
+    # Each value of each run gets a bracket.
+    cells = np.repeat(np.arange(len(run_lengths)), run_lengths)
+    earlier_brackets = np.cumsum(run_lengths) - run_lengths
+    positions_in_run = np.arange(len(cells)) - earlier_brackets[cells]
+    owners = order[run_starts[cells] + positions_in_run]
+    brackets = _Brackets(
+        a=mesh[cells],
+        b=mesh[cells + 1],
+        at_a=heights[cells] - values[owners],
+        at_b=heights[cells + 1] - values[owners],
+        owners=owners,
+    )
+    return _roots(lambda x, i: curve(x) - values[i], brackets), owners
+
+
+def _with_turning_points(curve: Callable[[Array], Array], mesh: Array) -> tuple[Array, Array]:
+    """Adds the curve's local minima and maxima to the mesh. Returns that mesh and its heights."""
     heights = curve(mesh)
     turns = np.flatnonzero(np.diff(heights[:-1]) * np.diff(heights[1:]) < 0) + 1
-    signs = np.sign(heights[turns - 1] - heights[turns])
-    peaks = minima(
+    signs = np.sign(heights[turns - 1] - heights[turns])  # 1 at a minimum, and -1 at a maximum
+    turning_points = minima(
         lambda x, i: signs[i] * curve(x), mesh[turns - 1], mesh[turns + 1], np.arange(len(turns))
     )
-    if len(peaks):
-        heights = curve(mesh := np.union1d(mesh, peaks))
-    order = np.argsort(values)
-    ranks = np.searchsorted(values[order], heights)  # so many values lie below the curve there
-    counts, starts = np.abs(np.diff(ranks)), np.minimum(ranks[:-1], ranks[1:])
-    cells = np.repeat(np.arange(len(counts)), counts)
-    owners = order[starts[cells] + np.arange(len(cells)) - (np.cumsum(counts) - counts)[cells]]
-    ends = (
-        mesh[cells],
-        mesh[cells + 1],
-        heights[cells] - values[owners],
-        heights[cells + 1] - values[owners],
-    )
-    return roots(lambda x, i: curve(x) - values[i], *ends, owners), owners
+    if len(turning_points) == 0:
+        return mesh, heights
+    mesh = np.union1d(mesh, turning_points)
+    return mesh, curve(mesh)
 
 
 def dips(function: Function, mesh: Array, heights: Array, first: int) -> tuple[Array, Array]:
-    """The zeros of many functions, from their heights on the mesh: a row for each, from `first`."""
+    """Returns the zeros of many functions, and the number of the problem of each.
+
+    Row i of `heights` holds the values on the mesh of problem `first` + i. A function may also dip
+    below zero between two nodes at which it is positive, and those zeros are found too.
+    """
     rows, cells = np.nonzero((heights[:, :-1] > 0) != (heights[:, 1:] > 0))
-    brackets = [
-        (mesh[cells], mesh[cells + 1], heights[rows, cells], heights[rows, cells + 1], rows + first)
-    ]
-    walled = np.pad(heights, ((0, 0), (1, 1)), constant_values=np.inf)
-    rows, nodes = np.nonzero(
-        (heights > 0) & (heights < walled[:, :-2] * (1 - 1e-9)) & (heights <= walled[:, 2:])
+    at_sign_changes = _Brackets(
+        a=mesh[cells],
+        b=mesh[cells + 1],
+        at_a=heights[rows, cells],
+        at_b=heights[rows, cells + 1],
+        owners=rows + first,
     )
-    sides = np.maximum(nodes - 1, 0), np.minimum(nodes + 1, len(mesh) - 1)
-    lowest = minima(function, mesh[sides[0]], mesh[sides[1]], rows + first)
-    depth = function(lowest, rows + first)
-    under = depth <= 0
-    brackets += [
-        (mesh[s][under], lowest[under], heights[rows, s][under], depth[under], rows[under] + first)
-        for s in sides
+    groups = [at_sign_changes, *_brackets_of_dips(function, mesh, heights, first)]
+    brackets = _Brackets(*(np.concatenate(fields) for fields in zip(*groups, strict=True)))
+    return _roots(function, brackets), brackets.owners
+
+
+def _brackets_of_dips(
+    function: Function, mesh: Array, heights: Array, first: int
+) -> list[_Brackets]:
+    """Minimises around each node that is a positive local minimum. Where the function gets down to
+    zero, there is a root on each side of its lowest point."""
+    padded = np.pad(heights, ((0, 0), (1, 1)), constant_values=np.inf)  # so that an end can count
+    below_previous = heights < padded[:, :-2] * (1 - _LEAST_DESCENT)
+    not_above_next = heights <= padded[:, 2:]
+    rows, nodes = np.nonzero((heights > 0) & below_previous & not_above_next)
+    owners = rows + first
+    left_nodes = np.maximum(nodes - 1, 0)
+    right_nodes = np.minimum(nodes + 1, len(mesh) - 1)
+    lowest = minima(function, mesh[left_nodes], mesh[right_nodes], owners)
+    at_lowest = function(lowest, owners)
+    reaches_zero = at_lowest <= 0
+    return [
+        _Brackets(
+            a=mesh[neighbours][reaches_zero],
+            b=lowest[reaches_zero],
+            at_a=heights[rows, neighbours][reaches_zero],
+            at_b=at_lowest[reaches_zero],
+            owners=owners[reaches_zero],
+        )
+        for neighbours in (left_nodes, right_nodes)
     ]
-    a, b, at_a, at_b, owners = (np.concatenate(parts) for parts in zip(*brackets, strict=True))
-    return roots(function, a, b, at_a, at_b, owners), owners

@@ -1,46 +1,92 @@
-"""Whether a formula jumps within a domain, so that it has no slope there."""
+"""Whether a formula jumps within a domain, so that it has no slope there.
+
+The formula's text shows where it *may* jump, but not whether it does: (x - 2) * I(x > 2) switches
+between two pieces that meet, which is only a kink. So the rows are compared on both sides of each
+such value.
+"""
 
 import numpy as np
 
 from conftube import _core
 from conftube._domains.domain import Domain
 from conftube._errors import InputError
-from conftube._model.smoothness import switches
+from conftube._model.points import NewPoints
+from conftube._model.smoothness import Switch, switches
 from conftube._quantities.quantity import Quantity
 from conftube._search.curved_domain import Axis, find_breaks
+from conftube._support.checks import Array
+
+# A break counts if it is this close to the domain, relative to the covariate's spread or to a
+# listed value. The margin also lets a break be seen at the very end of a range, or at a pinned
+# value.
+_MARGIN = 1e-12
+
+_GRID_SIZE = 60  # points at which the other covariates are tried, since a jump may vanish at some
+
+# The step to each side of a break is some tens of rounding errors, or the second number at zero.
+_RELATIVE_STEP = 1e-14
+_ABSOLUTE_STEP = 1e-200
+# A change across that step is a jump if it passes this fraction of the column's largest value, plus
+# the second number for a column that is zero on the grid. Each is the square root of its step, and
+# so lies far between the change of a smooth column and that of a jump.
+_RELATIVE_JUMP = 1e-7
+_ABSOLUTE_JUMP = 1e-100
 
 
 def require_no_jump(mean: Quantity, domain: Domain, name: str) -> None:
-    """A comparison that only switches between pieces which meet makes a kink, not a jump."""
+    """Raises InputError if the mean's rows jump as the covariate `name` moves in the domain."""
     variable = domain.design.variables[name]
-    low, high = domain.ranges.get(name) or [domain.held.get(name, variable.mean)] * 2
-    margin = 1e-12 * variable.spread
+    if name in domain.ranges:
+        low, high = domain.ranges[name]
+    else:
+        low = domain.held.get(name, variable.mean)
+        high = low
+    margin = _MARGIN * variable.spread
     axis = Axis(name, low - margin, high + margin, variable.mean, variable.spread)
+    for atom in mean.atoms():
+        for switch in switches(atom):
+            if switch.kind == "jump" and name in switch.variables:
+                _require_continuous(mean, domain, axis, switch)
 
-    def refusal(label: str, place: str) -> InputError:
-        return InputError(
-            f"'{label}' jumps as {name} moves{place}, and a jump has no slope. Keep the domain to "
-            "one side of it, or drop that term."
-        )
 
-    for rule in (rule for atom in mean.atoms() for rule in switches(atom)):
-        if rule.kind != "jump" or name not in rule.variables:
-            continue
-        if set(rule.variables) & set(domain.moving) - {name}:
-            raise refusal(rule.label, "")
-        try:
-            breaks = find_breaks(rule, axis, domain)
-        except _core.TooIntricate:
-            raise refusal(rule.label, "") from None
-        grid = domain.grid(60)
-        sizes = np.nanmax(np.abs(mean.rows(grid.values, grid.count)), axis=0, initial=0)
-        for at in sorted(breaks):
-            if domain.points is not None and not np.isclose(grid.values[name], at, 1e-12, 0).any():
+def _require_continuous(mean: Quantity, domain: Domain, axis: Axis, switch: Switch) -> None:
+    """A switch whose breaks cannot be listed is taken to jump."""
+    name = axis.name
+    other_moving = set(domain.moving) - {name}
+    if other_moving.intersection(switch.variables):
+        raise _refusal(switch, name)
+    try:
+        breaks = find_breaks(switch, axis, domain)
+    except _core.TooIntricate:
+        raise _refusal(switch, name) from None
+
+    grid = domain.grid(_GRID_SIZE)
+    column_sizes = np.nanmax(np.abs(mean.rows(grid.values, grid.count)), axis=0, initial=0)
+    for at in sorted(breaks):
+        if domain.points is not None:
+            is_listed = np.isclose(grid.values[name], at, rtol=_MARGIN, atol=0).any()
+            if not is_listed:
                 continue
-            step = 1e-14 * abs(at) + 1e-200
-            left, here, right = (
-                mean.rows(grid.values | {name: np.full(grid.count, x)}, grid.count)
-                for x in (at - step, at, at + step)
-            )
-            if (np.abs(left - here) + np.abs(right - here) > 1e-7 * sizes + 1e-100).any():
-                raise refusal(rule.label, f" through {variable.text(at)}")
+        changes = _changes_across(mean, grid, name, at)
+        if (changes > _RELATIVE_JUMP * column_sizes + _ABSOLUTE_JUMP).any():
+            raise _refusal(switch, name, f" through {domain.design.variables[name].text(at)}")
+
+
+def _changes_across(mean: Quantity, grid: NewPoints, name: str, at: float) -> Array:
+    """Returns how much the grid's rows change as the covariate steps on to `at` and off again."""
+
+    def rows_with(value: float) -> Array:
+        return mean.rows(grid.values | {name: np.full(grid.count, value)}, grid.count)
+
+    step = _RELATIVE_STEP * abs(at) + _ABSOLUTE_STEP
+    left = rows_with(at - step)
+    middle = rows_with(at)
+    right = rows_with(at + step)
+    return np.abs(left - middle) + np.abs(right - middle)
+
+
+def _refusal(switch: Switch, name: str, where: str = "") -> InputError:
+    return InputError(
+        f"'{switch.label}' jumps as {name} moves{where}, and a jump has no slope. Keep the domain "
+        "to one side of it, or drop that term."
+    )

@@ -1,0 +1,78 @@
+"""The largest of a function of a quantity's rows, over a domain that has no tables.
+
+It is a plain evolutionary search, which needs no smoothness. It evaluates the data's own values and
+many random places, and keeps the best. Each round then tries random moves from those, with a
+shorter step than the round before. The answer is a height that is really attained, so it can only
+fall short of the true maximum. The seed is fixed, so that the answer is the same every time.
+
+The sizes below trade time against the probability of missing a narrow peak.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from conftube._domains.domain import Domain
+from conftube._model.variables import Values
+from conftube._search.curved_domain import Pieces
+from conftube._support.checks import Array
+
+Height = Callable[[Array], Array]  # from some rows of a quantity to a number for each
+
+_MOST_DATA_STARTS = 5000
+_RANDOM_STARTS = 50_000
+# The random starts overshoot each range by this fraction. They are then moved back into it, so
+# that many lie on the domain's faces and corners, where a maximum often is.
+_OVERSHOOT = 0.1
+
+_SURVIVORS = 40  # the best places of a round, from which the next round moves
+_COPIES = 50  # of each survivor; the first stays where it is, so that the best is never lost
+# The standard deviation of a move in each round, as a fraction of the range. Near a smooth maximum
+# the height changes as the step's square, so a step below 1e-8 would gain nothing in doubles.
+_STEPS = np.geomspace(0.2, 1e-8, 50)
+# A move changes each covariate with this probability. Leaving some alone lets it slide along a
+# face of the domain, or along a jump.
+_MOVE_PROBABILITY = 0.6
+
+
+def largest_by_sampling(pieces: Pieces, data: Values, curve: int, height: Height) -> float:
+    """Returns the largest height that the search finds on one curve."""
+    domain = pieces.domain
+    if not domain.moving or domain.points is not None:
+        # The domain is a finite list of points, which is its own grid.
+        grid = domain.grid()
+        return float(height(pieces.quantity.rows(grid.values, grid.count, curve)).max())
+
+    generator = np.random.default_rng(0)
+    dimension = len(domain.moving)
+    view_starts, view_ends = np.array([domain.view(name) for name in domain.moving]).T
+    view_lengths = view_ends - view_starts
+
+    observed = np.column_stack([data[name][:_MOST_DATA_STARTS] for name in domain.moving])
+    fractions = generator.uniform(-_OVERSHOOT, 1 + _OVERSHOOT, (_RANDOM_STARTS, dimension))
+    starts = np.vstack([observed, view_starts + view_lengths * fractions])
+    combinations = generator.integers(pieces.per_curve, size=len(starts))
+    places = np.column_stack([starts, curve * pieces.per_curve + combinations])
+
+    for step in _STEPS:
+        places[:, :-1] = _moved_into(domain, places[:, :-1])
+        with np.errstate(all="ignore"):
+            heights = np.nan_to_num(height(pieces.rows(places)), nan=-np.inf)
+        survivors = places[np.argsort(heights)[-_SURVIVORS:]]
+        places = survivors.repeat(_COPIES, axis=0)
+        moves = generator.normal(size=(len(places), dimension))
+        moves[generator.random(moves.shape) >= _MOVE_PROBABILITY] = 0
+        moves[::_COPIES] = 0
+        places[:, :-1] += step * view_lengths * moves
+    return float(heights.max())
+
+
+def _moved_into(domain: Domain, numbers: Array) -> Array:
+    """Clips points to the ranges, and pulls those outside an ellipsoid towards its centre."""
+    lows, highs = np.array([domain.ranges[name] for name in domain.moving]).T
+    numbers = numbers.clip(lows, highs)
+    ball = domain.ball
+    if ball is None:
+        return numbers
+    radii = ball.relative_radii(numbers)
+    return ball.center + (numbers - ball.center) / np.maximum(radii, 1)[:, None]
