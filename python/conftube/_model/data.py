@@ -1,4 +1,9 @@
-"""The rows that a formula uses, checked and turned into matrices."""
+"""The rows that a formula uses, checked and turned into matrices.
+
+`make_data` reads the formula's columns, drops the rows with a missing value or a weight of zero,
+and builds the responses and the design. A design matrix can be far larger than its table, as with a
+factor of many levels. It is then never stored, and `Data.blocks` makes a part of it at a time.
+"""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -13,31 +18,51 @@ from conftube._model.columns import column_of, read_column, warn_of_gaps
 from conftube._model.design import Design, make_design
 from conftube._model.expression import Expression
 from conftube._model.formula import Formula, parse_expression
-from conftube._model.variables import Values, Variable, describe
+from conftube._model.variables import Values, Variable, describe, is_numeric
 from conftube._support import checks
 from conftube._support.checks import Array
 from conftube._support.text import listed
 from conftube._tables.frames import row_name
 
+# The design matrix is stored if it has at most so many cells (160 MB), or if it is no more than a
+# few times as wide as the columns that it is made from.
+_MOST_STORED_CELLS = 2e7
+_MOST_STORED_WIDENING = 4
+
+# The sizes of blocks bound the temporary arrays of whoever works through them. Smaller blocks would
+# spend more of the time in Python. A block that has to be computed takes about 32 MB.
+_STORED_BLOCK_ROWS = 65536
+_COMPUTED_BLOCK_CELLS = 4_000_000
+_FEWEST_COMPUTED_BLOCK_ROWS = 1000
+
+# So many of the table's other columns are kept, for the check that looks for a grouping column.
+_MOST_OTHER_COLUMNS = 200
+
 
 @dataclass
 class Data:
+    """The complete rows of a table, as one formula sees them."""
+
     design: Design
-    variables: dict[str, Variable]  # those of the responses too
-    values: Values
-    index: pd.Index
-    held: Array | None  # the design matrix, unless it is far larger than the table
-    y: Array  # less any offset
+    variables: dict[str, Variable]  # every column that the formula uses, on either side
+    values: Values  # of those columns
+    index: pd.Index  # the rows' labels in the table
+    held: Array | None  # the design matrix, unless it is too large to store
+    y: Array  # a column for each response, less any offset
     weights: Array | None
-    positions: Array | None  # in the table, if some of its rows were dropped
-    dropped: pd.Index
-    source: dict[str, str]  # the file's name, and what was guessed in reading it
+    positions: Array | None  # of the rows in the table; None if no row was dropped
+    dropped: pd.Index  # the labels of the rows that were
+    source: dict[str, str]  # under "source" the file's name, and under "guessed" how it was read
     weight_rule: Expression | None = None  # the column or the arithmetic that gave the weights
-    frame: pd.DataFrame | None = None  # the table's other columns
-    taken: Array | None = None  # its rows among those of the data that it was taken from
+    frame: pd.DataFrame | None = None  # the table's other columns, with all of its rows
+    taken: Array | None = None  # after `take`, which rows of the larger data these are
 
     def __len__(self) -> int:
         return len(self.y)
+
+    @property
+    def responses(self) -> list[str]:
+        return [response.label for response in self.design.formula.responses]
 
     @property
     def x(self) -> Array:
@@ -45,27 +70,35 @@ class Data:
         return self.design.rows(self.values, len(self)) if self.held is None else self.held
 
     def blocks(self) -> Iterator[tuple[Any, Any, Array]]:
-        """Some rows, the columns that are not zero in them, and that part of the design matrix."""
+        """Yields the design matrix in parts: some rows, some columns, and the entries there.
+
+        The rows and the columns are slices or arrays of indices. Other columns are zero in those
+        rows. Each row comes once, but not always in order.
+        """
         if self.held is not None:
-            for start in range(0, len(self), 65536):
-                yield slice(start, start + 65536), slice(None), self.held[start : start + 65536]
+            for start in range(0, len(self), _STORED_BLOCK_ROWS):
+                span = slice(start, start + _STORED_BLOCK_ROWS)
+                yield span, slice(None), self.held[span]
             return
-        factors = [v for v in self.values.values() if isinstance(v, pd.Categorical)]
-        codes = (
-            max(factors, key=lambda v: len(v.categories)).codes if factors else np.zeros(len(self))
-        )
-        order, size = (
-            np.argsort(codes, kind="stable"),
-            max(4_000_000 // len(self.design.names), 1000),
-        )
+        order = self._order_by_largest_factor()
+        size = max(_COMPUTED_BLOCK_CELLS // len(self.design.names), _FEWEST_COMPUTED_BLOCK_ROWS)
         for start in range(0, len(self), size):
             rows = order[start : start + size]
-            block = self.design.rows({name: v[rows] for name, v in self.values.items()}, len(rows))
+            values = {name: column[rows] for name, column in self.values.items()}
+            block = self.design.rows(values, len(rows))
             used = np.flatnonzero(block.any(axis=0))
             yield rows, used, block[:, used]
 
+    def _order_by_largest_factor(self) -> Array:
+        """In this order a block meets few of that factor's levels, and so uses few columns."""
+        factors = [column for column in self.values.values() if isinstance(column, pd.Categorical)]
+        if not factors:
+            return np.arange(len(self))
+        largest = max(factors, key=lambda factor: len(factor.categories))
+        return np.argsort(largest.codes, kind="stable")
+
     def times(self, matrix: Array) -> Array:
-        """The design matrix times this."""
+        """Returns the design matrix times this matrix."""
         if self.held is not None:
             return self.held @ matrix
         product = np.empty((len(self), *matrix.shape[1:]))
@@ -74,17 +107,18 @@ class Data:
         return product
 
     def known(self) -> Array:
+        """Returns the known part of each row's mean, which is the sum of its offsets."""
         return self.design.known(self.values, len(self))
 
-    @property
-    def responses(self) -> list[str]:
-        return [response.label for response in self.design.formula.responses]
+    def weighted(self, rows: Array) -> Array:
+        """Multiplies each row of a matrix by the square root of that row's weight."""
+        return rows if self.weights is None else rows * np.sqrt(self.weights)[:, None]
 
     def take(self, rows: Array) -> "Data":
-        """Some of the rows, under the same design."""
+        """Returns some of the rows, under the same design."""
         return replace(
             self,
-            values={name: values[rows] for name, values in self.values.items()},
+            values={name: column[rows] for name, column in self.values.items()},
             index=self.index[rows],
             held=None if self.held is None else self.held[rows],
             y=self.y[rows],
@@ -93,24 +127,42 @@ class Data:
         )
 
     def table(self) -> pd.DataFrame:
-        columns = {
-            name: self.variables[name].decode(values) if self.variables[name].is_date else values
-            for name, values in self.values.items()
-        }
+        """Returns the formula's columns as a table, with dates as dates again."""
+        columns = dict(self.values)
+        for name, column in self.values.items():
+            if self.variables[name].is_date:
+                columns[name] = self.variables[name].decode(column)
         return pd.DataFrame(columns, index=self.index)
 
     def case_names(self, rows: Array) -> list[str]:
-        """The user's own labels. A file's rows, which have none, count from 1."""
-        unlabelled = (
-            self.index.dtype.kind == "i" and "guessed" in self.source and self.index.name is None
-        )
-        numbers = rows if self.positions is None else self.positions[rows]
-        if unlabelled and (self.index[rows] == numbers).all():
-            return [str(number + 1) for number in numbers]
+        """Returns the user's labels of some rows. A file's rows, which have none, count from 1."""
+        is_from_file = "guessed" in self.source
+        has_default_index = self.index.dtype.kind == "i" and self.index.name is None
+        positions = rows if self.positions is None else self.positions[rows]
+        if is_from_file and has_default_index and (self.index[rows] == positions).all():
+            return [str(position + 1) for position in positions]
         return [str(label) for label in self.index[rows]]
 
-    def weighted(self, rows: Array) -> Array:
-        return rows if self.weights is None else rows * np.sqrt(self.weights)[:, None]
+
+@dataclass
+class _CompleteRows:
+    """The rows that are kept, with the means to point the user to one of them in a message."""
+
+    table_index: pd.Index
+    positions: Array | None  # in the table; None if all of its rows are kept
+    count: int
+    values: Values
+
+    def require_finite(self, numbers: Array, label: str, sources: tuple[str, ...] = ()) -> None:
+        """`numbers` has a row for each kept row. `sources` are the columns that it came from."""
+        if np.isfinite(numbers).all():
+            return
+        row = int(np.argmin(np.isfinite(numbers).reshape(self.count, -1).all(axis=1)))
+        where = row_name(self.table_index, row if self.positions is None else self.positions[row])
+        if sources:
+            cells = [f"{name} = {self.values[name][row]}" for name in sources]
+            where += f", where {listed(cells, quote='')}"
+        raise InputError(f"'{label}' is infinite or undefined in {where}. Mend or empty that cell.")
 
 
 def make_data(
@@ -120,146 +172,193 @@ def make_data(
     also_missing: Array | None = None,
     functions: Mapping[str, Any] | None = None,
 ) -> Data:
-    factors = {atom.column for atom in formula.atoms if atom.factor_options is not None}
-    factors |= {
-        name
-        for atom in formula.atoms
-        for name in atom.variables
-        if f"number({name})" in atom.label and column_of(table, name).dtype.kind != "f"
-    }
-    read = {name: read_column(table, name, name in factors) for name in formula.variables}
-    values = {name: column for name, (column, _) in read.items()}
-    every, rule = dict(values), None
+    """Prepares a table for a fit.
+
+    `weights` is a number for each row, or a rule that may call the user's `functions`.
+    `also_missing` marks further rows to drop.
+    """
+    columns, kinds = _read_columns(formula, table)
+    weights, weight_rule = _read_weights(weights, table, functions)
+    missing = _missing_rows(columns, weights, also_missing, len(table))
+    rows = _complete_rows(columns, missing, table.index)
+    variables = {name: describe(name, column, kinds[name]) for name, column in rows.values.items()}
+    y = _responses(formula, variables, rows)
+
+    covariates = {name: variables[name] for name in formula.covariates}
+    design, atom_values = make_design(formula, covariates, rows.values, rows.count)
+    _require_finite_atoms(atom_values, rows)
+    unlike_r.check_coding(design, _logical_atoms(atom_values))
+    if rows.positions is not None:
+        unlike_r.check_learning(design, columns, rows.values, rows.count)
+    x = _stored_matrix(design, atom_values, rows)
+
+    return Data(
+        design=design,
+        variables=variables,
+        values=_detached(rows.values, design, x, y),
+        index=table.index if rows.positions is None else table.index[rows.positions],
+        held=x,
+        y=y if design.offset is None else y - design.known(rows.values, rows.count),
+        weights=None if weights is None else weights[~missing],
+        positions=rows.positions,
+        dropped=table.index[missing],
+        source=_source_notes(table),
+        weight_rule=weight_rule,
+        frame=_other_columns(table, columns),
+    )
+
+
+def _read_columns(formula: Formula, table: pd.DataFrame) -> tuple[Values, dict[str, str]]:
+    """Returns the values of the formula's columns in all rows, and the kind of each column."""
+    factor_columns = set()
+    for atom in formula.atoms:
+        if atom.factor_options is not None:
+            factor_columns.add(atom.column)
+        for name in atom.variables:
+            # number(dose) reads labels such as "10 mg" for itself, so they must stay labels.
+            if f"number({name})" in atom.label and column_of(table, name).dtype.kind != "f":
+                factor_columns.add(name)
+    columns = {}
+    kinds = {}
+    for name in formula.variables:
+        columns[name], kinds[name] = read_column(table, name, as_factor=name in factor_columns)
+    return columns, kinds
+
+
+def _read_weights(
+    weights: Any, table: pd.DataFrame, functions: Mapping[str, Any] | None
+) -> tuple[Array | None, Expression | None]:
+    """Returns the weight of each row of the table, and the rule that gave them if one did."""
+    rule = None
     if isinstance(weights, str):
         rule = parse_expression(weights, list(table.columns), functions).fresh({})
         weights = rule({name: read_column(table, name)[0] for name in rule.variables})
-    weights = None if weights is None else _read_weights(weights, table)
-
-    missing = np.zeros(len(table), dtype=bool) if also_missing is None else also_missing.copy()
-    if weights is not None:
-        missing |= ~(weights > 0)
-    gaps = {name: pd.isna(column) for name, column in values.items()}
-    for gap in gaps.values():
-        missing |= gap
-    if missing.all():
-        empty = [name for name, column in values.items() if len(column) and pd.isna(column).all()]
-        raise InputError(
-            f"No rows are left to fit: every cell of {listed(empty)} is missing."
-            if empty
-            else "The table has no rows in which all of the formula's columns are present."
-        )
-    positions = np.flatnonzero(~missing) if missing.any() else None
-    count = len(table) if positions is None else len(positions)
-    warn_of_gaps(gaps, values, len(table) - count, len(table))
-
-    def require_finite(numbers: Array, label: str, sources: tuple[str, ...] = ()) -> None:
-        if not np.isfinite(numbers).all():
-            row = int(np.argmin(np.isfinite(numbers).reshape(count, -1).all(axis=1)))
-            where = row_name(table.index, row if positions is None else positions[row])
-            given = listed((f"{name} = {values[name][row]}" for name in sources), quote="")
-            raise InputError(
-                f"'{label}' is infinite or undefined in {where}"
-                f"{f', where {given}' if given else ''}. Mend or empty that cell."
-            )
-
-    for name, column in values.items():
-        column = column if positions is None else column[positions]
-        values[name] = (
-            column.remove_unused_categories() if isinstance(column, pd.Categorical) else column
-        )
-        if not isinstance(column, pd.Categorical):
-            require_finite(column, name)
-    variables = {name: describe(name, values[name], read[name][1]) for name in values}
-
-    y = np.empty((count, len(formula.responses)), order="F")
-    for j, response in enumerate(formula.responses):
-        result = response.fresh(variables)(values)
-        if np.shape(result) != (count,) or np.asarray(result[:1]).dtype.kind not in "iufb":
-            raise InputError(
-                f"The response '{response.label}' must be one number for each row, not text."
-            )
-        y[:, j] = result
-        require_finite(y[:, j], response.label, response.variables)
-    design, results = make_design(
-        formula, {name: variables[name] for name in formula.covariates}, values, count
-    )
-    for atom, result in results.items():
-        if atom.column is None:
-            numbers = (
-                np.where(result.codes < 0, np.nan, 0)
-                if isinstance(result, pd.Categorical)
-                else checks.floats(result, atom.label)
-            )
-            require_finite(numbers, atom.label, atom.variables)
-    unlike_r.check_coding(
-        design,
-        {
-            a
-            for a, r in results.items()
-            if isinstance(r, np.ndarray) and r.dtype == bool and not a.is_offset
-        },
-    )
-    if positions is not None:
-        unlike_r.check_learning(design, every, values, count)
-
-    # The fit must not change when the caller's table does. Where it can, it shares its own
-    # matrices.
-    own = {r.column: y[:, j] for j, r in enumerate(formula.responses)}
-    x, width = None, len(design.names)
-    if count * width <= 2e7 or width <= 4 * len(values):
-        by_label = {(atom.label, atom.variables): result for atom, result in results.items()}
-        x = design.assemble(
-            [p.columns(by_label[p.atom.label, p.atom.variables]) for p in design.parts], count
-        )
-        own |= {
-            design.parts[p[0][0]].atom.column: x[:, j]
-            for j, p in enumerate(design.products)
-            if len(p) == 1
-        }
-    if design.offset is not None:
-        y = y - design.known(values, count)
-    for name, column in values.items():
-        values[name] = (
-            own[name] if name in own and variables[name].levels is None else column.copy()
-        )
-    index = table.index if positions is None else table.index[positions]
-    source = {
-        key: table.attrs[key]
-        for key in ("source", "guessed")
-        if isinstance(table.attrs.get(key), str)
-    }
-    weights = None if weights is None else weights[~missing]
-    return Data(
-        design,
-        variables,
-        values,
-        index,
-        x,
-        y,
-        weights,
-        positions,
-        table.index[missing],
-        source,
-        rule,
-        table.iloc[:, [j for j, name in enumerate(table.columns) if name not in values][:200]],
-    )
-
-
-def _read_weights(weights: Any, table: pd.DataFrame) -> Array:
-    if (
-        isinstance(weights, pd.Series)
-        and weights.index.is_unique
-        and table.index.isin(weights.index).all()
-    ):
+    if weights is None:
+        return None, rule
+    # A Series is matched to the rows by its labels if it can be, and otherwise by position.
+    has_labels = isinstance(weights, pd.Series) and weights.index.is_unique
+    if has_labels and table.index.isin(weights.index).all():
         weights = weights.reindex(table.index)
     array = checks.floats(weights, "weights")
     if array.shape != (len(table),):
         raise InputError(
             f"weights needs one number for each of the {len(table)} rows; got {array.size}."
         )
-    if (bad := np.flatnonzero((array < 0) | np.isinf(array))).size:
+    invalid_rows = np.flatnonzero((array < 0) | np.isinf(array))
+    if invalid_rows.size:
+        row = invalid_rows[0]
         raise InputError(
-            f"The weight of {row_name(table.index, bad[0])} is {array[bad[0]]:g}; "
+            f"The weight of {row_name(table.index, row)} is {array[row]:g}; "
             "weights must be finite and not negative."
         )
-    return array
+    return array, rule
+
+
+def _missing_rows(
+    columns: Values, weights: Array | None, also_missing: Array | None, row_count: int
+) -> Array:
+    """Marks the rows to drop. It warns if they are many, and raises InputError if they are all."""
+    missing = np.zeros(row_count, dtype=bool) if also_missing is None else also_missing.copy()
+    if weights is not None:
+        missing |= ~(weights > 0)  # zero or NaN
+    gaps = {name: pd.isna(column) for name, column in columns.items()}
+    for gap in gaps.values():
+        missing |= gap
+    dropped = int(np.count_nonzero(missing))
+    if dropped == row_count:
+        empty = [name for name, gap in gaps.items() if row_count > 0 and gap.all()]
+        if empty:
+            raise InputError(f"No rows are left to fit: every cell of {listed(empty)} is missing.")
+        raise InputError("The table has no rows in which all of the formula's columns are present.")
+    warn_of_gaps(gaps, columns, dropped, row_count)
+    return missing
+
+
+def _complete_rows(columns: Values, missing: Array, table_index: pd.Index) -> _CompleteRows:
+    """Drops the missing rows, and the levels that only they had."""
+    positions = np.flatnonzero(~missing) if missing.any() else None
+    count = len(missing) if positions is None else len(positions)
+    rows = _CompleteRows(table_index, positions, count, values={})
+    for name, whole_column in columns.items():
+        column = whole_column if positions is None else whole_column[positions]
+        if isinstance(column, pd.Categorical):
+            column = column.remove_unused_categories()
+        else:
+            rows.require_finite(column, name)
+        rows.values[name] = column
+    return rows
+
+
+def _responses(formula: Formula, variables: dict[str, Variable], rows: _CompleteRows) -> Array:
+    y = np.empty((rows.count, len(formula.responses)), order="F")
+    for j, response in enumerate(formula.responses):
+        column = response.fresh(variables)(rows.values)
+        if np.shape(column) != (rows.count,) or not is_numeric(column):
+            raise InputError(
+                f"The response '{response.label}' must be one number for each row, not text."
+            )
+        y[:, j] = column
+        rows.require_finite(y[:, j], response.label, response.variables)
+    return y
+
+
+def _require_finite_atoms(atom_values: dict[Expression, Any], rows: _CompleteRows) -> None:
+    for atom, value in atom_values.items():
+        if atom.column is not None:
+            continue  # plain columns have been checked
+        if isinstance(value, pd.Categorical):
+            numbers = np.where(value.codes < 0, np.nan, 0)  # missing, as outside the bins of cut
+        else:
+            numbers = checks.floats(value, atom.label)
+        rows.require_finite(numbers, atom.label, atom.variables)
+
+
+def _logical_atoms(atom_values: dict[Expression, Any]) -> set[Expression]:
+    """Returns the atoms that are true or false, such as I(x > 2)."""
+    return {
+        atom
+        for atom, value in atom_values.items()
+        if isinstance(value, np.ndarray) and value.dtype == bool and not atom.is_offset
+    }
+
+
+def _stored_matrix(
+    design: Design, atom_values: dict[Expression, Any], rows: _CompleteRows
+) -> Array | None:
+    """Returns the design matrix, or None if it is too large to store."""
+    width = len(design.names)
+    is_small = rows.count * width <= _MOST_STORED_CELLS
+    if not is_small and width > _MOST_STORED_WIDENING * len(rows.values):
+        return None
+    # The design's atoms are copies of the formula's, so they are matched by their text.
+    by_text = {(atom.label, atom.variables): value for atom, value in atom_values.items()}
+    parts = [part.columns(by_text[part.atom.label, part.atom.variables]) for part in design.parts]
+    return design.assemble(parts, rows.count)
+
+
+def _detached(values: Values, design: Design, x: Array | None, y: Array) -> Values:
+    """Returns the columns without any memory of the caller's table, which may change later.
+
+    A numeric column that also stands in `x` or `y` becomes a view of that, which saves a copy.
+    """
+    views = {response.column: y[:, j] for j, response in enumerate(design.formula.responses)}
+    if x is not None:
+        for j, product in enumerate(design.products):
+            if len(product) == 1:
+                part_number, _ = product[0]
+                views[design.parts[part_number].atom.column] = x[:, j]
+    detached = {}
+    for name, column in values.items():
+        can_share = name in views and not isinstance(column, pd.Categorical)
+        detached[name] = views[name] if can_share else column.copy()
+    return detached
+
+
+def _source_notes(table: pd.DataFrame) -> dict[str, str]:
+    notes = {key: table.attrs.get(key) for key in ("source", "guessed")}
+    return {key: note for key, note in notes.items() if isinstance(note, str)}
+
+
+def _other_columns(table: pd.DataFrame, used: Values) -> pd.DataFrame:
+    positions = [j for j, name in enumerate(table.columns) if name not in used]
+    return table.iloc[:, positions[:_MOST_OTHER_COLUMNS]]

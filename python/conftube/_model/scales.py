@@ -1,4 +1,12 @@
-"""Monotone scales: a model's link, or a transform of the response, and the way back."""
+"""Monotone scales: a model's link or a transform of the response, and the way back.
+
+A monotone function carries limits to limits, so a band for log(y) gives one for y. The transform
+may be any expression, so its inverse is not known in general. `monotone_scale` finds numerically
+over what range it is monotone, and `Scale.back` inverts it there by bisection.
+
+That bisection runs on *ordinals*, which number the doubles in order. It therefore needs no starting
+bracket, and ends at neighbouring doubles for tiny and huge values alike.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -10,46 +18,65 @@ from conftube._model.data import Data
 from conftube._model.expression import Expression
 from conftube._support.checks import Array
 
+# A transform is followed out to this size, and in to its reciprocal. Those stand for infinity and
+# zero. A fourth power of either is still a double.
+_HUGE = 1e75
+_NEGLIGIBLE = 2 / _HUGE
+
+# A transform is tried at so many values: 20 in each decade of all sizes, some near each end of the
+# data, and some evenly among them. A turn that lies wholly between two of them goes unseen.
+_VALUES_OF_EACH_SIGN = 3001
+_VALUES_NEAR_EACH_END = 200
+_NEAR_END_DISTANCES = (1e-3, 1e3)  # the least and the greatest, as multiples of the data's range
+_VALUES_AMONG_DATA = 400
+
+_ORDINAL_BITS = 64  # so many halvings narrow any range of ordinals to one
+_EDGE_HALVINGS = 60  # a few more than a double has bits of precision
+
 
 @dataclass
 class Scale:
-    """`forward` is monotone from `low` to `high`, which are values on the original scale."""
+    """A monotone function from the original scale to the model's."""
 
     name: str
     forward: Callable[[Array], Array]
-    low: float
+    low: float  # the range of the original scale over which it is monotone
     high: float
     rising: bool = True
-    inverse: Callable[[Array], Array] | None = None
+    inverse: Callable[[Array], Array] | None = None  # if it is known in closed form
 
     def to_model(self, value: float) -> float:
-        if not self.low <= value <= self.high:
-            return np.inf if (value > self.high) == self.rising else -np.inf
-        with np.errstate(all="ignore"):
-            return float(self.forward(np.array([value], dtype=float))[0])
+        """Transforms one value. Beyond the range it gives infinity, with the sign of that side."""
+        if self.low <= value <= self.high:
+            with np.errstate(all="ignore"):
+                return float(self.forward(np.array([value], dtype=float))[0])
+        is_above = value > self.high
+        return np.inf if is_above == self.rising else -np.inf
 
     def back(self, values: Array) -> Array:
-        """What lies past the transform's range comes back as the nearer end."""
+        """Undoes the transform. A value that it never takes comes back as the nearer end."""
         with np.errstate(all="ignore"):
             if self.inverse is not None:
                 return self.inverse(values)
-            wanted = values.ravel()
-            low, high = (np.full(wanted.shape, _ordinal(end)) for end in (self.low, self.high))
-            for _ in range(64):
-                middle = (low >> 1) + (high >> 1) + (low & high & 1)
-                short = (self.forward(_double(middle)) < wanted) == self.rising
-                low, high = np.where(short, middle, low), np.where(short, high, middle)
-        found = _double(high)
-        found = np.where(np.abs(found) >= _HUGE, np.copysign(np.inf, found), found)
-        found[np.abs(found) <= 2 / _HUGE] = 0
-        return np.where(np.isnan(wanted), np.nan, found).reshape(values.shape)
+            targets = values.ravel()
+            originals = self._bisect(targets)
+        originals = np.where(np.abs(originals) >= _HUGE, np.copysign(np.inf, originals), originals)
+        originals[np.abs(originals) <= _NEGLIGIBLE] = 0
+        return np.where(np.isnan(targets), np.nan, originals).reshape(values.shape)
 
-
-_HUGE = 1e75
+    def _bisect(self, targets: Array) -> Array:
+        low = np.full(targets.shape, _ordinal(self.low))
+        high = np.full(targets.shape, _ordinal(self.high))
+        for _ in range(_ORDINAL_BITS):
+            middle = (low >> 1) + (high >> 1) + (low & high & 1)  # their mean, without overflow
+            is_too_low = (self.forward(_double(middle)) < targets) == self.rising
+            low = np.where(is_too_low, middle, low)
+            high = np.where(is_too_low, high, middle)
+        return _double(high)
 
 
 def _ordinal(value: float) -> np.int64:
-    """The place of a double among all doubles, so that 64 halvings find any."""
+    """The bits of a positive double, read as an integer, rise with its value."""
     return np.int64(np.sign(value)) * np.float64(abs(value)).view(np.int64)
 
 
@@ -58,47 +85,56 @@ def _double(ordinals: Array) -> Array:
 
 
 def monotone_scale(name: str, forward: Callable[[Array], Array], seen: Array) -> Scale:
-    """Over as far as it stays monotone on both sides of the values seen."""
-    first, last = seen.min(), seen.max()
-    steps = np.geomspace(1 / _HUGE, _HUGE, 3001)
-    near = np.geomspace(1e-3, 1e3, 200) * (last - first)
-    mesh = np.unique(
-        np.concatenate(
-            [-steps, [0], steps, first - near, last + near, np.linspace(first, last, 400)]
-        )
-    )
-    start, stop = np.searchsorted(mesh, [first, last])
+    """Returns the scale over the widest range about the `seen` values on which it is monotone."""
+    mesh = _trial_values(seen.min(), seen.max())
+    data_start, data_stop = np.searchsorted(mesh, [seen.min(), seen.max()])
     with np.errstate(all="ignore"):
         heights = forward(mesh)
-        rising = bool(heights[stop] > heights[start])
-        sign = 1 if rising else -1
-        runs_on = (sign * heights[1:] >= sign * heights[:-1]) & ~np.isinf(
-            heights[1:] - heights[:-1]
-        )
-    if heights[stop] == heights[start] or not runs_on[start:stop].all():
+        rising = bool(heights[data_stop] > heights[data_start])
+        upward = heights if rising else -heights
+        # Cell i runs from value i to value i + 1. One with an end that is NaN is not monotone.
+        is_monotone = (upward[1:] >= upward[:-1]) & ~np.isinf(heights[1:] - heights[:-1])
+    if heights[data_stop] == heights[data_start] or not is_monotone[data_start:data_stop].all():
         raise InputError(f"'{name}' is not monotone over the data, so it cannot be undone.")
-    breaks = np.flatnonzero(~runs_on)
-    ends = [
-        max(breaks[breaks < start], default=-1) + 1,
-        min(breaks[breaks >= stop], default=len(runs_on)),
-    ]
 
-    def edge(inner: int, outer: int) -> float:
-        """Between two nodes, where the function stops being defined."""
-        good = mesh[inner]
-        if 0 <= outer < len(mesh) and not np.isfinite(heights[outer]) and abs(good) > 2 / _HUGE:
-            bad = mesh[outer]
-            for _ in range(60):
-                with np.errstate(all="ignore"):
-                    fine = np.isfinite(forward(np.array([(good + bad) / 2]))[0])
-                good, bad = ((good + bad) / 2, bad) if fine else (good, (good + bad) / 2)
-        return float(good)
+    bad_cells = np.flatnonzero(~is_monotone)
+    first = max(bad_cells[bad_cells < data_start], default=-1) + 1
+    last = min(bad_cells[bad_cells >= data_stop], default=len(is_monotone))
 
-    return Scale(name, forward, edge(ends[0], ends[0] - 1), edge(ends[1], ends[1] + 1), rising)
+    def range_end(inner: int, outer: int) -> float:
+        """If the function is undefined at the next value out, it ends somewhere between the two."""
+        ends_between = 0 <= outer < len(mesh) and not np.isfinite(heights[outer])
+        if ends_between and abs(mesh[inner]) > _NEGLIGIBLE:
+            return _last_defined(forward, mesh[inner], mesh[outer])
+        return float(mesh[inner])
+
+    return Scale(name, forward, range_end(first, first - 1), range_end(last, last + 1), rising)
+
+
+def _trial_values(data_low: float, data_high: float) -> Array:
+    sizes = np.geomspace(1 / _HUGE, _HUGE, _VALUES_OF_EACH_SIGN)
+    distances = np.geomspace(*_NEAR_END_DISTANCES, _VALUES_NEAR_EACH_END) * (data_high - data_low)
+    among_data = np.linspace(data_low, data_high, _VALUES_AMONG_DATA)
+    groups = [-sizes, np.zeros(1), sizes, data_low - distances, data_high + distances, among_data]
+    return np.unique(np.concatenate(groups))
+
+
+def _last_defined(forward: Callable[[Array], Array], defined: float, undefined: float) -> float:
+    for _ in range(_EDGE_HALVINGS):
+        middle = (defined + undefined) / 2
+        with np.errstate(all="ignore"):
+            is_defined = np.isfinite(forward(np.array([middle]))[0])
+        if is_defined:
+            defined = middle
+        else:
+            undefined = middle
+    return float(defined)
 
 
 @dataclass
 class _Transform:
+    """An expression in one column, as a function. Unlike a closure, it can be pickled."""
+
     expression: Expression
 
     def __call__(self, values: Array) -> Array:
@@ -106,18 +142,17 @@ class _Transform:
 
 
 def original_scale(data: Data, response: int) -> Scale | None:
-    """Named for the column inside. None if the response is a plain column."""
-    stated = data.design.formula.responses[response]
-    if stated.column is not None:
+    """Returns the scale of a response such as log(y), named y. It is None for a plain column."""
+    atom = data.design.formula.responses[response]
+    if atom.column is not None:
         return None
-    if len(stated.variables) != 1 or data.variables[stated.variables[0]].levels is not None:
+    if len(atom.variables) != 1 or data.variables[atom.variables[0]].levels is not None:
         raise InputError(
-            f"'{stated.label}' is not a transform of one numeric column, so it has no original "
-            "scale."
+            f"'{atom.label}' is not a transform of one numeric column, so it has no original scale."
         )
-    (name,) = stated.variables
-    transform = _Transform(stated.fresh(data.variables))
+    (name,) = atom.variables
+    transform = _Transform(atom.fresh(data.variables))
     transform(data.values[name])  # it learns from the data, as scale(y) must
-    found = monotone_scale(stated.label, transform, data.values[name])
-    found.name = name
-    return found
+    scale = monotone_scale(atom.label, transform, data.values[name])
+    scale.name = name
+    return scale
