@@ -123,7 +123,8 @@ class Points:
     table : table or array_like
         The points: a DataFrame, a dict of columns or a file's path, with a column for each
         covariate. Plain numbers will also do: a list of values if there is one covariate, or else
-        a row for each point, with the covariates in the order in which the formula names them.
+        a row for each point, with the covariates in the order in which they first occur among the
+        fit's terms, where main effects come before interactions.
 
     Attributes
     ----------

@@ -35,7 +35,7 @@ _FARTHEST_WRITTEN_DATE = 7e5
 _SPREAD_FOR_WHOLE_DAYS = 10
 _LENGTH_FOR_WHOLE_DAYS = 2
 
-# A value that is this many spreads from zero gets ten digits. The usual five would leave fewer than
+# A value that is this many spreads from zero gets ten digits. The usual five would leave at most
 # two for what varies.
 _FAR_ORIGIN = 1e3
 _DIGITS_OF_A_DOUBLE = 17  # enough to tell any two apart
