@@ -5,7 +5,7 @@ one call can fill a table of critical values. ``x`` is a value of the statistic 
 The statistics are functions of the hypothesis matrix H and the error matrix E, which are
 independent p by p Wishart matrices with m and n degrees of freedom.
 
-As in ``scipy.special``, an argument out of range gives NaN and raises no error.
+As in ``scipy.special``, a size or a probability out of range gives NaN and raises no error.
 
 Examples
 --------
@@ -76,7 +76,7 @@ cdef double largest_root_cdf(double root, double p, double m, double n) noexcept
     Returns
     -------
     float or ndarray
-        The probability of a root no larger than this, or NaN where an argument is out of range.
+        The probability of a root no larger than this, or NaN where a size is out of range.
 
     Examples
     --------
@@ -108,7 +108,7 @@ cdef double largest_root_sf(double root, double p, double m, double n) noexcept 
     Returns
     -------
     float or ndarray
-        The probability of a root larger than this, or NaN where an argument is out of range.
+        The probability of a root larger than this, or NaN where a size is out of range.
 
     Examples
     --------
@@ -268,7 +268,7 @@ cdef double pillai_sf(double statistic, double p, double m, double n) noexcept n
     Returns
     -------
     float or ndarray
-        The probability of a trace larger than this, or NaN where an argument is out of range.
+        The probability of a trace larger than this, or NaN where a size is out of range.
 
     Examples
     --------
@@ -332,7 +332,7 @@ cdef double hotelling_sf(double statistic, double p, double m, double n) noexcep
     Returns
     -------
     float or ndarray
-        The probability of a trace larger than this, or NaN where an argument is out of range.
+        The probability of a trace larger than this, or NaN where a size is out of range.
 
     Examples
     --------

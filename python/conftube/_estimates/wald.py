@@ -25,8 +25,8 @@ class WaldTest(Result):
     """Wald's test of one hypothesis, as `Fit.test` returns it for fits that have no exact test.
 
     Those are fits with a sandwich covariance (``cov=`` or ``cluster=``), generalized linear models,
-    and estimates from other programs. The test uses only the coefficients and their covariance, so
-    it is a large-sample test.
+    and estimates from other programs, except plain least squares. The test uses only the
+    coefficients and their covariance, so it is a large-sample test.
 
     It shares ``hypothesis``, ``rank``, ``df``, ``table``, ``intervals``, ``to_frame`` and ``plot``
     with `Test`. It does not have ``roots``, ``H``, ``E``, ``eta_squared``, ``univariate`` or
