@@ -255,14 +255,15 @@ def _plan(
 
     # A positive `residual_share` tells the core to take each run's critical value from that
     # quantile of its residuals' distances.
+    residual_share = 0.0
     if cell["kind"] == "nonparametric":
         critical_value = math.nan
         residual_share = inflated_level(options.level, p, solution.nobs)
+    elif options.given:
+        critical_value = options.given
     else:
-        critical_value = (
-            options.given or find_critical(directions, p, solution.df, options)[0].value
-        )
-        residual_share = 0
+        critical, _ = find_critical(directions, p, solution.df, options)
+        critical_value = critical.value
     if claim.side == "upper":
         # With one side, the core looks for an estimate that is too high, which is how a lower limit
         # fails. An upper limit fails in the opposite direction.
