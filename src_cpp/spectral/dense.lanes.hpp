@@ -1,5 +1,9 @@
-// Small dense matrices, one in each lane. Storage is row-major; symmetric matrices use their lower
-// triangle.
+// Products, Cholesky factors and triangular solves for small dense matrices, one in each lane.
+//
+// A matrix is a row-major array of Reals. Where a function takes a `stride`, that is the distance
+// between rows, so it can work on a corner of a larger matrix. Only the lower triangle of a
+// symmetric matrix is read or written. A triangular factor holds the reciprocals of its diagonal,
+// so that a solve multiplies where it would have to divide.
 #pragma once
 
 #include "simd/lanes.hpp"
@@ -10,7 +14,8 @@ LANE_INLINE void fill(Real* values, Count size, double value) {
   for (Count i = 0; i < size; ++i) values[i] = value;
 }
 
-// The sum of a[i] b[i * stride]; a holds lanes or numbers common to all lanes.
+// The sum of a[i] * b[i * stride]. `a` holds Reals, or doubles that are common to all the lanes.
+// When `a` is a Buffer the type cannot be deduced, so write dot<Real>.
 template <class Weight>
 LANE_INLINE Real dot(const Weight* a, const Real* b, int size, int stride = 1) {
   Real sum = 0.0;
@@ -18,67 +23,99 @@ LANE_INLINE Real dot(const Weight* a, const Real* b, int size, int stride = 1) {
   return sum;
 }
 
-// out = row' y, for y of `size` rows and `columns` columns.
-LANE_INLINE void combine_rows(const double* row, const Real* y, int size, int columns, Real* out) {
-  for (int c = 0; c < columns; ++c) out[c] = dot(row, y + c, size, columns);
+// out = weights' y: the weighted sum of the rows of y, which is `rows` by `columns`.
+LANE_INLINE void combine_rows(const double* weights, const Real* y, int rows, int columns,
+                              Real* out) {
+  for (int c = 0; c < columns; ++c) out[c] = dot(weights, y + c, rows, columns);
 }
 
-// The smaller of y y' and y'y, which share their positive eigenvalues. Returns its order.
+// Writes the smaller of y y' and y'y, which have the same positive eigenvalues, and returns its
+// order. For a square y it is y y'.
 inline int smaller_gram(const Real* y, int rows, int columns, Real* gram) {
   if (rows <= columns) {
-    for (int i = 0; i < rows; ++i)
-      for (int j = 0; j <= i; ++j)
+    for (int i = 0; i < rows; ++i) {
+      for (int j = 0; j <= i; ++j) {
         gram[i * rows + j] = dot(y + i * columns, y + j * columns, columns);
+      }
+    }
     return rows;
   }
-  for (int i = 0; i < columns; ++i)
+  for (int i = 0; i < columns; ++i) {
     for (int j = 0; j <= i; ++j) {
       Real sum = 0.0;
       for (int l = 0; l < rows; ++l) sum += y[l * columns + i] * y[l * columns + j];
       gram[i * columns + j] = sum;
     }
+  }
   return columns;
 }
 
-// Adds the cross-products of `width` columns, a multiple of three, `stride` apart and `count` long.
-inline void add_gram(const Real* columns, int stride, int width, int count, Real* gram) {
-  for (int a = 0; a < width; a += 3)
-    for (int b = 0; b <= a; b += 3)
-      for (int part = 0; part < kParts; ++part) {
-        NativeReal sums[3][3]{};
-        const Real *left = columns + a * stride, *right = columns + b * stride;
-        for (int i = 0; i < count; ++i)
-          for (int u = 0; u < 3; ++u)
-            for (int v = 0; v < 3; ++v)
-              sums[u][v] += left[u * stride + i].part[part] * right[v * stride + i].part[part];
-        for (int u = 0; u < 3; ++u)
-          for (int v = 0; v < 3; ++v) gram[(a + u) * width + b + v].part[part] += sums[u][v];
+// add_gram works on square tiles of this many columns. The nine sums of a tile and the six numbers
+// that feed them just fit in AVX2's sixteen registers, and each number loaded is used three times.
+constexpr int kColumnsPerGramTile = 3;
+
+// For one part of the lanes, adds the products of the columns that start at `left` with those that
+// start at `right` to a tile of a matrix whose rows lie `tile_stride` apart.
+LANE_INLINE void add_gram_tile(const Real* left, const Real* right, int stride, int count, int part,
+                               Real* tile, int tile_stride) {
+  NativeReal sums[kColumnsPerGramTile][kColumnsPerGramTile]{};
+  for (int i = 0; i < count; ++i) {
+    for (int u = 0; u < kColumnsPerGramTile; ++u) {
+      for (int v = 0; v < kColumnsPerGramTile; ++v) {
+        sums[u][v] += left[u * stride + i].part[part] * right[v * stride + i].part[part];
       }
+    }
+  }
+  for (int u = 0; u < kColumnsPerGramTile; ++u) {
+    for (int v = 0; v < kColumnsPerGramTile; ++v) {
+      tile[u * tile_stride + v].part[part] += sums[u][v];
+    }
+  }
 }
 
-// Overwrites a with its Cholesky factor, but with the reciprocals of the diagonal, as
-// forward_solve wants it. Returns the lanes that were positive definite.
+// Adds the cross-products of `width` columns to `gram`, which is width by width. Column j has
+// `count` entries and starts at columns[j * stride]. The width must be a multiple of
+// kColumnsPerGramTile. The tiles on the diagonal also write a little of the upper triangle.
+inline void add_gram(const Real* columns, int stride, int width, int count, Real* gram) {
+  for (int a = 0; a < width; a += kColumnsPerGramTile) {
+    for (int b = 0; b <= a; b += kColumnsPerGramTile) {
+      for (int part = 0; part < kParts; ++part) {
+        add_gram_tile(columns + a * stride, columns + b * stride, stride, count, part,
+                      gram + a * width + b, width);
+      }
+    }
+  }
+}
+
+// Overwrites the symmetric n by n matrix a with its lower Cholesky factor, and returns the lanes
+// that were positive definite. The other lanes go on with a pivot of one, and hold nothing useful.
 inline Mask cholesky(Real* a, int n, int stride) {
+  // A pivot is a diagonal entry less a sum of squares. If it keeps under two machine epsilons of
+  // that entry, it is all rounding error.
+  constexpr double kLeastPivotShare = 4e-16;
+
   Mask definite = ~Mask(0);
   for (int j = 0; j < n; ++j) {
     Real* row = a + j * stride;
     const Real pivot = row[j] - dot(row, row, j);
-    const Mask positive = pivot > 4e-16 * abs(row[j]);
+    const Mask positive = pivot > kLeastPivotShare * abs(row[j]);
     definite &= positive;
     row[j] = 1.0 / sqrt(select(positive, pivot, 1.0));
-    for (int i = j + 1; i < n; ++i)
+    for (int i = j + 1; i < n; ++i) {
       a[i * stride + j] = (a[i * stride + j] - dot(a + i * stride, row, j)) * row[j];
+    }
   }
   return definite;
 }
 
-// Solves L x = b in place for the first n unknowns.
+// Replaces x by L^-1 x, where L is the leading n by n corner of the factor.
 LANE_INLINE void forward_solve(const Real* factor, int n, int stride, Real* x) {
-  for (int i = 0; i < n; ++i)
+  for (int i = 0; i < n; ++i) {
     x[i] = (x[i] - dot(factor + i * stride, x, i)) * factor[i * stride + i];
+  }
 }
 
-// Solves L'x = b in place; the entries of x are `step` apart.
+// Replaces x by L'^-1 x. The entries of x lie `step` apart, so it can be a column of a matrix.
 LANE_INLINE void backward_solve(const Real* factor, int n, int stride, Real* x, int step = 1) {
   for (int i = n - 1; i >= 0; --i) {
     Real sum = x[i * step];
