@@ -1,3 +1,6 @@
+// Shares a stack of generalised eigenvalue problems among threads. Small matrices go to the lane
+// kernel in spectral/pencil.lanes.hpp, which describes the method. Large ones take the same steps
+// in Eigen, one at a time.
 #include "spectral/eigvalsh.hpp"
 
 #include <algorithm>
@@ -9,51 +12,80 @@
 namespace conftube {
 namespace {
 
-using Square = Eigen::Map<const Matrix>;
+// A column-major view. That the stacks are row-major makes no difference to a symmetric matrix.
+using SquareView = Eigen::Map<const Matrix>;
 
-constexpr int kLargestInLanes = 64;  // past this a block of lanes outgrows the cache
+// At this order the A and B of one block of lanes take a megabyte. Past it they outgrow the cache.
+constexpr int kLargestOrderInLanes = 64;
+// At this order one matrix takes 800 MB, and n * n is still well within an int.
+constexpr int kLargestOrder = 10000;
 
-// The same test as load_symmetric makes in lanes.
-bool is_symmetric(const Square& a) {
+// These two repeat the lane kernels' numbers: kMostPencilAsymmetry in spectral/pencil.lanes.hpp,
+// and the least pivot of `cholesky` in spectral/dense.lanes.hpp.
+constexpr double kMostAsymmetry = 1e-6;
+constexpr double kLeastPivotShare = 4e-16;
+
+// The test that load_symmetric makes in lanes. Both sums are halved to count one triangle.
+bool is_finite_and_symmetric(const SquareView& a) {
   const double size = (a.cwiseAbs().sum() + a.diagonal().cwiseAbs().sum()) / 2;
-  return std::isfinite(size) && (a - a.transpose()).cwiseAbs().sum() / 2 <= 1e-6 * size;
+  const double asymmetry = (a - a.transpose()).cwiseAbs().sum() / 2;
+  return std::isfinite(size) && asymmetry <= kMostAsymmetry * size;
 }
 
-Count one_by_one(const double* a, const double* b, int n, Count first, Count last, double* out) {
+// For large matrices. It has the arguments and the result of Kernels::pencils.
+Count solve_one_by_one(const double* a, const double* b, int n, Count first, Count last,
+                       double* out) {
   Matrix lower;
   for (Count i = first; i < last; ++i) {
-    const Square left(a + i * n * n, n, n), right(b + i * n * n, n, n);
-    if (!is_symmetric(left) || !is_symmetric(right) || !cholesky(right, lower, 4e-16)) return i;
-    const Matrix reduced = solve_lower(lower, solve_lower(lower, left).transpose());
+    const SquareView a_matrix(a + i * n * n, n, n);
+    const SquareView b_matrix(b + i * n * n, n, n);
+    if (!is_finite_and_symmetric(a_matrix) || !is_finite_and_symmetric(b_matrix)) return i;
+    const bool definite = cholesky(b_matrix, lower, kLeastPivotShare);
+    if (!definite) return i;
+    const Matrix reduced = solve_lower(lower, solve_lower(lower, a_matrix).transpose());
     Eigen::Map<Vector>(out + i * n, n) = symmetric_spectrum(reduced, false).values;
   }
   return -1;
 }
 
-void require_symmetric(const char* name, const Square& matrix, Count index) {
+// A rough cost, which decides only how many pencils a thread takes at a time.
+double flops_per_pencil(int n) {
+  constexpr double kFlopsPerEntry = 20;  // to load, check and iterate; the reductions add n
+  return n * n * (kFlopsPerEntry + n);
+}
+
+void require_symmetric(const char* name, const SquareView& matrix, Count index) {
   require(matrix.allFinite(), name, " at index ", index, " holds a NaN or an infinite value.");
-  require(is_symmetric(matrix), name, " at index ", index, " is not symmetric.");
+  require(is_finite_and_symmetric(matrix), name, " at index ", index, " is not symmetric.");
+}
+
+// Finds out why the pencil at this index could not be solved, and says so.
+[[noreturn]] void refuse_pencil(const double* a, const double* b, int n, Count index) {
+  require_symmetric("A", SquareView(a + index * n * n, n, n), index);
+  require_symmetric("B", SquareView(b + index * n * n, n, n), index);
+  throw InputError(
+      sentence("B at index ", index, " is not positive definite, or is singular to rounding."));
 }
 
 }  // namespace
 
 void eigvalsh(const double* a, const double* b, int n, Count size, double* out, Run& run) {
-  require(n >= 1 && n <= 10000, "The matrices must have between 1 and 10,000 rows; got ", n, ".");
-  const bool in_lanes = n <= kLargestInLanes;
-  const auto solve = in_lanes ? kernels().pencils : one_by_one;
-  std::vector<Count> faults(run.threads(), size);
-  run.each(size, in_lanes ? grain_for(n * n * (20.0 + n)) : 1,
-           [&](Count first, Count last, int thread) {
-             if (faults[thread] < first) return;
-             const Count fault = solve(a, b, n, first, last, out);
-             if (fault >= 0) faults[thread] = fault;
-           });
-  const Count fault = *std::min_element(faults.begin(), faults.end());
-  if (fault == size) return;
-  require_symmetric("A", Square(a + fault * n * n, n, n), fault);
-  require_symmetric("B", Square(b + fault * n * n, n, n), fault);
-  throw InputError(
-      sentence("B at index ", fault, " is not positive definite, or is singular to rounding."));
+  require(n >= 1 && n <= kLargestOrder, "The matrices must have between 1 and 10,000 rows; got ", n,
+          ".");
+  const bool in_lanes = n <= kLargestOrderInLanes;
+  const auto solve = in_lanes ? kernels().pencils : solve_one_by_one;
+  const Count grain = in_lanes ? grain_for(flops_per_pencil(n)) : 1;
+
+  // Each thread notes its first fault rather than throwing, so that the error names the first
+  // faulty pencil of all, whichever thread met one soonest. `size` stands for none.
+  std::vector<Count> first_faults(run.threads(), size);
+  run.each(size, grain, [&](Count first, Count last, int thread) {
+    if (first_faults[thread] < first) return;
+    const Count fault = solve(a, b, n, first, last, out);
+    if (fault >= 0) first_faults[thread] = fault;
+  });
+  const Count first_fault = *std::min_element(first_faults.begin(), first_faults.end());
+  if (first_fault != size) refuse_pencil(a, b, n, first_fault);
 }
 
 }  // namespace conftube
