@@ -4,9 +4,12 @@
 
 namespace conftube {
 
-// The active-set method of Lawson and Hanson (1974) on an orthogonal factorisation, for any cone:
-// repeated, dependent and nearly parallel constraints too. The distance falls at every step, so no
-// active set comes back. With k dimensions, `work` holds k (2k + 5) numbers and `active` k + 1.
+// Writes the nearest point of the cone to `point`. It is slower than the method of
+// cone/project.lanes.hpp, which falls back on it, but it serves any cone, even one with repeated,
+// dependent or nearly parallel constraints.
+//
+// It allocates nothing. In k dimensions, give `work` room for k (2 k + 5) numbers, and `active` for
+// k + 1.
 void project_carefully(const Cone& cone, const double* point, double* projection, double* work,
                        int* active);
 
