@@ -1,3 +1,19 @@
+// The largest |Y'u|^2 over the unit vectors u of polyhedral cones, with one matrix Y in each lane.
+//
+// The maximum lies inside some face of a cone, and there it is also the maximum over the whole span
+// of that face. Let the rows of U be an orthonormal basis of the span, and let W = U Y. The maximum
+// over the span is the top eigenvalue of W W', and its eigenvector gives the coordinates of u. So a
+// face offers that eigenvalue if its eigenvector lies in the face, and the answer is the best
+// offer.
+//
+// A box has exponentially many faces, so they are searched by branch and bound. The "parents" of a
+// face are the faces of one more dimension on whose boundary it lies, and they come before it in
+// the plan. A face's eigenvalue bounds those of all the faces on its boundary. A face is "open" in
+// a lane while that bound exceeds the best so far, and it is skipped unless there is a lane in
+// which all its parents are open.
+//
+// critical/box.cpp lists the faces. It lists the corners as points, which the caller searches
+// first.
 #pragma once
 
 #include "critical/plan.hpp"
@@ -5,79 +21,109 @@
 
 namespace conftube::CONFTUBE_ISA {
 
-// The largest |Y'u|^2 over the faces of polyhedral cones, by branch and bound. A face offers the
-// top eigenvalue of its span if the eigenvector lies in the face. That eigenvalue also bounds every
-// face below it, so a face is skipped once, in each lane, one of its parents cannot beat the best
-// so far.
 class FaceSearch {
  public:
+  // For matrices Y with plan.dimension rows and this many columns.
   FaceSearch(const Plan& plan, int columns)
       : plan_(plan),
         columns_(columns),
-        rows_(plan.dimension * columns),
+        w_(plan.dimension * columns),
         gram_(columns * columns),
-        vector_(columns),
+        eigenvector_(columns),
         coordinates_(plan.dimension),
-        open_(plan.faces.size()),
+        open_lanes_(plan.faces.size()),
         solver_(columns) {}
 
+  // Raises `best` to the maximum over the plan's faces, in the lanes where that is larger. For a
+  // one-sided plan Y has one column, and the square carries the sign of Y'u.
   void raise(const Real* y, Real& best) {
-    const int k = plan_.dimension, r = columns_, count = static_cast<int>(plan_.faces.size());
-    int loaded = -1;  // which shared rows are in rows_
-    for (int number = 0; number < count; ++number) {
+    const int face_count = static_cast<int>(plan_.faces.size());
+    int loaded_shared = -1;  // the `first_shared` of the face that last filled w_
+    for (int number = 0; number < face_count; ++number) {
       const Face& face = plan_.faces[number];
-      unsigned open = ~0u;
-      for (int j = 0; j < face.parents; ++j)
-        open &= open_[plan_.face_parents[face.first_parent + j]];
-      if (open) {
-        for (int i = 0; i < face.shared && loaded != face.first_shared; ++i)
-          combine_rows(plan_.face_rows[face.first_shared + i], y, k, r, rows_ + i * r);
-        loaded = face.first_shared;
-        if (face.size > face.shared)
-          combine_rows(plan_.face_rows[face.first_own], y, k, r, rows_ + face.shared * r);
+      LaneSet open = lanes_open_in_all_parents(face);
+      if (open != 0) {
+        // Neighbouring faces have the same basis but for one row at most, so most of W is kept.
+        if (loaded_shared != face.first_shared) {
+          for (int i = 0; i < face.shared; ++i) load_row(face.first_shared + i, y, i);
+        }
+        loaded_shared = face.first_shared;
+        if (face.size > face.shared) load_row(face.first_own, y, face.shared);
         open = visit(face, open, best);
       }
-      open_[number] = static_cast<std::uint16_t>(open);
+      open_lanes_[number] = static_cast<std::uint16_t>(open);
     }
   }
 
  private:
-  // Returns the lanes in which something below this face could still win.
-  unsigned visit(const Face& face, unsigned open, Real& best) {
-    Real value = dot<Real>(rows_, rows_, face.size * columns_);
-    if (!(open & lane_bits(value > best))) return 0;
-    const Real* point = rows_;
-    if (columns_ > 1) {
-      const int order = smaller_gram(rows_, face.size, columns_, gram_);
-      value = solver_.top(gram_, order);
-      if (!(open & lane_bits(value > best))) return 0;
-      if (face.limits > 0) point = top_point(face.size, order, value);
+  using LaneSet = unsigned;  // a bit for each lane, as lane_bits gives
+
+  LANE_INLINE LaneSet lanes_open_in_all_parents(const Face& face) const {
+    LaneSet open = ~0U;
+    for (int j = 0; j < face.parents; ++j) {
+      open &= open_lanes_[plan_.face_parents[face.first_parent + j]];
     }
-    const double* limits = plan_.face_limits.data() + face.first_limit;
-    Real least = 0.0, most = 0.0;
-    for (int j = 0; j < face.limits; ++j) {
-      const Real margin = dot(limits + j * face.size, point, face.size);
-      least = min(least, margin), most = max(most, margin);
-    }
-    Mask inside = least >= 0.0;
-    if (!plan_.one_sided) inside |= most <= 0.0;
-    // No direction in the span does worse than -value, and a ray that points away does just that.
-    best = max(select(inside, value, -value), best);
-    return open & lane_bits(value > best);
+    return open;
   }
 
-  const Real* top_point(int size, int order, const Real& value) {
-    solver_.top_vector(gram_, order, value, vector_);
-    if (order == size) return vector_;
-    for (int i = 0; i < size; ++i) coordinates_[i] = dot<Real>(rows_ + i * order, vector_, order);
+  // Makes a row of W from a row of the plan's bases.
+  LANE_INLINE void load_row(int basis_row, const Real* y, int w_row) {
+    combine_rows(plan_.face_rows[basis_row], y, plan_.dimension, columns_, w_ + w_row * columns_);
+  }
+
+  // Takes the offer of the face whose W is loaded. Returns those of the `open` lanes in which a
+  // face on its boundary could still beat the best.
+  LaneSet visit(const Face& face, LaneSet open, Real& best) {
+    // The trace of W W' is a cheap bound. With one column it is the eigenvalue itself, and W is the
+    // eigenvector.
+    Real bound = dot<Real>(w_, w_, face.size * columns_);
+    if ((open & lane_bits(bound > best)) == 0) return 0;
+    const Real* maximiser = w_;
+    if (columns_ > 1) {
+      const int order = smaller_gram(w_, face.size, columns_, gram_);
+      bound = solver_.top(gram_, order);
+      if ((open & lane_bits(bound > best)) == 0) return 0;
+      if (face.limits > 0) maximiser = top_coordinates(face.size, order, bound);
+    }
+    // Where the maximiser lies outside the face, the offer is -bound. No direction in the span does
+    // worse, so that is safe, and for a one-sided ray that points away from Y it is exact.
+    best = max(select(lies_in_face(face, maximiser), bound, -bound), best);
+    return open & lane_bits(bound > best);
+  }
+
+  // Whether the direction with these coordinates meets all the face's limits. For a two-sided plan
+  // its negative will do as well.
+  LANE_INLINE Mask lies_in_face(const Face& face, const Real* coordinates) const {
+    const double* limits = plan_.face_limits.data() + face.first_limit;
+    Real least_margin = 0.0;
+    Real largest_margin = 0.0;
+    for (int j = 0; j < face.limits; ++j) {
+      const Real margin = dot(limits + j * face.size, coordinates, face.size);
+      least_margin = min(least_margin, margin);
+      largest_margin = max(largest_margin, margin);
+    }
+    Mask inside = least_margin >= 0.0;
+    if (!plan_.one_sided) inside |= largest_margin <= 0.0;
+    return inside;
+  }
+
+  // The top eigenvector of W W', where W has `rows` rows and gram_ has this order and eigenvalue.
+  const Real* top_coordinates(int rows, int order, const Real& eigenvalue) {
+    solver_.top_vector(gram_, order, eigenvalue, eigenvector_);
+    if (order == rows) return eigenvector_;
+    // gram_ is W'W, and W times its eigenvector is one of W W'.
+    for (int i = 0; i < rows; ++i) coordinates_[i] = dot<Real>(w_ + i * order, eigenvector_, order);
     return coordinates_;
   }
 
   const Plan& plan_;
-  int columns_;
-  Buffer<Real> rows_, gram_, vector_, coordinates_;
-  Buffer<std::uint16_t> open_;
-  static_assert(kLanes <= 16);
+  int columns_;                       // of Y
+  Buffer<Real> w_;                    // W, for the face at hand
+  Buffer<Real> gram_;                 // the smaller of W W' and W'W
+  Buffer<Real> eigenvector_;          // of gram_
+  Buffer<Real> coordinates_;          // of the maximiser, in the face's basis
+  Buffer<std::uint16_t> open_lanes_;  // a LaneSet for each face that has been passed
+  static_assert(kLanes <= 16, "open_lanes_ needs a bit for each lane");
   EigenSolver solver_;
 };
 
