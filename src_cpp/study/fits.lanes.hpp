@@ -1,4 +1,8 @@
-// Least squares on simulated errors, one data set in each lane, a block of rows at a time.
+// Least squares on simulated errors, with one data set in each lane.
+//
+// A fit needs only sums of products, so a data set is never held whole unless its residuals are
+// wanted. Its rows are drawn a "chunk" at a time, added to the sums and forgotten. The true
+// coefficients play no part, as they only shift the estimates. study/model.hpp defines the symbols.
 #pragma once
 
 #include "random/gamma.lanes.hpp"
@@ -7,133 +11,253 @@
 
 namespace conftube::CONFTUBE_ISA {
 
-// `count` rows of errors, with response j in out[j * stride] onwards. The laws are those of section
-// 8.5.1 of Olive's chapter on multivariate regression.
-inline void draw_errors(const DataModel& model, Stream& stream, int count, Real* out, int stride) {
+// `draw_errors` for Law::kResampled. Each lane picks rows of its own from the pool.
+LANE_INLINE void resample_errors(const DataModel& model, Stream& stream, int count, Real* out,
+                                 int stride) {
   const int p = model.responses;
-  if (model.law == Law::kResampled) {
-    const double pooled = model.pool.rows() * (1 - 0x1p-52);
-    const double* pool = model.pool[0];
-    for (int i = 0; i < count; ++i) {
-      const Real place = stream.uniform() * pooled;
-      for (int part = 0; part < kParts; ++part) {
-        const double* rows[kWidth];
-        for (int l = 0; l < kWidth; ++l)
-          rows[l] = pool + static_cast<Count>(place[part * kWidth + l]) * p;
-        for (int j = 0; j < p; ++j) {
-          NativeReal values{};
-          for (int l = 0; l < kWidth; ++l) values[l] = rows[l][j];
-          out[j * stride + i].part[part] = values;
-        }
+  // A little under the number of rows, so that no product with it can round up to that number.
+  const double pool_size = model.pool.rows() * (1 - 0x1p-52);
+  const double* pool = model.pool[0];
+  for (int i = 0; i < count; ++i) {
+    const Real position = stream.uniform() * pool_size;
+    for (int part = 0; part < kParts; ++part) {
+      const double* picked_rows[kWidth];
+      for (int lane = 0; lane < kWidth; ++lane) {
+        picked_rows[lane] = pool + static_cast<Count>(position[part * kWidth + lane]) * p;
+      }
+      for (int j = 0; j < p; ++j) {
+        NativeReal errors{};
+        for (int lane = 0; lane < kWidth; ++lane) errors[lane] = picked_rows[lane][j];
+        out[j * stride + i].part[part] = errors;
       }
     }
-    return;
-  }
-  for (int j = 0; j < p; ++j) stream.normals(out + j * stride, count);
-  for (int i = 0; i < count && model.law != Law::kNormal; ++i) {
-    if (model.law == Law::kLognormal) {
-      for (int j = 0; j < p; ++j)
-        out[j * stride + i] = exp(out[j * stride + i]) - 1.6487212707001282;
-      continue;
-    }
-    const Real spread = model.law == Law::kMixture ? select(stream.uniform() < 0.25, 5.0, 1.0)
-                                                   : sqrt(7.0 / chi_square(stream, 7));
-    for (int j = 0; j < p; ++j) out[j * stride + i] *= spread;
   }
 }
 
-// Accumulates the cross-products of one data set. With a fixed design that is Q'errors and the
-// residual cross-product; with fresh covariates, the Gram matrix of [1, covariates, errors].
+// The random factor that turns a standard normal row into one of Law::kMixture or Law::kStudent.
+LANE_INLINE Real draw_row_scale(Law law, Stream& stream) {
+  constexpr double kContaminatedShare = 0.25;
+  constexpr double kContaminatedScale = 5;
+  constexpr double kStudentDf = 7;
+  if (law == Law::kMixture) {
+    return select(stream.uniform() < kContaminatedShare, kContaminatedScale, 1.0);
+  }
+  return sqrt(kStudentDf / chi_square(stream, kStudentDf));
+}
+
+// Draws `count` rows of errors. Response j of row i goes to out[j * stride + i].
+inline void draw_errors(const DataModel& model, Stream& stream, int count, Real* out, int stride) {
+  constexpr double kLognormalMean = 1.6487212707001282;  // exp(1/2)
+
+  if (model.law == Law::kResampled) {
+    resample_errors(model, stream, count, out, stride);
+    return;
+  }
+  const int p = model.responses;
+  for (int j = 0; j < p; ++j) stream.normals(out + j * stride, count);
+  if (model.law == Law::kNormal) return;
+
+  for (int i = 0; i < count; ++i) {
+    if (model.law == Law::kLognormal) {
+      for (int j = 0; j < p; ++j) out[j * stride + i] = exp(out[j * stride + i]) - kLognormalMean;
+    } else {
+      const Real scale = draw_row_scale(model.law, stream);
+      for (int j = 0; j < p; ++j) out[j * stride + i] *= scale;
+    }
+  }
+}
+
+// Draws one block of data sets at a time, and accumulates their sums of products.
 class FitSimulator {
  public:
-  static constexpr int kBlock = 16, kStride = kBlock + 1;  // the padding spreads columns in cache
-
   explicit FitSimulator(const DataModel& model)
       : model_(model),
-        fresh_(model.basis.width == 0 ? model.columns : 0),
-        width_((fresh_ + model.responses + 2) / 3 * 3),
-        block_(width_ * kStride),
+        fresh_columns_(model.basis.width == 0 ? model.columns : 0),
+        width_(round_up_to_tiles(fresh_columns_ + model.responses)),
+        chunk_(width_ * kChunkStride),
         gram_(width_ * width_),
         effects_(model.columns * model.responses) {
-    fill(block_, width_ * kStride, 1.0);
+    // The intercept's column keeps these ones. So does the padding, whose products are never read.
+    fill(chunk_, width_ * kChunkStride, 1.0);
   }
 
+  // The distance between the rows of gram().
   int width() const { return width_; }
+
+  // In its lower triangle: for a fixed design, the residuals' cross-product, of order p. With fresh
+  // covariates, the cross-product of [X, E], of order k + p. The caller may overwrite it.
   Real* gram() const { return gram_; }
+
+  // Q'E, k by p, for a fixed design.
   Real* effects() const { return effects_; }
 
-  // `errors`, if not null, gets all of them, row by row.
+  // Draws the data sets. Without `with_gram`, gram() is left at zero. Unless `errors` is null, it
+  // receives E, n by p.
   void simulate(Stream& stream, bool with_gram, Real* errors = nullptr) {
-    const int k = model_.columns, p = model_.responses;
-    fill(gram_, width_ * width_, 0.0), fill(effects_, k * p, 0.0);
-    for (int row = 0; row < model_.rows; row += kBlock) {
-      const int count = model_.rows - row < kBlock ? model_.rows - row : kBlock;
-      for (int j = 1; j < fresh_; ++j) stream.normals(block_ + j * kStride, count);
-      draw_errors(model_, stream, count, block_ + fresh_ * kStride, kStride);
-      if (with_gram) add_gram(block_, kStride, width_, count, gram_);
-      if (!fresh_) add_effects(row, count);
-      for (int i = 0; errors && i < count; ++i)
-        for (int j = 0; j < p; ++j) errors[Count{row + i} * p + j] = block_[j * kStride + i];
+    const bool fixed_design = fresh_columns_ == 0;
+    fill(gram_, width_ * width_, 0.0);
+    fill(effects_, model_.columns * model_.responses, 0.0);
+    for (int row = 0; row < model_.rows; row += kChunkRows) {
+      const int count = model_.rows - row < kChunkRows ? model_.rows - row : kChunkRows;
+      for (int j = 1; j < fresh_columns_; ++j) stream.normals(chunk_ + j * kChunkStride, count);
+      draw_errors(model_, stream, count, chunk_ + fresh_columns_ * kChunkStride, kChunkStride);
+      if (with_gram) add_gram(chunk_, kChunkStride, width_, count, gram_);
+      if (fixed_design) add_effects(row, count);
+      if (errors != nullptr) copy_errors(row, count, errors);
     }
-    for (int i = 0; with_gram && !fresh_ && i < k; ++i)
-      for (int a = 0; a < p; ++a)
-        for (int b = 0; b <= a; ++b)
-          gram_[a * width_ + b] -= effects_[i * p + a] * effects_[i * p + b];
+    if (with_gram && fixed_design) subtract_effects_from_gram();
   }
 
  private:
-  void add_effects(int row, int count) {
-    const int k = model_.columns, p = model_.responses;
-    const double* basis = model_.basis[row];
-    for (int j = 0; j < p; ++j)
-      for (int a = 0; a < k; a += 2) {
-        const int b = a + 1 < k ? a + 1 : a;
-        Real first = effects_[a * p + j], second = effects_[b * p + j];
+  // A longer chunk updates the sums less often, and a shorter one takes less of the cache. Variates
+  // are drawn a column of a chunk at a time, so changing this would change the seeded data sets.
+  static constexpr int kChunkRows = 16;
+  // Columns that lay a power of two apart would compete for the same sets of the cache.
+  static constexpr int kChunkStride = kChunkRows + 1;
+
+  static int round_up_to_tiles(int columns) {
+    return (columns + kColumnsPerGramTile - 1) / kColumnsPerGramTile * kColumnsPerGramTile;
+  }
+
+  // Adds the chunk's share of Q'E. It takes two columns of Q at a time, which share their loads of
+  // the errors. An odd last column is paired with itself.
+  void add_effects(int first_row, int count) {
+    const int k = model_.columns;
+    const int p = model_.responses;
+    const double* basis = model_.basis[first_row];
+    for (int j = 0; j < p; ++j) {
+      for (int column = 0; column < k; column += 2) {
+        const int next_column = column + 1 < k ? column + 1 : column;
+        Real sum = effects_[column * p + j];
+        Real next_sum = effects_[next_column * p + j];
         for (int i = 0; i < count; ++i) {
-          const Real error = block_[j * kStride + i];
-          first += basis[i * k + a] * error, second += basis[i * k + b] * error;
+          const Real error = chunk_[j * kChunkStride + i];
+          sum += basis[i * k + column] * error;
+          next_sum += basis[i * k + next_column] * error;
         }
-        effects_[a * p + j] = first, effects_[b * p + j] = second;
+        effects_[column * p + j] = sum;
+        effects_[next_column * p + j] = next_sum;
       }
+    }
+  }
+
+  // For a fixed design, in which the chunk starts with the errors.
+  LANE_INLINE void copy_errors(int first_row, int count, Real* errors) const {
+    const int p = model_.responses;
+    for (int i = 0; i < count; ++i) {
+      Real* row = errors + Count{first_row + i} * p;
+      for (int j = 0; j < p; ++j) row[j] = chunk_[j * kChunkStride + i];
+    }
+  }
+
+  // The residuals' cross-product is E'E - (Q'E)'(Q'E).
+  LANE_INLINE void subtract_effects_from_gram() {
+    const int p = model_.responses;
+    for (int i = 0; i < model_.columns; ++i) {
+      for (int a = 0; a < p; ++a) {
+        for (int b = 0; b <= a; ++b) {
+          gram_[a * width_ + b] -= effects_[i * p + a] * effects_[i * p + b];
+        }
+      }
+    }
   }
 
   const DataModel& model_;
-  int fresh_, width_;
-  Buffer<Real> block_, gram_, effects_;
+  int fresh_columns_;   // k with fresh covariates, and zero for a fixed design
+  int width_;           // the columns of a chunk: those of X if fresh, then E, then padding
+  Buffer<Real> chunk_;  // column j starts at j * kChunkStride
+  Buffer<Real> gram_;
+  Buffer<Real> effects_;
 };
 
-// Data sets first to last of a fixed design, written from the start of each output.
-inline void fits(const DataModel& model, Key key, Count first, Count last, const FitOutput& out) {
-  const int n = model.rows, k = model.columns, p = model.responses;
-  FitSimulator simulator(model);
-  Buffer<Real> errors(out.residuals ? Count{n} * p : 0), square(p * p), mean(p), one(p);
-  const Real* effects = simulator.effects();
-  for (Count draw = first; draw < last; draw += kLanes) {
-    const int used = lanes_used(draw, last);
-    const auto write = [&](const Real* values, Count size, double* target) {
-      if (target)
-        scatter(values, static_cast<int>(size), target + (draw - first) * size, size, used);
-    };
-    Stream stream(key, draw);
-    simulator.simulate(stream, out.cross_product, out.residuals ? &errors[0] : nullptr);
-    write(effects, k * p, out.effects);
-    for (int a = 0; a < p; ++a)
-      for (int b = 0; b <= a; ++b)
-        square[a * p + b] = square[b * p + a] = simulator.gram()[a * simulator.width() + b];
-    write(square, p * p, out.cross_product);
-    for (int i = 0; out.residuals && i < n; ++i)
-      for (int j = 0; j < p; ++j)
-        errors[Count{i} * p + j] -= dot(model.basis[i], effects + j, k, p);
-    write(errors, Count{n} * p, out.residuals);
-    for (int batch = 0; batch < out.batches; ++batch) {
-      fill(mean, p, 0.0);
-      for (int i = 0; i < out.batch_size; ++i) {
-        draw_errors(model, stream, 1, one, 1);
-        for (int j = 0; j < p; ++j) mean[j] += one[j] * (1.0 / out.batch_size);
-      }
-      scatter(mean, p, out.futures + ((draw - first) * out.batches + batch) * p, out.batches * p,
-              used);
+// Simulates data sets of a fixed design, and writes what a FitOutput asks for.
+class FitWriter {
+ public:
+  FitWriter(const DataModel& model, const FitOutput& out)
+      : model_(model),
+        out_(out),
+        p_(model.responses),
+        simulator_(model),
+        errors_(out.residuals != nullptr ? Count{model.rows} * p_ : 0),
+        cross_product_(p_ * p_),
+        batch_mean_(p_),
+        future_error_(p_) {}
+
+  // Simulates one block of data sets, and writes the used ones from this position of each output.
+  LANE_INLINE void write_block(Stream& stream, Count position, int used) {
+    const bool with_cross_product = out_.cross_product != nullptr;
+    const bool with_residuals = out_.residuals != nullptr;
+    simulator_.simulate(stream, with_cross_product, with_residuals ? &errors_[0] : nullptr);
+
+    if (out_.effects != nullptr) {
+      write(simulator_.effects(), model_.columns * p_, out_.effects, position, used);
     }
+    if (with_cross_product) {
+      fill_cross_product();
+      write(cross_product_, p_ * p_, out_.cross_product, position, used);
+    }
+    if (with_residuals) {
+      turn_errors_into_residuals();
+      write(errors_, Count{model_.rows} * p_, out_.residuals, position, used);
+    }
+    for (int batch = 0; batch < out_.batches; ++batch) {
+      draw_batch_mean(stream);
+      double* target = out_.futures + (position * out_.batches + batch) * p_;
+      scatter(batch_mean_, p_, target, out_.batches * p_, used);
+    }
+  }
+
+ private:
+  // For an output with `size` numbers for each data set.
+  static void write(const Real* values, Count size, double* output, Count position, int used) {
+    scatter(values, static_cast<int>(size), output + position * size, size, used);
+  }
+
+  // The simulator has only the lower triangle.
+  LANE_INLINE void fill_cross_product() {
+    for (int a = 0; a < p_; ++a) {
+      for (int b = 0; b <= a; ++b) {
+        const Real entry = simulator_.gram()[a * simulator_.width() + b];
+        cross_product_[a * p_ + b] = entry;
+        cross_product_[b * p_ + a] = entry;
+      }
+    }
+  }
+
+  // The residuals are E - Q (Q'E).
+  LANE_INLINE void turn_errors_into_residuals() {
+    const Real* effects = simulator_.effects();
+    for (int i = 0; i < model_.rows; ++i) {
+      for (int j = 0; j < p_; ++j) {
+        errors_[Count{i} * p_ + j] -= dot(model_.basis[i], effects + j, model_.columns, p_);
+      }
+    }
+  }
+
+  LANE_INLINE void draw_batch_mean(Stream& stream) {
+    fill(batch_mean_, p_, 0.0);
+    for (int i = 0; i < out_.batch_size; ++i) {
+      draw_errors(model_, stream, 1, future_error_, 1);
+      for (int j = 0; j < p_; ++j) batch_mean_[j] += future_error_[j] * (1.0 / out_.batch_size);
+    }
+  }
+
+  const DataModel& model_;
+  const FitOutput& out_;
+  int p_;
+  FitSimulator simulator_;
+  Buffer<Real> errors_;         // E and then the residuals, if those are wanted
+  Buffer<Real> cross_product_;  // of the residuals, with both triangles
+  Buffer<Real> batch_mean_;     // the mean error of one batch of future cases
+  Buffer<Real> future_error_;   // the error of one of those cases
+};
+
+// Kernels::fits.
+inline void fits(const DataModel& model, Key key, Count first, Count last, const FitOutput& out) {
+  FitWriter writer(model, out);
+  for (Count draw = first; draw < last; draw += kLanes) {
+    Stream stream(key, draw);
+    writer.write_block(stream, draw - first, lanes_used(draw, last));
   }
 }
 
