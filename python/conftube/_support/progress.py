@@ -1,50 +1,90 @@
-"""For long runs: a progress bar on a terminal, and elsewhere one line on how long it will take."""
+"""Tells the user how a long run is going, on the standard error stream.
+
+A terminal gets a progress bar. Anything else, such as a log file, gets at most one line, which says
+how long the run will take.
+"""
+
+from __future__ import annotations
 
 import sys
 import time
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
-_LONG = 12  # seconds
+if TYPE_CHECKING:
+    import rich.progress
+
+# Nothing shows until this much time has passed, so that a quick call stays silent.
+_QUIET_SECONDS = 1
+# The pace is measured for this long before it is trusted.
+_SECONDS_TO_MEASURE_PACE = 2
+# A run that will end sooner than this is not worth a line.
+_SECONDS_WORTH_ANNOUNCING = 12
+# From this length on, a time is given in minutes. So it never reads "1 minutes".
+_SECONDS_TOLD_IN_MINUTES = 120
+
+
+class _Report(NamedTuple):
+    seconds: float  # since the run started
+    done: float  # the share of the work, from 0 to 1
 
 
 class Progress:
-    """Call it with the share done. Nothing shows in the first second."""
+    """Use it in a ``with`` statement, and call it with the share of the work that is done."""
 
     def __init__(self, title: str) -> None:
         self._title = title
         self._start = time.monotonic()
-        self._bar: Any = None
+        self._first_report: _Report | None = None
         self._announced = False
-        self._first: tuple[float, float] | None = None
+        self._bar: rich.progress.Progress | None = None
 
     def __call__(self, done: float) -> None:
-        if self._bar is None:
-            spent = time.monotonic() - self._start
-            self._first = self._first or (spent, done)
-            if spent < 1 or not sys.stderr:
-                return
-            if not sys.stderr.isatty():
-                return self._announce(spent, done, self._first)
-            from rich import console, progress
+        if self._bar is not None:
+            self._bar.update(self._task, completed=done)
+            return
 
-            self._bar = progress.Progress(console=console.Console(stderr=True), transient=True)
-            self._task = self._bar.add_task(self._title, total=1)
-            self._bar.start()
+        report = _Report(time.monotonic() - self._start, done)
+        if self._first_report is None:
+            self._first_report = report
+        # A program without a console has no standard error stream.
+        if report.seconds < _QUIET_SECONDS or not sys.stderr:
+            return
+        if sys.stderr.isatty():
+            self._start_bar(done)
+        elif not self._announced:
+            self._announce_if_long(self._first_report, report)
+
+    def _start_bar(self, done: float) -> None:
+        # Importing rich takes time, and most calls never show a bar.
+        from rich import console, progress
+
+        self._bar = progress.Progress(console=console.Console(stderr=True), transient=True)
+        self._task = self._bar.add_task(self._title, total=1)
+        self._bar.start()
         self._bar.update(self._task, completed=done)
 
-    def _announce(self, spent: float, done: float, first: tuple[float, float]) -> None:
+    def _announce_if_long(self, first: _Report, latest: _Report) -> None:
         """The pace counts from the first report, since workers may take seconds to start."""
-        working, gained = spent - first[0], done - first[1]
-        if self._announced or working <= 2 or gained <= 0:
+        seconds_working = latest.seconds - first.seconds
+        share_gained = latest.done - first.done
+        if seconds_working <= _SECONDS_TO_MEASURE_PACE or share_gained <= 0:
             return
-        if (seconds := spent + (1 - done) * working / gained) > _LONG:
+        seconds_left = (1 - latest.done) * seconds_working / share_gained
+        total_seconds = latest.seconds + seconds_left
+        if total_seconds > _SECONDS_WORTH_ANNOUNCING:
             self._announced = True
-            length = f"{seconds:.0f} seconds" if seconds < 120 else f"{seconds / 60:,.0f} minutes"
-            print(f"{self._title} will take about {length}.", file=sys.stderr, flush=True)
+            duration = _duration_text(total_seconds)
+            print(f"{self._title} will take about {duration}.", file=sys.stderr, flush=True)
 
-    def __enter__(self) -> "Progress":
+    def __enter__(self) -> Progress:
         return self
 
     def __exit__(self, *failure: object) -> None:
         if self._bar is not None:
             self._bar.stop()
+
+
+def _duration_text(seconds: float) -> str:
+    if seconds < _SECONDS_TOLD_IN_MINUTES:
+        return f"{seconds:.0f} seconds"
+    return f"{seconds / 60:,.0f} minutes"
