@@ -1,18 +1,18 @@
-"""Advice in the words of the front door in use: arguments in Python, flags on the command line."""
+"""Rewrites advice for users of the command line.
+
+Errors and cautions are written once, for Python: "Use cov='HC3'." When conftube runs as a command,
+`spoken` turns that into "Use --cov HC3." A message that names an argument in a new way may need an
+entry here.
+"""
 
 import re
 import shlex
 
-_flags = False
+# Whether this process is the conftube command.
+_on_command_line = False
 
-_NAMES = (
-    "above|at|average|batch|below|by|cluster|content|control|cov|critical|draws|family|future|level|link|lower|method|missing|"
-    "over|pairs|scale|shape|side|subject|text|fill_down|tol|trials|type|upper|weights?|within|approx|slope"
-)
-_ARGUMENT = re.compile(
-    rf"""(?<![\w.-])(?<!--over )({_NAMES})=('[^']*'|"[^"]*"|None|[\d.e-]*\d|\{{name:
-    value\}}|(?![\w\[]))"""
-)
+# Whole phrases, for advice whose flags do not simply mirror the arguments. They are replaced in
+# this order, before any single argument.
 _PHRASES = {
     "simultaneous=False": "--pointwise",
     "simultaneous=True": "--simultaneous",
@@ -31,20 +31,46 @@ _PHRASES = {
     "use over=None": "leave --over out",
 }
 
+# The arguments that are rewritten as a flag of the same name.
+_ARGUMENT_NAMES = (
+    "above|approx|at|average|batch|below|by|cluster|content|control|cov|critical|draws|family|"
+    "fill_down|future|level|link|lower|method|missing|over|pairs|scale|shape|side|slope|subject|"
+    "text|tol|trials|type|upper|weight|weights|within"
+)
+
+_ARGUMENT = re.compile(
+    r"(?<![\w.-])"  # not the end of a longer name or of a flag
+    r"(?<!--over )"  # nor a covariate's name, as in "--over level=3"
+    rf"(?P<name>{_ARGUMENT_NAMES})="
+    r"(?P<value>"
+    r"'[^']*'"  # a string in single quotes
+    r'|"[^"]*"'  # or in double quotes
+    r"|None"
+    r"|[\d.e-]*\d"  # a number, without the full stop that may follow it
+    r"|\{name:\n    value\}"  # this placeholder, but only with the line break
+    r"|(?![\w\[])"  # or nothing, as in "Give weights=."
+    r")"
+)
+
 
 def use_flags() -> None:
-    global _flags
-    _flags = True
+    """Make `spoken` name flags from now on. The command calls this when it starts."""
+    global _on_command_line
+    _on_command_line = True
 
 
 def spoken(text: str) -> str:
-    if not _flags:
+    """Return the text unchanged in Python, and with flags for arguments on the command line."""
+    if not _on_command_line:
         return text
-    for phrase, flag in _PHRASES.items():
-        text = text.replace(phrase, flag)
+    for phrase, replacement in _PHRASES.items():
+        text = text.replace(phrase, replacement)
     return _ARGUMENT.sub(_as_flag, text)
 
 
-def _as_flag(found: re.Match[str]) -> str:
-    value = found[2].strip("'\"")
-    return f"--{found[1].replace('_', '-')}{' ' + shlex.quote(value) if value else ''}"
+def _as_flag(argument: re.Match[str]) -> str:
+    flag = "--" + argument["name"].replace("_", "-")
+    value = argument["value"].strip("'\"")
+    if not value:
+        return flag
+    return f"{flag} {shlex.quote(value)}"

@@ -1,73 +1,113 @@
-"""What a band or a comparison guarantees, and what it shows."""
+"""The wording of what a band, a comparison or a test guarantees, and of what it shows.
+
+A `subject` is a noun phrase from `_sentences/subjects.py`, such as "the true mean of y". A `side`
+is "both", "lower" or "upper". A `where` is a phrase such as "for x from 1 to 2", or is empty.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from conftube._support.text import figure, listed, percent
 
-_PLACES = {"both": "inside", "lower": "above", "upper": "below"}
+# Where the truth lies, for each side that a band can have.
+_POSITION_OF_TRUTH = {"both": "inside", "lower": "above", "upper": "below"}
+
+# What a band for new cases must add, by how the cases are shared among its points.
+_NOTE_ON_NEW_CASES = {
+    "each": " Each point has new cases of its own.",
+    "one": (
+        " That is one draw of new cases, wherever in the domain it falls, not one at each point."
+    ),
+}
+
+# A sentence lists this many ranges or findings, and only counts the rest.
+_MOST_LISTED = 12
+
+# In a sentence, a smaller p-value is given as a bound.
+_LEAST_STATED_P_VALUE = 1e-4
 
 
 @dataclass(frozen=True)
 class Assurance:
     """How sure a claim is."""
 
-    level: float
-    approximate: bool = False
-    excess: str = ""  # why the constant is larger than it need be
-    simultaneous: bool = True
-    selected: bool = False
+    level: float  # the confidence level
+    approximate: bool = False  # whether the true level may differ from it
+    excess: str = ""  # why the critical value is larger than it need be, if it is
+    simultaneous: bool = True  # whether it holds at all points at once
+    selected: bool = False  # whether the model's terms were chosen from the same data
 
     @property
     def opening(self) -> str:
-        about = "about " if self.approximate else "at least " if self.excess else ""
-        alone = "" if self.simultaneous else " at any one point (pointwise)"
-        return f"With {about}{percent(self.level)} confidence{alone}"
+        """The words that start a claim, such as "With 95% confidence"."""
+        if self.approximate:
+            qualifier = "about "
+        elif self.excess:
+            qualifier = "at least "
+        else:
+            qualifier = ""
+        scope = "" if self.simultaneous else " at any one point (pointwise)"
+        return f"With {qualifier}{percent(self.level)} confidence{scope}"
 
     @property
     def caveats(self) -> str:
-        return (f" The constant is conservative: {self.excess}." if self.excess else "") + (
-            " The terms were selected, so this holds only if the chosen model is right."
-            * self.selected
-        )
+        """The sentences that follow a claim, if any, each with a space before it."""
+        text = ""
+        if self.excess:
+            text += f" The constant is conservative: {self.excess}."
+        if self.selected:
+            text += " The terms were selected, so this holds only if the chosen model is right."
+        return text
 
 
 def guarantee(
     sure: Assurance, subject: str, side: str, noun: str, domain: str, batches: str = ""
 ) -> str:
-    """`batches` is "each" if each point has new cases of its own, and "one" if all share them."""
-    ending = ", all at once." if sure.simultaneous else ". It does not hold at all points at once."
-    cases = {
-        "each": " Each point has new cases of its own.",
-        "one": (
-            " That is one draw of new cases, wherever in the domain it falls, not one at each "
-            "point."
-        ),
-    }.get(batches, "") * sure.simultaneous
-    return (
-        f"{sure.opening}, {subject} lies {_PLACES[side]} this {noun} "
-        f"{domain}{ending}{cases}{sure.caveats}"
-    )
+    """Say what a band guarantees: "With 95% confidence, ... lies inside this band ...".
+
+    `noun` is what the band is called, and `domain` says where it holds. `batches` is "each" if each
+    point has new cases of its own, "one" if all the points share them, and otherwise empty.
+    """
+    claim = f"{sure.opening}, {subject} lies {_POSITION_OF_TRUTH[side]} this {noun} {domain}"
+    if not sure.simultaneous:
+        return f"{claim}. It does not hold at all points at once.{sure.caveats}"
+    note_on_cases = _NOTE_ON_NEW_CASES.get(batches, "")
+    return f"{claim}, all at once.{note_on_cases}{sure.caveats}"
 
 
 def listed_guarantee(sure: Assurance, kind: str) -> str:
-    ending = "all at once" if sure.simultaneous else "each taken alone"
-    return f"{sure.opening}, every {kind} lies within its limits, {ending}.{sure.caveats}"
+    """Say what a table of intervals guarantees. `kind` is what a row is, such as "contrast"."""
+    scope = "all at once" if sure.simultaneous else "each taken alone"
+    return f"{sure.opening}, every {kind} lies within its limits, {scope}.{sure.caveats}"
 
 
 def limit_text(above: float | None, below: float | None) -> str:
-    pairs = (("above", above), ("below", below))
-    return " and ".join(f"{word} {figure(limit)}" for word, limit in pairs if limit is not None)
+    """Return a specification as in "above 3 and below 5"."""
+    conditions = []
+    if above is not None:
+        conditions.append(f"above {figure(above)}")
+    if below is not None:
+        conditions.append(f"below {figure(below)}")
+    return " and ".join(conditions)
 
 
 def ranges(words: Sequence[str], partial: bool = False) -> str:
-    more = f", and in {len(words) - 12:,} more ranges" * (len(words) > 12)
-    return " and for ".join(words[:12]) + more + " (looking only within the data's range)" * partial
+    """Join the descriptions of ranges of a covariate, to follow the word "for".
+
+    `partial` says that the search for them covered only the data's range.
+    """
+    text = " and for ".join(words[:_MOST_LISTED])
+    if len(words) > _MOST_LISTED:
+        text += f", and in {len(words) - _MOST_LISTED:,} more ranges"
+    if partial:
+        text += " (looking only within the data's range)"
+    return text
 
 
 def within_limits(
     sure: Assurance, subject: str, limits: str, places: Sequence[str], covariate: str
 ) -> str:
+    """Say where the subject is shown to meet `limits`, which come from `limit_text`."""
     if not places:
         return (
             f"{sure.opening}, {subject} cannot be said to be {limits} for any {covariate} in the "
@@ -77,85 +117,136 @@ def within_limits(
 
 
 def signs(sure: Assurance, findings: Sequence[tuple[str, str, str]], subject: str) -> str:
-    """Each finding is a subject, "positive" or "negative", and where."""
+    """Say where a quantity is shown to differ from zero.
+
+    Each finding is its own subject, "positive" or "negative", and a `where`. `subject` is used only
+    if there are none.
+    """
     if not findings:
         return (
             f"At {percent(sure.level)} confidence, the data do not show that {subject} differs "
             "from zero anywhere in the domain."
         )
-    clauses = [
-        f"{'it' if i and what == findings[i - 1][0] else what} is {sign}{' ' * bool(where)}{where}"
-        for i, (what, sign, where) in enumerate(findings)
-    ]
-    return f"{sure.opening}, {_joined(clauses)}."
+    clauses = []
+    previous_quantity = None
+    for quantity, sign, where in findings:
+        name = "it" if quantity == previous_quantity else quantity
+        clauses.append(_with_place(f"{name} is {sign}", where))
+        previous_quantity = quantity
+    return f"{sure.opening}, {_joined_findings(clauses)}."
 
 
-def _joined(clauses: Sequence[str], most: int = 12) -> str:
-    more = f"; and {len(clauses) - most:,} more such findings" * (len(clauses) > most)
-    return "; ".join(clauses[:most]) + more
+def _with_place(clause: str, where: str) -> str:
+    return f"{clause} {where}" if where else clause
+
+
+def _joined_findings(clauses: Sequence[str]) -> str:
+    text = "; ".join(clauses[:_MOST_LISTED])
+    if len(clauses) > _MOST_LISTED:
+        text += f"; and {len(clauses) - _MOST_LISTED:,} more such findings"
+    return text
 
 
 def no_difference(sure: Assurance, side: str, what: str, pairs: str, somewhere: bool) -> str:
-    kind = {"both": "", "lower": "positive ", "upper": "negative "}[side]
-    place = ", anywhere in the domain" * somewhere
+    """Say that a comparison shows no difference in `what` between the groups that `pairs` names.
+
+    `somewhere` is true if the groups were compared over a domain, and not at one point.
+    """
+    direction = {"both": "", "lower": "positive ", "upper": "negative "}[side]
+    place = ", anywhere in the domain" if somewhere else ""
     return (
-        f"At {percent(sure.level)} confidence, the data show no {kind}difference in {what} "
+        f"At {percent(sure.level)} confidence, the data show no {direction}difference in {what} "
         f"between {pairs}{place}."
     )
 
 
 def higher(what: str, direction: str, first: str, second: str, where: str) -> str:
-    return f"{what} is {direction} in {second} than in {first}{' ' * bool(where)}{where}"
+    """Return a clause for `differences`: `what` is "higher" or "lower" in the second group."""
+    return _with_place(f"{what} is {direction} in {second} than in {first}", where)
 
 
 def differs(
     first: str, second: str, responses: Sequence[str], jointly: bool, somewhere: bool
 ) -> str:
-    what = (
-        listed(responses, quote="") + " taken together"
-        if jointly
-        else listed(responses, "or", quote="")
-    )
-    return f"{second} differs from {first} in {what}{' somewhere in the domain' * somewhere}"
+    """Return a clause for `differences`, about two groups that differ in no stated direction.
+
+    `jointly` is true for a tube, which shows a difference only in the responses taken together.
+    """
+    if jointly:
+        outcome = listed(responses, quote="") + " taken together"
+    else:
+        outcome = listed(responses, "or", quote="")
+    place = " somewhere in the domain" if somewhere else ""
+    return f"{second} differs from {first} in {outcome}{place}"
 
 
 def differences(sure: Assurance, clauses: Sequence[str]) -> str:
-    return f"{sure.opening}, {_joined(clauses)}.{sure.caveats}"
+    """Say what a comparison shows, from the clauses of `higher` and `differs`."""
+    return f"{sure.opening}, {_joined_findings(clauses)}.{sure.caveats}"
 
 
 def equivalence(equivalent: bool, smallest: float, tost: bool) -> str:
+    """Give the verdict on equivalence, and the smallest margin at which it would be shown."""
     verdict = "Every difference stays" if equivalent else "Not every difference is shown to stay"
-    how = ", by two one-sided tests" * tost
-    return f"{verdict} within the margin{how}; the smallest that would do is {figure(smallest)}."
+    method = ", by two one-sided tests" if tost else ""
+    return f"{verdict} within the margin{method}; the smallest that would do is {figure(smallest)}."
 
 
 def chance(p: float) -> str:
-    return "p < 0.0001" if p < 1e-4 else f"p = {p:.2g}"
+    """Return a p-value as in "p = 0.031"."""
+    if p < _LEAST_STATED_P_VALUE:
+        return f"p < {_LEAST_STATED_P_VALUE}"
+    return f"p = {p:.2g}"
 
 
 def effects(chances: dict[str, float], alpha: float, how: str = "") -> str:
-    """Of terms that were each tested alone."""
-    shown = [f"{term} ({chance(p)})" for term, p in chances.items() if p < alpha]
-    others = [f"{term} ({chance(p)})" for term, p in chances.items() if not p < alpha]
-    equations = any("=" in term.split("(")[0] for term in chances)
-    found, missed = (
-        ("evidence against", "no evidence against")
-        if equations
-        else ("an effect of", "no clear effect of")
-    )
-    parts = [f"{found} {listed(shown, quote='')}"] * bool(shown)
-    parts += [f"{missed} {listed(others, 'or', quote='')}"] * bool(others)
+    """Say which terms are significant, when each was tested alone at the level `alpha`.
+
+    `chances` has the p-value of each term, or of each equation such as "x1 = x2". `how` may name
+    the test, with a space before it.
+    """
+    significant = []
+    not_significant = []
+    for term, p in chances.items():
+        entry = f"{term} ({chance(p)})"
+        if p < alpha:
+            significant.append(entry)
+        else:
+            not_significant.append(entry)
+
+    if any(_is_equation(term) for term in chances):
+        if_significant = "evidence against"
+        if_not_significant = "no evidence against"
+    else:
+        if_significant = "an effect of"
+        if_not_significant = "no clear effect of"
+
+    findings = []
+    if significant:
+        findings.append(f"{if_significant} {listed(significant, quote='')}")
+    if not_significant:
+        findings.append(f"{if_not_significant} {listed(not_significant, 'or', quote='')}")
     return (
         f"At the {percent(alpha)} level for each test{how}, the data show "
-        f"{'; they show '.join(parts)}."
+        f"{'; they show '.join(findings)}."
     )
+
+
+def _is_equation(term: str) -> bool:
+    """Only the text before any bracket counts, so that "bs(x, df=6)" is not taken for one."""
+    return "=" in term.split("(")[0]
 
 
 def alone(level: str, subject: str, region: str | None, approximate: bool) -> str:
-    """Of predictions."""
+    """Head a table of predictions, whose rows each hold alone.
+
+    `level` is already text. `region` is the kind of joint region whose bounds the table gives, or
+    None if it gives an interval for each response.
+    """
     if region is not None:
         return f"Bounds of the {region} {level} joint region for {subject}, at each point alone."
+    qualifier = "About " if approximate else ""
     return (
-        f"{'About ' * approximate}{level} intervals for {subject}. Each holds alone, not together "
-        "with the others."
+        f"{qualifier}{level} intervals for {subject}. Each holds alone, not together with the "
+        "others."
     )

@@ -1,10 +1,21 @@
-"""The answers to the laboratory's questions."""
+"""The wording of answers on specifications, calibration and shelf life.
+
+A value of a covariate arrives here as text, since only the caller knows how to print it: it may be
+a date, for example.
+"""
 
 import math
 from collections.abc import Sequence
 
 from conftube._sentences.claims import Assurance
 from conftube._support.text import figure, listed, percent
+
+# What the tests for pooling batches found, for each model that they can choose.
+_POOLING_FINDINGS = {
+    "one line": "the batches differ in neither slope nor intercept, so they share one line",
+    "one slope": "the batches differ in intercept but not in slope, so they share one slope",
+    "separate lines": "the batches differ in slope, so each has its own line, with a pooled error",
+}
 
 
 def in_specification(
@@ -14,97 +25,127 @@ def in_specification(
     share: float,
     points: bool,
 ) -> str:
-    """`places` is None where words cannot say; the region is then about that `share` of the
-    domain."""
+    """Say where every response is shown to meet its specification.
+
+    `wanted` pairs each subject with its limits in words. `places` describes the parts of the region
+    where they all hold; an empty string among them is the whole domain. `places` is None if words
+    cannot describe the region. It then takes up about `share` of the domain, or NaN if that is not
+    known. `points` is true if the domain is a list of points.
+    """
     claim = listed((f"{subject} is {limits}" for subject, limits in wanted), quote="")
     if places:
-        return (
-            f"{sure.opening}, {claim} for "
-            f"{'; and for '.join(each or 'the whole domain' for each in places)}."
-        )
-    if places is None and share:
-        part = (
-            f"at {share:.0%} of the listed points"
-            if points
-            else "throughout a region of the domain"
-        )
-        size = f" (about {100 * share:.2g}% of it)" if not points and not math.isnan(share) else ""
-        return f"{sure.opening}, {claim} {part}{size}."
-    found = "at no point that was tried" if places is None else "nowhere in the domain"
-    return f"At {percent(sure.level)} confidence, it is shown {found} that {claim}."
+        named_places = [place or "the whole domain" for place in places]
+        return f"{sure.opening}, {claim} for {'; and for '.join(named_places)}."
+    if places is None and share != 0:
+        return f"{sure.opening}, {claim} {_extent_of_region(share, points)}."
+    nowhere = "at no point that was tried" if places is None else "nowhere in the domain"
+    return f"At {percent(sure.level)} confidence, it is shown {nowhere} that {claim}."
+
+
+def _extent_of_region(share: float, points: bool) -> str:
+    if points:
+        return f"at {share:.0%} of the listed points"
+    if math.isnan(share):
+        return "throughout a region of the domain"
+    return f"throughout a region of the domain (about {100 * share:.2g}% of it)"
 
 
 def calibration(sure: Assurance, covariate: str, content: float | None, future: int | None) -> str:
+    """Say what a calibration's confidence sets guarantee.
+
+    With a `content`, the guarantee is about that share of all the sets that it will ever give.
+    Otherwise it is about one set, made from the mean of `future` readings, or from a known mean if
+    that is None.
+    """
     if content is not None:
         return (
             f"{sure.opening}, at least {percent(content)} of all the sets that this calibration "
             f"ever gives hold their true {covariate}."
         )
-    each = (
-        "a known mean"
-        if future is None
-        else "one reading"
-        if future == 1
-        else f"the mean of {future} readings"
-    )
-    about = "about " * sure.approximate
+    if future is None:
+        source = "a known mean"
+    elif future == 1:
+        source = "one reading"
+    else:
+        source = f"the mean of {future} readings"
+    qualifier = "about " if sure.approximate else ""
     return (
-        f"Each set holds its true {covariate} with {about}{percent(sure.level)} confidence, taken "
-        f"alone, from {each}."
+        f"Each set holds its true {covariate} with {qualifier}{percent(sure.level)} confidence, "
+        f"taken alone, from {source}."
     )
 
 
 def span(low: str, high: str) -> str:
-    """An open end is empty."""
+    """Return an interval in words. An end that is unbounded is given as an empty string."""
     if low and high:
         return f"from {low} to {high}"
-    return f"from {low} on" if low else f"up to {high}" if high else "everything"
+    if low:
+        return f"from {low} on"
+    if high:
+        return f"up to {high}"
+    return "everything"
 
 
 def unknown(
     sure: Assurance, reading: str, covariate: str, estimates: Sequence[str], ranges: str, note: str
 ) -> str:
+    """Say what one reading tells of its unknown covariate.
+
+    `estimates` are the values at which the fitted curve meets the reading. `ranges` is the
+    confidence set in words, and is empty if the set is. `note` is a remark on it, or is empty.
+    """
     if not ranges:
         return (
             f"No {covariate} in the domain agrees with a reading of {reading}, at "
             f"{percent(sure.level)} confidence."
         )
-    best = f"{covariate} = {listed(estimates, 'or', quote='')}" if estimates else "no estimate"
+    estimate = f"{covariate} = {listed(estimates, 'or', quote='')}" if estimates else "no estimate"
+    remark = f" ({note})" if note else ""
     return (
-        f"A reading of {reading} gives {best}; its {percent(sure.level)} set is "
-        f"{ranges}{f' ({note})' if note else ''}."
+        f"A reading of {reading} gives {estimate}; its {percent(sure.level)} set is "
+        f"{ranges}{remark}."
     )
 
 
 def detection(covariate: str, decision: float, detection: float, level: float) -> str:
-    found = (
-        f"the detection limit is {figure(detection)}"
-        if math.isfinite(detection)
-        else f"no {covariate} is surely detected"
-    )
+    """State the decision limit and the detection limit. The second is not finite if none exists."""
+    if math.isfinite(detection):
+        detection_clause = f"the detection limit is {figure(detection)}"
+    else:
+        detection_clause = f"no {covariate} is surely detected"
     return (
         f"At {percent(1 - level)} risks of a false positive and a false negative, the decision "
-        f"limit for {covariate} is {figure(decision)}, and {found}."
+        f"limit for {covariate} is {figure(decision)}, and {detection_clause}."
     )
+
+
+def _limit_of(response: str, batch: str, how: str) -> str:
+    """Name the confidence limit that sets the shelf life. `batch` may be empty."""
+    in_batch = f" in batch {batch}" if batch else ""
+    return f"the {how} limit for {response}{in_batch}"
 
 
 def shelf_life(value: str, time: str, response: str, batch: str, limit: float, how: str) -> str:
-    where = f" in batch {batch}" if batch else ""
+    """State the shelf life, which is this `value` of the covariate `time`.
+
+    `limit` is the specification. Here and below, `how` describes the kind of confidence limit.
+    """
     return (
-        f"The shelf life is {time} = {value}: there the {how} limit for {response}{where} meets "
+        f"The shelf life is {time} = {value}: there {_limit_of(response, batch, how)} meets "
         f"the specification of {figure(limit)}."
     )
 
 
 def no_shelf_life(response: str, batch: str, how: str) -> str:
-    where = f" in batch {batch}" if batch else ""
+    """Say that a confidence limit fails the specification even at the start."""
     return (
-        f"The data support no shelf life: the {how} limit for {response}{where} is outside the "
+        f"The data support no shelf life: {_limit_of(response, batch, how)} is outside the "
         "specification from the start."
     )
 
 
 def never_reached(how: str) -> str:
+    """Say that the confidence limits meet the specification at all times."""
     return (
         f"The {how} limits never reach the specification, so these data set no end to the shelf "
         "life."
@@ -112,19 +153,14 @@ def never_reached(how: str) -> str:
 
 
 def extrapolation(time: str, last: str, most: str, months_assumed: bool) -> str:
-    unit = f", taking {time} to be in months" if months_assumed else ""
+    """Say that the data end at `last`, so that the guideline allows a claim only up to `most`."""
+    assumption = f", taking {time} to be in months" if months_assumed else ""
     return (
         f"The data end at {time} = {last}. ICH Q1E allows no more than twice that, nor 12 months "
-        f"beyond it, so a claim stops at {most}{unit}."
+        f"beyond it, so a claim stops at {most}{assumption}."
     )
 
 
 def pooling(response: str, model: str, pool: float) -> str:
-    found = {
-        "one line": "the batches differ in neither slope nor intercept, so they share one line",
-        "one slope": "the batches differ in intercept but not in slope, so they share one slope",
-        "separate lines": (
-            "the batches differ in slope, so each has its own line, with a pooled error"
-        ),
-    }[model]
-    return f"For {response}, at the {pool:g} level {found}."
+    """Say how far the batches were pooled, by tests at the significance level `pool`."""
+    return f"For {response}, at the {pool:g} level {_POOLING_FINDINGS[model]}."

@@ -1,23 +1,40 @@
-"""What a claim is about."""
+"""The subject of a claim: a noun phrase for what it is about, such as "the true mean of y".
+
+`names` is the responses' names, already joined into a phrase. `weight` describes the weight of the
+new cases, or is empty. A phrase that ends in an aside also ends in a comma, ready for the verb.
+"""
 
 from collections.abc import Sequence
 
 from conftube._support.text import listed, percent
 
+_ORDINAL_ENDINGS = {"1": "st", "2": "nd", "3": "rd"}
+
 
 def centre(
     names: str, family: str = "normal", robust: bool = False, original: bool = False, per: str = ""
 ) -> str:
+    """Name what the fitted curve estimates.
+
+    `original` is true if a transformed response has been taken back to its original scale, where
+    the mean becomes a median. `per` names the exposure of a rate, if there is one.
+    """
     if robust:
         return f"the centre of the bulk of {names}"
     if per:
         return f"the true rate of {names} per unit of {per}"
-    kind = "probability" if family == "binomial" else "median" if original else "mean"
-    return f"the true {kind} of {names}"
+    if family == "binomial":
+        return f"the true probability of {names}"
+    if original:
+        return f"the true median of {names}"
+    return f"the true mean of {names}"
 
 
 def on_link(names: str, link: str) -> str:
-    return f"{link}({names})" if link and link != "identity" else names
+    """Name the responses on the scale of a link function, as in "logit(y)"."""
+    if not link or link == "identity":
+        return names
+    return f"{link}({names})"
 
 
 def slope(names: str, covariate: str) -> str:
@@ -25,27 +42,38 @@ def slope(names: str, covariate: str) -> str:
 
 
 def averaged(subject: str, over: Sequence[str]) -> str:
-    return f"{subject}, averaged over {listed(over, quote='')}," if over else subject
+    """Add the covariates over which the subject is averaged, if there are any."""
+    if not over:
+        return subject
+    return f"{subject}, averaged over {listed(over, quote='')},"
 
 
-def _of_weight(weight: str) -> str:
-    return f", at {weight}," if weight else ""
+def _at_weight(subject: str, weight: str) -> str:
+    return f"{subject}, at {weight}," if weight else subject
 
 
 def new_cases(names: str, count: int, weight: str = "") -> str:
-    cases = f"a new case's {names}" if count == 1 else f"the mean of {count} new cases' {names}"
-    return cases + _of_weight(weight)
+    """Name what a prediction is about: one new case, or the mean of `count` of them."""
+    if count == 1:
+        return _at_weight(f"a new case's {names}", weight)
+    return _at_weight(f"the mean of {count} new cases' {names}", weight)
 
 
 def percentile(names: str, share: float, weight: str) -> str:
-    number = f"{100 * share:.10g}"
-    ending = (
-        "th"
-        if "." in number or number[-2:-1] == "1"
-        else {"1": "st", "2": "nd", "3": "rd"}.get(number[-1], "th")
-    )
-    return f"the {number}{ending} percentile of {names}{_of_weight(weight)}"
+    """Name the percentile below which this share of the cases lies."""
+    rank = _ordinal(f"{100 * share:.10g}")
+    return _at_weight(f"the {rank} percentile of {names}", weight)
+
+
+def _ordinal(number: str) -> str:
+    """Return "1st", "22nd" and so on, but "11th" and "2.1th"."""
+    is_fraction = "." in number
+    is_in_teens = number[-2:-1] == "1"
+    if is_fraction or is_in_teens:
+        return f"{number}th"
+    return number + _ORDINAL_ENDINGS.get(number[-1], "th")
 
 
 def share_of_cases(names: str, share: float, weight: str) -> str:
-    return f"the {names} of at least {percent(share)} of all cases{_of_weight(weight)}"
+    """Name what a tolerance band holds."""
+    return _at_weight(f"the {names} of at least {percent(share)} of all cases", weight)
