@@ -1,69 +1,97 @@
-"""What a result has to say, in the order in which a reader wants it."""
+"""What a result has to say, as plain data.
 
-import functools
-from collections.abc import Callable
+A result that makes a claim builds one `Answer`. Its printed text, its picture and its HTML report
+are all made from that, so they always agree.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
 from conftube._plots.picture import Picture
-from conftube._support.files import FilePath
 from conftube._support.text import Facade
+from conftube._typing import FilePath
 
 Inner = TypeVar("Inner")
 
 
 @dataclass
 class Section:
-    """Blocks are text, tables, or in a report also functions that draw a figure."""
+    """A part of an answer's details."""
 
-    title: str
-    blocks: list[Any]
+    title: str  # its heading in a report; it may be empty, and is not printed in a terminal
+    blocks: list[Any]  # paragraphs, DataFrames, and functions that draw a figure for a report
 
 
 @dataclass
 class Answer:
-    title: str
-    sentences: list[str]
-    cautions: list[str] = field(default_factory=list)
-    sections: list[Section] = field(default_factory=list)
+    """The parts of an answer. `_report/page.html` reads these fields by name."""
+
+    title: str  # the heading of the report
+    sentences: list[str]  # the conclusions, which come first
+    cautions: list[str] = field(default_factory=list)  # doubts about the model
+    sections: list[Section] = field(default_factory=list)  # the details
     closing: str = ""  # the guarantee, if the sentences do not give it
-    picture: Callable[[], Any] | None = None  # gives a Picture, or a figure
+    # The next two are functions, so that printing an answer does not pay for them. The first gives
+    # a Picture or a finished figure. The second gives the data for `_report/explorer.js`, or None.
+    picture: Callable[[], Any] | None = None
     explorer: Callable[[], dict[str, Any] | None] | None = None
-    methods: list[str] = field(default_factory=list)
-    command: str = ""
-    seed: int | None = None
+    methods: list[str] = field(default_factory=list)  # the report's paragraph on methods
+    command: str = ""  # the command or Python call that repeats the analysis
+    seed: int | None = None  # the seed for the report to state
 
-    def respelt(self, spelling: dict[str, str]) -> "Answer":
-        """With terms as the user typed them."""
+    def respelt(self, spelling: dict[str, str]) -> Answer:
+        """Spell the terms as the user typed them. This changes the answer, and returns it.
 
-        def spelt(block: Any) -> Any:
-            if isinstance(block, str):
-                return functools.reduce(
-                    lambda text, pair: text.replace(*pair), spelling.items(), block
-                )
-            return (
-                block.map(spelt).rename(index=spelt, columns=spelt)
-                if hasattr(block, "columns")
-                else block
-            )
-
-        if spelling:
-            self.sentences, self.closing = list(map(spelt, self.sentences)), spelt(self.closing)
-            for section in self.sections:
-                section.blocks = list(map(spelt, section.blocks))
+        `spelling` maps conftube's standard spelling of each term to the user's.
+        """
+        if not spelling:
+            return self
+        self.sentences = [_respell(sentence, spelling) for sentence in self.sentences]
+        self.closing = _respell(self.closing, spelling)
+        for section in self.sections:
+            section.blocks = [_respell(block, spelling) for block in section.blocks]
         return self
 
     def blocks(self) -> list[Any]:
-        body = [block for each in self.sections for block in each.blocks if not callable(block)]
-        cautions = [f"Caution: {each}" for each in self.cautions]
-        return [
-            each
-            for each in (*self.sentences, *cautions, *body, self.closing)
-            if not isinstance(each, str) or each
-        ]
+        """Return the paragraphs and tables to print, without figures or empty paragraphs."""
+        blocks: list[Any] = [*self.sentences]
+        blocks += [f"Caution: {caution}" for caution in self.cautions]
+        for section in self.sections:
+            blocks += [block for block in section.blocks if not callable(block)]
+        blocks.append(self.closing)
+        return [block for block in blocks if not _is_empty_paragraph(block)]
+
+
+def _is_empty_paragraph(block: Any) -> bool:
+    return isinstance(block, str) and not block
+
+
+def _respell(block: Any, spelling: Mapping[str, str]) -> Any:
+    """Respell a text, or the cells and labels of a table. Anything else is returned as it is."""
+    if isinstance(block, str):
+        for standard, typed in spelling.items():
+            block = block.replace(standard, typed)
+        return block
+
+    is_table = hasattr(block, "columns")
+    if not is_table:
+        return block
+
+    def respell_cell(cell: Any) -> Any:
+        return _respell(cell, spelling)
+
+    return block.map(respell_cell).rename(index=respell_cell, columns=respell_cell)
 
 
 def figure_of(picture: Any, ax: Any = None, interactive: bool = False) -> Any:
+    """Draw a Picture with Matplotlib, or with Plotly if `interactive`, and return the figure.
+
+    Anything else is taken to be a finished figure. The drawing libraries are slow to import, so
+    they are imported only here.
+    """
     if not isinstance(picture, Picture):
         return picture
     if interactive:
@@ -76,7 +104,7 @@ def figure_of(picture: Any, ax: Any = None, interactive: bool = False) -> Any:
 
 
 class Claimed(Facade[Inner]):
-    """A result that makes a claim."""
+    """The base of results that make a claim. A subclass supplies `_answer`."""
 
     def _answer(self) -> Answer:
         raise NotImplementedError
@@ -85,11 +113,41 @@ class Claimed(Facade[Inner]):
         return self._answer().blocks()
 
     def report(self, path: FilePath | None = None) -> str:
-        """One self-contained HTML page, returned and also written to ``path`` if one is given."""
+        """Make a report of this result, as one self-contained HTML page.
+
+        The page has the conclusion, a picture, any cautions, the tables, and a paragraph on the
+        methods. It needs no other file and no network, so it can be sent by email.
+
+        Parameters
+        ----------
+        path : str or path-like, optional
+            The file to write. A file of that name is replaced. By default nothing is written.
+
+        Returns
+        -------
+        str
+            The HTML of the page, whether or not it was also written to a file.
+
+        Raises
+        ------
+        InputError
+            If the file cannot be written, or is read-only.
+
+        Examples
+        --------
+        >>> import conftube as ct
+        >>> data = {"x": [1, 2, 3, 4, 5, 6], "y": [2.1, 3.9, 6.2, 7.8, 10.1, 12.0]}
+        >>> band = ct.fit("y ~ x", data).band("observed")
+        >>> page = band.report("band.html")
+        >>> "With 95% confidence" in page
+        True
+        """
+        # That module imports this one, and also libraries that only a report needs.
         from conftube._report.page import write_page
 
         return write_page(self._answer(), path)
 
 
 def answer_of(result: Claimed[Any]) -> Answer:
+    """Return a result's answer, for the other modules of conftube."""
     return result._answer()  # noqa: SLF001
