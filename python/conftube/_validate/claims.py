@@ -105,11 +105,11 @@ class _StraightLines:
         return errors / standard_errors
 
     def percentile_is_inside(self, critical_value: float) -> Array:
-        return (np.abs(self._percentile_errors()) <= critical_value).all(axis=0)
+        return np.abs(self._percentile_errors()).max(axis=0) <= critical_value
 
     def percentile_is_below_upper_limit(self, critical_value: float) -> Array:
         """That is the same as having the share of the cases below the limit."""
-        return (-self._percentile_errors() <= critical_value).all(axis=0)
+        return -self._percentile_errors().min(axis=0) <= critical_value
 
     def share_is_inside(self, critical_value: float, points: slice = slice(None)) -> Array:
         """Whether a two-sided tolerance band holds the share of the cases, at all these points.
