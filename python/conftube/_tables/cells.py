@@ -1,287 +1,285 @@
-"""What a column of cells holds: numbers, dates or text."""
+"""Decides whether a column of cells holds numbers, dates or labels, and converts it.
 
-import contextlib
-import datetime
-import numbers
+A column becomes numbers or dates only if every cell that is not missing agrees. Otherwise it stays
+text, so that nothing is lost, and a formula that uses it can name the cell at fault. The work is
+done once for each distinct cell.
+"""
+
 import re
 import unicodedata
-from collections.abc import Iterable
-from decimal import Decimal
+from collections.abc import Iterable, Set
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from conftube._tables import labels
+from conftube._tables.dates import is_date, parse_dates
+from conftube._tables.numerals import is_number, parse_number
 from conftube._tables.options import Reading
 
 # Among numbers or dates these mean "missing". In a column of text they are levels like any other.
-_ABSENT = ("NA", "N/A", "NaN", "None", "Null", "NaT", "<NA>", "#N/A", "#NV", ".", "-", "–", "—")
-ABSENT = frozenset(f(word) for word in _ABSENT for f in (str, str.lower, str.upper))
-
-NONE = frozenset(("None", "none", "NONE"))
-
-_PLAIN = re.compile(r"[+-]?(?:(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[+-]?[0-9]+)?|inf(?:inity)?)", re.I)
-_DRESSED = re.compile(
-    r"(?P<open>\()?(?P<sign>[+-]?)[$€£¥]? ?(?P<late>-?)"
-    r"(?P<digits>[0-9]{1,3}(?:[ '’][0-9]{3})+(?:[.,][0-9]+)?|[0-9.,]*[0-9][.,]?)"
-    r"(?P<power>[eE][+-]?[0-9]+)? ?(?P<unit>[%$€£¥]?)(?(open)\))"
+# "#NV" is what a German Excel writes for "#N/A", and "." is the missing value of SAS and Stata.
+_ABSENT_WORDS = ("NA", "N/A", "NaN", "None", "Null", "NaT", "<NA>", "#N/A", "#NV")
+_ABSENT_SIGNS = (".", "-", "–", "—")
+ABSENT = frozenset(
+    [*_ABSENT_WORDS, *map(str.lower, _ABSENT_WORDS), *map(str.upper, _ABSENT_WORDS), *_ABSENT_SIGNS]
 )
-_GROUPED = {
-    ".": re.compile(r"[1-9][0-9]{0,2}(?:,[0-9]{2,3})*,[0-9]{3}(?:\.[0-9]*)?"),
-    ",": re.compile(r"[1-9][0-9]{0,2}(?:\.[0-9]{3})+(?:,[0-9]*)?"),
-}
-_TO_ASCII = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " "})
-_TO_ASCII |= {wide: chr(wide - 0xFEE0) for wide in range(0xFF01, 0xFF5F)}  # full-width forms
 
-_TIME = r"(?:[ T]\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)? ?(?:[AP]M)? ?(?:Z|UTC|[+-]\d\d:?\d\d)?)?"
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_MONTH = rf"(?:{'|'.join(_MONTHS)})[a-z]*\.?"
-_CLEAR_DATE = re.compile(
-    rf"(?:\d{{4}}([-/.])\d\d?\1\d\d?|\d\d?[- ]?{_MONTH}[-, ]*\d\d(?:\d\d)?"
-    rf"|{_MONTH} \d\d?,? \d{{4}}){_TIME}",
-    re.I,
-)
-_PLAIN_ISO = re.compile(r"\d{4}-\d\d-\d\d([ T]\d\d:\d\d(:\d\d(\.\d+)?)?)?")
-_NUMERIC_DATE = re.compile(rf"(\d\d?)([-/.])(\d\d?)\2\d\d(?:\d\d)?{_TIME}", re.I)
+# Of those, these may be a level even among numbers, as in the doses None, 10 and 20. They are taken
+# for one if there are no more distinct numbers than an experiment is likely to have doses.
+NONE_WORDS = frozenset(("None", "none", "NONE"))
+_MOST_DOSES = 12
 
+# The units that `parse_number` accepts on a number.
+_UNIT_SIGN = re.compile("[%$€£¥]")
 
-def parse_number(cell: Any, decimal: str = ".") -> float | None:
-    """The number that a cell holds under this decimal mark, if it holds one."""
-    if not isinstance(cell, str):
-        real = isinstance(cell, numbers.Real | Decimal) and not isinstance(cell, bool)
-        return float(cell) if real else None
-    if _PLAIN.fullmatch(cell) and (decimal == "." or "." not in cell):
-        return float(cell)
-    match = _DRESSED.fullmatch(cell.translate(_TO_ASCII))
-    if match is None:
-        return None
-    digits, grouping = re.sub("[ '’]", "", match["digits"]), ",."[decimal == ","]
-    if _GROUPED[decimal].fullmatch(digits):
-        digits = digits.replace(grouping, "")
-    if grouping in digits or digits.count(decimal) > 1:
-        return None
-    value = float(digits.replace(",", ".") + (match["power"] or ""))
-    negative = match["open"] or "-" in match["sign"] + match["late"]
-    return (-value if negative else value) / (100 if match["unit"] == "%" else 1)
+# Two spellings of one number matter only in a factor. A column with this many distinct cells is
+# far past the limit on a factor's levels, so it is not searched for them.
+_TOO_MANY_FOR_A_FACTOR = 5000
 
+# From here on a double cannot hold every whole number, so the column is left as floats.
+_FIRST_INEXACT_INTEGER = 2**53
 
-def is_number(cell: Any) -> bool:
-    return parse_number(cell) is not None or parse_number(cell, ",") is not None
-
-
-def is_date(cell: Any) -> bool:
-    if not isinstance(cell, str):
-        return isinstance(cell, datetime.date)
-    return bool(_CLEAR_DATE.fullmatch(cell) or _NUMERIC_DATE.fullmatch(cell))
+# A column of strings is searched for values in this many cells before it is passed as plain text.
+_CELLS_SEARCHED_FOR_VALUES = 50
 
 
 def is_value(cell: Any) -> bool:
+    """Whether the cell is a number or a date."""
     return is_number(cell) or is_date(cell)
 
 
+def label(cell: Any) -> str:
+    """The cell as text. A spreadsheet stores 3 as 3.0, whose label is "3" all the same."""
+    if isinstance(cell, float) and cell.is_integer():
+        return str(int(cell))
+    return str(cell)
+
+
 def marks_shown(cells: Iterable[Any]) -> set[str]:
-    """The decimal marks under which alone some of the cells are numbers."""
+    """The decimal marks that the cells prove: "1,5" proves the comma, but "1,234" proves none."""
     marks: set[str] = set()
     for cell in cells:
-        if not isinstance(cell, str) or ("," not in cell and ("." not in cell or "." in marks)):
+        if not isinstance(cell, str):
             continue
-        if not is_date(cell):
-            fitting = [mark for mark in ".," if parse_number(cell, mark) is not None]
-            marks.update(fitting if len(fitting) == 1 else ())
+        # Once the point is proved, only a cell with a comma is worth the time to parse.
+        worth_parsing = "," in cell or ("." in cell and "." not in marks)
+        if worth_parsing and not is_date(cell):
+            possible = [mark for mark in ".," if parse_number(cell, mark) is not None]
+            if len(possible) == 1:
+                marks.add(possible[0])
     return marks
 
 
-def convert(
-    name: str,
-    cells: Any,
-    reading: Reading,
-    marks: set[str],
-    semicolons: bool,
-) -> Any:
-    """A column in its own type. `marks` are those that the whole table shows."""
+class _Column:
+    """A column, held as its distinct cells and the position of each row's cell among them."""
+
+    def __init__(self, name: str, cells: Any, reading: Reading) -> None:
+        self.name = name
+        if isinstance(cells.dtype, pd.CategoricalDtype):
+            codes = cells.array.codes
+            uniques = cells.array.categories
+        else:
+            codes, uniques = pd.factorize(cells)
+        # For each row, an index into `distinct`, or -1 where pandas holds a missing value.
+        self.codes = codes
+        self.distinct = [
+            _tidy(cell) if isinstance(cell, str) else cell for cell in uniques.tolist()
+        ]
+        # The cells that are missing in a column of any type, and those missing among values.
+        self.always_missing = {"", *reading.missing}
+        self.absent = ABSENT | self.always_missing
+        # The distinct cells that decide the column's type.
+        self.present = [cell for cell in self.distinct if cell not in self.absent]
+
+    def all_recur(self) -> bool:
+        """Whether every distinct cell is in at least two rows."""
+        return bool(np.bincount(self.codes[self.codes >= 0]).min() > 1)
+
+    def as_labels(self, missing: Set[str]) -> Any:
+        texts = [None if cell in missing else label(cell) for cell in self.distinct]
+        return pd.Series([*texts, None]).array.take(self.codes)  # The code -1 takes the last.
+
+
+def convert(name: str, cells: Any, reading: Reading, marks: set[str], semicolons: bool) -> Any:
+    """The column `name` as an array of numbers, dates or text.
+
+    `marks` are the decimal marks that the whole table shows, and `semicolons` says whether
+    semicolons separated its cells.
+    """
     if _is_clean_text(cells, reading):
-        _note_measures(name, cells[:200].dropna().tolist(), reading)
+        _note_measures(name, cells[: labels.MEASURE_SAMPLE].dropna().tolist(), reading)
         return cells
-    coded = isinstance(cells.dtype, pd.CategoricalDtype)
-    codes, uniques = (cells.array.codes, cells.array.categories) if coded else pd.factorize(cells)
-    values = [_tidy(cell) if isinstance(cell, str) else cell for cell in uniques.tolist()]
-    stated = {"", *reading.missing}
-    absent = ABSENT | stated
-    present = [cell for cell in values if cell not in absent]
 
-    numeric = all(map(is_number, present))
-    coding = labels.why_codes(present, lambda: np.bincount(codes[codes >= 0])) if numeric else ""
+    column = _Column(name, cells, reading)
     if name in reading.text:
-        pass
-    elif coding:
-        reading.guess(f"'{name}' holds labels, as {coding}; for numbers, write number({name})")
-        stated = set(absent - NONE)
-    elif all(map(is_date, present)) and present:
-        dates = _dates(name, [None if cell in absent else cell for cell in values], reading)
-        if dates is not None:
-            return dates.take(codes, allow_fill=True, fill_value=pd.NaT)
-    elif numeric and (mixed := _mixed_units(present)):
+        return column.as_labels(column.always_missing)
+
+    all_numbers = all(map(is_number, column.present))
+    reason = labels.why_codes(column.present, column.all_recur) if all_numbers else ""
+    if reason:
+        reading.guess(f"'{name}' holds labels, as {reason}; for numbers, write number({name})")
+        return column.as_labels(column.absent - NONE_WORDS)
+
+    converted = None
+    clashing_units = _cells_with_clashing_units(column.present) if all_numbers else []
+    if column.present and all(map(is_date, column.present)):
+        converted = _as_dates(column, reading)
+    elif clashing_units:
         reading.doubts[name] = (
-            f"Column '{name}' mixes units: it holds both '{mixed[0]}' and '{mixed[1]}'. Write "
-            "them all "
-            f"in one way, or keep them as labels with --text {name} (text=)."
+            f"Column '{name}' mixes units: it holds both '{clashing_units[0]}' and "
+            f"'{clashing_units[1]}'. Write them all in one way, or keep them as labels with "
+            f"--text {name} (text=)."
         )
-    elif numeric and not _may_be_levels(values, present, stated, len(codes)):
-        mark = reading.decimal or _decimal_mark(name, present, reading, marks, semicolons)
-        parsed = [np.nan if cell in absent else parse_number(cell, mark or ".") for cell in values]
-        if mark and None not in parsed:
-            if mark == "," and reading.decimal is None:
-                reading.guess("decimal comma", "decimal")
-            if len(values) < 5000 and (pair := labels.twins(values, parsed)):
-                reading.merged[name] = (
-                    f"In '{name}', '{pair[0]}' and '{pair[1]}' are one number, and so one level. "
-                    "To keep "
-                    f"them apart, use --text {name} (text=)."
-                )
-            column = np.array([*parsed, np.nan])[codes]
-            exact = np.abs(column).max(initial=0) < 2**53 and (column % 1 == 0).all()
-            return column.astype(np.int64) if exact else column
-        if mark:
-            reading.doubts[name] = (
-                f"Column '{name}' holds '{values[parsed.index(None)]}', which is no number if the "
-                f"decimal mark is '{mark}'. Mend the cell, or set the mark with --decimal."
-            )
-    elif kept := [cell for cell in values if cell in ABSENT and cell not in stated]:
-        reading.guess(f"'{kept[0]}' in '{name}' is a level, not a missing value", "missing")
-    if name not in reading.text and not coding:
-        _note_measures(name, present, reading)
-    texts = [None if cell in stated else label(cell) for cell in values]
-    return pd.Series([*texts, None]).array.take(codes)
+    elif all_numbers and not _may_be_levels(column):
+        converted = _as_numbers(column, reading, marks, semicolons)
+    else:
+        _note_absent_word_as_level(column, reading)
+    if converted is not None:
+        return converted
 
-
-def _note_measures(name: str, cells: list[Any], reading: Reading) -> None:
-    if note := labels.measure_note(name, cells):
-        reading.guess(note)
-
-
-def _mixed_units(cells: list[Any]) -> list[Any]:
-    """A cell of each unit, if there are several. A bare amount among money is no other unit."""
-    found: dict[str, Any] = {}
-    for cell in cells:
-        unit = re.search("[%$€£¥]", cell) if isinstance(cell, str) else None
-        if unit or ("" not in found and parse_number(cell) != 0):
-            found.setdefault(unit[0] if unit else "", cell)
-    mixed = len(found.keys() - {""}) > 1 or {"", "%"} <= found.keys()
-    return list(found.values()) if mixed else []
-
-
-def _may_be_levels(values: list[Any], numbers: list[Any], stated: set[str], rows: int) -> bool:
-    """As the doses None, 10 and 20 may. They stay text, which a formula may use as numbers."""
-    words = set(values) - set(numbers) - stated
-    return (
-        bool(words & NONE) and len(numbers) <= min(12, max(rows / 2, 2))
-        if numbers
-        else len(words) > 1
-    )
+    _note_measures(name, column.present, reading)
+    return column.as_labels(column.always_missing)
 
 
 def _tidy(cell: str) -> str:
+    """Makes texts equal that look equal, whatever their spaces and the coding of their accents."""
     cell = cell.strip()
-    return cell if cell.isascii() else unicodedata.normalize("NFC", cell.replace("\xa0", " "))
+    if cell.isascii():
+        return cell
+    return unicodedata.normalize("NFC", cell.replace("\xa0", " "))
 
 
 def _is_clean_text(cells: Any, reading: Reading) -> bool:
-    """Spares a long column of labels the work on each cell."""
-    if not isinstance(cells.dtype, pd.StringDtype) or any(
-        map(is_value, cells[:50].dropna().str.strip())
-    ):
+    """Whether pandas has parsed labels that need no tidying, which spares the work on each cell."""
+    if not isinstance(cells.dtype, pd.StringDtype):
+        return False
+    if any(map(is_value, cells[:_CELLS_SEARCHED_FOR_VALUES].dropna().str.strip())):
         return False
     distinct = pd.Series(cells.unique()).dropna()
     return (
         distinct.str.strip().str.replace("\xa0", " ").equals(distinct)
         and not distinct.isin(ABSENT | {"", *reading.missing}).any()
-        and not any(map(is_value, distinct[:50]))
+        and not any(map(is_value, distinct[:_CELLS_SEARCHED_FOR_VALUES]))
     )
 
 
-def label(cell: Any) -> str:
-    return str(int(cell) if isinstance(cell, float) and cell.is_integer() else cell)
+def _note_measures(name: str, cells: list[Any], reading: Reading) -> None:
+    note = labels.measure_note(name, cells)
+    if note:
+        reading.guess(note)
+
+
+def _note_absent_word_as_level(column: _Column, reading: Reading) -> None:
+    """Tells the user that NA, or a word like it, is being kept as a label."""
+    for cell in column.distinct:
+        if cell in ABSENT and cell not in column.always_missing:
+            reading.guess(f"'{cell}' in '{column.name}' is a level, not a missing value", "missing")
+            return
+
+
+def _cells_with_clashing_units(cells: list[Any]) -> list[Any]:
+    """One cell for each unit if the units clash, as "5%" and "0.05" or two currencies do.
+
+    A bare amount among money is in the same currency, and a bare zero suits any unit.
+    """
+    no_unit = ""
+    example_by_unit: dict[str, Any] = {}
+    for cell in cells:
+        sign = _UNIT_SIGN.search(cell) if isinstance(cell, str) else None
+        if sign:
+            example_by_unit.setdefault(sign[0], cell)
+        elif no_unit not in example_by_unit and parse_number(cell) != 0:
+            example_by_unit[no_unit] = cell
+
+    signs = example_by_unit.keys() - {no_unit}
+    if len(signs) > 1 or ("%" in signs and no_unit in example_by_unit):
+        return list(example_by_unit.values())
+    return []
+
+
+def _may_be_levels(column: _Column) -> bool:
+    """Whether the words for "missing" among these numbers may be levels instead.
+
+    Such a column stays text, which a formula can still use as numbers.
+    """
+    words = set(column.distinct) - set(column.present) - column.always_missing
+    if not column.present:
+        return len(words) > 1  # One word throughout is an empty column, but two tell rows apart.
+    # Levels recur, so they number at most half of the rows, though a tiny table may have two.
+    most_levels = min(_MOST_DOSES, max(len(column.codes) / 2, 2))
+    return bool(words & NONE_WORDS) and len(column.present) <= most_levels
+
+
+def _as_dates(column: _Column, reading: Reading) -> pd.DatetimeIndex | None:
+    """The column as dates, or None if it is in doubt."""
+    cells = [None if cell in column.absent else cell for cell in column.distinct]
+    dates = parse_dates(column.name, cells, reading)
+    if dates is None:
+        return None
+    return dates.take(column.codes, allow_fill=True, fill_value=pd.NaT)
+
+
+def _as_numbers(
+    column: _Column, reading: Reading, marks: set[str], semicolons: bool
+) -> np.ndarray | None:
+    """The column as integers or floats, or None if it is in doubt."""
+    name = column.name
+    mark = reading.decimal or _decimal_mark(name, column.present, reading, marks, semicolons)
+    if mark is None:
+        return None
+    absent = column.absent
+    numbers = [np.nan if cell in absent else parse_number(cell, mark) for cell in column.distinct]
+    if None in numbers:
+        reading.doubts[name] = (
+            f"Column '{name}' holds '{column.distinct[numbers.index(None)]}', which is no number "
+            f"if the decimal mark is '{mark}'. Mend the cell, or set the mark with --decimal."
+        )
+        return None
+
+    if mark == "," and reading.decimal is None:
+        reading.guess("decimal comma", "decimal")
+    if len(numbers) < _TOO_MANY_FOR_A_FACTOR:
+        spellings = labels.two_spellings(column.distinct, numbers)
+        if spellings:
+            reading.merged[name] = (
+                f"In '{name}', '{spellings[0]}' and '{spellings[1]}' are one number, and so one "
+                f"level. To keep them apart, use --text {name} (text=)."
+            )
+
+    floats = np.array([*numbers, np.nan])[column.codes]  # The code -1 takes the last.
+    if np.abs(floats).max(initial=0) < _FIRST_INEXACT_INTEGER and (floats % 1 == 0).all():
+        return floats.astype(np.int64)
+    return floats
 
 
 def _decimal_mark(
-    name: str, cells: list[Any], reading: Reading, marks: set[str], semicolons: bool
+    name: str, cells: list[Any], reading: Reading, table_marks: set[str], semicolons: bool
 ) -> str | None:
+    """The decimal mark that the column shows, or else the table. None if it is in doubt."""
     marked = [cell for cell in cells if isinstance(cell, str) and ("," in cell or "." in cell)]
     if not marked:
         return "."
-    own = marks_shown(marked)
-    if own:
-        return "." if "." in own else ","
-    # Every mark here is followed by three digits, as in 1,234.
-    commas = [cell for cell in marked if "," in cell]
-    if len(marks) == 1:
-        if commas or "," in marks:
-            value = parse_number(marked[0], *marks)
-            reading.guess(f"'{marked[0]}' in '{name}' is {value:g}", "decimal")
-        return next(iter(marks))
-    if not commas and not semicolons:
+    column_marks = marks_shown(marked)
+    if column_marks:
+        return "." if "." in column_marks else ","
+
+    # Every mark in this column is followed by three digits, as in 1,234, and can be read both ways.
+    with_comma = [cell for cell in marked if "," in cell]
+    if len(table_marks) == 1:
+        (mark,) = table_marks
+        if with_comma or mark == ",":
+            number = parse_number(marked[0], mark)
+            reading.guess(f"'{marked[0]}' in '{name}' is {number:g}", "decimal")
+        return mark
+    # A point is decimal by default. But semicolons suggest a country where it sets off thousands.
+    if not with_comma and not semicolons:
         return "."
-    cell = (commas or marked)[0]
+    cell = (with_comma or marked)[0]
     reading.doubts[name] = (
         f"Column '{name}' is ambiguous: '{cell}' is {parse_number(cell):g} with a decimal point, "
         f"but {parse_number(cell, ','):g} with a decimal comma. Say which with decimal='.' or "
         "decimal=',' (--decimal)."
     )
     return None
-
-
-def _dates(name: str, cells: list[Any], reading: Reading) -> pd.DatetimeIndex | None:
-    found = [_NUMERIC_DATE.fullmatch(cell) if isinstance(cell, str) else None for cell in cells]
-    unclear = [match for match in found if match]
-    dayfirst = reading.dayfirst
-    if unclear and dayfirst is None:
-        dayfirst = any(int(match[1]) > 12 or match[2] == "." for match in unclear)
-        monthfirst = any(int(match[3]) > 12 for match in unclear)
-        if dayfirst == monthfirst:
-            reading.doubts[name] = (
-                f"Column '{name}' is ambiguous: in '{unclear[0][0]}' either the day or the month "
-                "may come first. Say which with dayfirst=True or False (--dayfirst, --monthfirst)."
-            )
-            return None
-        reading.guess(
-            f"{'day' if dayfirst else 'month'} first in '{name}'", "dayfirst/--monthfirst"
-        )
-
-    def spelt_out(cell: Any, match: re.Match[str] | None) -> Any:
-        if match is None:
-            return cell
-        day, month = (match[1], match[3]) if dayfirst else (match[3], match[1])
-        name = _MONTHS[int(month) - 1] if 1 <= int(month) <= 12 else "?"
-        return f"{day} {name} {cell[match.end(3) + 1 :]}"
-
-    if all(
-        isinstance(cell, datetime.date | None) and getattr(cell, "tzinfo", None) is None
-        for cell in cells
-    ):
-        return pd.DatetimeIndex(np.array(cells, dtype="M8[us]"))  # which reach before 1677
-    texts = list(map(spelt_out, cells, found))
-    dates = pd.to_datetime(texts, format="mixed", utc=True, errors="coerce").tz_localize(None)
-    if dates.hasnans and all(text is None or _PLAIN_ISO.fullmatch(str(text)) for text in texts):
-        with contextlib.suppress(ValueError):  # pandas 2 reads no text from before 1677
-            dates = pd.DatetimeIndex(np.array(texts, dtype="M8[us]"))
-    for cell, failed in zip(cells, dates.isna(), strict=True):
-        if failed and cell is not None:
-            reading.doubts[name] = f"Column '{name}' holds '{cell}', which is not a real date."
-            return None
-    short = [
-        i
-        for i, m in enumerate(found)
-        if m and not m[0][m.end(3) + 1 :][:4].replace(" ", "x").ljust(4, "x").isdecimal()
-    ]
-    if short:
-        years = dates[short].year
-        if years.max() > datetime.date.today().year + 10 or years.max() - years.min() > 50:
-            reading.doubts[name] = (
-                f"Column '{name}' has years of two digits, as in "
-                f"'{cells[short[years.argmax()]]}', and the "
-                f"century is in doubt: that would be {years.max()}. Write the years in full."
-            )
-            return None
-        reading.guess(f"the century in '{name}': years {years.min()} to {years.max()}")
-    return dates
