@@ -1,4 +1,4 @@
-"""A tube that one can turn, or a band that one can zoom, in plotly."""
+"""Draws a `Picture` in plotly, as a tube that one can turn or a band that one can zoom."""
 
 import html
 from typing import Any
@@ -6,38 +6,28 @@ from typing import Any
 import numpy as np
 
 from conftube._errors import InputError
-from conftube._plots.picture import Axis, Panel, Picture, Tube
+from conftube._plots.picture import Axis, Curve, Panel, Picture, Tube
 from conftube._plots.style import INK, colour
+from conftube._support.checks import Array
 from conftube._support.extras import need
 
+_LABEL_CHARACTERS = 40
+_MILLISECONDS_PER_DAY = 864e5
 
-def _text(name: str) -> str:
-    """plotly reads tags in a label."""
-    return html.escape(name if len(name) <= 40 else name[:39] + "…", quote=False)
-
-
-def _triangles(rows: int, columns: int) -> dict[str, np.ndarray]:
-    """Two for each cell of a grid. plotly's own surface refines the grid many times over, and
-    turns slowly where there is no graphics card."""
-    corner = np.arange(rows * columns).reshape(rows, columns)[:-1, :-1].ravel()
-    return {
-        "i": np.concatenate([corner, corner]),
-        "j": np.concatenate([corner + 1, corner + columns + 1]),
-        "k": np.concatenate([corner + columns + 1, corner + columns]),
-    }
-
-
-def _shown(axis: Axis, values: np.ndarray) -> np.ndarray:
-    return np.round(values * 864e5).astype("datetime64[ms]") if axis.dates else values
+# A browser redraws everything as the picture moves, so the data are thinned to about so many cases,
+# and a tube to so many sections. One section in every few is outlined, to show the tube's shape.
+_MOST_DOTS = 3000
+_TUBE_SECTIONS = 49
+_SECTIONS_PER_RING = 6
 
 
 def draw_interactive(picture: Picture) -> Any:
-    """Its tubes; or, with none, its first panel."""
-    go = need("plotly.graph_objects", "plot", "A picture that one can turn")
+    """A plotly figure of the picture's tubes or, if it has none, of its first curve's panel."""
+    graph_objects = need("plotly.graph_objects", "plot", "A picture that one can turn")
     panels = [
-        each
-        for each in picture.panels[picture.banner :]
-        if isinstance(each, Panel) and not each.x.ticks
+        panel
+        for panel in picture.panels[picture.banner :]
+        if isinstance(panel, Panel) and not panel.x.ticks
     ]
     if not panels:
         raise InputError(
@@ -48,93 +38,149 @@ def draw_interactive(picture: Picture) -> Any:
         "margin": {"l": 10, "r": 10, "t": 30, "b": 10},
         "legend": {"orientation": "h"},
     }
-    figure = go.Figure(layout=layout)
-    if not picture.tubes:
-        return _with_panel(figure, panels[0])
-    for i, tube in enumerate(picture.tubes):
-        _add_tube(figure, tube, colour(i), len(picture.tubes) > 1)
-    titles = {
-        f"{key}axis_title": _text(axis.label)
-        for key, axis in zip("xyz", picture.tubes[0].axes, strict=True)
-    }
-    return figure.update_layout(
-        scene={**titles, "aspectmode": "cube", "camera": {"eye": {"x": 0.9, "y": -2.0, "z": 0.7}}}
-    )
+    figure = graph_objects.Figure(layout=layout)
+    if picture.tubes:
+        _add_tubes(figure, picture.tubes)
+    else:
+        _add_panel(figure, panels[0])
+    return figure
 
 
-def _with_panel(figure: Any, panel: Panel) -> Any:
+def _label(text: str) -> str:
+    """The user's words, cut to fit, and escaped because plotly reads tags in a label."""
+    if len(text) > _LABEL_CHARACTERS:
+        text = text[: _LABEL_CHARACTERS - 1] + "…"
+    return html.escape(text, quote=False)
+
+
+def _on_axis(axis: Axis, values: Array) -> np.ndarray:
+    """The values as plotly needs them, which for dates is not as days."""
+    if not axis.dates:
+        return values
+    return np.round(values * _MILLISECONDS_PER_DAY).astype("datetime64[ms]")
+
+
+def _thinned(cases: Array) -> Array:
+    return cases[:: len(cases) // _MOST_DOTS + 1]
+
+
+def _add_panel(figure: Any, panel: Panel) -> None:
     for curve in panel.curves:
-        x, line = _shown(panel.x, curve.x), {"color": colour(curve.group)}
-        if curve.lower is not None and curve.upper is not None:
-            for i, edge in enumerate((curve.lower, curve.upper)):
-                filled = "tonexty" if i and np.isfinite(curve.lower).any() else None
-                y = np.where(np.isinf(edge), np.nan, edge)
-                figure.add_scatter(
-                    x=x,
-                    y=y,
-                    mode="lines",
-                    fill=filled,
-                    line={**line, "width": 1},
-                    name="limit",
-                    showlegend=False,
-                )
-        figure.add_scatter(x=x, y=curve.estimate, mode="lines", line=line, name=_text(curve.name))
+        _add_curve(figure, curve, _on_axis(panel.x, curve.x))
     for dots in panel.dots:
-        marker = {"size": 5, "color": INK if dots.group is None else colour(dots.group)}
-        thin = slice(None, None, len(dots.x) // 3000 + 1)
         figure.add_scatter(
-            x=_shown(panel.x, dots.x[thin]),
-            y=dots.y[thin],
+            x=_on_axis(panel.x, _thinned(dots.x)),
+            y=_thinned(dots.y),
             mode="markers",
-            marker=marker,
+            marker={"size": 5, "color": INK if dots.group is None else colour(dots.group)},
             showlegend=False,
         )
-    for value, _ in panel.levels:
-        figure.add_hline(value, line={"color": INK, "width": 1})
-    axes = {"xaxis": panel.x, "yaxis": panel.y}
-    return figure.update_layout(
-        {key: {"title": _text(a.label), "type": "log" if a.log else "-"} for key, a in axes.items()}
+    for height, _ in panel.levels:
+        figure.add_hline(height, line={"color": INK, "width": 1})
+    figure.update_layout({"xaxis": _axis_layout(panel.x), "yaxis": _axis_layout(panel.y)})
+
+
+def _axis_layout(axis: Axis) -> dict[str, str]:
+    # With the type "-", plotly tells numbers from dates by itself.
+    return {"title": _label(axis.label), "type": "log" if axis.log else "-"}
+
+
+def _add_curve(figure: Any, curve: Curve, x: np.ndarray) -> None:
+    line = {"color": colour(curve.group)}
+
+    def add_limit(limit: Array, fill: str | None) -> None:
+        figure.add_scatter(
+            x=x,
+            y=np.where(np.isinf(limit), np.nan, limit),
+            mode="lines",
+            fill=fill,
+            line={**line, "width": 1},
+            name="limit",
+            showlegend=False,
+        )
+
+    if curve.lower is not None and curve.upper is not None:
+        add_limit(curve.lower, fill=None)
+        # "tonexty" shades down to the line that was added just before.
+        add_limit(curve.upper, fill="tonexty" if np.isfinite(curve.lower).any() else None)
+    figure.add_scatter(x=x, y=curve.estimate, mode="lines", line=line, name=_label(curve.name))
+
+
+def _add_tubes(figure: Any, tubes: list[Tube]) -> None:
+    for group, tube in enumerate(tubes):
+        dot_colour = colour(group) if len(tubes) > 1 else INK
+        _add_tube(figure, tube, colour(group), dot_colour)
+    x_axis, y_axis, z_axis = tubes[0].axes
+    figure.update_layout(
+        scene={
+            "xaxis_title": _label(x_axis.label),
+            "yaxis_title": _label(y_axis.label),
+            "zaxis_title": _label(z_axis.label),
+            "aspectmode": "cube",
+            "camera": {"eye": {"x": 0.9, "y": -2.0, "z": 0.7}},
+        }
     )
 
 
-def _add_tube(figure: Any, tube: Tube, shade: str, grouped: bool) -> None:
-    x, line = _shown(tube.axes[0], tube.x), {"color": shade}
-    group = {"name": _text(tube.name), "legendgroup": shade}
-    quiet = {**group, "showlegend": False}
-    chosen = np.unique(np.linspace(0, len(x) - 1, 49).astype(int))
-    surface = tube.surface[chosen]
-    length = np.repeat(x[chosen, None], surface.shape[1], axis=1)
+def _add_tube(figure: Any, tube: Tube, shade: str, dot_colour: str) -> None:
+    x = _on_axis(tube.axes[0], tube.x)
+    # All the parts are in one legend group, so that a click on its one entry hides them together.
+    listed = {"name": _label(tube.name), "legendgroup": shade}
+    unlisted = {**listed, "showlegend": False}
+
+    sections = np.unique(np.linspace(0, len(x) - 1, _TUBE_SECTIONS).astype(int))
+    surface_y = tube.surface[sections, :, 0]
+    surface_z = tube.surface[sections, :, 1]
+    surface_x = np.repeat(x[sections, None], surface_y.shape[1], axis=1)
     figure.add_mesh3d(
-        x=length.ravel(),
-        y=surface[..., 0].ravel(),
-        z=surface[..., 1].ravel(),
-        **_triangles(*length.shape),
+        x=surface_x.ravel(),
+        y=surface_y.ravel(),
+        z=surface_z.ravel(),
+        **_triangles(*surface_x.shape),
         opacity=0.35,
         color=shade,
         hoverinfo="skip",
-        **quiet,
+        **unlisted,
     )
-    for i in range(0, len(chosen), 6):
+    line = {"color": shade}
+    for i in range(0, len(sections), _SECTIONS_PER_RING):
         figure.add_scatter3d(
-            x=length[i], y=surface[i, :, 0], z=surface[i, :, 1], mode="lines", line=line, **quiet
+            x=surface_x[i], y=surface_y[i], z=surface_z[i], mode="lines", line=line, **unlisted
         )
+    centre_y, centre_z = tube.centre.T
     figure.add_scatter3d(
-        x=x,
-        y=tube.centre[:, 0],
-        z=tube.centre[:, 1],
-        mode="lines",
-        line={**line, "width": 5},
-        **group,
+        x=x, y=centre_y, z=centre_z, mode="lines", line={**line, "width": 5}, **listed
     )
-    at, first, second = tube.dots[:: len(tube.dots) // 3000 + 1].T
-    marker = {"size": 3, "color": shade if grouped else INK}
+    dots_x, dots_y, dots_z = _thinned(tube.dots).T
     figure.add_scatter3d(
-        x=_shown(tube.axes[0], at), y=first, z=second, mode="markers", marker=marker, **quiet
+        x=_on_axis(tube.axes[0], dots_x),
+        y=dots_y,
+        z=dots_z,
+        mode="markers",
+        marker={"size": 3, "color": dot_colour},
+        **unlisted,
     )
+
+
+def _triangles(rows: int, columns: int) -> dict[str, np.ndarray]:
+    """The corners i, j and k of two triangles for each cell of a grid, numbered row by row.
+
+    plotly's own surface would refine the grid many times over, and turns slowly where there is no
+    graphics card.
+    """
+    top_left = np.arange(rows * columns).reshape(rows, columns)[:-1, :-1].ravel()
+    top_right = top_left + 1
+    bottom_left = top_left + columns
+    bottom_right = bottom_left + 1
+    return {
+        "i": np.concatenate([top_left, top_left]),
+        "j": np.concatenate([top_right, bottom_right]),
+        "k": np.concatenate([bottom_right, bottom_left]),
+    }
 
 
 def as_html(figure: Any, whole_page: bool) -> str:
-    """With plotly's script inside, so that it needs no network."""
+    """The figure as a page or a part of one, with plotly's script inside to need no network."""
     config = {
         "displaylogo": False,
         "responsive": True,
