@@ -54,7 +54,7 @@ def predict(
     from conftube._model.points import new_points
     from conftube._report.answer import Answer, Section
     from conftube._sentences import claims, subjects
-    from conftube._views.band import points_picture
+    from conftube._views.forests import points_picture
 
     output.check(file, *(at or []))
     fit = source.fit(file, formula, robust, errors)

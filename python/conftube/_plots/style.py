@@ -175,7 +175,7 @@ def finish(
 
 def _legend_entries(axes: list[Any]) -> dict[str, Any]:
     """Each text that any of the axes has for the legend, with a symbol for it."""
-    entries = {}
+    entries: dict[str, Any] = {}
     for ax in axes:
         symbols, texts = ax.get_legend_handles_labels()
         entries.update(zip(texts, symbols, strict=True))

@@ -35,7 +35,7 @@ _MOST_DOSES = 12
 _UNIT_SIGN = re.compile("[%$€£¥]")
 
 # Two spellings of one number matter only in a factor. A column with this many distinct cells is
-# far past the limit on a factor's levels, so it is not searched for them.
+# past the limit on a factor's levels, so it is not searched for them.
 _TOO_MANY_FOR_A_FACTOR = 5000
 
 # From here on a double cannot hold every whole number, so the column is left as floats.

@@ -1,6 +1,7 @@
-"""Lines through a domain, with the other covariates held."""
+"""Slices: lines through a domain along one covariate, with the others held at typical values."""
 
 import contextlib
+import math
 import re
 from dataclasses import dataclass, replace
 
@@ -17,63 +18,89 @@ from conftube._support import checks
 from conftube._support.checks import Array
 from conftube._support.text import listed
 
+# A caption gives the held values to so many digits, and lists at most so many of them.
+_HELD_DIGITS = 3
+_MOST_HELD_LISTED = 30
+
+# A mean this small beside the spread is the rounding error of a centred column, and is taken as 0.
+_NEGLIGIBLE_MEAN = 1e-12
+
+# A slice has so many evenly spaced points across all that is drawn, and so many more across the
+# domain, which may be a small part of that. Both are enough for a curve to look smooth.
+_POINTS_ACROSS_PANEL = 121
+_POINTS_ACROSS_DOMAIN = 161
+
+# A transformation is a logarithm if it takes these values, which are in equal ratios, to values in
+# equal steps. The steps may differ by this share, for rounding.
+_LOGARITHM_TEST_VALUES = np.geomspace(1e-3, 1e3, 5)
+_LOGARITHM_TOLERANCE = 1e-9
+
 
 @dataclass
 class Held:
-    """A point of the domain."""
+    """A point of the domain, at which covariates stand while another one moves."""
 
-    numbers: dict[str, float]
-    codes: dict[str, int]
+    numbers: dict[str, float]  # the value of each numeric covariate
+    codes: dict[str, int]  # the number of each factor's level
 
     def with_codes(self, codes: dict[str, int]) -> "Held":
         return Held(self.numbers, self.codes | codes)
 
     def text(self, domain: Domain, names: list[str]) -> str:
-        variables = domain.design.variables
-        words = {n: variables[n].text(at, 3) for n, at in self.numbers.items()}
-        words |= {n: str((variables[n].levels or ())[code]) for n, code in self.codes.items()}
-        return listed((f"{name} = {words[name]}" for name in names), quote="", most=30)
+        """The values of these covariates, such as "dose = 2.5 and sex = F"."""
+        settings = []
+        for name in names:
+            variable = domain.design.variables[name]
+            if variable.levels is None:
+                settings.append(f"{name} = {variable.text(self.numbers[name], _HELD_DIGITS)}")
+            else:
+                settings.append(f"{name} = {variable.levels[self.codes[name]]!s}")
+        return listed(settings, quote="", most=_MOST_HELD_LISTED)
 
 
 def typical(domain: Domain, data: Data) -> Held:
-    """Means, but the commonest value of a factor or of a column that takes only two."""
-    numbers, codes = {}, {}
-    for name, (low, high) in domain.ranges.items():
-        values, variable = data.values[name], data.variables[name]
-        ends = [end for end in (variable.low, variable.high) if low <= end <= high]
-        if ends and np.isin(values, (variable.low, variable.high)).all():
-            numbers[name] = max(ends, key=lambda end: (values == end).sum())
-        else:
-            centre = np.exp(np.log(values).mean()) if is_logged(domain, name) else variable.mean
-            numbers[name] = min(max(centre * (abs(centre) > 1e-12 * variable.spread), low), high)
+    """The point of the domain that is most typical of the data. An ellipsoid's is its centre."""
+    numbers = {name: _typical_number(domain, data, name) for name in domain.ranges}
     if domain.ball is not None:
         numbers |= dict(zip(domain.moving, domain.ball.center.tolist(), strict=True))
-    for name, allowed in domain.levels.items():
-        codes[name] = max(allowed, key=np.bincount(data.values[name].codes).__getitem__)
+    codes = {name: _commonest_code(domain, data, name) for name in domain.levels}
     if domain.cells is not None and codes not in domain.combinations():
         codes = domain.combinations()[0]
     return Held(numbers, codes)
 
 
-def is_logged(domain: Domain, name: str) -> bool:
-    atoms = [atom.label for atom in domain.design.formula.atoms if name in atom.variables]
-    inside = re.compile(rf"log(10|2)?\(`?{re.escape(name)}`?\)")
-    return min(domain.view(name)[0], domain.design.variables[name].low) > 0 and all(
-        map(inside.search, atoms)
-    )
+def _typical_number(domain: Domain, data: Data, name: str) -> float:
+    """The value in range that is nearest to the mean, or to the geometric mean on a log axis.
+
+    A column with only two values, such as 0 and 1, is held at the commoner one instead.
+    """
+    low, high = domain.ranges[name]
+    values = data.values[name]
+    variable = data.variables[name]
+    extremes = (variable.low, variable.high)
+    extremes_in_range = [extreme for extreme in extremes if low <= extreme <= high]
+    if extremes_in_range and np.isin(values, extremes).all():
+        return max(extremes_in_range, key=lambda extreme: (values == extreme).sum())
+
+    mean = np.exp(np.log(values).mean()) if is_logged(domain, name) else variable.mean
+    if abs(mean) <= _NEGLIGIBLE_MEAN * variable.spread:
+        mean = math.copysign(0.0, mean)
+    return min(max(mean, low), high)
 
 
-def axis_of(domain: Domain, name: str) -> Axis:
-    variable = domain.design.variables[name]
-    if variable.levels is not None:
-        return Axis(name, ticks=tuple(str(variable.levels[code]) for code in domain.levels[name]))
-    return Axis(name, is_logged(domain, name), variable.is_date)
+def _commonest_code(domain: Domain, data: Data, name: str) -> int:
+    counts = np.bincount(data.values[name].codes)
+    return max(domain.levels[name], key=lambda code: counts[code])
 
 
-def spaced(domain: Domain, name: str, count: int, ends: tuple[float, float] | None = None) -> Array:
-    return (np.geomspace if is_logged(domain, name) else np.linspace)(
-        *(ends or domain.view(name)), count
-    )
+def open_factors(domain: Domain) -> list[str]:
+    """The factors that have more than one level in the domain."""
+    return [name for name, codes in domain.levels.items() if len(codes) > 1]
+
+
+def is_separate_points(domain: Domain) -> bool:
+    """Whether the domain has no range along which a curve could be drawn."""
+    return domain.points is not None or not domain.moving
 
 
 def require_moving(domain: Domain, along: str | None) -> None:
@@ -81,89 +108,144 @@ def require_moving(domain: Domain, along: str | None) -> None:
         raise checks.unknown("moving covariate", along, domain.moving)
 
 
+def is_logged(domain: Domain, name: str) -> bool:
+    """Whether the covariate gets a log axis: it is positive, and each use of it has log(name)."""
+    lowest = min(domain.view(name)[0], domain.design.variables[name].low)
+    logarithm = re.compile(rf"log(10|2)?\(`?{re.escape(name)}`?\)")
+    uses = [atom.label for atom in domain.design.formula.atoms if name in atom.variables]
+    return lowest > 0 and all(map(logarithm.search, uses))
+
+
+def axis_of(domain: Domain, name: str) -> Axis:
+    """The horizontal axis for a covariate."""
+    variable = domain.design.variables[name]
+    if variable.levels is not None:
+        return Axis(name, ticks=tuple(str(variable.levels[code]) for code in domain.levels[name]))
+    return Axis(name, log=is_logged(domain, name), dates=variable.is_date)
+
+
+def spaced(domain: Domain, name: str, count: int, ends: tuple[float, float] | None = None) -> Array:
+    """Values that are evenly spaced on the covariate's axis, by default across its range."""
+    low, high = ends or domain.view(name)
+    if is_logged(domain, name):
+        return np.geomspace(low, high, count)
+    return np.linspace(low, high, count)
+
+
 def response_axes(limits: Limits, scale: str | None) -> tuple[list[Scale | None], list[Axis]]:
-    """Unless a scale is asked for, a logarithm is shown in the user's units, on a log axis."""
-    family, scales = limits.family, limits.scales(scale)
+    """For each response, the transformation that is undone in drawing it, and its axis.
+
+    A response log(y) is drawn as y on a log axis, unless the formula's scale is asked for. That
+    does not serve for a slope, a difference or a mean of several new cases.
+    """
+    family = limits.family
+    scales = limits.scales(scale)
     axes = [Axis(name) for name in limits.names(scale)]
-    if (
-        scale != "formula"
-        and family.has_offsets
-        and family.estimate.link is None
-        and (family.claim.future or 1) == 1
-    ):
-        for j in range(len(axes)):
-            with contextlib.suppress(InputError), np.errstate(all="ignore"):
-                own = original_scale(family.estimate.data, j)
-                if own is not None and own.rising:
-                    steps = np.diff(own.forward(np.geomspace(1e-3, 1e3, 5)))
-                    if np.isfinite(steps).all() and np.ptp(steps) < 1e-9 * steps[0]:
-                        scales[j], axes[j] = own, Axis(own.name, True)
+    is_mean_of_cases = (family.claim.future or 1) != 1
+    has_link = family.estimate.link is not None
+    if scale == "formula" or not family.has_offsets or has_link or is_mean_of_cases:
+        return scales, axes
+
+    for j in range(len(axes)):
+        with contextlib.suppress(InputError), np.errstate(all="ignore"):  # It may have no inverse.
+            original = original_scale(family.estimate.data, j)
+            if original is not None and _is_logarithm(original):
+                scales[j] = original
+                axes[j] = Axis(original.name, log=True)
     return scales, axes
+
+
+def _is_logarithm(scale: Scale) -> bool:
+    if not scale.rising:
+        return False
+    steps = np.diff(scale.forward(_LOGARITHM_TEST_VALUES))
+    return bool(np.isfinite(steps).all() and np.ptp(steps) < _LOGARITHM_TOLERANCE * steps[0])
 
 
 @dataclass
 class Slice:
-    x: Array  # in order; repeated where the curve breaks
-    points: NewPoints
-    usable: Array  # the formula is defined and estimable there, and it is not a break
-    inside: Array  # the domain
-    line: Domain
+    """The points at which a curve is drawn along one covariate."""
+
+    x: Array  # their places on the axis, in order; a place is repeated where the curve breaks
+    points: NewPoints  # all the covariates' values at each
+    usable: Array  # whether the quantity is defined and estimable there, and it is not a break
+    inside: Array  # whether it is usable and in the domain too
+    line: Domain  # the domain with the other covariates pinned
 
 
 def slice_along(
     limits: Limits, domain: Domain, held: Held, name: str, curve: int = 0, wide: bool = False
 ) -> Slice:
-    """On the search's own mesh. `wide` takes in the data's range too."""
-    variable, family = domain.design.variables[name], limits.family
-    line = domain.pinned({n: at for n, at in held.numbers.items() if n != name}, held.codes)
-    breaks = np.empty(0, dtype=int)
-    if variable.levels is not None:
-        x = np.arange(len(domain.levels[name]))
-        values = domain.values(
-            len(x), held.codes | {name: np.array(domain.levels[name])}, held.numbers
-        )
+    """The slice along `name`. A `wide` one spans the data's range as well as the domain's."""
+    other_numbers = {other: value for other, value in held.numbers.items() if other != name}
+    line = domain.pinned(other_numbers, held.codes)
+    if domain.design.variables[name].levels is not None:
+        codes = np.array(domain.levels[name])
+        x = np.arange(len(codes))
+        breaks = np.empty(0, dtype=int)
+        values = domain.values(len(x), held.codes | {name: codes}, held.numbers)
     else:
-        ends = low, high = domain.view(name)
-        if wide:
-            ends = min(low, variable.low), max(high, variable.high)
-        x, gaps = (
-            np.union1d(spaced(domain, name, 121, ends), spaced(domain, name, 161)),
-            np.empty((0, 2)),
-        )
-        for tried in dict.fromkeys([ends, (low, high)]):
-            with contextlib.suppress(InputError):  # the formula may end outside the domain
-                traced = limits.line(replace(line, ranges=line.ranges | {name: tried}), 0, curve)
-                x, jumps = (
-                    np.union1d(x, traced.mesh),
-                    np.flatnonzero(~traced.joined[: len(traced.mesh) - 1]),
-                )
-                gaps = traced.mesh[np.column_stack([jumps, jumps + 1])]
-                break
-        breaks = np.searchsorted(x, gaps[:, 0]) + 1
-        x = np.insert(x, breaks, gaps[:, 0])
+        x, breaks = _places_and_breaks(limits, line, name, curve, wide)
         values = domain.values(len(x), held.codes, held.numbers | {name: x})
+
     points = NewPoints(domain.design, values, len(x), domain.variables)
-    usable = estimable(limits, family.quantity.rows(values, len(x), curve))
-    usable[breaks + np.arange(len(breaks))] = False
+    usable = estimable(limits, limits.family.quantity.rows(values, len(x), curve))
+    usable[breaks] = False
     return Slice(x, points, usable, domain.holds(points) & usable, line)
 
 
+def _places_and_breaks(
+    limits: Limits, line: Domain, name: str, curve: int, wide: bool
+) -> tuple[Array, Array]:
+    """The places along a numeric covariate, and the positions among them that are breaks.
+
+    Evenly spaced places could miss a narrow bend or a jump, so those of the search's mesh are
+    added. At each jump an extra place is inserted as a break, so that no line is drawn across it.
+    """
+    domain_ends = line.view(name)
+    panel_ends = domain_ends
+    if wide:
+        variable = line.design.variables[name]
+        panel_ends = (min(domain_ends[0], variable.low), max(domain_ends[1], variable.high))
+    x = np.union1d(
+        spaced(line, name, _POINTS_ACROSS_PANEL, panel_ends),
+        spaced(line, name, _POINTS_ACROSS_DOMAIN),
+    )
+
+    # The search may refuse the wider range, as the formula need not be defined outside the domain.
+    for ends in dict.fromkeys([panel_ends, domain_ends]):
+        try:
+            traced = limits.line(replace(line, ranges=line.ranges | {name: ends}), 0, curve)
+        except InputError:
+            continue
+        x = np.union1d(x, traced.mesh)
+        jumps = np.flatnonzero(~traced.joined[: len(traced.mesh) - 1])
+        before_jumps = traced.mesh[jumps]
+        insertions = np.searchsorted(x, before_jumps) + 1
+        # Each insertion moves the later ones along by one.
+        return np.insert(x, insertions, before_jumps), insertions + np.arange(len(insertions))
+    return x, np.empty(0, dtype=int)
+
+
 def estimable(limits: Limits, rows: Array) -> Array:
-    estimate, usable = limits.family.estimate, np.asarray(np.isfinite(rows).all(axis=1))
+    """Whether each row of the model matrix is finite, and can be estimated from the data."""
+    estimate = limits.family.estimate
     solution = estimate.solution
+    usable = np.asarray(np.isfinite(rows).all(axis=1))
+    # One test of all the rows together usually spares the test of each.
     if solution.aliased and not estimate.groups and solution.inestimable(rows[usable]):
         usable[usable] = [not solution.inestimable(row[None]) for row in rows[usable]]
     return usable
 
 
 def residuals(limits: Limits) -> Array | None:
-    """On the model's scale; None where the data have no place on it."""
+    """The residuals on the model's scale. None with a link, or if the responses are not known."""
     estimate = limits.family.estimate
     if estimate.link is not None or not estimate.data.y.any():
         return None
     if not estimate.groups:
         return estimate.data.y - estimate.data.times(estimate.coefficients)
-    found = np.empty_like(estimate.data.y)
-    for own in estimate.groups.values():
-        found[own.data.taken] = own.residuals()
-    return found
+    combined = np.empty_like(estimate.data.y)
+    for group_fit in estimate.groups.values():
+        combined[group_fit.data.taken] = group_fit.residuals()
+    return combined

@@ -1,5 +1,6 @@
-"""What a band's sentences need to know, gathered as plain values for `_sentences`."""
+"""Gathers what a band's sentences need to know, as plain values for `_sentences` to word."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -10,23 +11,34 @@ from conftube._claims.critical import excess_of
 from conftube._domains.domain import Domain
 from conftube._domains.ranges import inner_range_text
 from conftube._errors import InputError
+from conftube._model.variables import Values
 from conftube._search.crossings import Line
 from conftube._sentences import claims, methods, subjects
 from conftube._sentences.claims import Assurance
+from conftube._support.checks import Array
 from conftube._support.text import listed
+from conftube._views.slices import open_factors
 
-MOST_LINES = 12
+# A sentence stays readable with at most so many combinations of levels, and so many ranges.
+_MOST_LINES = 12
+_MOST_RANGES = 4
+
+_OPPOSITE_SIDE = {"lower": "upper", "upper": "lower", "both": "both"}
+
+# Given some points and their number, by how much the band meets a condition at each.
+Margin = Callable[[Values, int], Array]
 
 
 def assurance(limits: Limits) -> Assurance:
-    estimate, critical = limits.family.estimate, limits.critical
-    approximate = bool(estimate.method) or critical.method == "bootstrap"
+    """How sure the claim is. It is exact only for least squares with its usual covariance."""
+    estimate = limits.family.estimate
+    critical = limits.critical
     return Assurance(
-        critical.level,
-        approximate,
-        excess_of(critical),
-        limits.family.claim.simultaneous,
-        estimate.selected,
+        level=critical.level,
+        approximate=bool(estimate.method) or critical.method == "bootstrap",
+        excess=excess_of(critical),
+        simultaneous=limits.family.claim.simultaneous,
+        selected=estimate.selected,
     )
 
 
@@ -35,175 +47,223 @@ def noun(limits: Limits) -> str:
 
 
 def cautions(limits: Limits, groups: Groups | None = None) -> list[str]:
-    family, by = limits.family, None if groups is None else (groups.name, groups.of_rows)
-    return cautions_of(family.estimate, family.claim.is_about_cases, noun(limits), by)
+    """The sentences of any checks of the model's assumptions that fail."""
+    family = limits.family
+    grouping = None if groups is None else (groups.name, groups.of_rows)
+    return cautions_of(family.estimate, family.claim.is_about_cases, noun(limits), grouping)
 
 
 def quantity_name(limits: Limits, names: str) -> str:
-    """Short, as for an axis."""
+    """A short name for the quantity of the responses `names`, as for an axis."""
     family = limits.family
     link = family.estimate.link
-    names = names if family.has_offsets or link is None else subjects.on_link(names, link.name)
-    return names if family.quantity.along is None else subjects.slope(names, family.quantity.along)
+    if link is not None and not family.has_offsets:
+        # A slope or a difference stays on the link's scale.
+        names = subjects.on_link(names, link.name)
+    if family.quantity.along is None:
+        return names
+    return subjects.slope(names, family.quantity.along)
 
 
 def subject(limits: Limits, j: int | None = None, scale: str | None = None) -> str:
-    family, estimate = limits.family, limits.family.estimate
-    names = listed(limits.names(scale)[slice(None) if j is None else slice(j, j + 1)], quote="")
+    """What the claim is about, for response j or else for all the responses."""
+    family = limits.family
+    responses = limits.names(scale)
+    names = listed(responses if j is None else responses[j : j + 1], quote="")
     if family.has_offsets:
-        per = listed(family.domain.held, quote="") or "exposure" * (
-            estimate.per_unit and estimate.family != "binomial"
-        )
-        original = limits.names(scale) != estimate.responses
-        centre = subjects.centre(names, estimate.family, estimate.is_robust, original, per)
+        quantity = _mean_name(limits, names, scale)
     else:
-        centre = quantity_name(limits, names)
-    on_link = estimate.link is not None and family.has_offsets and bool(family.averaged)
-    over = (
-        [*family.averaged[:-1], family.averaged[-1] + " on the link's scale"]
-        if on_link
-        else family.averaged
-    )
-    return family.claim.subject(subjects.averaged(centre, over), names)
+        quantity = quantity_name(limits, names)
+
+    averaged_over = list(family.averaged)
+    if averaged_over and family.has_offsets and family.estimate.link is not None:
+        averaged_over[-1] += " on the link's scale"
+    return family.claim.subject(subjects.averaged(quantity, averaged_over), names)
+
+
+def _mean_name(limits: Limits, names: str, scale: str | None) -> str:
+    estimate = limits.family.estimate
+    # A rate is per unit of the held exposure. Another program's fit does not tell its name.
+    per = listed(limits.family.domain.held, quote="")
+    if not per and estimate.per_unit and estimate.family != "binomial":
+        per = "exposure"
+    is_transformed_back = limits.names(scale) != estimate.responses
+    return subjects.centre(names, estimate.family, estimate.is_robust, is_transformed_back, per)
 
 
 def domain_text(domain: Domain) -> str:
-    """Many ranges go in a table, not in the sentence."""
+    """The domain in words. Many ranges are only counted, and `tables` lists them."""
     count = len(domain.variables)
-    if count > 4 and not domain.everywhere and domain.points is None:
+    if count > _MOST_RANGES and not domain.everywhere and domain.points is None:
         return f"over the stated domain of {count} covariates"
     return domain.text()
 
 
 def guarantee(limits: Limits, scale: str | None = None) -> str:
-    claim, domain = limits.family.claim, limits.family.domain
-    batches = ""
-    if claim.future is not None and (
-        domain.points.count > 1 if domain.points else domain.variables
-    ):
-        batches = "each" if domain.points is not None else "one"
-    own = limits.scales(scale)[0]
-    side = (
-        claim.side
-        if own is None or own.rising
-        else {"lower": "upper", "upper": "lower"}.get(claim.side, "both")
-    )
+    """The sentence that says what the band guarantees."""
+    side: str = limits.family.claim.side
+    transformation = limits.scales(scale)[0]
+    if transformation is not None and not transformation.rising:
+        side = _OPPOSITE_SIDE[side]  # An upper limit on 1/y is a lower limit on y.
     return claims.guarantee(
         assurance(limits),
         subject(limits, None, scale),
         side,
         noun(limits),
-        domain_text(domain),
-        batches,
+        domain_text(limits.family.domain),
+        _batches(limits),
     )
+
+
+def _batches(limits: Limits) -> str:
+    """Whether new cases are taken at "each" point, or "one" set of them at any point.
+
+    It is empty if there are no new cases, or only one point at which to take them.
+    """
+    domain = limits.family.domain
+    if limits.family.claim.future is None:
+        return ""
+    has_several_points = domain.points.count > 1 if domain.points else bool(domain.variables)
+    if not has_several_points:
+        return ""
+    return "one" if domain.points is None else "each"
 
 
 def ranges_text(line: Line, intervals: Intervals) -> str:
+    """Intervals of a line's covariate, in words."""
     ends = line.domain.ranges[line.variable.name]
-    return claims.ranges(
-        [inner_range_text(line.variable, *each, ends) for each in intervals], line.partial
-    )
+    texts = [inner_range_text(line.variable, low, high, ends) for low, high in intervals]
+    return claims.ranges(texts, line.partial)
 
 
 def lines_of(domain: Domain) -> list[tuple[str, Domain]]:
-    """A line for each combination of levels, with its name. None if there would be too many."""
+    """The domain as a line or a point for each combination of levels, each with its name.
+
+    The list is empty if the domain does not consist of such lines, or there would be too many.
+    """
     if domain.points is not None or domain.ball is not None or len(domain.moving) > 1:
         return []
     try:
         combinations = domain.combinations()
-    except InputError:
+    except InputError:  # There are too many even to list.
         return []
-    if len(combinations) > MOST_LINES:
+    if len(combinations) > _MOST_LINES:
         return []
-    open_names = [name for name, codes in domain.levels.items() if len(codes) > 1]
-    return [
-        (
-            ", ".join(
-                f"{name} = {(domain.design.variables[name].levels or ())[codes[name]]}"
-                for name in open_names
-            ),
-            replace(
-                domain, levels={name: [code] for name, code in codes.items()}, everywhere=False
-            ),
-        )
-        for codes in combinations
-    ]
+
+    lines = []
+    for codes in combinations:
+        levels = {name: [code] for name, code in codes.items()}
+        line = replace(domain, levels=levels, everywhere=False)
+        lines.append((_levels_text(domain, codes), line))
+    return lines
+
+
+def _levels_text(domain: Domain, codes: dict[str, int]) -> str:
+    """Such as "sex = F, site = B", for the factors that have several levels in the domain."""
+    settings = []
+    for name in open_factors(domain):
+        levels = domain.design.variables[name].levels
+        assert levels is not None
+        settings.append(f"{name} = {levels[codes[name]]}")
+    return ", ".join(settings)
 
 
 def places(
-    limits: Limits, domain: Domain, margin: Any, j: int = 0, curve: int = 0
+    limits: Limits, domain: Domain, margin: Margin, j: int = 0, curve: int = 0
 ) -> list[str] | None:
-    """Where the margin is positive, in words: "" for a lone point. None if words cannot say."""
+    """Where the margin is positive, with a phrase for each line or point on which it is.
+
+    The phrase is empty if the domain has no covariates. None means that words cannot say.
+    """
     lines = lines_of(domain)
     if not lines:
         return None
-    found = []
-    for title, own in lines:
-        if own.moving:
-            line = limits.line(own, j, curve, True)
-            if intervals := line.positive(margin):
-                found.append(ranges_text(line, intervals) + f" at {title}" * bool(title))
-        elif margin(own.values(1, {n: c[0] for n, c in own.levels.items()}, {}), 1)[0] > 0:
-            found.append(title or own.text().removeprefix("for ") * bool(own.variables))
-    return found
+    phrases = []
+    for levels_text, line_domain in lines:
+        if line_domain.moving:
+            line = limits.line(line_domain, j, curve, lenient=True)
+            intervals = line.positive(margin)
+            if intervals:
+                ranges = ranges_text(line, intervals)
+                phrases.append(f"{ranges} at {levels_text}" if levels_text else ranges)
+        elif _is_positive_at(margin, line_domain):
+            phrases.append(levels_text or _point_text(line_domain))
+    return phrases
+
+
+def _is_positive_at(margin: Margin, point: Domain) -> bool:
+    codes = {name: only_code for name, (only_code,) in point.levels.items()}
+    return bool(margin(point.values(1, codes, {}), 1)[0] > 0)
+
+
+def _point_text(point: Domain) -> str:
+    return point.text().removeprefix("for ") if point.variables else ""
 
 
 def limit_sentence(
-    limits: Limits, j: int, above: Any, below: Any, scale: str | None, at: Any = None
+    limits: Limits,
+    j: int,
+    above: float | None,
+    below: float | None,
+    scale: str | None,
+    at: Any = None,
 ) -> str:
+    """Says where response j's band is within the limits, with other covariates pinned `at`."""
     domain = limits.family.line_domain(at)
-    found = places(limits, domain, limits.clearance(j, above, below, 0, limits.scales(scale)[j]), j)
-    if found is None:
-        limits.line(domain, j)  # which says what is left open
-    covariate = listed(domain.moving, quote="") or "point"
-    found = [each or "every point of the domain" for each in found or []]
+    margin = limits.clearance(j, above, below, 0, limits.scales(scale)[j])
+    phrases = places(limits, domain, margin, j)
+    if phrases is None:
+        limits.line(domain, j)  # This raises the error that names the covariates left open.
     return claims.within_limits(
         assurance(limits),
         subject(limits, j, scale),
         claims.limit_text(above, below),
-        found,
-        covariate,
+        [phrase or "every point of the domain" for phrase in phrases or []],
+        listed(domain.moving, quote="") or "point",
     )
 
 
 def sign_sentence(limits: Limits, p: float) -> str:
-    """Where a slope is positive, and where negative."""
-    family, findings = limits.family, []
-    for j in range(len(family.estimate.responses)):
-        for sign, ends, side in (
-            ("positive", (0, None), "upper"),
-            ("negative", (None, 0), "lower"),
-        ):
-            if family.claim.side != side:
-                found = places(limits, family.domain, limits.clearance(j, *ends), j)
-                if found:
-                    findings.append(
-                        (
-                            subject(limits, j),
-                            sign,
-                            " and ".join(f"for {each}" for each in found if each),
-                        )
-                    )
+    """Says where a slope is positive and where negative. `p` tests that it is zero throughout."""
+    estimate = limits.family.estimate
+    findings = []
+    for j in range(len(estimate.responses)):
+        findings += _signs_of_response(limits, j)
+
     sure = assurance(limits)
     if not findings and p < 1 - sure.level:
-        findings.append(
-            (
-                subject(limits),
-                "not zero" + " (taken together)" * family.estimate.is_tube,
-                "in part of the domain",
-            )
-        )
+        # The band excludes zero somewhere, but words cannot say where, or for which response.
+        verdict = "not zero (taken together)" if estimate.is_tube else "not zero"
+        findings.append((subject(limits), verdict, "in part of the domain"))
     return claims.signs(sure, findings, subject(limits))
 
 
+def _signs_of_response(limits: Limits, j: int) -> list[tuple[str, str, str]]:
+    """The subject, the sign and the places, for each sign that response j's band shows."""
+    family = limits.family
+    margins = {}
+    if family.claim.side != "upper":
+        margins["positive"] = limits.clearance(j, above=0, below=None)
+    if family.claim.side != "lower":
+        margins["negative"] = limits.clearance(j, above=None, below=0)
+
+    findings = []
+    for sign, margin in margins.items():
+        phrases = places(limits, family.domain, margin, j)
+        if phrases:
+            where = " and ".join(f"for {phrase}" for phrase in phrases if phrase)
+            findings.append((subject(limits, j), sign, where))
+    return findings
+
+
 def method_text(limits: Limits) -> str:
-    family, critical = limits.family, limits.critical
-    claim = family.claim
+    """How the band was found, in a sentence for a paper."""
+    claim = limits.family.claim
     return methods.band(
         f"{claim.noun} {noun(limits)}",
         claim.side,
         claim.shape,
         assurance(limits),
-        family.domain.text(),
-        str(critical),
+        limits.family.domain.text(),
+        str(limits.critical),
     )

@@ -1,0 +1,78 @@
+"""Thin lines that put a confidence band in context.
+
+One pair shows the narrower pointwise intervals. Another shows the wider band that would hold at
+every value of the covariates, and so what was gained by restricting the domain.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from conftube._bands.limits import Limits
+from conftube._claims.critical import Critical, CriticalOptions, find_critical, pointwise_critical
+from conftube._domains.reading import read_domain
+from conftube._plots.picture import Guide, Panel
+from conftube._views import wording
+from conftube._views.slices import Slice
+
+if TYPE_CHECKING:
+    from conftube._views.view import View
+
+# A critical value given by the user can imply any level, and guides are drawn only between these.
+# A one-sided pointwise critical value falls to zero at a level of a half, and none is finite at 1.
+_LOWEST_LEVEL = 0.51
+_HIGHEST_LEVEL = 1 - 1e-12
+
+# If a guide's critical value has to be simulated, this accuracy is enough for the eye.
+_TOLERANCE = 0.01
+
+_DOTTED = ":"
+_DASHED = "--"
+
+
+def add_guides(view: View, panels: list[Panel], slice_: Slice) -> None:
+    """Adds the guides to each response's panel, if this is a simultaneous confidence band."""
+    family = view.family
+    critical = view.limits.critical
+    if family.estimate.is_robust or family.claim.noun != "confidence":
+        return
+    if not family.claim.simultaneous or not _LOWEST_LEVEL < critical.level < _HIGHEST_LEVEL:
+        return
+
+    options = CriticalOptions(
+        level=critical.level, given=None, method="auto", tol=_TOLERANCE, seed=0, threads=0
+    )
+    pointwise = pointwise_critical(options, 1, family.estimate.df, family.claim.side)
+    _add_edges(view, panels, slice_, pointwise, "pointwise interval", _DOTTED)
+
+    is_plain_mean = family.has_offsets and not family.averaged
+    if is_plain_mean and not view.domain.everywhere and critical.method != "bootstrap":
+        name = f"unrestricted {wording.noun(view.limits)}"
+        _add_edges(view, panels, slice_, _unrestricted_critical(view, options), name, _DASHED)
+
+
+def _unrestricted_critical(view: View, options: CriticalOptions) -> Critical:
+    family = view.family
+    claim = replace(family.claim, shape="hyperbolic", weight=1.0)
+    unrestricted = replace(family, domain=read_domain(view.data, None), claim=claim)
+    responses = unrestricted.problem().responses
+    critical, _ = find_critical(unrestricted.directions(), responses, family.estimate.df, options)
+    return critical
+
+
+def _add_edges(
+    view: View, panels: list[Panel], slice_: Slice, critical: Critical, name: str, line_style: str
+) -> None:
+    """Adds the finite edges of the band of hyperbolic shape that has this critical value."""
+    family = replace(view.family, claim=replace(view.family.claim, shape="hyperbolic"))
+    _, lower, upper = Limits(family, critical).shown(
+        slice_.points.values, len(slice_.x), view.curve, view.scales
+    )
+    for j, panel in enumerate(panels):
+        for edge in (lower[:, j], upper[:, j]):
+            if np.isfinite(edge).any():
+                heights = np.where(slice_.usable, edge, np.nan)
+                panel.guides.append(Guide(slice_.x, heights, name, line_style))
