@@ -1,31 +1,24 @@
-"""conftube calibrate and shelf-life."""
+"""The commands for a laboratory: calibrate and shelf-life."""
 
 import os
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 import conftube as ct
-from conftube._cli.options import (
-    At,
-    Errors,
-    File,
-    Formula,
-    Input,
-    Level,
-    Over,
-    Scale,
-    Seed,
-    Threads,
-    Tol,
-    Weight,
-    grouped,
-    number_or_text,
-    numbers,
-)
+from conftube._cli.groups import ErrorModel, Input, grouped
+from conftube._cli.options import File, Formula, Level, Over, Scale, Seed, Threads, Tol, Weight
 from conftube._cli.output import Output, critical_json, fit_json
 from conftube._cli.places import read_at, read_over
+from conftube._cli.values import number_or_text, numbers
 from conftube._errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# A text with one of these endings is taken for a file even if there is none, so that a misspelt
+# name is reported as such.
+_TABLE_SUFFIXES = (".csv", ".xlsx", ".tsv", ".txt")
 
 
 @grouped
@@ -40,28 +33,47 @@ def calibrate(
             "--reading",
             "--unknowns",
             metavar="READINGS",
-            help="Such as 3,4.5; or a=3 for each response; or a file. May be repeated.",
+            help="Give the readings of the unknown samples, which are required: numbers such as "
+            "3,4.5, or a=3,4.5 repeated for each response, or one file with a column for each "
+            "response.",
         ),
     ] = None,
     future: Annotated[
-        int, Option(metavar="M", help="Each is the mean of M readings; 0 for a known mean.")
+        int,
+        Option(
+            metavar="M",
+            help="Treat each reading as the mean of M replicates, or as a known mean if M is 0.",
+        ),
     ] = 1,
     content: Annotated[
-        float | None, Option(help="This share of all later sets is to hold their true value.")
+        float | None,
+        Option(
+            help="Give intervals for repeated use of the calibration, of which this proportion, "
+            "between 0 and 1, contain their true value."
+        ),
     ] = None,
     over: Over = None,
-    at: At = None,
+    at: Annotated[
+        list[str] | None,
+        Option(
+            metavar="POINTS",
+            help="Hold another covariate at one value, as in batch=A. Repeat the option for each "
+            "covariate but the one that is sought.",
+        ),
+    ] = None,
     level: Level = 0.95,
     weight: Weight = None,
     scale: Scale = None,
     tol: Tol = 1e-3,
     seed: Seed = 0,
     threads: Threads = None,
-    errors: Errors,
+    errors: ErrorModel,
     output: Output,
     source: Input,
 ) -> None:
-    """From readings to the covariate, with the decision and detection limits.
+    """Estimate a covariate from readings of the response.
+
+    This is calibration, or inverse prediction. It also gives the decision and detection limits.
 
     \b
     Example:
@@ -72,9 +84,9 @@ def calibrate(
     if not y:
         raise InputError("Give the readings with --y, as numbers or as a file.")
     output.check(file, *y, *(at or []))
-    fit = source.fit(file, formula, False, errors)
-    readings = _readings(y, source)
-    found = fit.calibrate(
+    fit = source.fit(file, formula, errors=errors)
+    readings = _read_readings(y, source)
+    calibration = fit.calibrate(
         readings,
         read_over(over, source, fit),
         level,
@@ -87,48 +99,45 @@ def calibrate(
         seed=seed,
         threads=threads,
     )
-    table, answer = found.to_frame(), answer_of(found)
-    if hasattr(readings, "columns"):  # a file's other columns say which unknown is which
-        labels = readings.loc[table.index, [name for name in readings.columns if name not in table]]
-        table = labels.assign(**{name: table[name].to_numpy() for name in table})
-    answer.sections[0].blocks[0] = table = table.reset_index(drop=True)
-    limits = {"decision_limit": found.decision_limit, "detection_limit": found.detection_limit}
-    output.deliver(
-        answer,
-        lambda: {
+
+    table = _with_other_columns(calibration.to_frame(), readings).reset_index(drop=True)
+    answer = answer_of(calibration)
+    answer.sections[0].blocks[0] = table  # in the place of the table without those columns
+
+    def json_content() -> dict[str, Any]:
+        return {
             **fit_json(fit),
-            "critical": critical_json(found.critical),
+            "critical": critical_json(calibration.critical),
             "calibration": table,
-            **limits,
-        },
-        lambda: table,
-    )
+            "decision_limit": calibration.decision_limit,
+            "detection_limit": calibration.detection_limit,
+        }
+
+    output.deliver(answer, json_content, lambda: table)
 
 
-def _readings(stated: list[str], source: Input) -> Any:
-    if len(stated) == 1 and (
-        os.path.exists(stated[0]) or stated[0].lower().endswith((".csv", ".xlsx", ".tsv", ".txt"))
-    ):
-        return source.read(stated[0], False)
+def _read_readings(stated: list[str], source: Input) -> Any:
+    """The readings of --y: a table, a list of numbers, or a list for each response by name."""
+    first = stated[0]
+    if len(stated) == 1 and (os.path.exists(first) or first.lower().endswith(_TABLE_SUFFIXES)):
+        return source.read_other(first)
     if not any("=" in text for text in stated):
-        return [each for text in stated for each in numbers(text, "--y")]
-    return {
-        name: numbers(",".join(each) if isinstance(each, list) else each, "--y")
-        for name, each in read_at(stated, source).items()
-    }
+        return [reading for text in stated for reading in numbers(text, "--y")]
+
+    readings = {}
+    for name, texts in read_at(stated, source).items():
+        text = ",".join(texts) if isinstance(texts, list) else texts
+        readings[name] = numbers(text, "--y")
+    return readings
 
 
-def _limits(stated: list[str] | None, flag: str) -> Any:
-    if not stated:
-        return None
-    if len(stated) == 1 and "=" not in stated[0]:
-        return numbers(stated[0], flag)[0]
-    if not all("=" in text for text in stated):
-        raise InputError(f"With several responses, write {flag} NAME=LIMIT for each.")
-    return {
-        name.strip(): numbers(value, flag)[0]
-        for name, _, value in (text.rpartition("=") for text in stated)
-    }
+def _with_other_columns(table: "pd.DataFrame", readings: Any) -> "pd.DataFrame":
+    """Puts a file's other columns before the results, since they tell which unknown is which."""
+    if not hasattr(readings, "columns"):
+        return table
+    other_columns = [name for name in readings.columns if name not in table]
+    labels = readings.loc[table.index, other_columns]
+    return labels.assign(**{name: table[name].to_numpy() for name in table})
 
 
 @grouped
@@ -137,25 +146,44 @@ def shelf_life(
     formula: Formula,
     *,
     batch: Annotated[
-        str | None, Option(metavar="COLUMN", help="The column that names the batches.")
+        str | None, Option(metavar="COLUMN", help="Take each row's batch from this column.")
     ] = None,
     lower: Annotated[
         list[str] | None,
-        Option(metavar="LIMIT", help="Such as 95, or potency=95. May be repeated."),
+        Option(
+            metavar="LIMIT",
+            help="Set the lower specification limit, such as 95. With several responses, write "
+            "potency=95 and repeat the option for each.",
+        ),
     ] = None,
     upper: Annotated[
-        list[str] | None, Option(metavar="LIMIT", help="The same, from above.")
+        list[str] | None,
+        Option(
+            metavar="LIMIT",
+            help="Set the upper specification limit, such as 0.5. With several responses, write "
+            "impurity=0.5 and repeat the option for each.",
+        ),
     ] = None,
-    pool: Annotated[float, Option(help="Batches are pooled if p is at least this.")] = 0.25,
+    pool: Annotated[
+        float,
+        Option(
+            help="Pool the batches if the test of their differences has a p-value of at least "
+            "this, between 0 and 1."
+        ),
+    ] = 0.25,
     level: Level = 0.95,
     simultaneous: Annotated[
-        bool, Option("--simultaneous", help="Limits that hold at all times at once.")
+        bool,
+        Option(
+            "--simultaneous",
+            help="Use limits that hold at all times at once, instead of pointwise ones.",
+        ),
     ] = False,
     seed: Seed = 0,
     output: Output,
     source: Input,
 ) -> None:
-    """A shelf life, as in ICH Q1E.
+    """Estimate a shelf life from stability data, as in ICH Q1E.
 
     \b
     Example:
@@ -166,18 +194,35 @@ def shelf_life(
     output.check(file)
     if source.weights is not None:
         raise InputError("A shelf life takes no --weights.")
-    found = ct.shelf_life(
+    life = ct.shelf_life(
         formula,
         source.read(file),
         batch,
-        _limits(lower, "--lower"),
-        _limits(upper, "--upper"),
+        _read_limit(lower, "--lower"),
+        _read_limit(upper, "--upper"),
         pool,
         level=level,
         simultaneous=simultaneous,
         seed=seed,
     )
-    keys = ("value", "model", "response", "batch", "allowed", "table", "tests")
-    output.deliver(
-        answer_of(found), lambda: {key: getattr(found, key) for key in keys}, found.to_frame
-    )
+
+    def content() -> dict[str, Any]:
+        keys = ("value", "model", "response", "batch", "allowed", "table", "tests")
+        return {key: getattr(life, key) for key in keys}
+
+    output.deliver(answer_of(life), content, life.to_frame)
+
+
+def _read_limit(stated: list[str] | None, flag: str) -> Any:
+    """One number, or a number for each response by name, or None if the option was not given."""
+    if not stated:
+        return None
+    if len(stated) == 1 and "=" not in stated[0]:
+        return numbers(stated[0], flag)[0]
+    if not all("=" in text for text in stated):
+        raise InputError(f"With several responses, write {flag} NAME=LIMIT for each.")
+    limits = {}
+    for text in stated:
+        name, _, limit = text.rpartition("=")
+        limits[name.strip()] = numbers(limit, flag)[0]
+    return limits

@@ -1,25 +1,20 @@
-"""conftube predict."""
+"""The command predict, which gives limits that hold at each point alone."""
 
-from typing import Annotated, Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
-from conftube._cli.options import (
-    At,
-    Content,
-    Errors,
-    File,
-    Formula,
-    Future,
-    Input,
-    Level,
-    Weight,
-    grouped,
-    number_or_text,
-)
+import conftube as ct
+from conftube._cli.groups import ErrorModel, Input, grouped
+from conftube._cli.options import At, Choice, File, Formula, Future, Level, Weight
 from conftube._cli.output import Output, fit_json
 from conftube._cli.places import read_at
+from conftube._cli.values import number_or_text
 from conftube._support.text import inner, listed, percent
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @grouped
@@ -30,80 +25,139 @@ def predict(
     at: At = None,
     future: Future = None,
     weight: Weight = None,
-    content: Content = None,
+    content: Annotated[
+        float | None,
+        Option(
+            help="Give tolerance regions, which cover this proportion of all cases, between 0 "
+            "and 1."
+        ),
+    ] = None,
     level: Level = 0.95,
     region: Annotated[
-        str | None,
-        Option(help="normal or nonparametric: the bounds of each point's joint region instead."),
+        Choice | None,
+        Option(
+            help="Give the bounds of each point's joint region for all the responses, instead of "
+            "separate intervals: normal, or nonparametric, which is for one new case."
+        ),
     ] = None,
-    robust: Annotated[bool, Option("--robust", help="Set outlying rows aside.")] = False,
-    errors: Errors,
+    robust: Annotated[
+        bool, Option("--robust", help="Set outlying rows aside when fitting.")
+    ] = False,
+    errors: ErrorModel,
     output: Output,
     source: Input,
 ) -> None:
-    """Pointwise intervals and joint regions, for the mean or for new cases.
+    """Predict the mean or new cases at given points.
+
+    The intervals and joint regions hold at each point alone. Use the command band for limits that
+    hold at all points at once.
 
     \b
     Example:
       conftube predict examples/mtcars.csv "mpg + qsec ~ wt" --at wt=2.5,3 --future 1
     """
-    import numpy as np
-
-    from conftube._checks.cautions import cautions_of
-    from conftube._estimates.coefficients import heading, method_text
-    from conftube._model.points import new_points
-    from conftube._report.answer import Answer, Section
-    from conftube._sentences import claims, subjects
-    from conftube._views.forests import points_picture
-
     output.check(file, *(at or []))
     fit = source.fit(file, formula, robust, errors)
-    new, estimate, own = read_at(at, source), inner(fit), number_or_text(weight)
-    kind = region or ("normal" if content is not None else None)
-    future = 1 if kind == "nonparametric" or content is not None else future
-    cautions = cautions_of(estimate, future is not None, "interval")
-    if kind is None:
-        table = fit.predict(new, future, level, weight=own)
-    else:
-        points = new_points(estimate.data.design, new)
-        given = (
-            points.source if points.source is not None and len(points.source) else points.table()
-        )
-        regions = [
-            fit.region(given.iloc[[i]], future, level, kind, weight=own, content=content)
-            for i in range(points.count)
-        ]
-        parts = np.array([each.to_frame()[["estimate", "lower", "upper"]] for each in regions])
-        table, cautions = (
-            points.limits_table(estimate.responses, *parts.transpose(2, 0, 1)),
-            regions[0].cautions,
-        )
-    responses = listed(estimate.responses, quote="")
-    weighed = (
-        f"weight {weight}"
-        if weight
-        else "its own weight, or else 1" * (estimate.data.weights is not None)
-    )
-    what = (
-        subjects.centre(responses, estimate.family, estimate.is_robust)
-        if future is None
-        else subjects.new_cases(responses, future, weighed)
-    )
-    what = what if content is None else subjects.share_of_cases(responses, content, weighed)
-    sentence = claims.alone(percent(level), what.rstrip(","), kind, bool(estimate.method))
+    if not region:
+        region = None if content is None else "normal"
+    if region == "nonparametric" or content is not None:
+        future = 1  # Both are about single cases.
+    _Prediction(fit, read_at(at, source), future, weight, content, level, region).deliver(output)
 
-    def picture() -> Any:
-        if len(table) == len(estimate.responses) and not estimate.method:
-            return fit.region(
-                new, future, level, kind or "normal", weight=own, content=content
-            ).plot()
+
+@dataclass
+class _Prediction:
+    """What is to be predicted. The fields are the command's options, once they have been read."""
+
+    fit: "ct.Fit"
+    points: Any  # None stands for the fitted rows
+    future: int | None  # None stands for the mean
+    weight: str | None  # as it was typed
+    content: float | None
+    level: float
+    region: Choice | None  # None asks for a separate interval for each response
+
+    def deliver(self, output: Output) -> None:
+        from conftube._estimates.coefficients import heading, method_text
+        from conftube._report.answer import Answer, Section
+
+        estimate = inner(self.fit)
+        table, cautions = self._intervals() if self.region is None else self._region_bounds()
+        sentence = self._sentence()
+        answer = Answer(
+            title=self.fit.formula,
+            sentences=[sentence],
+            cautions=cautions,
+            sections=[Section("Predictions", [table]), Section("Model", [heading(estimate)])],
+            picture=lambda: self._picture(table, sentence, cautions),
+            methods=[method_text(estimate)],
+        )
+        fields = {"level": self.level, "future": self.future, "predictions": table}
+        output.deliver(answer, lambda: fit_json(self.fit) | fields, lambda: table)
+
+    def _intervals(self) -> tuple["pd.DataFrame", list[str]]:
+        """The table of separate intervals, and the cautions about them."""
+        from conftube._checks.cautions import cautions_of
+
+        cautions = cautions_of(inner(self.fit), self.future is not None, "interval")
+        weight = number_or_text(self.weight)
+        return self.fit.predict(self.points, self.future, self.level, weight=weight), cautions
+
+    def _region_bounds(self) -> tuple["pd.DataFrame", list[str]]:
+        """The table of each region's bounds on each response, and the cautions about them."""
+        import numpy as np
+
+        from conftube._model.points import new_points
+
+        estimate = inner(self.fit)
+        points = new_points(estimate.data.design, self.points)
+        # The user's own table comes first, since it may have a column of weights too.
+        has_source = points.source is not None and len(points.source) > 0
+        rows: Any = points.source if has_source else points.table()
+        regions = [self._region_at(rows.iloc[[i]]) for i in range(points.count)]
+
+        # This is points by responses by the three columns.
+        bounds = np.array([region.to_frame()[["estimate", "lower", "upper"]] for region in regions])
+        centre, lower, upper = bounds.transpose(2, 0, 1)
+        return points.limits_table(estimate.responses, centre, lower, upper), regions[0].cautions
+
+    def _region_at(self, point: Any) -> "ct.Region":
+        return self.fit.region(
+            point,
+            self.future,
+            self.level,
+            self.region or "normal",
+            weight=number_or_text(self.weight),
+            content=self.content,
+        )
+
+    def _sentence(self) -> str:
+        from conftube._sentences import claims, subjects
+
+        estimate = inner(self.fit)
+        responses = listed(estimate.responses, quote="")
+        if self.content is not None:
+            subject = subjects.share_of_cases(responses, self.content, self._weight_text())
+        elif self.future is not None:
+            subject = subjects.new_cases(responses, self.future, self._weight_text())
+        else:
+            subject = subjects.centre(responses, estimate.family, estimate.is_robust)
+        approximate = bool(estimate.method)
+        return claims.alone(percent(self.level), subject.rstrip(","), self.region, approximate)
+
+    def _weight_text(self) -> str:
+        if self.weight:
+            return f"weight {self.weight}"
+        if inner(self.fit).data.weights is not None:
+            return "its own weight, or else 1"
+        return ""
+
+    def _picture(self, table: "pd.DataFrame", sentence: str, cautions: list[str]) -> Any:
+        """The joint region, for one point of a least squares fit, and otherwise a forest."""
+        from conftube._views.forests import points_picture
+
+        estimate = inner(self.fit)
+        is_one_point = len(table) == len(estimate.responses)
+        if is_one_point and not estimate.method:
+            return self._region_at(self.points).plot()
         return points_picture(table, sentence, cautions)
-
-    sections = [Section("Predictions", [table]), Section("Model", [heading(estimate)])]
-    output.deliver(
-        Answer(
-            fit.formula, [sentence], cautions, sections, "", picture, None, [method_text(estimate)]
-        ),
-        lambda: {**fit_json(fit), "level": level, "future": future, "predictions": table},
-        lambda: table,
-    )

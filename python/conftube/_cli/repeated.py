@@ -1,14 +1,19 @@
-"""conftube repeated."""
+"""The command repeated, for repeated measures."""
 
 import os
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 import conftube as ct
-from conftube._cli.options import Along, File, Formula, Input, grouped, names
+from conftube._cli.groups import Input, grouped
+from conftube._cli.options import File, Formula, NumberChoice
 from conftube._cli.output import Output
+from conftube._cli.values import names
 from conftube._errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @grouped
@@ -17,34 +22,52 @@ def repeated(
     formula: Formula,
     *,
     subject: Annotated[
-        str | None, Option(metavar="COLUMN", help="The column that names the subjects.")
+        str | None,
+        Option(
+            metavar="COLUMN",
+            help="Take each row's subject from this column. A long table needs it.",
+        ),
     ] = None,
     within: Annotated[
         list[str] | None,
         Option(
             metavar="COLUMN",
-            help=(
-                "A within factor; may be repeated. For a wide table, a file that describes its "
-                "columns."
-            ),
+            help="Name a within-subject factor, and repeat the option for several. For a wide "
+            "table, give instead a file with a row for each response and a column for each factor.",
         ),
     ] = None,
-    type: Annotated[int, Option(help="2 or 3.")] = 2,
+    type: Annotated[
+        NumberChoice, Option(help="Choose the type of the between-subject tests: 2 or 3.")
+    ] = 2,
     compare: Annotated[
         list[str] | None,
         Option(
-            metavar="FACTOR", help="Add intervals for the pairs of its levels. May be repeated."
+            metavar="FACTOR",
+            help="Add simultaneous intervals for the differences between this factor's levels. "
+            "Repeat the option for several factors.",
         ),
     ] = None,
     trends: Annotated[
         list[str] | None,
-        Option(metavar="FACTOR", help="Add the polynomial trends of this within factor."),
+        Option(
+            metavar="FACTOR",
+            help="Add simultaneous intervals for the polynomial trends of this within-subject "
+            "factor. Repeat the option for several factors.",
+        ),
     ] = None,
-    along: Along = None,
+    along: Annotated[
+        str | None,
+        Option(
+            metavar="COLUMN",
+            help="Put this within-subject factor on the picture's horizontal axis.",
+        ),
+    ] = None,
     output: Output,
     source: Input,
 ) -> None:
-    """Repeated measures: multivariate tests, and univariate ones with their corrections.
+    """Analyse repeated measures by MANOVA and ANOVA.
+
+    This gives the multivariate tests, and the univariate ones with corrections for sphericity.
 
     \b
     Example:
@@ -56,35 +79,32 @@ def repeated(
     if source.weights is not None:
         raise InputError("Repeated measures take no --weights.")
     table = source.read(file)
-    is_file = within and len(within) == 1 and within[0] not in table and os.path.isfile(within[0])
-    found = ct.repeated(
-        formula,
-        table,
-        subject,
-        source.read(within[0], False) if within and is_file else names(within),
-        type,
-    )
-    answer = answer_of(found)
-    pairs = {name: found.compare(name) for name in names(compare) or []}
-    shapes = {name: found.trends(name) for name in names(trends) or []}
-    for name, each in (*pairs.items(), *shapes.items()):
-        answer.sections.append(
-            Section(f"Intervals for {name}", [f"Simultaneous 95% intervals for {name}", each])
-        )
-    answer.picture = lambda: found.plot(along=along)
-    content = {
-        "nobs": found.fit.nobs,
-        "dropped": [str(each) for each in found.dropped],
-        "type": type,
-        "compare": pairs,
-        "trends": shapes,
-    }
-    output.deliver(
-        answer,
-        lambda: {
-            **content,
-            "tests": found.to_frame(),
-            "univariate": found.univariate.reset_index(),
-        },
-        found.to_frame,
-    )
+    analysis = ct.repeated(formula, table, subject, _read_within(within, table, source), type)
+
+    answer = answer_of(analysis)
+    answer.picture = lambda: analysis.plot(along=along)
+    differences = {factor: analysis.compare(factor) for factor in names(compare) or []}
+    trend_tables = {factor: analysis.trends(factor) for factor in names(trends) or []}
+    for factor, intervals in (*differences.items(), *trend_tables.items()):
+        blocks = [f"Simultaneous 95% intervals for {factor}", intervals]
+        answer.sections.append(Section(f"Intervals for {factor}", blocks))
+
+    def content() -> dict[str, Any]:
+        return {
+            "nobs": analysis.fit.nobs,
+            "dropped": [str(dropped_subject) for dropped_subject in analysis.dropped],
+            "type": type,
+            "compare": differences,
+            "trends": trend_tables,
+            "tests": analysis.to_frame(),
+            "univariate": analysis.univariate.reset_index(),
+        }
+
+    output.deliver(answer, content, analysis.to_frame)
+
+
+def _read_within(stated: list[str] | None, table: "pd.DataFrame", source: Input) -> Any:
+    """The factors' names, or the table in a file. A column wins over a file of the same name."""
+    if stated and len(stated) == 1 and stated[0] not in table and os.path.isfile(stated[0]):
+        return source.read_other(stated[0])
+    return names(stated)

@@ -1,28 +1,26 @@
-"""conftube report."""
+"""The command report, which writes a page about a whole fit."""
 
 from typing import Annotated
 
 from typer import Option
 
+from conftube._cli.groups import ErrorModel, Input, Search, grouped
 from conftube._cli.options import (
+    DOMAIN_FORMS,
     Along,
-    Errors,
     File,
     Formula,
     Future,
-    Input,
     Level,
-    Over,
     Robust,
-    Search,
     Shape,
     Side,
     Weight,
-    grouped,
-    number_or_text,
 )
-from conftube._cli.output import write_report
+from conftube._cli.output import input_paths, write_report
 from conftube._cli.places import read_over
+from conftube._cli.values import number_or_text
+from conftube._support.files import require_writable
 
 
 @grouped
@@ -31,9 +29,15 @@ def report(
     formula: Formula,
     *,
     out: Annotated[
-        str, Option("--out", "--report", metavar="FILE", help="The page to write.")
+        str, Option("--out", "--report", metavar="FILE", help="Write the page to this .html file.")
     ] = "report.html",
-    over: Over = None,
+    over: Annotated[
+        list[str] | None,
+        Option(
+            metavar="DOMAIN",
+            help=f"Give the band over this domain; the default is observed. {DOMAIN_FORMS}",
+        ),
+    ] = None,
     level: Level = 0.95,
     side: Side = "both",
     future: Future = None,
@@ -41,11 +45,13 @@ def report(
     weight: Weight = None,
     robust: Robust = False,
     along: Along = None,
-    errors: Errors,
+    errors: ErrorModel,
     search: Search,
     source: Input,
 ) -> None:
-    """One page to hand to a colleague. Its band is over the observed ranges, unless told.
+    """Write a web page about a fit, to hand to a colleague.
+
+    The page's band is over the observed ranges of the covariates, unless --over says otherwise.
 
     \b
     Example:
@@ -53,20 +59,18 @@ def report(
     """
     from conftube._fitting.overview import overview
     from conftube._results.band import band_answer
-    from conftube._support.files import require_writable
 
-    require_writable(out, file, *(each.removeprefix("points=") for each in over or []))
+    require_writable(out, file, *input_paths(*(over or [])))
     fit = source.fit(file, formula, robust, errors)
-    domain = read_over(over or ["observed"], source, fit)
-    options = {
-        "over": domain,
+    band_keywords = {
+        "over": read_over(over or ["observed"], source, fit),
         "level": level,
         "side": side,
         "future": future,
         "shape": shape,
         "weight": number_or_text(weight),
+        **search.keywords(),
     }
-    write_report(
-        overview(fit, options | search.options(), lambda band: band_answer(band, along)), out
-    )
+    answer = overview(fit, band_keywords, lambda band: band_answer(band, along))
+    write_report(answer, out)
     print(f"Wrote {out}")

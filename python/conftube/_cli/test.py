@@ -1,23 +1,31 @@
-"""conftube test."""
+"""The command test, which tests a fit's terms or a hypothesis."""
 
-from typing import Annotated, Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option
 
 import conftube as ct
-from conftube._cli.options import (
-    Errors,
-    File,
-    Formula,
-    Input,
-    Robust,
-    Seed,
-    Threads,
-    grouped,
-)
+from conftube._cli.groups import ErrorModel, Input, grouped
+from conftube._cli.options import Choice, File, Formula, NumberChoice, Robust, Seed, Threads
 from conftube._cli.output import Output, fit_json
+from conftube._cli.values import one_or_several
 from conftube._errors import InputError
 from conftube._support.text import blocks_of, inner
+
+if TYPE_CHECKING:
+    from conftube._report.answer import Answer
+
+# The answer's opening sentence calls an effect significant at this level.
+_SIGNIFICANCE_LEVEL = 0.05
+
+# The table of all the terms has tests of this type, unless --type says otherwise.
+_DEFAULT_TYPE = 2
+
+# A bootstrap test warns if it has under 50 draws for each number tested, and no test is of more
+# numbers than there are coefficients. The floor keeps the error of a p-value near 0.05 to 0.005.
+_DRAWS_PER_COEFFICIENT = 50
+_FEWEST_DRAWS = 2000
 
 
 @grouped
@@ -26,29 +34,51 @@ def test(
     formula: Formula,
     *,
     type: Annotated[
-        int | None, Option(help="1, 2 or 3: how a term is tested. For every term, by default 2.")
+        NumberChoice | None,
+        Option(
+            help="Choose the type of a term's test: 1 (after the terms before it), 2 (after those "
+            "that do not contain it) or 3 (after all others). By default the table of all terms "
+            "uses 2, and a named term's coefficients are tested as they are coded."
+        ),
     ] = None,
     hypothesis: Annotated[
         list[str] | None,
         Option(
             "--hypothesis",
             "--term",
-            help='A term, "all", or "a = b". Repeated, they are tested together.',
+            help='Test this instead of each term in turn: a term, "all" for all the slopes, or an '
+            'equation such as "a = b". Repeat the option to test several together.',
         ),
     ] = None,
-    approx: Annotated[str, Option(help="best or large-sample.")] = "best",
-    method: Annotated[str, Option(help="auto or simulate.")] = "auto",
+    approx: Annotated[
+        Choice,
+        Option(
+            help="Choose the p-values: best, which are exact wherever that is possible, or "
+            "large-sample, which come from F approximations."
+        ),
+    ] = "best",
+    method: Annotated[
+        Choice,
+        Option(
+            help="Choose how the best p-values are found: auto, which computes them where it can, "
+            "or simulate."
+        ),
+    ] = "auto",
     canonical: Annotated[
-        bool, Option("--canonical", help="Add the canonical axes of the hypothesis, and draw them.")
+        bool,
+        Option(
+            "--canonical",
+            help="Add the canonical axes of the --hypothesis, and show them in the --plot.",
+        ),
     ] = False,
     robust: Robust = False,
-    errors: Errors,
+    errors: ErrorModel,
     seed: Seed = 0,
     threads: Threads = None,
     output: Output,
     source: Input,
 ) -> None:
-    """Multivariate tests, with exact p-values.
+    """Test terms or hypotheses by MANOVA, with exact p-values.
 
     \b
     Examples:
@@ -57,77 +87,97 @@ def test(
     """
     output.check(file)
     fit = source.fit(file, formula, robust, errors)
-    stated = hypothesis[0] if hypothesis and len(hypothesis) == 1 else hypothesis
+    stated = one_or_several(hypothesis)
     if robust:
-        return _bootstrap_tests(fit, stated, seed, threads, output)
-    options: dict[str, Any] = {"approx": approx, "method": method, "seed": seed, "threads": threads}
-    result: Any = (
-        fit.test(stated, type=type, **options)
-        if stated
-        else fit.manova(2 if type is None else type, **options)
-    )
-    about: dict[str, Any] = (
-        {"hypothesis": hypothesis, "type": type} if stated else {"type": result.type}
-    )
-    tests = {result.hypothesis.replace(" = 0", ""): result} if stated else result.tests
-    blocks, picture = blocks_of(result), result.plot
+        _bootstrap_tests(fit, stated, seed, threads, output)
+        return
+
+    keywords = {"approx": approx, "method": method, "seed": seed, "threads": threads}
+    outcome: Any  # one test, or a table of them
+    if stated:
+        outcome = fit.test(stated, type=type, **keywords)
+        tests = {_short_name(outcome.hypothesis): outcome}
+        fields = {"hypothesis": hypothesis, "type": type}
+    else:
+        test_type: NumberChoice = _DEFAULT_TYPE if type is None else type
+        outcome = fit.manova(test_type, **keywords)
+        tests = outcome.tests
+        fields = {"type": outcome.type}
+
+    blocks = blocks_of(outcome)
+    picture = outcome.plot
     if canonical:
-        if not stated or not hasattr(result, "canonical"):
+        if not stated or not hasattr(outcome, "canonical"):
             raise InputError(
                 "--canonical needs a --term or --hypothesis, in a plain least squares fit."
             )
-        blocks, picture, about["canonical"] = (
-            [*blocks, *blocks_of(result.canonical)],
-            result.canonical.plot,
-            result.canonical.to_frame(),
-        )
-    chances = {name: each.table["p"].iloc[0] for name, each in tests.items()}
-    how = " (Pillai's trace)" if len(inner(fit).responses) > 1 and not inner(fit).method else ""
+        axes = outcome.canonical
+        blocks = [*blocks, *blocks_of(axes)]
+        picture = axes.plot
+        fields["canonical"] = axes.to_frame()
+
+    # The opening sentence goes by the first row of each table.
+    p_values = {name: term_test.table["p"].iloc[0] for name, term_test in tests.items()}
+    has_four_statistics = len(inner(fit).responses) > 1 and not inner(fit).method
+    statistic = " (Pillai's trace)" if has_four_statistics else ""
     output.deliver(
-        _answer(fit, chances, how, blocks, picture),
-        lambda: {**fit_json(fit), **about, "tests": result.to_frame()},
-        result.to_frame,
+        _answer(fit, p_values, statistic, blocks, picture),
+        lambda: {**fit_json(fit), **fields, "tests": outcome.to_frame()},
+        outcome.to_frame,
     )
 
 
+def _bootstrap_tests(
+    fit: "ct.Fit", stated: Any, seed: int, threads: int | None, output: Output
+) -> None:
+    """Tests the stated hypothesis, or else each term, from resamples of a robust fit."""
+    import pandas as pd
+
+    draws = max(_FEWEST_DRAWS, _DRAWS_PER_COEFFICIENT * fit.coef.size)
+    bootstrap = fit.bootstrap("residual", draws, seed, threads)
+    if stated:
+        hypotheses = [stated]
+    else:
+        terms = [term for term in inner(fit).data.design.terms if term != "Intercept"]
+        hypotheses = terms or ["Intercept"]
+    rows = [bootstrap.test(hypothesis).to_frame() for hypothesis in hypotheses]
+    table = pd.concat(rows, ignore_index=True)
+
+    heading = f"Bootstrap prediction-region tests (approximate), from {bootstrap.draws:,} draws"
+    p_values = dict(zip(map(_short_name, table["hypothesis"]), table["p"], strict=True))
+    output.deliver(
+        _answer(fit, p_values, "", [heading, table], fit.plot),
+        lambda: {**fit_json(fit), "tests": table},
+        lambda: table,
+    )
+
+
+def _short_name(hypothesis: str) -> str:
+    """A sentence speaks of "wt", and not of "wt = 0"."""
+    return hypothesis.replace(" = 0", "")
+
+
 def _answer(
-    fit: "ct.Fit", chances: dict[str, float], how: str, blocks: list[Any], picture: Any
-) -> Any:
+    fit: "ct.Fit",
+    p_values: dict[str, float],
+    statistic: str,
+    blocks: list[Any],
+    picture: Callable[[], Any],
+) -> "Answer":
+    """The answer, whose sentence names the `statistic` that gave the p-values, if there is one."""
     from conftube._checks.cautions import cautions_of
     from conftube._estimates.coefficients import heading, method_text
     from conftube._report.answer import Answer, Section
     from conftube._sentences.claims import effects
 
     estimate = inner(fit)
-    sections = [Section("Tests", blocks), Section("Model", [heading(estimate)])]
-    return Answer(
-        estimate.data.design.formula.title,
-        [effects(chances, 0.05, how)],
-        cautions_of(estimate, False, "test"),
-        sections,
-        "",
-        picture,
-        None,
-        [method_text(estimate)],
-    ).respelt(estimate.data.design.formula.spelling())
-
-
-def _bootstrap_tests(
-    fit: "ct.Fit", stated: Any, seed: int, threads: int | None, output: Output
-) -> None:
-    import pandas as pd
-
-    draws = fit.bootstrap("residual", max(2000, 50 * fit.coef.size), seed, threads)
-    terms = [term for term in inner(fit).data.design.terms if term != "Intercept"] or ["Intercept"]
-    table = pd.concat(
-        [draws.test(each).to_frame() for each in ([stated] if stated else terms)], ignore_index=True
+    formula = estimate.data.design.formula
+    answer = Answer(
+        title=formula.title,
+        sentences=[effects(p_values, _SIGNIFICANCE_LEVEL, statistic)],
+        cautions=cautions_of(estimate, False, "test"),
+        sections=[Section("Tests", blocks), Section("Model", [heading(estimate)])],
+        picture=picture,
+        methods=[method_text(estimate)],
     )
-    blocks = [f"Bootstrap prediction-region tests (approximate), from {draws.draws:,} draws", table]
-    chances = {
-        name.replace(" = 0", ""): p for name, p in zip(table["hypothesis"], table["p"], strict=True)
-    }
-    output.deliver(
-        _answer(fit, chances, "", blocks, fit.plot),
-        lambda: {**fit_json(fit), "tests": table},
-        lambda: table,
-    )
+    return answer.respelt(formula.spelling())
