@@ -1,3 +1,4 @@
+// The wild bootstrap of the supremum, for one response.
 #pragma once
 
 #include "critical/directions.hpp"
@@ -5,7 +6,8 @@
 
 namespace conftube {
 
-// The wild bootstrap of the supremum for one response, over directions in the basis Q. `scale`
+// Writes the supremum of each of `draws` resamples. The directions are in the fit's orthonormal
+// basis Q, and are not whitened, because each resample has a covariance of its own. `scale`
 // multiplies the scores.
 void wild_suprema(const Directions& directions, const ClusteredFit& fit, double scale,
                   std::uint64_t seed, Count draws, double* out, Run& run);

@@ -1,4 +1,9 @@
-// Draws of the wild bootstrap, each studentized by its own sandwich.
+// Draws of the wild bootstrap, one in each lane. Each is studentized by its own sandwich
+// covariance, the sum of the outer products of its clusters' scores. wild_model.hpp gives the
+// formulas.
+//
+// A draw's "moments" are the k entries of its error, and then the lower triangle of that
+// covariance, by rows.
 #pragma once
 
 #include "critical/wild_model.hpp"
@@ -7,48 +12,101 @@
 
 namespace conftube::CONFTUBE_ISA {
 
-// Writes each draw's largest studentized error over the points. Unless it is null, `moments` gets
-// the error and then the lower triangle of its covariance, by rows, with `first` at its start.
-inline void wild_draws(const WildModel& model, const Table& points, bool one_sided, Key key,
-                       Count first, Count last, double* out, double* moments) {
-  const int k = model.shifts.width, clusters = model.shifts.rows(), size = k + k * (k + 1) / 2;
-  Buffer<Real> found(size), score(k);
-  Real *error = found, *covariance = found + k;
-  for (Count draw = first; draw < last; draw += kLanes) {
-    fill(found, size, 0.0);
-    const auto each_sign = [&](auto use) {
-      Stream stream(key, draw);
-      Bits word = 0;
-      for (int g = 0; g < clusters; ++g, word = word << 1) {
-        if (g % 64 == 0) word = stream.bits();
-        use(g, with_sign_of(1.0, as_real(word)));
-      }
-    };
-    each_sign([&](int g, const Real& sign) {
-      for (int i = 0; i < k; ++i) error[i] += sign * model.shifts[g][i];
-    });
-    each_sign([&](int g, const Real& sign) {
-      for (int i = 0; i < k; ++i) score[i] = sign * model.scores[g][i];
-      for (Count row = model.starts[g]; row < model.starts[g + 1]; ++row) {
-        const Real along = dot(model.factors[row], error, k);
-        for (int i = 0; i < k; ++i) score[i] -= along * model.factors[row][i];
-      }
-      Real* cell = covariance;
-      for (int i = 0; i < k; ++i)
-        for (int j = 0; j <= i; ++j) *cell++ += score[i] * score[j];
-    });
-    Real top = one_sided ? -1e100 : 0.0, bottom = 1.0;
-    for (int at = 0; at < points.rows(); ++at) {  // a direction, then its products
-      const Real along = dot(points[at], error, k),
-                 square = along * (one_sided ? abs(along) : along);
-      const Real variance = max(dot(points[at] + k, covariance, size - k), 1e-200);
-      const Mask better = square * bottom > top * variance;
-      top = select(better, square, top), bottom = select(better, variance, bottom);
+// A draw's random signs, one for each cluster in turn. Each takes one random bit. They are needed
+// twice, and making them again is cheaper than keeping them.
+class ClusterSigns {
+ public:
+  LANE_INLINE ClusterSigns(Key key, Count draw) : stream_(key, draw), word_(0) {}
+
+  LANE_INLINE Real next() {
+    constexpr int kBitsPerWord = 64;
+    if (count_ % kBitsPerWord == 0) word_ = stream_.bits();
+    ++count_;
+    const Real sign = with_sign_of(1.0, as_real(word_));  // a double's sign is its highest bit
+    word_ = word_ << 1;
+    return sign;
+  }
+
+ private:
+  Stream stream_;
+  Bits word_;      // the bits that are still to be used, from the highest down
+  int count_ = 0;  // of the signs so far
+};
+
+LANE_INLINE void add_wild_error(const WildModel& model, Key key, Count draw, Real* error) {
+  const int k = model.shifts.width;
+  const int clusters = model.shifts.rows();
+  ClusterSigns signs(key, draw);
+  for (int g = 0; g < clusters; ++g) {
+    const Real sign = signs.next();
+    for (int i = 0; i < k; ++i) error[i] += sign * model.shifts[g][i];
+  }
+}
+
+// `score` is working memory for k values.
+LANE_INLINE void add_wild_covariance(const WildModel& model, Key key, Count draw, const Real* error,
+                                     Real* score, Real* covariance) {
+  const int k = model.shifts.width;
+  const int clusters = model.shifts.rows();
+  ClusterSigns signs(key, draw);
+  for (int g = 0; g < clusters; ++g) {
+    const Real sign = signs.next();
+    for (int i = 0; i < k; ++i) score[i] = sign * model.scores[g][i];
+    for (Count row = model.starts[g]; row < model.starts[g + 1]; ++row) {
+      const Real along_factor = dot(model.factors[row], error, k);
+      for (int i = 0; i < k; ++i) score[i] -= along_factor * model.factors[row][i];
     }
-    const Real value = with_sign_of(sqrt(abs(top) / bottom), top);
-    scatter(&value, 1, out + draw, 1, lanes_used(draw, last));
-    if (moments)
-      scatter(found, size, moments + (draw - first) * size, size, lanes_used(draw, last));
+    Real* triangle_row = covariance;
+    for (int i = 0; i < k; ++i) {
+      for (int j = 0; j <= i; ++j) triangle_row[j] += score[i] * score[j];
+      triangle_row += i + 1;
+    }
+  }
+}
+
+// The largest studentized error over the points. A row of `points` matches the moments: it holds a
+// direction, and then the coefficients of its variance on the triangle of the covariance.
+LANE_INLINE Real largest_studentized_error(const Table& points, bool one_sided, int k,
+                                           const Real* error, const Real* covariance) {
+  // A one-sided search starts from this signed square, which any real one beats. It is finite so
+  // that it can be multiplied.
+  constexpr double kLowestSquare = -1e100;
+  // A variance that is zero, or below it by rounding, is raised to this.
+  constexpr double kLeastVariance = 1e-200;
+
+  // The best square, with its sign, is kept as a fraction. Comparing those needs no division.
+  const int triangle = k * (k + 1) / 2;
+  Real best_square = one_sided ? kLowestSquare : 0.0;
+  Real best_variance = 1.0;
+  for (int i = 0; i < points.rows(); ++i) {
+    const Real at_point = dot(points[i], error, k);
+    const Real square = at_point * (one_sided ? abs(at_point) : at_point);
+    const Real variance = max(dot(points[i] + k, covariance, triangle), kLeastVariance);
+    const Mask better = square * best_variance > best_square * variance;
+    best_square = select(better, square, best_square);
+    best_variance = select(better, variance, best_variance);
+  }
+  return with_sign_of(sqrt(abs(best_square) / best_variance), best_square);
+}
+
+// Makes the draws from `first` up to `last`, and writes each one's largest studentized error over
+// the points to out[draw]. Unless `moments_out` is null, their moments are written from its start.
+inline void wild_draws(const WildModel& model, const Table& points, bool one_sided, Key key,
+                       Count first, Count last, double* out, double* moments_out) {
+  const int k = model.shifts.width;
+  const int size = k + k * (k + 1) / 2;
+  Buffer<Real> moments(size);
+  Buffer<Real> score(k);
+  Real* error = moments;
+  Real* covariance = moments + k;
+  for (Count draw = first; draw < last; draw += kLanes) {
+    const int used = lanes_used(draw, last);
+    fill(moments, size, 0.0);
+    add_wild_error(model, key, draw, error);
+    add_wild_covariance(model, key, draw, error, score, covariance);
+    const Real largest = largest_studentized_error(points, one_sided, k, error, covariance);
+    scatter(&largest, 1, out + draw, 1, used);
+    if (moments_out) scatter(moments, size, moments_out + (draw - first) * size, size, used);
   }
 }
 
