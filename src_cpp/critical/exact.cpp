@@ -1,3 +1,17 @@
+// The exact distributions of the supremum T (critical.hpp).
+//
+// The errors have the same distribution after any rotation, so that of T depends only on the shape
+// of the set of unit directions. It is known when they fill a circular cone, which is described by
+// its dimension k and its half-angle. An ellipsoid of covariates that is shaped like the design's
+// own gives such a cone, and so does any interval of one covariate (k = 2, an arc). With p
+// responses and df error degrees of freedom, the routes are these:
+//
+//     The directions             p = 1                         p > 1
+//     one line                   Student's t                   Hotelling's T^2
+//     all of them                Scheffe's F                   the largest root
+//     a half-space, one-sided    a mix of two F distributions
+//     an arc                     one integral (cone_tail)      a double integral (ArcTail)
+//     any other circular cone    one integral (cone_tail)      none
 #include "critical/exact.hpp"
 
 #include <map>
@@ -12,147 +26,303 @@
 namespace conftube {
 namespace {
 
-constexpr double kPi = std::numbers::pi;
-constexpr double kAsIfInfinite = 1e12;  // error degrees of freedom; laws differ by O(1 / df)
+constexpr double kRightAngle = std::numbers::pi / 2;
 
-// Hotelling's T^2 in p dimensions.
+// The two-sided tail at one direction, from Hotelling's T^2. For p = 1 that is Student's t squared.
 double point_tail(double c, int p, double df) {
-  return std::isinf(df) ? f_sf(c * c / p, p, df) : beta_sf(c * c / df, p / 2.0, (df - p + 1) / 2);
+  if (std::isinf(df)) return f_sf(c * c / p, p, df);
+  return beta_sf(c * c / df, p / 2.0, (df - p + 1) / 2);
 }
 
-// One response over a circular cone (Liu and Lin 2009). The angle between Z and the cone's axis has
-// a density proportional to sin^(k-2), and T is the radius times the cosine of what lies outside.
-double cap_tail(double c, double k, double half_angle, bool one_sided, double df) {
-  const double f = c * c / k, whole = f_sf(f, k, df);
-  if (c < 0) {  // T is below it when the whole cone points away from Z, its far rim included
-    const auto away = [&](double angle) {
-      return std::pow(std::sin(angle), k - 2) *
-             f_sf(f / std::pow(std::cos(angle + half_angle), 2), k, df);
+// The tail for one response over all directions in k dimensions, where T^2 / k is an F variate.
+double scheffe_tail(double c, double k, double df) { return f_sf(c * c / k, k, df); }
+
+// One response over a circular cone (Liu and Lin 2009).
+//
+// T is the radius of Z, which has Scheffe's distribution, times the cosine of the angle from Z to
+// the nearest direction in the cone. The angle between Z and the cone's axis is independent of the
+// radius, and has the density sin^(k - 2) / beta(1/2, (k - 1) / 2). That leaves one integral.
+
+// The relative error of that integral. It is far below the digits that are reported, and still
+// well above the rounding error of the integrand.
+constexpr double kConeTolerance = 1e-11;
+
+double angle_density_constant(double k) { return std::exp(-log_beta(0.5, (k - 1) / 2)); }
+
+// For c > 0.
+double cone_tail(double c, double k, double half_angle, bool one_sided, double df) {
+  const double f = c * c / k;
+
+  // If Z lies inside the cone, T is the whole radius.
+  const double squared_cotangent = 1 / std::pow(std::tan(half_angle), 2);
+  const double probability_inside = beta_sf(squared_cotangent, 0.5, (k - 1) / 2) / 2;
+  const double from_inside = probability_inside * f_sf(f, k, df);
+
+  // Otherwise Z lies at some angle beyond the rim. On one side, T is positive until that is a right
+  // angle. On two, the opposite cone takes over halfway between them, and contributes as much
+  // again.
+  const auto integrand = [&](double beyond_rim) {
+    return std::pow(std::sin(beyond_rim + half_angle), k - 2) *
+           f_sf(f / std::pow(std::cos(beyond_rim), 2), k, df);
+  };
+  const double end = one_sided ? kRightAngle : kRightAngle - half_angle;
+  const double integral =
+      integrate(integrand, {0, end / 4, end / 2, 3 * end / 4, end}, kConeTolerance);
+  const double from_one_cone = from_inside + integral * angle_density_constant(k);
+  return one_sided ? from_one_cone : 2 * from_one_cone;
+}
+
+// For c < 0, on one side. T is negative only when the whole cone points away from Z. If the angle
+// between -Z and the axis is t, then T is minus the radius times cos(t + half_angle).
+double cone_tail_below_zero(double c, double k, double half_angle, double df) {
+  const double f = c * c / k;
+  const auto integrand = [&](double t) {
+    return std::pow(std::sin(t), k - 2) * f_sf(f / std::pow(std::cos(t + half_angle), 2), k, df);
+  };
+  const double end = kRightAngle - half_angle;
+  const double integral = integrate(integrand, {0, end / 2, end}, kConeTolerance);
+  return 1 - integral * angle_density_constant(k);
+}
+
+// One side of a half-space. Half of the time Z lies in it, and T is the whole radius. Otherwise T
+// is the length of Z's projection on the boundary, which has one dimension fewer. It is never
+// negative.
+double half_space_tail(double c, int k, double df) {
+  if (c < 0) return 1;
+  return (scheffe_tail(c, k, df) + scheffe_tail(c, k - 1, df)) / 2;
+}
+
+// Several responses over an arc of half-angle h.
+//
+// The 2 by 2 matrix Z D^-1 Z' has the roots l1 > l2, and a major axis that is uniform and
+// independent of them. If y is the angle from that axis to the arc, then
+// T^2 / df = l1 cos^2 y + l2 sin^2 y. So with x = c^2 / df,
+//
+//     P(T^2 / df > x) = P(l1 > x) - (2 / pi) * the integral over y in (0, pi / 2 - h) of
+//                       P(l2 < x < l1 < x + (x - l2) tan^2 y).
+//
+// In terms of t = l / (1 + l), the roots have a joint density in proportion to
+// (t1 - t2) w(t1) w(t2), where w is the density of Beta(a + 1, b + 1). The integral over l1 is then
+// an incomplete beta function, which leaves one over l2 inside the one over y.
+class ArcTail {
+ public:
+  // `df` must be finite.
+  ArcTail(int p, double df, double half_angle)
+      : root_(p, 2, df),
+        df_(df),
+        half_angle_(half_angle),
+        a_((p - 3) / 2.0),
+        b_((df - p - 1) / 2),
+        log_beta_(log_beta(a_ + 1, b_ + 1)),
+        mean_((a_ + 1) / (a_ + b_ + 2)),
+        // This is 2 / E|t1 - t2|, for independent t1 and t2 of density w.
+        normaliser_((a_ + b_ + 2) / 2 *
+                    std::exp(2 * log_beta_ - log_beta(2 * a_ + 2, 2 * b_ + 2))) {}
+
+  double operator()(double c) const {
+    // The errors allowed in the two integrals, as fractions of the largest root's tail. The inner
+    // one is tighter, so that its error does not look like roughness to the outer.
+    constexpr double kOuterTolerance = 1e-9;
+    constexpr double kInnerTolerance = 1e-10;
+    // Below this x the tail is one to the last digit, and the integrand's powers could overflow.
+    constexpr double kNegligibleX = 1e-100;
+
+    const double x = c * c / df_;
+    const double root_tail = root_.sf(x);
+    if (root_tail == 0 || x < kNegligibleX) return root_tail;
+
+    const UpperIntegral above_x = upper_integral(x);
+    const std::vector<double> breaks = inner_breaks(x);
+    // The probability that l1 exceeds x and yet T^2 / df does not, given y.
+    const auto probability_of_miss = [&](double y) {
+      const double squared_tangent = std::pow(std::tan(y), 2);
+      const auto at_angle = [&](double angle) {
+        return inner_integrand(angle, x, squared_tangent, above_x);
+      };
+      return integrate(at_angle, breaks, 0, kInnerTolerance * root_tail);
     };
-    const double reach = kPi / 2 - half_angle;
-    return 1 -
-           integrate(away, {0, reach / 2, reach}, 1e-11) * std::exp(-log_beta(0.5, (k - 1) / 2));
+    const double integral = integrate(probability_of_miss, {0, kRightAngle - half_angle_}, 0,
+                                      kOuterTolerance * root_tail);
+    return root_tail - 2 / std::numbers::pi * integral;
   }
-  const double inside = beta_sf(1 / std::pow(std::tan(half_angle), 2), 0.5, (k - 1) / 2) / 2;
-  const double reach = one_sided ? kPi / 2 : kPi / 2 - half_angle;
-  const double outside = integrate(
-      [&](double angle) {
-        return std::pow(std::sin(angle + half_angle), k - 2) *
-               f_sf(f / std::pow(std::cos(angle), 2), k, df);
-      },
-      {0, reach / 4, reach / 2, 3 * reach / 4, reach}, 1e-11);
-  return (one_sided ? 1 : 2) * (inside * whole + outside * std::exp(-log_beta(0.5, (k - 1) / 2)));
+
+ private:
+  // The integral of (t1 - t2) w(t1) over l1 > l is mass * (mean_ - t2) + moment.
+  struct UpperIntegral {
+    double mass;    // the integral of w(t1)
+    double moment;  // the integral of (t1 - mean_) w(t1)
+  };
+
+  UpperIntegral upper_integral(double l) const {
+    // This is the logarithm of t^(a + 1) (1 - t)^(b + 1).
+    const double log_powers = (a_ + 1) * std::log(l) - (a_ + b_ + 2) * std::log1p(l);
+    return {beta_sf(l, a_ + 1, b_ + 1), std::exp(log_powers - log_beta_) / (a_ + b_ + 2)};
+  }
+
+  // The inner integral is over an angle, with l2 = x sin^2(angle). That takes out the singularity
+  // which the density of l2 may have at zero.
+  double inner_integrand(double angle, double x, double squared_tangent,
+                         const UpperIntegral& above_x) const {
+    const double l2 = x * std::pow(std::sin(angle), 2);
+    const double t2 = l2 / (1 + l2);
+    const UpperIntegral above_limit = upper_integral(x + (x - l2) * squared_tangent);
+    const double over_l1 =
+        (above_x.mass - above_limit.mass) * (mean_ - t2) + above_x.moment - above_limit.moment;
+    const double density = std::exp(a_ * std::log(l2) - (a_ + b_ + 2) * std::log1p(l2) - log_beta_);
+    return normaliser_ * density * x * std::sin(2 * angle) * over_l1;
+  }
+
+  // Far out, the mass of l2 lies in a narrow peak near the angle sqrt(mean_ / x), which panels of
+  // equal width could step over. So the panels start at that scale, and double.
+  std::vector<double> inner_breaks(double x) const {
+    // The first panel reaches this multiple of the peak's angle, and so holds the peak.
+    constexpr double kPeakMultiple = 1.5;
+    // It takes no more than about half of the range.
+    constexpr double kWidestFirstPanel = 0.8;
+    const double first_panel = std::min(kWidestFirstPanel, kPeakMultiple * std::sqrt(mean_ / x));
+    return doubling_breaks(0, kRightAngle, first_panel);
+  }
+
+  LargestRoot root_;
+  double df_;
+  double half_angle_;
+  double a_;           // the power of t in w
+  double b_;           // the power of 1 - t in w
+  double log_beta_;    // the logarithm of beta(a + 1, b + 1)
+  double mean_;        // the mean of w
+  double normaliser_;  // the constant of the joint density of the ordered roots
+};
+
+// One direction, whose error is not divided by its length.
+ExactRoute point_route(double length, bool one_sided, int p, double df) {
+  const auto tail = [=](double c) {
+    const double two_sided = point_tail(c / length, p, df);
+    const double beyond = one_sided ? two_sided / 2 : two_sided;
+    return c < 0 ? 1 - beyond : beyond;
+  };
+  return {p == 1 ? "Student's t" : "Hotelling's T-squared", tail};
 }
 
-// Several responses over an arc. With roots l1 > l2 and y the angle from their axis to the arc,
-// T^2 / df = l1 cos^2 y + l2 sin^2 y. That is below x although l1 is above it when
-// l2 < x < l1 < (x - l2 sin^2 y) / cos^2 y; this takes that chance from the largest root's tail.
-double arc_tail(double x, const LargestRoot& root, int p, double df, double half_angle) {
-  const double a = (p - 3) / 2.0, b = (df - p - 1) / 2, log_weight = log_beta(a + 1, b + 1);
-  const double mean = (a + 1) / (a + b + 2), whole = root.sf(x);
-  if (whole == 0 || x < 1e-100) return whole;
-  // 1 / E|t1 - t2| for independent t of law Beta(a + 1, b + 1), twice over for the order.
-  const double constant =
-      (a + b + 2) / 2 * std::exp(2 * log_weight - log_beta(2 * a + 2, 2 * b + 2));
-  // The integral of (t1 - t2) w(t1) / beta over l1 > l, as slope * (mean - t2) + level.
-  struct Beyond {
-    double slope, level;
-  };
-  const auto beyond = [&](double l) {
-    const double log_sigma_w = (a + 1) * std::log(l) - (a + b + 2) * std::log1p(l);
-    return Beyond{beta_sf(l, a + 1, b + 1), std::exp(log_sigma_w - log_weight) / (a + b + 2)};
-  };
-  const Beyond from = beyond(x);
-  // l2 = x sin^2 takes out the singularity at zero; its mass lies near mean / (1 - mean).
-  const auto breaks = doubling_breaks(0, kPi / 2, std::min(0.8, 1.5 * std::sqrt(mean / x)));
-  const auto chance = [&](double y) {
-    const double stretch = std::pow(std::tan(y), 2);
-    return integrate(
-        [&](double angle) {
-          const double l2 = x * std::pow(std::sin(angle), 2);
-          const Beyond to = beyond(x + (x - l2) * stretch);
-          const double density =
-              std::exp(a * std::log(l2) - (a + b + 2) * std::log1p(l2) - log_weight);
-          return constant * density * x * std::sin(2 * angle) *
-                 ((from.slope - to.slope) * (mean - l2 / (1 + l2)) + from.level - to.level);
-        },
-        breaks, 0, 1e-10 * whole);
-  };
-  return whole - 2 / kPi * integrate(chance, {0, kPi / 2 - half_angle}, 0, 1e-9 * whole);
+// A domain of points alone has an exact route if they all lie on one line through the origin, as a
+// single point does. Their errors are then multiples of one another.
+std::optional<ExactRoute> route_for_points(const Directions& directions, int p, double df) {
+  const bool has_own_noise = directions.own_noise.size() > 0;
+  if (directions.dimension > 1) return std::nullopt;
+  if (has_own_noise && directions.points.rows() > 1) return std::nullopt;
+
+  // Points on both sides of the origin make a one-sided supremum the same as a two-sided one.
+  const double lowest = directions.points.minCoeff();
+  const double highest = directions.points.maxCoeff();
+  const bool on_both_sides = lowest < 0 && highest > 0;
+  const bool one_sided = directions.one_sided && !on_both_sides;
+  if (!directions.constant_width) return point_route(1, one_sided, p, df);
+
+  // At constant width that fails, since the two sides may differ in length.
+  if (directions.one_sided && on_both_sides) return std::nullopt;
+  const double noise = has_own_noise ? directions.own_noise(0) : 0;
+  return point_route(std::hypot(std::max(highest, -lowest), noise), one_sided, p, df);
 }
 
-ExactLaw point_law(double length, double sides, int p, double df) {
-  return {p == 1 ? "Student's t" : "Hotelling's T-squared", [=](double c) {
-            const double beyond = sides * point_tail(c / length, p, df);
-            return c < 0 ? 1 - beyond : beyond;
-          }};
+struct CircularCone {
+  int dimension;
+  double half_angle;
+  bool one_sided;
+
+  // With two sides the opposite cone counts too, so a half-space is enough.
+  bool holds_every_direction() const { return !one_sided && half_angle >= kRightAngle; }
+};
+
+ExactRoute route_for_one_response(const CircularCone& cone, double df) {
+  const int k = cone.dimension;
+  if (cone.holds_every_direction()) {
+    return {"Scheffe's F", [=](double c) { return scheffe_tail(c, k, df); }};
+  }
+  if (cone.half_angle == kRightAngle) {
+    return {"a mix of two F laws", [=](double c) { return half_space_tail(c, k, df); }};
+  }
+  const auto tail = [=](double c) {
+    if (c < 0) return cone_tail_below_zero(c, k, cone.half_angle, df);
+    return cone_tail(c, k, cone.half_angle, cone.one_sided, df);
+  };
+  return {k == 2 ? "quadrature over an interval" : "quadrature over an ellipsoid", tail};
 }
 
-// Points that all lie on one line through the origin, as one point does.
-std::optional<ExactLaw> law_on_line(const Directions& all, int p, double df) {
-  const bool own = all.own_noise.size() > 0;
-  if (all.dimension > 1 || (own && all.points.rows() > 1)) return std::nullopt;
-  const double low = all.points.minCoeff(), high = all.points.maxCoeff();
-  const bool both_ways = low < 0 && high > 0;
-  if (all.constant_width && all.one_sided && both_ways) return std::nullopt;
-  const double length = std::hypot(std::max(high, -low), own ? all.own_noise(0) : 0);
-  return point_law(all.constant_width ? length : 1, all.one_sided && !both_ways ? 0.5 : 1, p, df);
+std::optional<ExactRoute> route_for_several_responses(const CircularCone& cone, int p, double df) {
+  const int k = cone.dimension;
+  if (std::min(p, k) > LargestRoot::kMostRoots) return std::nullopt;
+  const double n = finite_error_df(df);
+  if (cone.holds_every_direction()) {
+    const LargestRoot root(p, k, n);
+    return ExactRoute{"the largest root", [=](double c) { return root.sf(c * c / n); }};
+  }
+  if (k > 2) return std::nullopt;
+  return ExactRoute{"quadrature over an interval", ArcTail(p, n, cone.half_angle)};
+}
+
+// The two-sided tail over every direction in k dimensions, or 1 if that cannot be computed.
+double tail_over_span(double c, Index k, int p, double df) {
+  if (k == 1) return point_tail(c, p, df);
+  if (p == 1) return scheffe_tail(c, static_cast<double>(k), df);
+  if (std::min<Index>(p, k) > LargestRoot::kMostRoots) return 1;
+  const double n = finite_error_df(df);
+  return LargestRoot(p, static_cast<int>(k), n).sf(c * c / n);
+}
+
+// The number of pieces, by the dimension that each spans at most.
+std::map<Index, double> count_pieces_by_span(const Directions& directions) {
+  std::map<Index, double> counts;
+  counts[1] = static_cast<double>(directions.points.rows());
+  const auto add_piece = [&](Index vectors) { ++counts[std::min(vectors, directions.dimension)]; };
+  for (const BoxSet& box : directions.boxes) add_piece(box.generators.rows() + 1);
+  for (const BallSet& ball : directions.balls) add_piece(ball.axes.rows() + 1);
+  for (const SurfaceSet& surface : directions.surfaces) add_piece(surface.vectors.rows());
+  return counts;
+}
+
+// No standard error in the domain is larger than this.
+double largest_standard_error(const Directions& directions) {
+  const Index noises = directions.own_noise.size();
+  // With no error and a slope of one, the maximum is the length of the longest direction.
+  const Matrix no_errors = Matrix::Zero(directions.dimension + noises, 1);
+  const double longest = find_maximum(directions, no_errors, 1).value;
+  return std::hypot(longest, noises > 0 ? directions.own_noise.maxCoeff() : 0);
 }
 
 }  // namespace
 
-std::optional<ExactLaw> exact_law(const Directions& all, int p, double df) {
-  if (all.pieces() == static_cast<std::size_t>(all.points.rows())) return law_on_line(all, p, df);
-  if (all.pieces() > 1 || all.constant_width || !all.surfaces.empty()) return std::nullopt;
-  const std::optional<double> angle =
-      all.boxes.empty() ? circular_half_angle(all.balls[0]) : circular_half_angle(all.boxes[0]);
-  if (!angle) return std::nullopt;
-  const int k = static_cast<int>(all.dimension);
-  const bool one_sided = all.one_sided && *angle <= kPi / 2;
-  const bool everywhere = !one_sided && *angle >= kPi / 2;
-  if (k == 1) return point_law(1, one_sided ? 0.5 : 1, p, df);
-  if (p == 1 && everywhere)
-    return ExactLaw{"Scheffe's F", [=](double c) { return f_sf(c * c / k, k, df); }};
-  if (p == 1 && *angle == kPi / 2)
-    return ExactLaw{"a mix of two F laws", [=](double c) {
-                      if (c < 0) return 1.0;
-                      return (f_sf(c * c / k, k, df) + f_sf(c * c / (k - 1), k - 1, df)) / 2;
-                    }};
-  if (p == 1)
-    return ExactLaw{k == 2 ? "quadrature over an interval" : "quadrature over an ellipsoid",
-                    [=](double c) { return cap_tail(c, k, *angle, one_sided, df); }};
+std::optional<ExactRoute> find_exact_route(const Directions& directions, int responses, double df) {
+  const bool only_points =
+      directions.pieces() == static_cast<std::size_t>(directions.points.rows());
+  if (only_points) return route_for_points(directions, responses, df);
 
-  if ((!everywhere && k > 2) || std::min(p, k) > LargestRoot::kMostRoots) return std::nullopt;
-  const double n = std::min(df, kAsIfInfinite);
-  const LargestRoot root(p, k, n);
-  if (everywhere) return ExactLaw{"the largest root", [=](double c) { return root.sf(c * c / n); }};
-  return ExactLaw{"quadrature over an interval",
-                  [=](double c) { return arc_tail(c * c / n, root, p, n, *angle); }};
+  // Every other route needs a single box or ball that makes a circular cone.
+  if (directions.pieces() > 1 || directions.constant_width || !directions.surfaces.empty()) {
+    return std::nullopt;
+  }
+  const std::optional<double> half_angle = directions.boxes.empty()
+                                               ? circular_half_angle(directions.balls[0])
+                                               : circular_half_angle(directions.boxes[0]);
+  if (!half_angle) return std::nullopt;
+
+  // The whole space holds the opposite of each of its directions, and so has two sides in any case.
+  const bool one_sided = directions.one_sided && *half_angle <= kRightAngle;
+  const CircularCone cone{static_cast<int>(directions.dimension), *half_angle, one_sided};
+  if (cone.dimension == 1) return point_route(1, one_sided, responses, df);
+  if (responses == 1) return route_for_one_response(cone, df);
+  return route_for_several_responses(cone, responses, df);
 }
 
-double bound_on_tail(const Directions& all, int p, double df, double c) {
+double bound_on_tail(const Directions& directions, int responses, double df, double c) {
   if (c <= 0) return 1;
-  std::map<Index, double> pieces{{1, all.points.rows()}};  // by the size of their span
-  for (const BoxSet& box : all.boxes) ++pieces[std::min(box.generators.rows() + 1, all.dimension)];
-  for (const BallSet& ball : all.balls) ++pieces[std::min(ball.axes.rows() + 1, all.dimension)];
-  for (const SurfaceSet& each : all.surfaces)
-    ++pieces[std::min(each.vectors.rows(), all.dimension)];
-  if (all.constant_width) {
-    const Matrix none = Matrix::Zero(all.dimension + all.own_noise.size(), 1);
-    c /= std::hypot(find_maximum(all, none, 1).value,
-                    all.own_noise.size() ? all.own_noise.maxCoeff() : 0);
+  // At constant width, an error can pass c only if its standardised value passes this.
+  const double threshold = directions.constant_width ? c / largest_standard_error(directions) : c;
+
+  double sum_over_pieces = 0;
+  for (const auto& [span, count] : count_pieces_by_span(directions)) {
+    sum_over_pieces += count * tail_over_span(threshold, span, responses, df);
   }
-  const auto tail = [&](Index k) {
-    const double n = std::min(df, kAsIfInfinite);
-    if (k == 1) return point_tail(c, p, df);
-    if (p == 1) return f_sf(c * c / k, k, df);
-    return std::min<Index>(p, k) > LargestRoot::kMostRoots
-               ? 1
-               : LargestRoot(p, static_cast<int>(k), n).sf(c * c / n);
-  };
-  double sum = 0;
-  for (const auto& [size, count] : pieces) sum += count * tail(size);
-  return std::min(sum, tail(all.dimension + all.own_noise.size()));
+  const Index whole_span = directions.dimension + directions.own_noise.size();
+  return std::min(sum_over_pieces, tail_over_span(threshold, whole_span, responses, df));
 }
 
 }  // namespace conftube

@@ -1,5 +1,7 @@
+// The tail of the supremum T in the cases where it needs no simulation, and a bound for the rest.
 #pragma once
 
+#include <algorithm>
 #include <functional>
 #include <optional>
 
@@ -7,16 +9,23 @@
 
 namespace conftube {
 
-struct ExactLaw {
-  const char* route;
-  std::function<double(double)> tail;  // P(T > c), for c > 0; for c < 0 too, if T can be
+struct ExactRoute {
+  const char* name;                    // as the user is told it
+  std::function<double(double)> tail;  // P(T > c), for c > 0, and for c < 0 if T has one side
 };
 
-// The law of the supremum, where one is known. The directions must span their space.
-std::optional<ExactLaw> exact_law(const Directions& directions, int responses, double df);
+// Returns nothing if no exact route is known. The directions must span their space.
+std::optional<ExactRoute> find_exact_route(const Directions& directions, int responses, double df);
 
-// An upper bound on P(T > c): the tail over all that the directions span, or the sum of those over
-// what each piece spans if that is less.
+// An upper bound on P(T > c). It is the tail over all that the directions span, or the sum of the
+// tails over what each piece spans (Bonferroni's inequality) if that is less.
 double bound_on_tail(const Directions& directions, int responses, double df, double c);
+
+// For formulas that cannot take infinite error degrees of freedom. The distributions approach their
+// limits like 1 / df, so the difference is far below the digits that are reported.
+inline double finite_error_df(double df) {
+  constexpr double kAsGoodAsInfinite = 1e12;
+  return std::min(df, kAsGoodAsInfinite);
+}
 
 }  // namespace conftube

@@ -72,7 +72,7 @@ class ShareSimulation {
     for (Count size = 2048;;) {
       draw(size, plan_.effort, sample_);
       if (!question_.given) c = quantile(chance, c);
-      require_positive(c, question_.level);
+      require_usable_critical_value(c, question_.level);
       const Moments at = tail(sample_, c);
       const double rate =
           2e-3 * c /

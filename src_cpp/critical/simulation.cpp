@@ -68,7 +68,7 @@ class Simulation {
     double& c = answer_.value = question_.given.value_or(0);
     for (double audits = 0;;) {
       if (!question_.given) c = estimator_.quantile(chance, c);
-      require_positive(c, question_.level);
+      require_usable_critical_value(c, question_.level);
       const Mixture::Tail tail = estimator_.tail(c);
       const double rate = tail.density > 0 ? c / 2 / tail.density : 0;  // of c, against the tail
       const double gap = std::abs(estimator_.gap(c)), missed = gap * rate;
