@@ -1,17 +1,22 @@
-// The constants of bands for shares of all cases. They have one response, and are simulated.
+// The critical values of bands for a share of all cases: tolerance bands and percentile bands.
+//
+// They have one response, and are always simulated. The directions are in units of sigma, the
+// standard deviation of one case, and s is the estimate of sigma.
 #pragma once
 
 #include "critical/critical.hpp"
 
 namespace conftube {
 
-// Two-sided. The directions are in units of a case's spread, and the limits are
-// fit +- c s r(slope length).
+// The c of a two-sided tolerance band, whose limits at the direction x are
+// fit +- c s r(slope |x|). Here r(t) is the radius about zero within which a normal variate of mean
+// t and variance one lies with the probability `content`.
 Critical tolerance_critical(const Directions& directions, double content, double slope,
                             const Question& question, Run& run);
 
-// For a lower limit of the percentile at z, or both limits; an upper one is that for -z. The last
-// coordinate of a direction is the standard error of z s / E(s / sigma), over sigma.
+// The c of a band for the percentile that lies z standard deviations above the mean. A one-sided
+// band is a lower limit; for an upper one, pass -z. The last coordinate of every direction is the
+// standard error of z s / E(s / sigma), over sigma.
 Critical percentile_critical(const Directions& directions, double z, const Question& question,
                              Run& run);
 
