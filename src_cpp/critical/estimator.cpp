@@ -1,285 +1,401 @@
+// estimator.hpp describes the method, and defines "ratio", "effort", "base", "tier" and "audit".
 #include "critical/estimator.hpp"
 
 #include <algorithm>
 
+#include "critical/pilot.hpp"
 #include "simd/kernels.hpp"
 
 namespace conftube {
 namespace {
 
-constexpr Count kFirstDraws = 4096, kBatch = 1 << 16, kStreamLength = Count{1} << 40;
-constexpr Count kAuditDraws = 2048, kFewestDraws = 256;
-constexpr int kFirstAudit = 4;
-// The controls are set for the pilot's constant, so they never explain quite all of the variance.
-constexpr double kLeastVariance = 0.02;
+// Draw i has a random stream of its own. The base, the pilot and each tier take their draws from
+// separate series of those, which are far longer than any run, and so never overlap. The base has
+// series 0, and a tier has kPilotSeries plus its high effort, which is at least 1.
+constexpr Count kSeriesLength = Count{1} << 40;
+constexpr Count kPilotSeries = 1;
 
-// The radius |Z|^2 / trace(D) has an F law and is independent of the rest, so each draw gives a
-// tail probability, not just a hit or a miss.
-Mixture mixture_for(const RatioDraws& draws) {
-  const int p = draws.responses;
-  const double columns = std::min(draws.rows, p), df1 = 1.0 * draws.rows * p;
-  const double df2 = columns * (draws.df - p + columns);
-  return {std::isinf(df2) ? df1 : df1 * draws.df / df2, df1, df2};
-}
+// The base's first draws, from which its variance is estimated and the rest of the work planned.
+// More would slow down the calls that need no more; fewer would make that plan erratic.
+constexpr Count kFirstBaseDraws = 4096;
+
+// Sample sizes are rounded up to multiples of these. Both fill whole vectors on every instruction
+// set. A tier's draws are dear, so it takes the smaller step.
+constexpr Count kTierSizeStep = 32;
+constexpr Count kBaseSizeStep = 1024;
+
+// An unproved search is first audited at this effort. It is the first that goes on from several
+// groups of starts (kEfforts), and so can find a peak that the lower efforts all passed by.
+constexpr int kFirstAuditEffort = 4;
+
+// An audit has as many draws as kAuditFlops pays for, within these limits. It is likely to notice
+// only a kind of miss that happens in more than one of so many draws.
+constexpr double kAuditFlops = 2e10;
+constexpr double kFewestAuditDraws = 256;
+constexpr double kMostAuditDraws = 2048;
 
 Count rounded_up(double size, Count step) {
   return step * static_cast<Count>(std::ceil(size / step));
 }
 
 Count audit_size(double flops_each) {
-  return rounded_up(std::clamp<double>(2e10 / flops_each, kFewestDraws, kAuditDraws), 32);
+  const double affordable = kAuditFlops / flops_each;
+  return rounded_up(std::clamp(affordable, kFewestAuditDraws, kMostAuditDraws), kTierSizeStep);
 }
 
-std::vector<double> listed(const Vector& v) { return {v.data(), v.data() + v.size()}; }
+// An empty mixture for T^2 = df * ratio * |Z|^2 / trace(D). When there are more responses than
+// rows, the kernel draws a smaller D with fewer degrees of freedom (see RatioFactor).
+Mixture empty_mixture(const RatioDraws& setting) {
+  const int p = setting.responses;
+  const double order = std::min(setting.rows, p);            // of D
+  const double df1 = static_cast<double>(setting.rows) * p;  // of |Z|^2
+  const double df2 = order * (setting.df - p + order);       // of trace(D)
+  const double scale = std::isinf(df2) ? df1 : df1 * setting.df / df2;
+  return {scale, df1, df2};
+}
+
+bool controls_are_worthwhile(const Plan& plan, const RatioDraws& setting) {
+  // The controls add an eigenvalue problem and four interpolations to every draw. Where a draw
+  // costs fewer flops than this, the time goes into more draws instead.
+  constexpr double kCheapestControlledDraw = 1500;
+  // The cost of that eigenvalue, and of its exact distribution, grows steeply with the number of
+  // roots, so the controls are kept to problems with no more than this.
+  constexpr int kMostControlledRoots = 30;
+
+  // With one root, the supremum over all directions is the radius, which is integrated out already.
+  const int roots = std::min(setting.rows, setting.responses);
+  return roots > 1 && roots <= kMostControlledRoots &&
+         flops_per_draw(plan, setting.responses, 0) > kCheapestControlledDraw;
+}
+
+void append_column(std::vector<double>& list, const Matrix& matrix, Index column) {
+  const double* first = matrix.col(column).data();
+  list.insert(list.end(), first, first + matrix.rows());
+}
 
 }  // namespace
 
-Estimator::Estimator(const Plan& plan, const RatioDraws& draws, bool controlled, Run& run)
+Estimator::Estimator(const Plan& plan, const RatioDraws& setting, bool allow_controls, Run& run)
     : plan_(plan),
-      setting_(draws),
+      setting_(setting),
       run_(run),
-      base_(mixture_for(draws)),
-      parts_(run.threads(), base_),
-      controlled_(controlled && draws.responses > 1 && draws.rows > 1 && cost(0) > 1500 &&
-                  std::min(draws.rows, draws.responses) <= 30) {
-  control_sums_.setZero();
-}
+      uses_controls_(allow_controls && controls_are_worthwhile(plan, setting)),
+      base_(empty_mixture(setting)),
+      thread_parts_(run.threads(), base_) {}
 
-Matrix Estimator::draw(int effort, bool with_root, Count stream, Count first, Count count) {
-  RatioDraws draws = setting_;
-  draws.effort = effort, draws.with_root = with_root, first += stream * kStreamLength;
-  Matrix found(count, effort + 1 + with_root);
-  run_.each(count, grain_for(cost(effort) / 4), [&](Count from, Count to, int) {
-    kernels().log_ratios(plan_, draws, first + from, first + to, found.data() + from, count);
-  });
-  flops_ += count * cost(effort);
-  return found;
-}
+// Setting up.
 
-void Estimator::pilot(double chance, std::optional<double> given, double tolerance) {
-  const int top = proving_effort(plan_).value_or(kFirstAudit);
-  if (top > 0 || controlled_) {
-    const Count size =
-        std::min(audit_size(cost(top)),
-                 rounded_up(std::clamp(2.1 / tolerance, 1.0 * kFewestDraws, 1e9), 32));
-    const Matrix found = draw(top, controlled_, 1, 0, size);
-    Mixture trial = base_;
-    trial.add(found.col(top).data(), size);
-    anchor_ = given.value_or(trial.quantile(chance, trial.guess()));
-    if (!(anchor_ > 0 && std::isfinite(anchor_))) anchor_ = trial.guess();
-    const Mixture::Chances chances = base_.chances(anchor_);
-    Vector weights = found.col(top).unaryExpr(chances).array() + 1e-300;
-    weights /= weights.sum();
-    // Moving a low effort's draws up by what they miss on average costs nothing, and leaves less.
-    const auto shortfall = [&](int effort) {
-      return weights.dot((found.col(top) - found.col(effort)).cwiseMin(1));
-    };
+void Estimator::pilot(double alpha, std::optional<double> given, double tolerance) {
+  const int top = proving_effort(plan_).value_or(kFirstAuditEffort);
+  const bool has_choices = top > 0 || uses_controls_;
+  if (has_choices) {
+    const Count size = pilot_size(top, tolerance);
+    const Matrix log_ratios = draw(top, uses_controls_, kPilotSeries, 0, size);
+    const double c = pilot_critical_value(log_ratios.col(top).data(), size, alpha, given);
+    const PilotSample sample(log_ratios, top, base_.draw_tail(c));
 
-    // The cheapest way up through the efforts: the work is the square of this sum.
-    const auto work = [&](int low, int high) {
-      const auto values = [&](int effort, bool shifted) -> Vector {
-        const double shift = shifted ? shortfall(effort) : 0;
-        return (found.col(effort).array() + shift).unaryExpr(chances);
-      };
-      const Vector gains =
-          low < 0 ? values(high, true) : Vector(values(high, false) - values(low, low < 3));
-      const double spread = (gains.array() - gains.mean()).matrix().norm();
-      return spread * std::sqrt(cost(high) * (low < 0 && controlled_ ? 0.25 : 1));
-    };
-    std::vector<double> least(top + 1);
-    std::vector<int> from(top + 1, -1);
-    for (int high = 0; high <= top; ++high) {
-      least[high] = high < top || proving_effort(plan_) ? work(-1, high) : HUGE_VAL;
-      for (int low = 0; low < high; ++low)
-        if (const double total = 1.05 * least[low] + work(low, high); total < least[high])
-          least[high] = total, from[high] = low;
-    }
-    for (base_effort_ = top; from[base_effort_] >= 0; base_effort_ = from[base_effort_]) {
-      const int low = from[base_effort_];
-      tiers_.insert(tiers_.begin(), Tier{low, base_effort_, 0, {}, {}, {}});
-    }
-    shift_ = shortfall(base_effort_);
-    if (!tiers_.empty()) {
-      tiers_[0].shift = shift_;
-      Tier& last = tiers_.back();
-      last.lows = listed(found.col(last.low)), last.befores = listed(found.col(top - 1));
-      last.highs = listed(found.col(top));
-    }
-    for (std::size_t tier = 0; tier < tiers_.size(); ++tier) extend(tier, size);
-
-    if (controlled_) {
-      const Vector below =
-          (found.col(base_effort_) - found.col(top + 1)).cwiseMax(-5).array() + shift_;
-      const double mean = weights.dot(below);
-      const double spread = std::sqrt(weights.dot((below.array() - mean).square().matrix())) + 0.02;
-      const double n = std::min(setting_.df, 1e12);
-      const LargestRoot root(setting_.responses, setting_.rows, n);
-      for (int j = 0; j < 3; ++j) {
-        control_shifts_(j) = mean + 1.2 * (j - 1) * spread;
-        control_means_(j) = root.sf(anchor_ * anchor_ * std::exp(-control_shifts_(j)) / n);
-      }
+    const std::vector<int> efforts =
+        sample.cheapest_efforts(plan_, setting_.responses, uses_controls_);
+    base_effort_ = efforts.front();
+    base_shift_ = sample.shortfall(base_effort_);
+    set_up_tiers(efforts, log_ratios);
+    if (uses_controls_) {
+      controls_.emplace(setting_, c, sample.offset_from_root(base_effort_, base_shift_));
     }
   }
-  extend_base(kFirstDraws);
+  extend_base(kFirstBaseDraws);
+}
+
+// The pilot's draws become the first audit, and so it has an audit's size, unless the tolerance is
+// so loose that the pilot would be most of the work.
+Count Estimator::pilot_size(int top_effort, double tolerance) const {
+  // This over the tolerance limits the size. At the default tolerance of 0.001 that is just above
+  // kMostAuditDraws, so only a looser tolerance makes the pilot smaller.
+  constexpr double kPilotDrawsTimesTolerance = 2.1;
+  const double justified =
+      std::clamp(kPilotDrawsTimesTolerance / tolerance, kFewestAuditDraws, kMostAuditDraws);
+  return std::min(audit_size(cost(top_effort)), rounded_up(justified, kTierSizeStep));
+}
+
+// The c at which the pilot judges the variances. It only tunes the estimator, so if the level has
+// no positive and finite critical value, any will serve here. The caller reports that fault later.
+double Estimator::pilot_critical_value(const double* log_ratios, Count count, double alpha,
+                                       std::optional<double> given) const {
+  Mixture mixture = empty_mixture(setting_);
+  mixture.add(log_ratios, count);
+  const double c = given ? *given : mixture.quantile(alpha, mixture.rough_quantile());
+  return c > 0 && std::isfinite(c) ? c : mixture.rough_quantile();
+}
+
+// Makes a tier between each two neighbours in `efforts`, with as many draws as the pilot has.
+void Estimator::set_up_tiers(const std::vector<int>& efforts, const Matrix& pilot_log_ratios) {
+  for (std::size_t i = 1; i < efforts.size(); ++i) add_tier(efforts[i - 1], efforts[i]);
+  if (tiers_.empty()) return;
+  tiers_.front().low_shift = base_shift_;
+  // The pilot's draws were searched at the top effort, so the last tier takes them over.
+  tiers_.back().append(pilot_log_ratios);
+  for (Tier& tier : tiers_) extend_tier(tier, pilot_log_ratios.rows());
+}
+
+void Estimator::add_tier(int low_effort, int high_effort) {
+  Tier& tier = tiers_.emplace_back();
+  tier.low_effort = low_effort;
+  tier.high_effort = high_effort;
 }
 
 Estimator Estimator::mirrored() const {
-  RatioDraws draws = setting_;
-  draws.sign = -1;
-  Estimator other(plan_, draws, false, run_);
-  other.base_effort_ = effort();
-  other.extend_base(
-      rounded_up(std::min<double>(draws_, kFirstDraws + 1e10 / cost(effort())), 1024));
-  return other;
+  // A negative statistic has a p-value of at least a half, which needs little precision. So past
+  // its first draws, the mirrored estimator gets no more than these flops.
+  constexpr double kMirroredFlops = 1e10;
+
+  RatioDraws setting = setting_;
+  setting.sign = -1;
+  Estimator mirror(plan_, setting, /*allow_controls=*/false, run_);
+  mirror.base_effort_ = top_effort();
+  const double affordable = kFirstBaseDraws + kMirroredFlops / cost(top_effort());
+  mirror.extend_base(rounded_up(std::min<double>(base_draws_, affordable), kBaseSizeStep));
+  return mirror;
+}
+
+// Drawing.
+
+Matrix Estimator::draw(int effort, bool with_root, Count series, Count first, Count count) {
+  RatioDraws setting = setting_;
+  setting.effort = effort;
+  setting.with_root = with_root;
+  const Count start = series * kSeriesLength + first;
+  Matrix log_ratios(count, setting.values_per_draw());
+  run_.each(count, grain_for_suprema(cost(effort)), [&](Count from, Count to, int) {
+    kernels().log_ratios(plan_, setting, start + from, start + to, log_ratios.data() + from, count);
+  });
+  flops_spent_ += count * cost(effort);
+  return log_ratios;
+}
+
+void Estimator::Tier::append(const Matrix& log_ratios) {
+  append_column(lows, log_ratios, low_effort);
+  append_column(below_highs, log_ratios, high_effort - 1);
+  append_column(highs, log_ratios, high_effort);
+}
+
+void Estimator::extend_tier(Tier& tier, Count size) {
+  const Count done = tier.size();
+  if (size <= done) return;
+  const Count series = kPilotSeries + tier.high_effort;
+  tier.append(draw(tier.high_effort, /*with_root=*/false, series, done, size - done));
 }
 
 void Estimator::extend_base(Count size) {
-  if (size <= draws_) return;
-  RatioDraws draws = setting_;
-  draws.effort = base_effort_, draws.with_root = controlled_;
-  const Count grain = grain_for(cost(base_effort_) / 4), whole = size - draws_;
-  const std::optional chances = controlled_ ? std::optional(base_.chances(anchor_)) : std::nullopt;
-  // The controls' sums are added in one order, whatever the threads.
-  std::vector<decltype(control_sums_)> sums(controlled_ ? kBatch / grain + 1 : 0);
-  const auto [from, to] = run_.expected();
-  for (Count count; (count = std::min(size - draws_, controlled_ ? kBatch : size)) > 0;
-       draws_ += count) {
-    const double left = static_cast<double>(size - draws_) / whole;
-    run_.expect(to - (to - from) * left, to - (to - from) * (left - 1.0 * count / whole));
-    run_.each(count, grain, [&](Count first, Count last, int thread) {
-      double found[(kMostEffort + 2) * kLongestGrain];
-      kernels().log_ratios(plan_, draws, draws_ + first, draws_ + last, found, kLongestGrain);
-      double* own = found + base_effort_ * kLongestGrain;
-      for (Count i = 0; i < last - first; ++i) own[i] += shift_;
-      parts_[thread].add(own, last - first);
-      if (!controlled_) return;
-      auto& sum = sums[first / grain].setZero();
-      for (Count i = 0; i < last - first; ++i) {
-        Eigen::Matrix<double, 5, 1> values;
-        for (int j = 0; j < 3; ++j)
-          values(j) = (*chances)(own[kLongestGrain + i] + control_shifts_(j));
-        values(3) = (*chances)(own[i]), values(4) = 1;
-        sum += values.lazyProduct(values.transpose());
-      }
-    });
-    for (Count i = 0; controlled_ && i * grain < count; ++i) control_sums_ += sums[i];
+  // The controls keep a matrix of sums for each range of draws until a batch ends. Batches of this
+  // size bound that memory, and are still long enough to keep the threads busy.
+  constexpr Count kControlledBatch = 1 << 16;
+
+  if (size <= base_draws_) return;
+  const Count new_draws = size - base_draws_;
+  const Count batch = controls_ ? kControlledBatch : new_draws;
+  const auto [progress_from, progress_to] = run_.expected();
+  const double progress_span = progress_to - progress_from;
+  while (base_draws_ < size) {
+    const Count count = std::min(size - base_draws_, batch);
+    const double left_before = static_cast<double>(size - base_draws_) / new_draws;
+    const double left_after = left_before - static_cast<double>(count) / new_draws;
+    run_.expect(progress_to - progress_span * left_before,
+                progress_to - progress_span * left_after);
+    draw_base_batch(count);
   }
-  for (Mixture& part : parts_) base_.absorb(part);
-  flops_ += whole * cost(base_effort_);
+  for (Mixture& part : thread_parts_) base_.absorb(part);
+  flops_spent_ += new_draws * cost(base_effort_);
 }
 
-void Estimator::extend(std::size_t number, Count size) {
-  Tier& tier = tiers_[number];
-  const Count done = static_cast<Count>(tier.highs.size());
-  if (size <= done) return;
-  const Matrix found = draw(tier.high, false, 1 + tier.high, done, size - done);
-  const auto append = [&](std::vector<double>& to, int effort) {
-    to.insert(to.end(), found.col(effort).data(), found.col(effort).data() + found.rows());
-  };
-  append(tier.lows, tier.low), append(tier.befores, tier.high - 1), append(tier.highs, tier.high);
+// Adds `count` draws to the threads' parts of the base, and to the controls.
+void Estimator::draw_base_batch(Count count) {
+  RatioDraws setting = setting_;
+  setting.effort = base_effort_;
+  setting.with_root = controls_.has_value();
+  const Count grain = grain_for_suprema(cost(base_effort_));
+
+  DrawTail draw_tail{};
+  std::vector<RootControls::Sums> range_sums;
+  if (controls_) {
+    draw_tail = base_.draw_tail(controls_->critical_value());
+    range_sums.resize((count + grain - 1) / grain);
+  }
+  run_.each(count, grain, [&](Count first, Count last, int thread) {
+    // This has a row of kLongestGrain for each effort, and then one for the largest root.
+    double log_ratios[(kMostEffort + 2) * kLongestGrain];
+    kernels().log_ratios(plan_, setting, base_draws_ + first, base_draws_ + last, log_ratios,
+                         kLongestGrain);
+    const Count size = last - first;
+    double* of_base = log_ratios + base_effort_ * kLongestGrain;
+    for (Count i = 0; i < size; ++i) of_base[i] += base_shift_;
+    thread_parts_[thread].add(of_base, size);
+    if (controls_) {
+      const double* of_root = of_base + kLongestGrain;
+      range_sums[first / grain] = controls_->sums_of(draw_tail, of_base, of_root, size);
+    }
+  });
+  // These sums are not integers, so they are added in one order, whichever threads made them.
+  if (controls_) {
+    for (const RootControls::Sums& sums : range_sums) controls_->add(sums);
+  }
+  base_draws_ += count;
 }
 
-Estimator::Moments Estimator::difference(const std::vector<double>& lows, double shift,
-                                         const std::vector<double>& highs, double c) const {
-  const Mixture::Chances chances = base_.chances(c);
-  double sum = 0, squares = 0;
+// Estimating.
+
+Estimator::Gain Estimator::gain(const std::vector<double>& lows, double low_shift,
+                                const std::vector<double>& highs, double c) const {
+  const DrawTail draw_tail = base_.draw_tail(c);
+  double sum = 0;
+  double squares = 0;
   for (std::size_t i = 0; i < highs.size(); ++i) {
-    const double gain =
-        highs[i] == lows[i] + shift ? 0 : chances(highs[i]) - chances(lows[i] + shift);
-    sum += gain, squares += gain * gain;
+    const double low = lows[i] + low_shift;
+    if (highs[i] == low) continue;  // the two efforts often agree, which saves the interpolations
+    const double difference = draw_tail(highs[i]) - draw_tail(low);
+    sum += difference;
+    squares += difference * difference;
   }
   const double mean = sum / highs.size();
   return {mean, std::max(squares / highs.size() - mean * mean, 0.0)};
 }
 
-Estimator::Moments Estimator::control() const {
-  if (!controlled_) return {1, 1};
-  const Eigen::Vector4d means = control_sums_.col(4).head<4>() / draws_;
-  Matrix covariance = control_sums_.topLeftCorner<4, 4>() / draws_ - means * means.transpose(),
-         lower;
-  covariance.diagonal() *= 1 + 1e-7;
-  if (!cholesky(covariance, lower)) return {1, 1};
-  const Matrix surprise = solve_lower(lower.topLeftCorner(3, 3), means.head<3>() - control_means_);
-  // The root's draws stray this far only where they are too few to be trusted.
-  if (surprise.squaredNorm() * draws_ > 50) return {1, 1};
-  return {1 - lower.row(3).head(3).dot(surprise.col(0)) / means(3),
-          std::max(lower(3, 3) * lower(3, 3) / covariance(3, 3), kLeastVariance)};
+Estimator::Gain Estimator::gain(const Tier& tier, double c) const {
+  return gain(tier.lows, tier.low_shift, tier.highs, c);
+}
+
+RootControls::Adjustment Estimator::control_adjustment() const {
+  return controls_ ? controls_->adjustment(base_draws_) : RootControls::Adjustment{};
 }
 
 Mixture::Tail Estimator::tail(double c) const {
-  Mixture::Tail found = base_.tail(c);
-  const Moments factors = control();
-  double variance = found.error * found.error * factors.variance;
-  const double plain = found.value;
-  found.value *= factors.mean;
+  // Far out, noise in the corrections could make the tail negative, and callers take its logarithm.
+  // So the corrections may shrink the base's tail by no more than this factor.
+  constexpr double kMostShrinkage = 1e3;
+
+  const Mixture::Tail base = base_.tail(c);
+  const RootControls::Adjustment adjustment = control_adjustment();
+  double probability = base.value * adjustment.tail_factor;
+  double variance = base.error * base.error * adjustment.variance_factor;
   for (const Tier& tier : tiers_) {
-    const Moments gain = difference(tier.lows, tier.shift, tier.highs, c);
-    found.value += gain.mean, variance += gain.variance / tier.highs.size();
+    const Gain tier_gain = gain(tier, c);
+    probability += tier_gain.mean;
+    variance += tier_gain.variance / tier.size();
   }
-  found.value = std::clamp(found.value, plain / 1e3, 1.0);
-  return {found.value, std::sqrt(variance), plain > 0 ? found.density * found.value / plain : 0};
+  probability = std::clamp(probability, base.value / kMostShrinkage, 1.0);
+  // The corrections are taken to scale the density as they scale the tail.
+  const double density = base.value > 0 ? base.density * probability / base.value : 0;
+  return {probability, std::sqrt(variance), density};
 }
 
-double Estimator::quantile(double chance, double guess) const {
-  double c = base_.quantile(chance, guess);
-  // The other tiers change the base's tail by a factor that hardly depends on c.
-  for (int step = 0; step < 6 && (controlled_ || !tiers_.empty()) && c > 0 && std::isfinite(c);
-       ++step) {
-    const double before = c, factor = tail(c).value / base_.tail(c).value;
-    c = base_.quantile(std::min(chance / factor, 1.0), c);
-    if (std::abs(c - before) < 1e-7 * c) break;
+// The tiers and the controls change the base's tail by a factor that hardly depends on c. So a
+// fixed-point iteration converges quickly: find that factor at c, and ask the base for the quantile
+// that allows for it.
+double Estimator::quantile(double alpha, double guess) const {
+  // The iteration ends at a relative change in c that is far below any Monte Carlo error...
+  constexpr double kSettledChange = 1e-7;
+  // ...or after this many rounds, in case noise keeps it from settling.
+  constexpr int kMostRounds = 6;
+
+  double c = base_.quantile(alpha, guess);
+  if (!controls_ && tiers_.empty()) return c;
+  for (int round = 0; round < kMostRounds && c > 0 && std::isfinite(c); ++round) {
+    const double previous = c;
+    const double factor = tail(c).value / base_.tail(c).value;
+    c = base_.quantile(std::min(alpha / factor, 1.0), c);
+    if (std::abs(c - previous) < kSettledChange * c) break;
   }
   return c;
 }
 
-// In proportion to the square root of variance over cost, the base first.
-std::vector<double> Estimator::sizes(double c, double error) const {
-  const double plain = base_.tail(c).error;
-  std::vector<double> found{std::sqrt(plain * plain * draws_ * control().variance)};
-  std::vector<double> roots{std::sqrt(cost(base_effort_))};
+// Deciding how much to draw.
+
+// Let one draw of term i have the standard deviation s_i and the cost C_i. The cheapest sizes that
+// reach the standard error e are n_i = W s_i / (sqrt(C_i) e^2), where W is the sum of the
+// s_i sqrt(C_i) (Giles 2008).
+Estimator::Allocation Estimator::allocate(double c, double error) const {
+  // The s_i are estimates. Aiming a little high makes it less likely that the error just misses
+  // its target, which would cost another round.
+  constexpr double kSizeMargin = 1.03;
+
+  struct Term {
+    double deviation;  // s_i
+    double root_cost;  // sqrt(C_i)
+  };
+  const double base_error = base_.tail(c).error;
+  const double base_variance =
+      base_error * base_error * base_draws_ * control_adjustment().variance_factor;
+  const Term base{std::sqrt(base_variance), std::sqrt(cost(base_effort_))};
+
+  double weight_sum = base.deviation * base.root_cost;  // W
+  std::vector<Term> tier_terms;
   for (const Tier& tier : tiers_) {
-    found.push_back(std::sqrt(difference(tier.lows, tier.shift, tier.highs, c).variance));
-    roots.push_back(std::sqrt(cost(tier.high)));
+    const Term term{std::sqrt(gain(tier, c).variance), std::sqrt(cost(tier.high_effort))};
+    weight_sum += term.deviation * term.root_cost;
+    tier_terms.push_back(term);
   }
-  double work = 0;
-  for (std::size_t i = 0; i < found.size(); ++i) work += found[i] * roots[i];
-  for (std::size_t i = 0; i < found.size(); ++i)
-    found[i] *= 1.03 * work / (roots[i] * error * error);
-  return found;
+
+  const auto size_of = [&](const Term& term) {
+    return term.deviation * (kSizeMargin * weight_sum / (term.root_cost * error * error));
+  };
+  Allocation sizes{size_of(base), {}};
+  for (const Term& term : tier_terms) sizes.tiers.push_back(size_of(term));
+  return sizes;
 }
 
-double Estimator::draws_to_reach(double c, double error) const { return sizes(c, error)[0]; }
+double Estimator::base_draws_to_reach(double c, double error) const {
+  return allocate(c, error).base;
+}
 
 double Estimator::flops_to_reach(double c, double error) const {
-  const std::vector<double> wanted = sizes(c, error);
-  double flops = wanted[0] * cost(base_effort_);
-  for (std::size_t i = 0; i < tiers_.size(); ++i) flops += wanted[i + 1] * cost(tiers_[i].high);
+  const Allocation sizes = allocate(c, error);
+  double flops = sizes.base * cost(base_effort_);
+  for (std::size_t i = 0; i < tiers_.size(); ++i) {
+    flops += sizes.tiers[i] * cost(tiers_[i].high_effort);
+  }
   return flops;
 }
 
-void Estimator::refine(double c, double error, double share) {
-  const std::vector<double> wanted = sizes(c, error);
-  const double before = flops_, from = run_.expected().first, to = run_.expected().second;
-  run_.expect(from, from);
-  for (std::size_t i = 0; i < tiers_.size(); ++i) extend(i, rounded_up(share * wanted[i + 1], 32));
-  run_.expect(from, to);
-  extend_base(rounded_up(share * wanted[0], 1024));
-  if (flops_ == before) extend_base(draws_ + rounded_up(0.02 * draws_, 1024));
+void Estimator::refine(double c, double error, double fraction) {
+  // If every term has its size already, the base still grows by this fraction, so that a caller
+  // who loops until the error is small enough cannot stall.
+  constexpr double kLeastGrowth = 0.02;
+
+  const Allocation sizes = allocate(c, error);
+  const double flops_before = flops_spent_;
+
+  // The reported progress stands still during the tiers, and moves with the base.
+  const auto [progress_from, progress_to] = run_.expected();
+  run_.expect(progress_from, progress_from);
+  for (std::size_t i = 0; i < tiers_.size(); ++i) {
+    extend_tier(tiers_[i], rounded_up(fraction * sizes.tiers[i], kTierSizeStep));
+  }
+  run_.expect(progress_from, progress_to);
+  extend_base(rounded_up(fraction * sizes.base, kBaseSizeStep));
+
+  if (flops_spent_ == flops_before) {
+    extend_base(base_draws_ + rounded_up(kLeastGrowth * base_draws_, kBaseSizeStep));
+  }
 }
 
-double Estimator::gap(double c) const {
+// Auditing the search. An unproved search always has a tier, as cheapest_efforts sees to that.
+
+double Estimator::audit_gain(double c) const {
   if (proving_effort(plan_)) return 0;
-  return difference(tiers_.back().befores, 0, tiers_.back().highs, c).mean;
+  const Tier& audit = tiers_.back();
+  return gain(audit.below_highs, 0, audit.highs, c).mean;
 }
 
-double Estimator::flops_of_audit() const {
-  return effort() < kMostEffort ? audit_size(cost(effort() + 1)) * cost(effort() + 1) : HUGE_VAL;
+double Estimator::flops_of_next_audit() const {
+  if (top_effort() >= kMostEffort) return HUGE_VAL;
+  const double flops_each = cost(top_effort() + 1);
+  return audit_size(flops_each) * flops_each;
 }
 
 void Estimator::audit_further() {
-  const Count size = std::min<Count>(audit_size(cost(effort() + 1)), tiers_.back().highs.size());
-  tiers_.push_back({effort(), effort() + 1, 0, {}, {}, {}});
-  extend(tiers_.size() - 1, size);
+  const int effort = top_effort();
+  const Count size = std::min(audit_size(cost(effort + 1)), tiers_.back().size());
+  add_tier(effort, effort + 1);
+  extend_tier(tiers_.back(), size);
 }
 
 }  // namespace conftube

@@ -34,7 +34,7 @@ class Simulation {
     estimator_.pilot(1 - question_.level, question_.given, question_.tolerance);
     draw_for_near_tails();
     if (!find_constant()) return std::nullopt;
-    plan_.effort = estimator_.effort();
+    plan_.effort = estimator_.top_effort();
     if (!question_.given && !answer_.converged && 1 - question_.level < kFarLevel)
       refine_far_constant();
     if (!question_.given && answer_.level_error > 0.2 * (1 - question_.level)) return std::nullopt;
@@ -71,18 +71,18 @@ class Simulation {
       require_usable_critical_value(c, question_.level);
       const Mixture::Tail tail = estimator_.tail(c);
       const double rate = tail.density > 0 ? c / 2 / tail.density : 0;  // of c, against the tail
-      const double gap = std::abs(estimator_.gap(c)), missed = gap * rate;
+      const double gap = std::abs(estimator_.audit_gain(c)), missed = gap * rate;
       // What still more effort would find is taken to be no more than what the last step found.
       answer_.level = question_.given ? 1 - tail.value : question_.level;
       answer_.level_error = std::hypot(tail.error, gap), answer_.error = answer_.level_error * rate;
-      answer_.draws = estimator_.draws();
+      answer_.draws = estimator_.base_draws();
       if (!answer_.trace.empty() && answer_.trace.back().draws == answer_.draws)
         answer_.trace.pop_back();
       answer_.trace.push_back({answer_.draws, c, answer_.error});
 
       if (missed > std::max(tolerance / 3, 2e-5 * c) &&
-          audits + estimator_.flops_of_audit() < kBearable / 4) {
-        audits += estimator_.flops_of_audit();
+          audits + estimator_.flops_of_next_audit() < kBearable / 4) {
+        audits += estimator_.flops_of_next_audit();
         estimator_.audit_further();
         continue;
       }
@@ -95,12 +95,12 @@ class Simulation {
       const double wanted =
           std::sqrt(std::max(tolerance * tolerance - missed * missed, missed * missed)) / rate;
       const double flops = estimator_.flops_to_reach(c, wanted),
-                   draws = estimator_.draws_to_reach(c, wanted);
+                   draws = estimator_.base_draws_to_reach(c, wanted);
       const bool far = chance < kFarLevel && !question_.given;
       double share = std::min(1.0, kMostDraws / draws);
       if (flops > (far ? kQuick / 5 : kBearable) || draws > 4.0 * kMostDraws)
         share = std::min({1.0, (far ? kQuick / 5 : kQuick) / flops, kMostDraws / 16 / draws});
-      const double spent = estimator_.flops();
+      const double spent = estimator_.flops_spent();
       if (tail.error <= wanted ||
           (share < 1 && (spent > 0.95 * share * flops || answer_.draws >= share * draws)))
         return true;
@@ -154,7 +154,7 @@ class Simulation {
       if (t == 0) found[t] = {1, 0};
       if (found.count(t)) continue;
       const Mixture::Tail tail = t > 0 ? estimator_.tail(t) : negatives->tail(-t);
-      const double error = std::hypot(tail.error, t > 0 ? estimator_.gap(t) : 0);
+      const double error = std::hypot(tail.error, t > 0 ? estimator_.audit_gain(t) : 0);
       found[t] = {t > 0 ? tail.value : 1 - tail.value, error};
       if (t > 0 && !(error <= kTailShare * tail.value && tail.value > 1e-140)) remote.push_back(t);
     }
