@@ -1,23 +1,35 @@
+// Tails P(T > c) that are too small for plain draws, by importance sampling.
 #pragma once
 
-#include "critical/planning.hpp"
+#include <optional>
+
+#include "critical/critical.hpp"
+#include "critical/plan.hpp"
 
 namespace conftube {
 
-// The logarithm of the tail at one direction of unit length, on both sides.
+// The logarithm of the two-sided tail at one direction of unit length. That is the tail of
+// Student's t for one response, and of Hotelling's T for several.
 double log_point_tail(double c, int responses, double df);
 
-struct FarTail {
-  double log_value;  // of P(T > c)
-  double share;      // its standard error, as a share of it
+// Sampling stops when it reaches either of these.
+struct FarTailGoal {
+  double relative_error;  // the standard error, as a fraction of the tail
+  double flops;
 };
 
-// By importance sampling (Naiman and Priebe 2001; Owen, Maximov and Chertkov 2019): each draw is
-// made given that one of many anchors in the domain errs by nearly c, and is weighted by how many
-// do. It goes on until the error is `share`, or the flops are spent. Nothing if the domain has too
-// many dimensions for anchors to cover it.
-std::optional<FarTail> far_tail(const Directions& directions, const Plan& plan, int responses,
-                                double df, double c, double share, double flops, std::uint64_t seed,
+struct FarTail {
+  double log_value;       // the logarithm of P(T > c)
+  double relative_error;  // the standard error that was reached, as a fraction of the tail
+};
+
+// The supremum is searched at the plan's effort. Of the question, only the responses, the degrees
+// of freedom and the seed are read.
+//
+// Returns nothing if the domain has too many dimensions for anchors to cover it, if its points have
+// noise of their own, or if no draw exceeded c.
+std::optional<FarTail> far_tail(const Directions& directions, const Plan& plan,
+                                const Question& question, double c, const FarTailGoal& goal,
                                 Run& run);
 
 }  // namespace conftube

@@ -1,12 +1,18 @@
+// The critical value by simulation, for any domain.
 #pragma once
+
+#include <optional>
 
 #include "critical/critical.hpp"
 
 namespace conftube {
 
-// The directions must span their space. With `has_exact_law`, the draws owe nothing to that law.
-// Nothing if the search fails its audit, or the level is too far out for the draws to be trusted.
+// The directions must span their space. If the supremum has an exact distribution, pass
+// `checks_exact_route`: the draws then make no use of it, and so are an independent check of it.
+//
+// Returns nothing if the search fails its audit, or if the level is too far out for the draws to be
+// trusted.
 std::optional<Critical> by_simulation(const Directions& directions, const Question& question,
-                                      bool has_exact_law, Run& run);
+                                      bool checks_exact_route, Run& run);
 
 }  // namespace conftube
