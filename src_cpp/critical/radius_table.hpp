@@ -77,9 +77,10 @@ class RadiusTable {
 
   // The parabola through a node and its two neighbours, at `offset` cells from the node.
   double parabola(int member, int node, double offset) const {
-    const double left = tails_(node - 1, member);
-    const double middle = tails_(node, member);
-    const double right = tails_(node + 1, member);
+    const double* column = tails_.col(member).data();
+    const double left = column[node - 1];
+    const double middle = column[node];
+    const double right = column[node + 1];
     return middle + offset * (right - left + offset * (right - 2 * middle + left)) / 2;
   }
 
