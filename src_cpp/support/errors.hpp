@@ -1,3 +1,5 @@
+// How the core refuses bad input: `require` throws an InputError, which each language's binding
+// turns into an error of its own.
 #pragma once
 
 #include <sstream>
@@ -6,19 +8,25 @@
 
 namespace conftube {
 
-// Something that the caller can mend. The message names the cause.
+// An error that the caller can correct. The message names the cause.
 struct InputError : std::invalid_argument {
   using std::invalid_argument::invalid_argument;
 };
 
+// Joins text and numbers into one string.
 template <class... Parts>
 std::string sentence(const Parts&... parts) {
+  // The stream's default of 6 digits would print a level of 0.9999999 as 1.
+  constexpr int kSignificantDigits = 10;
   std::ostringstream text;
-  text.precision(10);
+  text.precision(kSignificantDigits);
   (text << ... << parts);
   return text.str();
 }
 
+// Throws an InputError unless the condition holds. The parts are joined into a message only on
+// failure. State the condition that good input meets, so that a NaN, which fails every comparison,
+// is refused.
 template <class... Parts>
 void require(bool holds, const Parts&... parts) {
   if (!holds) throw InputError(sentence(parts...));
