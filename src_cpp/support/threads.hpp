@@ -10,13 +10,18 @@
 
 namespace conftube {
 
+// More threads than this are taken to be a mistake.
 constexpr int kMostThreads = 1024;
 
+// Whether the library was built with OpenMP.
 bool has_openmp();
+
+// The number of threads for a call that names none. It is 1 in a forked child, and inside a
+// caller's own OpenMP team.
 int default_threads();
 
 // The processors' worth of time that this process's control group allows, rounded up; 0 if there is
-// no limit. `root` is put before every path.
+// no limit. `root` is put before every path, so that a test can supply the files.
 int cpu_quota(const std::string& root);
 
 // Calls work(0) here, and work(1), ..., work(count - 1) on as many other threads as can be had.
