@@ -1,3 +1,5 @@
+// Numerical integration in one dimension. The caller cuts the range at some "breaks", and the
+// interval between two neighbouring breaks is a "panel".
 #pragma once
 
 #include <functional>
@@ -7,23 +9,29 @@
 
 namespace conftube {
 
+// A quadrature rule: the integral of f is the sum of weights[i] * f(nodes[i]).
 struct Rule {
-  std::vector<double> nodes, weights;
+  std::vector<double> nodes;
+  std::vector<double> weights;
 };
 
-// A 20-point Gauss-Legendre rule on each panel between neighbouring breaks.
+// A 20-point Gauss-Legendre rule on each panel. The panels come in order, but the nodes within a
+// panel do not.
 Rule panel_rule(const std::vector<double>& breaks);
 
-// From each node's weight times a function there (a row for each node of a panel_rule), the
-// function's integral up to each node.
+// Indefinite integrals of several functions. `parts` has a row for each node of a panel_rule and a
+// column for each function, and holds the node's weight times the function there. The matrix that
+// is returned has the same shape, and holds the integral from the first break up to the node.
 Matrix running_integrals(const Matrix& parts);
 
-// Globally adaptive Gauss-Kronrod integration, from the panels between the breaks. It stops when
-// the error estimate is under relative * |integral| + absolute.
+// The integral of f from the first break to the last, by adaptive Gauss-Kronrod quadrature. It
+// stops when the estimated error is at most relative * |integral| + absolute. If a fixed number of
+// subdivisions does not achieve that, it returns the estimate that it has, without an error.
 double integrate(const std::function<double(double)>& f, const std::vector<double>& breaks,
                  double relative, double absolute = 0);
 
-// Breaks from `from` to `to` whose gaps double, starting at `first_gap`.
+// The breaks from, from + g, from + 2g, from + 4g, ..., to, where g is `first_gap`. They suit an
+// integrand that changes fastest near `from`.
 std::vector<double> doubling_breaks(double from, double to, double first_gap);
 
 }  // namespace conftube

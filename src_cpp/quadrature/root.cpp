@@ -1,3 +1,7 @@
+// Finds the positive root of an increasing function, which may lie anywhere in the range of a
+// double. The search therefore works on log x. Steps that double in length lead away from the guess
+// until the sign changes, and Algorithm 748 of Alefeld, Potra and Shi (1995), from Boost, then
+// shrinks that bracket.
 #include "quadrature/root.hpp"
 
 #include <algorithm>
@@ -5,29 +9,65 @@
 #include <cmath>
 
 namespace conftube {
+namespace {
+
+// The search keeps |log x| within this, since exp overflows just past 709.
+constexpr double kLargestLog = 700;
+
+// Callers often pass the logarithm of a probability, which may be infinite. The solver interpolates
+// between values, so they are clipped to a size at which their products are still finite.
+constexpr double kLargestValue = 1e100;
+
+// The first step changes x by about a quarter, which brackets the root tightly after a good guess.
+// Thirteen doubling steps cross the whole range.
+constexpr double kFirstStep = 0.25;
+
+// The bracket is narrow enough at this width in log x, which is a relative error in x.
+constexpr double kTolerance = 1e-13;
+
+// Where log x is large, neighbouring doubles lie further apart than kTolerance. So the tolerance
+// grows by this share of log x, which is a few roundings.
+constexpr double kRoundingAllowance = 1e-15;
+
+// The solver usually needs about ten evaluations. The limit ends the search on a noisy function.
+constexpr boost::uintmax_t kMostEvaluations = 100;
+
+// One end of the bracket.
+struct End {
+  double log_x;
+  double value;  // of the function there
+};
+
+bool is_narrow_enough(double left, double right) {
+  return std::abs(left - right) < kTolerance + kRoundingAllowance * std::abs(left);
+}
+
+}  // namespace
 
 double positive_root(const std::function<double(double)>& rising, double guess) {
-  constexpr double kEdge = 700;
-  const auto f = [&](double log_x) { return std::clamp(rising(std::exp(log_x)), -1e100, 1e100); };
-  double low = std::clamp(std::log(guess), -kEdge, kEdge), high = low;
-  double at_low = f(low), at_high = at_low;
-  for (double step = 0.25; at_high < 0; step *= 2) {
-    if (high >= kEdge) return HUGE_VAL;
-    low = high, at_low = at_high;
-    high = std::min(high + step, kEdge), at_high = f(high);
-  }
-  for (double step = 0.25; at_low > 0; step *= 2) {
-    if (low <= -kEdge) return 0;
-    high = low, at_high = at_low;
-    low = std::max(low - step, -kEdge), at_low = f(low);
-  }
-  if (low == high) return std::exp(low);
-  boost::uintmax_t steps = 100;
-  const auto close = [](double a, double b) {
-    return std::abs(a - b) < 1e-13 + 1e-15 * std::abs(a);
+  const auto value_at = [&](double log_x) {
+    return std::clamp(rising(std::exp(log_x)), -kLargestValue, kLargestValue);
   };
-  const auto [left, right] =
-      boost::math::tools::toms748_solve(f, low, high, at_low, at_high, close, steps);
+  const auto end_at = [&](double log_x) { return End{log_x, value_at(log_x)}; };
+
+  End low = end_at(std::clamp(std::log(guess), -kLargestLog, kLargestLog));
+  End high = low;
+  for (double step = kFirstStep; high.value < 0; step *= 2) {
+    if (high.log_x >= kLargestLog) return HUGE_VAL;
+    low = high;
+    high = end_at(std::min(high.log_x + step, kLargestLog));
+  }
+  for (double step = kFirstStep; low.value > 0; step *= 2) {
+    if (low.log_x <= -kLargestLog) return 0;
+    high = low;
+    low = end_at(std::max(low.log_x - step, -kLargestLog));
+  }
+  // Neither loop ran, so the value at the guess is zero (or NaN).
+  if (low.log_x == high.log_x) return std::exp(low.log_x);
+
+  boost::uintmax_t evaluations = kMostEvaluations;
+  const auto [left, right] = boost::math::tools::toms748_solve(
+      value_at, low.log_x, high.log_x, low.value, high.value, is_narrow_enough, evaluations);
   return std::exp((left + right) / 2);
 }
 

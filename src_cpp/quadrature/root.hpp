@@ -1,11 +1,13 @@
+// The root finder behind the quantiles and critical values that have no closed form.
 #pragma once
 
 #include <functional>
 
 namespace conftube {
 
-// The positive x at which a rising function crosses zero, to a relative 1e-13, searched for on the
-// scale of log x. Returns 0 or infinity if it does not cross within the range of a double.
+// The positive x at which an increasing function crosses zero, to a relative error of about 1e-13.
+// The search starts at `guess`, and a poor guess costs only a few more steps. Returns 0 or infinity
+// if the function does not cross zero within the range of a double.
 double positive_root(const std::function<double(double)>& rising, double guess);
 
 }  // namespace conftube
