@@ -1,4 +1,16 @@
-// Scores of clusters, for sandwich covariances, in time and memory linear in the rows.
+// The scores of clusters, from which sandwich covariances and the wild bootstrap are made.
+//
+// All is in the coordinates of Q, an orthonormal basis of the design's columns. With Q_g and e_g
+// for cluster g's rows of Q and of the residuals, let A = Q_g'Q_g and s = Q_g'e_g. The cluster's
+// score is (I - A)^-power s, and the sandwich covariance is the sum of the scores' outer products.
+// The power makes up for residuals being smaller than errors:
+//
+//   0     no correction (HC0, HC1 and CR1)
+//   1/2   unbiased if the errors are independent with one variance (HC2, and the CR2 of Bell and
+//         McCaffrey 2002)
+//   1     the residuals from a fit that leaves the cluster out (HC3 and CR3)
+//
+// The eigenvalues of A are the cluster's leverages, and lie between 0 and 1.
 #pragma once
 
 #include <vector>
@@ -8,22 +20,29 @@
 
 namespace conftube {
 
-// With A = Q'Q and s = Q'e over a cluster's rows, its score is (I - A)^-power s.
 struct ClusteredFit {
-  MatrixView basis;      // Q, with orthonormal columns
-  MatrixView residuals;  // e
-  const Count* codes;    // of each row's cluster, from 0; null if each row is its own
-  double power;          // 0; 1/2 (Bell and McCaffrey 2002); or 1, which leaves the cluster out
+  MatrixView basis;      // Q, with k columns
+  MatrixView residuals;  // e, with a column for each response
+  const Count* codes;    // the number of each row's cluster, from 0; null if each row is a cluster
+  double power;          // 0, 1/2 or 1
 };
 
 struct Scores {
-  Matrix values;    // a row for each cluster: one response's scores after another's
-  Count lone = -1;  // the first cluster with a leverage of 1, if there is one
+  // A row for each cluster: the k scores of the first response, then those of the next, and so on.
+  Matrix values;
+  // A cluster with a leverage of 1, or -1 if there is none. Such a cluster alone determines part of
+  // the fit, so its residuals say nothing of that part's error, and `values` must not be used.
+  Count lone = -1;
 };
+
 Scores cluster_scores(const ClusteredFit& fit, Run& run);
 
-// For one response. With signs v, a draw's error is the sum of v shift, and its scores are
-// v score - F'F error, where F is the cluster's rows of `factors`.
+// What the wild bootstrap of one response needs, so that a draw never returns to the rows.
+//
+// A draw multiplies each cluster's leave-out residuals by a random sign v. The error of its
+// coefficients is then the sum over the clusters of v shift, and a cluster's score in that draw is
+// v score - F'F error. `shift` and `score` are the cluster's rows of the model's `shifts` and
+// `scores`, and F is its rows of `factors`. `scale` multiplies all the scores of a draw.
 struct WildModel;
 WildModel wild_model(const ClusteredFit& fit, double scale, Run& run);
 
