@@ -22,8 +22,9 @@ static double draws(void) {
 
 /* The design of a 2 by 2 factorial in eight replicates has X'X = 32 I. */
 static double box(void) {
-  const double root = 5.656854249492381;
-  double factor[] = {root, 0, 0, 0, root, 0, 0, 0, root}, ends[] = {1, -1, -1, 1, 1, 1};
+  const double root = 5.656854249492381; /* of 32 */
+  double factor[] = {root, 0, 0, 0, root, 0, 0, 0, root};
+  double ends[] = {1, -1, -1, 1, 1, 1};
   const conftube_fit fit = {
       {NULL, 3, 1, 0}, {factor, 3, 3, CONFTUBE_ROW_MAJOR}, {NULL, 0, 0, 0}, 29};
   const conftube_domain domain = {CONFTUBE_BOX, {ends, 2, 3, CONFTUBE_ROW_MAJOR}};
@@ -39,13 +40,17 @@ static double now(void) {
 }
 
 static int ascending(const void* a, const void* b) {
-  return (*(const double*)a > *(const double*)b) - (*(const double*)a < *(const double*)b);
+  const double left = *(const double*)a;
+  const double right = *(const double*)b;
+  if (left < right) return -1;
+  return left > right ? 1 : 0;
 }
 
 int main(void) {
   double (*const calls[])(void) = {quantile, draws, box};
   for (int i = 0; i < 3; ++i) {
-    double seconds[ROUNDS], value = 0;
+    double seconds[ROUNDS];
+    double value = 0;
     for (int round = 0; round < ROUNDS; ++round) {
       const double start = now();
       value = calls[i]();

@@ -7,26 +7,47 @@
 
 namespace {
 
+enum Kernel { kLargestRoots, kWishartMatrices, kPencils };
+
+// The degrees of freedom of the benchmarks' Wishart matrices.
+constexpr double kErrorDf = 50;
+
 struct Random {
   using result_type = std::uint64_t;
   static constexpr result_type min() { return 0; }
   static constexpr result_type max() { return ~result_type{0}; }
 
+  // One step of xoshiro256++.
   result_type operator()() {
-    const result_type result = std::rotl(s[0] + s[3], 23) + s[0], t = s[1] << 17;
-    s[2] ^= s[0], s[3] ^= s[1], s[1] ^= s[2], s[0] ^= s[3], s[2] ^= t, s[3] = std::rotl(s[3], 45);
-    return result;
+    const result_type bits = std::rotl(s[0] + s[3], 23) + s[0];
+    const result_type shifted = s[1] << 17;
+    s[2] ^= s[0];
+    s[3] ^= s[1];
+    s[1] ^= s[2];
+    s[0] ^= s[3];
+    s[2] ^= shifted;
+    s[3] = std::rotl(s[3], 45);
+    return bits;
   }
+
+  double uniform() { return ((*this)() >> 11) * 0x1p-53; }
   double normal() { return ziggurat(*this); }
+
+  // The square root of a chi-square variate. The symbols are Marsaglia and Tsang's.
   double chi(double df) {
-    const double d = df / 2 - 1.0 / 3, c = 1 / std::sqrt(9 * d);
     if (df == 1) return std::abs(normal());
+    const double d = df / 2 - 1.0 / 3;
+    const double c = 1 / std::sqrt(9 * d);
     for (;;) {
-      const double x = normal(), root = 1 + c * x, v = root * root * root,
-                   u = ((*this)() >> 11) * 0x1p-53;
-      if (root > 0 &&
-          (u < 1 - 0.0331 * x * x * x * x || std::log(u) < x * x / 2 + d * (1 - v + std::log(v))))
+      const double x = normal();
+      const double cube_root = 1 + c * x;
+      const double v = cube_root * cube_root * cube_root;
+      const double u = uniform();
+      if (cube_root <= 0) continue;
+      const bool surely_accepted = u < 1 - 0.0331 * x * x * x * x;
+      if (surely_accepted || std::log(u) < x * x / 2 + d * (1 - v + std::log(v))) {
         return std::sqrt(2 * d * v);
+      }
     }
   }
 
@@ -38,6 +59,7 @@ template <int P>
 struct Peer {
   using Matrix = Eigen::Matrix<double, P, P>;
 
+  // Bartlett's triangular factor of a standard Wishart matrix.
   static Matrix factor(Random& random, double df) {
     Matrix lower = Matrix::Zero();
     for (int j = 0; j < P; ++j) {
@@ -64,14 +86,15 @@ struct Peer {
 
   static void run(int kernel, long count, const double* a, const double* b, double* out) {
     Random random;
-    const Matrix root =
-        kernel == 1 ? Matrix(Eigen::Map<const Matrix>(a).llt().matrixL()) : Matrix::Zero();
+    const Matrix root = kernel == kWishartMatrices
+                            ? Matrix(Eigen::Map<const Matrix>(a).llt().matrixL())
+                            : Matrix::Zero();
     for (long i = 0; i < count; ++i) {
-      if (kernel == 0) {
-        const Matrix half = solved(factor(random, 50), factor(random, P).transpose());
+      if (kernel == kLargestRoots) {
+        const Matrix half = solved(factor(random, kErrorDf), factor(random, P).transpose());
         out[i] = eigenvalues(half.lazyProduct(half.transpose()))(P - 1);
-      } else if (kernel == 1) {
-        const Matrix half = root.lazyProduct(factor(random, 50));
+      } else if (kernel == kWishartMatrices) {
+        const Matrix half = root.lazyProduct(factor(random, kErrorDf));
         Eigen::Map<Matrix>(out + i * P * P) = half.lazyProduct(half.transpose());
       } else {
         const Matrix lower = Eigen::Map<const Matrix>(b + i * P * P).llt().matrixL();
@@ -85,7 +108,14 @@ struct Peer {
 
 }  // namespace
 
-// Kernel 0 is largest roots, 1 is Wishart matrices with the scale a, and 2 is pencils.
+// Runs a Kernel `count` times, on matrices of order p, which is 2, 5 or 10. For Wishart matrices,
+// `a` is the scale. For pencils, `a` and `b` hold the two matrices of each.
 extern "C" void peer(int kernel, int p, long count, const double* a, const double* b, double* out) {
-  (p == 2 ? Peer<2>::run : p == 5 ? Peer<5>::run : Peer<10>::run)(kernel, count, a, b, out);
+  if (p == 2) {
+    Peer<2>::run(kernel, count, a, b, out);
+  } else if (p == 5) {
+    Peer<5>::run(kernel, count, a, b, out);
+  } else {
+    Peer<10>::run(kernel, count, a, b, out);
+  }
 }

@@ -2,7 +2,9 @@
  * cc examples/c/band.c $(conftube config --cflags --libs) -o band */
 #include <conftube.h>
 #include <stdio.h>
+#include <stdlib.h>
 
+/* The numbers of rows, of columns in the design, and of responses. */
 enum { N = 10, K = 2, P = 2 };
 
 static conftube_matrix by_rows(double* data, int rows, int columns) {
@@ -10,30 +12,61 @@ static conftube_matrix by_rows(double* data, int rows, int columns) {
   return matrix;
 }
 
-int main(void) {
-  double x[N * K], y[N * P];
-  for (int i = 1; i <= N; ++i) {
-    x[2 * i - 2] = 1, x[2 * i - 1] = i;
-    y[2 * i - 2] = i + i * i % 7, y[2 * i - 1] = i * i * i % 5;
-  }
-  double coefficients[K * P], factor[K * K], errors[P * P];
-  double ends[] = {1, 2, 1, 8}, point[] = {1, 5}, slope[] = {0, 1}, estimate[P], lower[P], upper[P];
-  const conftube_matrix design = by_rows(x, N, K), responses = by_rows(y, N, P);
-  const conftube_matrix at = by_rows(point, 1, K), l = by_rows(slope, 1, K);
-  const conftube_matrix limits[] = {by_rows(estimate, 1, P), by_rows(lower, 1, P),
-                                    by_rows(upper, 1, P)};
-  const conftube_domain box = {CONFTUBE_BOX, by_rows(ends, 2, K)};
-  conftube_fit fit = {by_rows(coefficients, K, P), by_rows(factor, K, K), by_rows(errors, P, P), 0};
-  conftube_constant constant;
-  conftube_test tests[4];
+/* Ends the program if a call failed. */
+static void check(int status) {
+  if (status == CONFTUBE_OK) return;
+  fprintf(stderr, "%s\n", conftube_last_error());
+  exit(1);
+}
 
-  if (conftube_least_squares(&design, &responses, NULL, NULL, &fit) ||
-      conftube_critical(&fit, &box, 1, NULL, &constant) ||
-      conftube_band_limits(&fit, &at, constant.value, NULL, limits, limits + 1, limits + 2) ||
-      conftube_tests(&fit, &l, NULL, NULL, NULL, tests)) {
-    fprintf(stderr, "%s\n", conftube_last_error());
-    return 1;
+int main(void) {
+  /* Each row of the design is (1, x), for x from 1 to 10. */
+  double design_data[N * K];
+  double response_data[N * P];
+  for (int row = 0; row < N; ++row) {
+    const int x = row + 1;
+    design_data[row * K] = 1;
+    design_data[row * K + 1] = x;
+    response_data[row * P] = x + x * x % 7;
+    response_data[row * P + 1] = x * x * x % 5;
   }
-  printf("constant %.12f\nlower %.12f\np %.12f\n", constant.value, lower[0], tests[CONFTUBE_ROY].p);
+  const conftube_matrix design = by_rows(design_data, N, K);
+  const conftube_matrix responses = by_rows(response_data, N, P);
+
+  /* Fit the model, without weights. Here and below, null options stand for the defaults. */
+  double coefficients[K * P];
+  double factor[K * K];
+  double error_factor[P * P];
+  conftube_fit fit = {.coefficients = by_rows(coefficients, K, P),
+                      .factor = by_rows(factor, K, K),
+                      .error_factor = by_rows(error_factor, P, P)};
+  check(conftube_least_squares(&design, &responses, NULL, NULL, &fit));
+
+  /* Find the 95% critical value over the rows from (1, 2) to (1, 8). */
+  double ends[] = {1, 2, 1, 8};
+  const conftube_domain box = {CONFTUBE_BOX, by_rows(ends, 2, K)};
+  conftube_constant critical;
+  check(conftube_critical(&fit, &box, 1, NULL, &critical));
+
+  /* Find the limits of both responses at x = 5. */
+  double point_data[] = {1, 5};
+  double estimate_data[P];
+  double lower_data[P];
+  double upper_data[P];
+  const conftube_matrix point = by_rows(point_data, 1, K);
+  const conftube_matrix estimate = by_rows(estimate_data, 1, P);
+  const conftube_matrix lower = by_rows(lower_data, 1, P);
+  const conftube_matrix upper = by_rows(upper_data, 1, P);
+  check(conftube_band_limits(&fit, &point, critical.value, NULL, &estimate, &lower, &upper));
+
+  /* Test whether the slope is zero for both responses. */
+  double slope_data[] = {0, 1};
+  const conftube_matrix slope = by_rows(slope_data, 1, K);
+  conftube_test tests[4];
+  check(conftube_tests(&fit, &slope, NULL, NULL, NULL, tests));
+
+  printf("constant %.12f\n", critical.value);
+  printf("lower %.12f\n", lower_data[0]);
+  printf("p %.12f\n", tests[CONFTUBE_ROY].p);
   return 0;
 }

@@ -5,6 +5,7 @@
 #include <stdio.h>
 #include <stdlib.h>
 
+/* Ends the test, naming the line, unless the condition holds. */
 #define CHECK(holds)                                                              \
   do {                                                                            \
     if (!(holds)) {                                                               \

@@ -1,4 +1,5 @@
-/* Known values and good manners of the C interface. With an argument, also a failed allocation. */
+/* The C interface against known values, and under threads, forks and interruptions. Given any
+ * argument, it also tests a failed allocation. */
 #define _POSIX_C_SOURCE 200809L
 #include <math.h>
 #include <pthread.h>
@@ -13,19 +14,23 @@
 
 enum { DRAWS = 20000 };
 
-static int near(double found, double wanted, double relative) {
-  return fabs(found - wanted) <= relative * fabs(wanted);
+static int near(double actual, double wanted, double relative) {
+  return fabs(actual - wanted) <= relative * fabs(wanted);
 }
 
 static double share_of_draws_below_the_quantile(void) {
-  double *roots = malloc(DRAWS * sizeof *roots), share = 0;
+  const double quantile = 0.11580390085888274; /* at 0.95 */
+  double* roots = malloc(DRAWS * sizeof *roots);
   CHECK(conftube_largest_root_rvs(DRAWS, 5, 5, 200, NULL, roots) == CONFTUBE_OK);
-  for (int i = 0; i < DRAWS; ++i) share += (roots[i] < 0.11580390085888274) / (double)DRAWS;
+  int below = 0;
+  for (int i = 0; i < DRAWS; ++i) {
+    if (roots[i] < quantile) ++below;
+  }
   free(roots);
-  return share;
+  return (double)below / DRAWS;
 }
 
-static void laws_match_their_reference_values(void) {
+static void distributions_match_their_reference_values(void) {
   double value;
   CHECK(!conftube_largest_root_ppf(0.95, 2, 2, 50, &value) &&
         near(value, 0.1896553967038721, 1e-11));
@@ -39,7 +44,9 @@ static void laws_match_their_reference_values(void) {
 }
 
 static void kernels_give_known_answers_in_either_layout(void) {
-  double a[] = {2, 1, 0, 1, 2, 1, 0, 1, 2}, b[] = {2, 0, 0, 0, 2, 0, 0, 0, 2}, values[3];
+  double a[] = {2, 1, 0, 1, 2, 1, 0, 1, 2};
+  double b[] = {2, 0, 0, 0, 2, 0, 0, 0, 2};
+  double values[3];
   CHECK(!conftube_eigvalsh(1, 3, a, b, NULL, values));
   CHECK(near(values[0], 1 - sqrt(0.5), 1e-14) && near(values[2], 1 + sqrt(0.5), 1e-14));
 
@@ -50,21 +57,29 @@ static void kernels_give_known_answers_in_either_layout(void) {
   for (int i = 0; i < DRAWS; ++i) mean += stack[9 * i + 1] / DRAWS;
   CHECK(near(mean, 7.5, 0.025));
 
-  double normal[] = {1, 1}, z[] = {3, -5, 1, 2}, s[4];
+  double normal[] = {1, 1};
+  double z[] = {3, -5, 1, 2};
+  double s[4];
   const conftube_matrix cone = {normal, 1, 2, CONFTUBE_ROW_MAJOR};
-  const conftube_matrix points = {z, 2, 2, CONFTUBE_COLUMN_MAJOR},
-                        out = {s, 2, 2, CONFTUBE_ROW_MAJOR};
+  const conftube_matrix points = {z, 2, 2, CONFTUBE_COLUMN_MAJOR};
+  const conftube_matrix out = {s, 2, 2, CONFTUBE_ROW_MAJOR};
   CHECK(!conftube_project_cone(&cone, &points, NULL, &out));
   CHECK(near(s[0], 1, 1e-14) && near(s[1], -1, 1e-14) && s[2] == -5 && s[3] == 2);
 }
 
-static int stop(double done, void* calls) { return ++*(int*)calls > 0 && done >= 0; }
+/* A progress callback that counts its calls, and interrupts if the share is a sound one. */
+static int stop(double done, void* context) {
+  int* calls = context;
+  ++*calls;
+  return done >= 0;
+}
 
 static void constants_match_liu_and_lin_and_can_be_interrupted(void) {
-  double identity[] = {1, 0, 0, 0, 1, 0, 0, 0, 1}, ball[] = {1, 0, 0, 0, 1.9, 0, 0, 0, 1.9};
+  double identity[] = {1, 0, 0, 0, 1, 0, 0, 0, 1};
+  double ball[] = {1, 0, 0, 0, 1.9, 0, 0, 0, 1.9};
   conftube_fit fit = {{NULL, 3, 1, 0}, {identity, 3, 3, CONFTUBE_ROW_MAJOR}, {NULL, 0, 0, 0}, 13};
   const conftube_domain domain = {CONFTUBE_ELLIPSOID, {ball, 3, 3, CONFTUBE_ROW_MAJOR}};
-  conftube_constant found;
+  conftube_constant constant;
   struct {
     conftube_options known;
     double from_a_later_version;
@@ -72,19 +87,23 @@ static void constants_match_liu_and_lin_and_can_be_interrupted(void) {
   conftube_options* options = &grown.known;
   CHECK(!conftube_options_init(options, sizeof grown));
   options->level = 0.9;
-  CHECK(!conftube_critical(&fit, &domain, 1, options, &found) && found.draws == 0);
-  CHECK(near(found.value, 2.7228502219940722, 1e-10));
-  CHECK(!conftube_level(&fit, &domain, 1, found.value, NULL, &found) &&
-        near(found.level, 0.9, 1e-10));
-  options->method = CONFTUBE_SIMULATE, options->tolerance = 3e-3;
-  CHECK(!conftube_critical(&fit, &domain, 1, options, &found) && found.draws > 0);
-  CHECK(fabs(found.value - 2.72285) < 4 * found.standard_error);
+  CHECK(!conftube_critical(&fit, &domain, 1, options, &constant) && constant.draws == 0);
+  CHECK(near(constant.value, 2.7228502219940722, 1e-10));
+  CHECK(!conftube_level(&fit, &domain, 1, constant.value, NULL, &constant) &&
+        near(constant.level, 0.9, 1e-10));
+  options->method = CONFTUBE_SIMULATE;
+  options->tolerance = 3e-3;
+  CHECK(!conftube_critical(&fit, &domain, 1, options, &constant) && constant.draws > 0);
+  CHECK(fabs(constant.value - 2.72285) < 4 * constant.standard_error);
 
   int calls = 0;
-  options->tolerance = 1e-9, options->progress = stop, options->context = &calls;
-  CHECK(conftube_critical(&fit, &domain, 1, options, &found) == CONFTUBE_INTERRUPTED && calls == 1);
+  options->tolerance = 1e-9;
+  options->progress = stop;
+  options->context = &calls;
+  CHECK(conftube_critical(&fit, &domain, 1, options, &constant) == CONFTUBE_INTERRUPTED &&
+        calls == 1);
   fit.df = NAN;
-  CHECK(conftube_critical(&fit, &domain, 1, NULL, &found) == CONFTUBE_BAD_INPUT);
+  CHECK(conftube_critical(&fit, &domain, 1, NULL, &constant) == CONFTUBE_BAD_INPUT);
 }
 
 static void* work_and_fail(void* share) {
@@ -108,7 +127,10 @@ static void threads_and_forked_children_get_the_same_numbers_and_their_own_error
 #ifndef _WIN32
   int status;
   const pid_t child = fork();
-  if (child == 0) alarm(60), _exit(share_of_draws_below_the_quantile() != wanted);
+  if (child == 0) {
+    alarm(60); /* so that a child that hangs fails the test */
+    _exit(share_of_draws_below_the_quantile() == wanted ? 0 : 1);
+  }
   CHECK(waitpid(child, &status, 0) == child && status == 0);
 #endif
 }
@@ -125,12 +147,12 @@ static void a_failed_allocation_is_a_status(void) {
 #endif
 }
 
-int main(int count, char** words) {
-  laws_match_their_reference_values();
+int main(int argc, char** argv) {
+  distributions_match_their_reference_values();
   kernels_give_known_answers_in_either_layout();
   constants_match_liu_and_lin_and_can_be_interrupted();
   threads_and_forked_children_get_the_same_numbers_and_their_own_errors();
-  if (count > 1) a_failed_allocation_is_a_status();
-  printf("%s passed on the %s path\n", words[0], conftube_instruction_set());
+  if (argc > 1) a_failed_allocation_is_a_status();
+  printf("%s passed on the %s path\n", argv[0], conftube_instruction_set());
   return 0;
 }

@@ -1,5 +1,6 @@
-// Lets a processor without AVX-512 test that path's source. The compiler splits the wide vectors,
-// and SIMDe stands in for the intrinsics.
+// Lets the AVX-512 kernels be tested on a processor that lacks those instructions. The compiler
+// splits each wide vector into narrower ones, and the SIMDe library stands in for the intrinsics.
+// The CMake option CONFTUBE_EMULATE_AVX512 includes this file before the kernels' source.
 #pragma once
 
 #include <simde/x86/avx512.h>
