@@ -1,5 +1,5 @@
-/* Prints, for each call, its value and its median seconds. bench/c_calls.py makes the same calls.
- */
+/* Prints the value of each call, and its median time in seconds. bench/c_calls.py makes the same
+ * calls from Python. */
 #define _POSIX_C_SOURCE 199309L
 #include <conftube.h>
 #include <stdio.h>

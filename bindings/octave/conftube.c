@@ -257,8 +257,8 @@ static mxArray* distribution(Distribution function, int given, const mxArray* in
 }
 
 /* A conftube_callback that calls a function handle, with a row of covariates for each place. An
- * error in the handle is trapped, so that it interrupts the core instead of jumping out through it.
- */
+ * error in the handle is trapped, so that it interrupts the core cleanly instead of jumping out
+ * through it. */
 static int call_handle(const conftube_matrix* places, const conftube_matrix* values, void* handle) {
   conftube_matrix covariates = *places;
   --covariates.columns; /* leaves out the number of the piece */

@@ -46,7 +46,7 @@
 extern "C" {
 #endif
 
-/* ---- 1. Statuses, matrices and options ------------------------------------------------------- */
+/* ---- 1. Statuses, matrices and options ------------------------------------------------------ */
 
 /* The status that a function returns. */
 enum {
@@ -129,8 +129,7 @@ typedef struct {
 /* Writes the defaults to `options`. Pass sizeof(conftube_options) as `size`. */
 CONFTUBE_API int conftube_options_init(conftube_options* options, size_t size);
 
-/* ---- 2. The distributions of the four multivariate test statistics ----------------------------
- */
+/* ---- 2. The distributions of the four multivariate test statistics -------------------------- */
 
 /* Q and D are independent p by p Wishart matrices with the same scale. The four statistics are
  * functions of the roots l of det(Q - l D) = 0. In all of this section:
@@ -171,11 +170,9 @@ CONFTUBE_API int conftube_pillai_isf(double prob, int p, int m, double n, double
 CONFTUBE_API int conftube_hotelling_sf(double statistic, int p, int m, double n, double* prob);
 CONFTUBE_API int conftube_hotelling_isf(double prob, int p, int m, double n, double* statistic);
 
-/* ---- 3. Random matrices, eigenvalues and cones ------------------------------------------------
- */
+/* ---- 3. Random matrices, eigenvalues and cones ---------------------------------------------- */
 
-/* A "stack" is an array of symmetric matrices, one after another. By symmetry it needs no layout.
- */
+/* A "stack" is an array of symmetric matrices, one after another, so it needs no layout. */
 
 /* Draws Wishart matrices.
  *   count  how many to draw
@@ -205,8 +202,7 @@ CONFTUBE_API int conftube_project_cone(const conftube_matrix* a, const conftube_
                                        const conftube_options* options,
                                        const conftube_matrix* projections);
 
-/* ---- 4. Least squares, and its tests and bands ------------------------------------------------
- */
+/* ---- 4. Least squares, and its tests and bands ---------------------------------------------- */
 
 /* A least squares fit. The caller owns the three matrices. */
 typedef struct {
@@ -325,8 +321,7 @@ CONFTUBE_API int conftube_band_limits(const conftube_fit* fit, const conftube_ma
                                       const conftube_matrix* estimate, const conftube_matrix* lower,
                                       const conftube_matrix* upper);
 
-/* ---- 5. Covariances ---------------------------------------------------------------------------
- */
+/* ---- 5. Covariances ------------------------------------------------------------------------- */
 
 /* The kinds of sandwich covariance. HC allows for unequal variances, and CR also for correlation
  * within each of G clusters. h is a row's leverage. */
@@ -361,8 +356,7 @@ CONFTUBE_API int conftube_sandwich(const conftube_matrix* x, const conftube_matr
 CONFTUBE_API int conftube_covariance_root(const conftube_matrix* covariance,
                                           const conftube_matrix* root);
 
-/* ---- 6. Bands for any estimate, and over curved domains ---------------------------------------
- */
+/* ---- 6. Bands for any estimate, and over curved domains ------------------------------------- */
 
 /* A domain is "curved" when its rows x are not linear in the covariates, as with polynomials,
  * splines and products. The caller gives the range of each covariate, and a function that makes
@@ -408,8 +402,8 @@ typedef struct {
    * looks closely near them, as the standard error changes fastest there. May have 0 rows. */
   conftube_matrix landmarks;
   /* With 0 rows, the covariates range over the box of their axes. Otherwise they range over this
-   * ellipsoid: its centre, and then axis_count semi-axes, with a column for each of at most 3 axes.
-   */
+   * ellipsoid. Its rows are the centre and then axis_count semi-axes, and it has a column for each
+   * axis. That needs axis_count to be at most 3. */
   conftube_matrix ellipsoid;
 } conftube_curved;
 
@@ -463,8 +457,7 @@ CONFTUBE_API int conftube_family_where(const conftube_family* family, conftube_c
                                        void* context, const conftube_matrix* intervals,
                                        int64_t* count);
 
-/* ---- 7. Tolerance and percentile bands --------------------------------------------------------
- */
+/* ---- 7. Tolerance and percentile bands ------------------------------------------------------ */
 
 /* These bands are about single cases, so they need least squares with normal errors. The family has
  * one response and a finite df of at least 1, and its root is a root of the inverse of X'X. Below,

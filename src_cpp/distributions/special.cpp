@@ -75,8 +75,8 @@ double log_tail_past_mean(double odds, double a, double b) {
     numerator_ratio = 1 + d / numerator_ratio;
     const double change = numerator_ratio * inverse_denominator_ratio;
     fraction *= change;
-    // With a huge b, an even step can be tiny long before convergence, so only odd steps are
-    // tested. A NaN ends the loop too.
+    // When both shapes are huge, an even step is far smaller than the odd steps around it, so only
+    // odd steps are tested. A NaN ends the loop too.
     const bool still_changing = std::abs(change - 1) > kFractionTolerance;
     if (step % 2 == 1 && !still_changing) break;
   }

@@ -22,7 +22,7 @@ struct Shape {
 };
 
 // A method gives up, and returns NaN, when its steps times the number of roots reach this. Each
-// unit is a few dozen terms of a series, so the limit stands for about a second of work.
+// unit is a few dozen terms of a series, so the limit is of the order of a second of work.
 constexpr double kMostWork = 3e6;
 
 // The length of a step, times the fastest rate at which a solution can grow or decay. The terms of

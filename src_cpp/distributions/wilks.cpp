@@ -40,7 +40,7 @@ using Complex = std::complex<double>;
 constexpr double kNegligibleScaledStatistic = 1e-20;
 
 // The tail falls as exp(-y * first pole), times a power of y. When that product is beyond this, the
-// tail underflows at any size, and the saddle point is too near the pole to be told from it.
+// tail underflows at any size, and the saddle point could hardly be told from the pole.
 constexpr double kHopelessExponent = 1e12;
 
 // The angle between the ray and the real axis. On a vertical ray exp(-z y) would oscillate for
