@@ -97,9 +97,10 @@ class LargestRoot::LowerTail {
   double start_of_range(double peak, double log_peak_height) const {
     const double log_negligible =
         log_peak_height - kLogNegligibleMeasure - kLogAllowancePerRoot * distribution_.s_;
-    for (double distance = peak / kFirstDistanceDivisor; distance < peak;
-         distance *= kDistanceGrowth) {
+    double distance = peak / kFirstDistanceDivisor;
+    while (distance < peak) {
       if (log_measure(peak - distance) < log_negligible) return peak - distance;
+      distance *= kDistanceGrowth;
     }
     return 0;
   }

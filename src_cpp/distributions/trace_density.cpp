@@ -70,7 +70,8 @@ class DavisSolution {
   DavisSolution(const Shape& shape, double gamma)
       : s_(shape.roots), k_(shape.roots * shape.half_max), gamma_(gamma) {
     double signed_binomial = 1;
-    for (double j = 0; j <= s_; ++j) {
+    for (int row = 0; row <= s_; ++row) {
+      const double j = row;  // so that the divisions below are not those of integers
       subdiagonal_.push_back(j * (shape.half_max - (j - 1) / 2));
       diagonal_.push_back(shape.half_max * (s_ - j) - gamma * j + j * (2 * j - s_ - 1) / 2);
       superdiagonal_.push_back((s_ - j) * (j / 2 - gamma));
@@ -240,7 +241,7 @@ double integrate_tail(DavisSolution solution, const Path& path, double x) {
   Masses masses;
   masses.below = solution.start_at(path.sign * trace);
 
-  for (double steps = 0; steps * solution.roots() < kMostWork && trace < path.end; ++steps) {
+  for (int steps = 0; steps * solution.roots() < kMostWork && trace < path.end; ++steps) {
     // One step ends exactly at x, so that each lies wholly on one side of it.
     const double u = path.sign * trace;
     const double longest = solution.longest_step(u);

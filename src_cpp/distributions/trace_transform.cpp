@@ -90,9 +90,9 @@ Complex multiply(Complex a, Complex b) {
 struct Chain {
   explicit Chain(const Shape& shape)
       : s(shape.roots), rate_bound(shape.roots * (shape.half_max + shape.b + 1)) {
-    for (double j = 0; j <= s; ++j) {
-      births.push_back((s - j) * (shape.half_max - j / 2));
-      deaths.push_back(j * (shape.b + (j + 1) / 2));
+    for (int j = 0; j <= s; ++j) {
+      births.push_back((s - j) * (shape.half_max - j / 2.0));
+      deaths.push_back(j * (shape.b + (j + 1) / 2.0));
     }
   }
 
@@ -244,7 +244,7 @@ class TrapezoidTerms {
     const double steps = std::ceil(spacing_ * fastest_rate / kGrowthPerStep);
     // Steps that would pass the limit on work by themselves are only counted, which ends the sum.
     if (steps < kMostWork) {
-      for (double i = 0; i < steps; ++i) {
+      for (int i = 0; i < steps; ++i) {
         step(z + Complex(0, spacing_ * i / steps), spacing_ / steps);
       }
     }

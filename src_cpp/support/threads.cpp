@@ -184,7 +184,8 @@ int default_threads() {
   cpu_set_t allowed;
   if (sched_getaffinity(0, sizeof allowed, &allowed) == 0) count = CPU_COUNT(&allowed);
 #endif
-  if (stated && std::atoi(stated) > 0) count = std::atoi(stated);
+  const int stated_count = stated ? static_cast<int>(std::strtol(stated, nullptr, 10)) : 0;
+  if (stated_count > 0) count = stated_count;
 #endif
   static const int quota = cpu_quota("");
   if (quota > 0 && !stated) count = std::min(count, quota);
