@@ -5,62 +5,108 @@
 #include "support/errors.hpp"
 
 namespace conftube {
+namespace {
 
-Sample::Sample(const CurvedDomain& domain, const Matrix& places) : rows(domain.rows(places)) {
+// The relative error that is assumed in each entry of a row. It is about 18 times the machine
+// epsilon, which leaves room for the caller's formula and for the product with the whitener.
+constexpr double kRowRounding = 4e-15;
+
+// The radius runs a little below zero, so that a climb can pass through the centre. The angles
+// already cover the other side, so a longer overlap would only add to the mesh.
+constexpr double kLowestRadius = -0.2;
+
+// The middle of an angle, as a share of its full range. At one half a sine or a cosine is zero, and
+// the lines through that place along the other axes would show less of the formula.
+constexpr double kMiddleOfAngle = 0.4;
+
+CurvedDomain::Axis radius_axis(Index dimension) {
+  CurvedDomain::Axis axis;
+  axis.name = "the radius";
+  // A ball of one dimension has no angle, so the radius itself covers both sides.
+  axis.low = dimension > 1 ? kLowestRadius : -1;
+  axis.high = 1;
+  axis.middle = 0.5;
+  axis.spread = 1;
+  return axis;
+}
+
+CurvedDomain::Axis angle_axis(double full_range) {
+  CurvedDomain::Axis axis;
+  axis.name = "an angle";
+  axis.low = -CurvedDomain::kOverlap;
+  axis.high = full_range + CurvedDomain::kOverlap;
+  axis.middle = kMiddleOfAngle * full_range;
+  axis.spread = full_range;
+  return axis;
+}
+
+}  // namespace
+
+EvaluatedRows::EvaluatedRows(const CurvedDomain& domain, const Matrix& places)
+    : rows(domain.rows(places)) {
   require(rows.rows() == places.rows() && rows.cols() == domain.whitener.rows(), "Asked for ",
           places.rows(), " rows of ", domain.whitener.rows(), " columns, and got ", rows.rows(),
           " of ", rows.cols(), ".");
   directions = product(rows, domain.whitener);
   lengths = directions.rowwise().norm();
-  noise.setZero(rows.rows());
-  for (Index j = 0; j < rows.cols(); ++j)
-    noise += 4e-15 * domain.whitener.row(j).norm() * rows.col(j).cwiseAbs();
+
+  // A direction is the sum over j of entry j times row j of the whitener. Those parts can nearly
+  // cancel, so the rounding error goes by their lengths and not by the length of the sum.
+  rounding.setZero(rows.rows());
+  for (Index j = 0; j < rows.cols(); ++j) {
+    rounding += kRowRounding * domain.whitener.row(j).norm() * rows.col(j).cwiseAbs();
+  }
 }
 
 std::vector<CurvedDomain::Axis> polar_axes(Index dimension) {
-  std::vector<CurvedDomain::Axis> axes{
-      {"the radius", dimension > 1 ? -0.2 : -1, 1, 0.5, 1, {}, {}}};
+  std::vector<CurvedDomain::Axis> axes{radius_axis(dimension)};
   for (Index j = 1; j < dimension; ++j) {
-    const double turn = (j + 1 < dimension ? 1 : 2) * std::numbers::pi;
-    axes.push_back({"an angle",
-                    -CurvedDomain::kOverlap,
-                    turn + CurvedDomain::kOverlap,
-                    0.4 * turn,
-                    turn,
-                    {},
-                    {}});
+    // The last angle goes all the way round, and the others go from pole to pole.
+    const bool is_last = j + 1 == dimension;
+    axes.push_back(angle_axis(is_last ? 2 * std::numbers::pi : std::numbers::pi));
   }
   return axes;
 }
 
 Vector from_polar(const Vector& coordinates) {
   Vector point(coordinates.size());
-  double rest = coordinates(0);
-  for (Index j = 1; j < coordinates.size(); ++j)
-    point(j - 1) = rest * std::cos(coordinates(j)), rest *= std::sin(coordinates(j));
-  point(point.size() - 1) = rest;
+  double remaining_length = coordinates(0);  // The radius times the sines of the angles so far.
+  for (Index j = 1; j < coordinates.size(); ++j) {
+    const double angle = coordinates(j);
+    point(j - 1) = remaining_length * std::cos(angle);
+    remaining_length *= std::sin(angle);
+  }
+  point(point.size() - 1) = remaining_length;
   return point;
 }
 
 CurvedDomain in_polar(const CurvedDomain& domain) {
-  const Index m = domain.center.size();
-  CurvedDomain polar{polar_axes(m), domain.pieces, {}, domain.whitener, {}, Matrix(0, m), {}, {}};
-  polar.rows = [&domain, m](Matrix places) {
+  const Index axis_count = domain.center.size();
+
+  // `uses` stays empty, since any column may depend on every polar coordinate.
+  CurvedDomain polar;
+  polar.axes = polar_axes(axis_count);
+  polar.pieces = domain.pieces;
+  polar.whitener = domain.whitener;
+  polar.data_points.resize(0, axis_count);
+  polar.rows = [&domain, axis_count](Matrix places) {
     for (Index i = 0; i < places.rows(); ++i) {
-      const Vector point = from_polar(places.row(i).head(m).transpose());
-      places.row(i).head(m) = domain.center + domain.frame.transpose().lazyProduct(point);
+      const Vector point = from_polar(places.row(i).head(axis_count).transpose());
+      places.row(i).head(axis_count) = domain.center + domain.frame.transpose().lazyProduct(point);
     }
     return domain.rows(places);
   };
   return polar;
 }
 
-// The finaliser of SplitMix64 (Steele, Lea and Flood 2014).
+// The arguments are combined with two large odd multipliers, and then mixed by the finaliser of
+// SplitMix64 (Steele, Lea and Flood 2014). The top 53 bits make the fraction.
 double scattered(Count first, Count second) {
-  std::uint64_t z = (first + 1) * 0x9E3779B97F4A7C15ULL + (second + 1) * 0xD1B54A32D192ED03ULL;
-  z = (z ^ (z >> 30)) * 0xBF58476D1CE4E5B9ULL;
-  z = (z ^ (z >> 27)) * 0x94D049BB133111EBULL;
-  return static_cast<double>((z ^ (z >> 31)) >> 11) * 0x1p-53;
+  std::uint64_t bits = (first + 1) * 0x9E3779B97F4A7C15ULL + (second + 1) * 0xD1B54A32D192ED03ULL;
+  bits = (bits ^ (bits >> 30)) * 0xBF58476D1CE4E5B9ULL;
+  bits = (bits ^ (bits >> 27)) * 0x94D049BB133111EBULL;
+  bits ^= bits >> 31;
+  return static_cast<double>(bits >> 11) * 0x1p-53;
 }
 
 }  // namespace conftube

@@ -1,39 +1,16 @@
-// Values of one axis, so close that quadratics through each three follow the directions.
+// The mesh of one axis: knots so close together that quadratics through them follow the directions.
 #pragma once
 
-#include "search/curved_domain.hpp"
+#include "search/fibres.hpp"
+#include "search/segments.hpp"
 
 namespace conftube {
 
-// A part of an axis with no jump in it. Its parameter is the value, or if `sign` is not zero, that
-// sign times the logarithm of the value's size.
-struct Segment {
-  double low, high;
-  int sign = 0;
-  std::vector<double> knots;  // parameters, an odd number: the ends and the middle of each cell
+// Makes a mesh that serves the fibre through each of the anchors, which are places, one in each
+// row. Parts of the range where the formula is undefined are left out. Throws TooIntricate.
+Mesh make_mesh(const CurvedDomain& domain, Index axis, const Matrix& anchors);
 
-  double parameter(double value) const { return sign ? sign * std::log(sign * value) : value; }
-  double value(double parameter) const;
-};
-using Mesh = std::vector<Segment>;
-
-// The range cut at its breaks, without knots.
-Mesh segments_of(const CurvedDomain::Axis& axis);
-
-// `probes` are places, through each of which the axis is followed. Undefined parts are left out.
-Mesh make_mesh(const CurvedDomain& domain, Index axis, const Matrix& probes);
-
-std::vector<double> values_of(const Mesh& mesh);
-
-// Each probe with each of the values on one axis; the probes run fastest.
-Matrix along(const Matrix& probes, Index axis, const std::vector<double>& values);
-
-// The weights of a cell's ends and middle at u, which runs from -1 to 1.
-inline Eigen::Vector3d quadratic_weights(double u) {
-  return {u * (u - 1) / 2, 1 - u * u, u * (u + 1) / 2};
-}
-
-// The next number above or below, except that zero's neighbours keep their digits.
-double beside(double value, int side);
+// The value of the covariate at each knot.
+std::vector<double> knot_values(const Mesh& mesh);
 
 }  // namespace conftube

@@ -1,316 +1,292 @@
-// Cross approximation (Goreinov, Tyrtyshnikov and Zamarashkin 1997): lines through a few probes
-// give each axis a basis and a few pivots, and the rows on the grid of pivots give the rest.
+// From a curved domain to surfaces: approximate, check, and try again.
+//
+// The cross approximation (cross_approximation.cpp) sees the formula only along the fibres through
+// a few anchors. It can therefore miss something, such as an interaction that is zero on all of
+// those fibres. So each round compares the surfaces with the caller's rows at test points, which
+// are the data and many scattered places. If some fail, a few of them become further anchors and
+// the next round starts afresh. If the rounds run out, the domain is TooIntricate, and the Python
+// package then falls back on a conservative bound.
 #include <algorithm>
-#include <map>
 
+#include "search/cross_approximation.hpp"
 #include "search/surface.hpp"
 #include "support/errors.hpp"
 
 namespace conftube {
 namespace {
 
-constexpr Index kMostTerms = 1500, kMostGrid = 30000, kMostProbes = 96, kRounds = 6;
-constexpr double kNew = 1e-6;    // what a function must add to a direction to join the basis
-constexpr double kWrong = 1e-4;  // a table's error, as a share of the direction's length
+// With several axes, the first round has at least this many anchors, so that it sees how the fibres
+// of one axis change with the others. With one axis, a piece has only one fibre.
+constexpr Index kLeastFirstAnchors = 8;
 
-// Function b is 1 at pivot b + 1, and 0 at the pivots before that.
-struct Basis {
-  SurfaceSet::Axis table;
-  std::vector<double> values;
-  std::vector<Index> pivots;
-  std::vector<bool> varies;  // for each column, whether it changed along the axis at any probe
-};
+// The first round has an anchor in each piece, up to this many. Meshing takes time in proportion to
+// the anchors, and the check will find a piece that is unlike the rest.
+constexpr Index kMostFirstAnchors = 48;
 
-Matrix first_probes(const CurvedDomain& domain) {
-  const Index m = static_cast<Index>(domain.axes.size());
-  const Index count = std::min(kMostProbes / 2, std::max<Index>(domain.pieces, m > 1 ? 8 : 1));
-  Matrix probes(count, m + 1);
-  for (Index a = 0; a < m; ++a) {
-    const CurvedDomain::Axis& axis = domain.axes[a];
-    const double middle = std::clamp(axis.middle, axis.low, axis.high);
-    const double low = std::isinf(axis.low) ? middle - axis.spread : axis.low;
-    const double high = std::isinf(axis.high) ? middle + axis.spread : axis.high;
-    for (Index i = 0; i < count; ++i) {
-      const Index marks = domain.data_points.rows();
-      probes(i, a) = i == 0           ? middle
-                     : i % 2 && marks ? std::clamp(domain.data_points(i * 7919 % marks, a), low, high)
-                                      : low + (high - low) * scattered(i, a);
+// Anchors step through the data points by this prime, so that they are spread out if the data are
+// sorted.
+constexpr Index kDataStride = 7919;
+
+// A round that fails adds at most this many anchors, and there are at most this many rounds. More
+// of either would rescue more formulas, but would take longer to give up on the hopeless ones.
+constexpr std::size_t kMostAnchorsAdded = 10;
+constexpr Index kMostRounds = 6;
+
+// The new anchors may reveal new jumps in this many rounds. Jumps that keep appearing move with the
+// anchors, as that of I(a > b) does. They run across the axes, and no table can hold them.
+constexpr Index kMostRoundsWithNewJumps = 1;
+
+// The number of scattered test points. A fault that covers a share s of them escapes with a
+// probability of about exp(-s times their number). A curve needs fewer, since making its mesh has
+// already tested every cell. Each piece gets at least a few.
+constexpr Index kTestPointsOnSurface = 1200;
+constexpr Index kTestPointsOnCurve = 100;
+constexpr Index kTestPointsPerPiece = 12;
+
+// A test point is drawn from its segment extended by this share at each end, and is then moved back
+// inside. So one in twelve falls exactly on each end, where the supremum often lies.
+constexpr double kTestOvershoot = 0.1;
+
+// The second argument of `scattered` for test points. The anchors use the axis's number there, so
+// these start far above that. Each axis in each round has a block of three, and uses the first two.
+constexpr Count kFirstTestStream = 1000;
+constexpr Count kTestStreamsPerAxis = 3;
+
+// A table may miss a direction by this share of its length. A standardised error then changes, up
+// or down, by at most about this share of the norm of the draw. A tighter limit would need finer
+// meshes, and would turn more formulas away.
+constexpr double kTableTolerance = 1e-4;
+
+// It may also miss by this multiple of the rounding error of the caller's row, since the table was
+// itself made from many rounded rows.
+constexpr double kRoundingMultiple = 100;
+
+// And it may miss by this share of the summed lengths of its terms. That matters only where they
+// nearly cancel, as they do near a row of zeros.
+constexpr double kTermRounding = 1e-11;
+
+// The value on one axis of each of the first anchors. The first anchor is at the middle. The others
+// are data points and scattered places in turn. None goes beyond a spread into an infinite range.
+Vector first_anchor_values(const CurvedDomain& domain, Index axis, Index count) {
+  const CurvedDomain::Axis& range = domain.axes[axis];
+  const double middle = std::clamp(range.middle, range.low, range.high);
+  const double low = std::isinf(range.low) ? middle - range.spread : range.low;
+  const double high = std::isinf(range.high) ? middle + range.spread : range.high;
+  const Index data_count = domain.data_points.rows();
+
+  Vector values(count);
+  values(0) = middle;
+  for (Index i = 1; i < count; ++i) {
+    if (i % 2 == 1 && data_count > 0) {
+      const Index data_point = i * kDataStride % data_count;
+      values(i) = std::clamp(domain.data_points(data_point, axis), low, high);
+    } else {
+      values(i) = low + (high - low) * scattered(i, axis);
     }
   }
-  for (Index i = 0; i < count; ++i) probes(i, m) = static_cast<double>(i * domain.pieces / count);
-  return probes;
+  return values;
 }
 
-Basis find_basis(const CurvedDomain& domain, Index axis, const Matrix& probes) {
-  Basis basis{{make_mesh(domain, axis, probes), {}}, {}, {}, {}};
-  basis.values = values_of(basis.table.mesh);
-  const Sample sample(domain, along(probes, axis, basis.values));
-  const Index knots = static_cast<Index>(basis.values.size()), count = probes.rows();
-  using Lines = Eigen::Map<const RowMatrix>;  // knots by probes
-  const Matrix allowed = kNew * Lines(sample.lengths.data(), knots, count).array() +
-                         Lines(sample.noise.data(), knots, count).array() + 1e-150;
-  // About the shortest direction, so that no short one is a difference of long ones.
-  Index shortest = 0;
-  for (Index i = 0; i < sample.lengths.size(); ++i)
-    if (!(sample.lengths(shortest) <= sample.lengths(i)) && sample.defined(i)) shortest = i;
-  basis.pivots.push_back(shortest / count);
-  std::vector<Vector> functions;
-  basis.varies.resize(sample.rows.cols());
-  for (Index j = 0; j < sample.rows.cols(); ++j) {
-    if (domain.uses.size() > 0 && domain.uses(j, axis) == 0) continue;
-    Matrix rest = Lines(sample.rows.col(j).data(), knots, count), sizes = rest.cwiseAbs();
-    basis.varies[j] = (rest.array() != rest.row(0).replicate(knots, 1).array()).any();
-    const auto take_out = [&](const Vector& function, Index pivot) {
-      for (Index i = 0; i < count; ++i) {
-        const double part = rest(pivot, i), size = sizes(pivot, i);
-        rest.col(i) -= part * function, sizes.col(i) += size * function.cwiseAbs();
-      }
-    };
-    for (Index i = 0; i < count; ++i)
-      if (!rest.col(i).allFinite()) rest.col(i).setZero();
-    take_out(Vector::Ones(knots), basis.pivots[0]);
-    for (std::size_t b = 0; b < functions.size(); ++b) take_out(functions[b], basis.pivots[b + 1]);
-    for (const double weight = domain.whitener.row(j).norm();;) {
-      Index knot = 0, probe = -1;
-      double most = 1;
-      for (Index i = 0; i < count; ++i)
-        for (Index t = 0; t < knots; ++t) {
-          const double news = weight * (std::abs(rest(t, i)) - 4e-16 * sizes(t, i)) / allowed(t, i);
-          if (news > most * (1 + 1e-9)) most = news, knot = t, probe = i;
-        }
-      if (probe < 0) break;
-      if (static_cast<Index>(functions.size()) > sample.rows.cols() + 60) throw TooIntricate{};
-      functions.push_back(rest.col(probe) / rest(knot, probe));
-      basis.pivots.push_back(knot);
-      take_out(functions.back(), knot);
-    }
+// The anchors of the first round, one place in each row, shared evenly among the pieces.
+Matrix first_anchors(const CurvedDomain& domain) {
+  const Index axis_count = std::ssize(domain.axes);
+  const Index least = axis_count > 1 ? kLeastFirstAnchors : 1;
+  const Index count = std::clamp(domain.pieces, least, kMostFirstAnchors);
+
+  Matrix anchors(count, axis_count + 1);
+  for (Index a = 0; a < axis_count; ++a) {
+    anchors.col(a) = first_anchor_values(domain, a, count);
   }
-  basis.table.functions.resize(knots, static_cast<Index>(functions.size()));
-  for (std::size_t b = 0; b < functions.size(); ++b) basis.table.functions.col(b) = functions[b];
-  return basis;
+  for (Index i = 0; i < count; ++i) {
+    const Index piece = i * domain.pieces / count;
+    anchors(i, axis_count) = static_cast<double>(piece);
+  }
+  return anchors;
 }
 
-// The columns that depend on the same axes, and their grid of pivots, the first axis fastest.
-struct Group {
-  std::vector<Index> axes, columns;
-  Index first = 0, size = 1;
-
-  std::vector<Index> picks(const std::vector<Basis>& bases, Index node) const {
-    std::vector<Index> found(bases.size());
-    for (const Index a : axes) {
-      const Index count = static_cast<Index>(bases[a].pivots.size());
-      found[a] = node % count, node /= count;
-    }
-    return found;
-  }
-
-  // From values on the grid to the weights of the products, in place. Rounding's share is dropped.
-  void solve(const std::vector<Basis>& bases, double* values) const {
-    Vector sizes = Eigen::Map<Vector>(values, size).cwiseAbs();
-    Index stride = 1;
-    for (const Index a : axes) {
-      const Basis& basis = bases[a];
-      const Index count = static_cast<Index>(basis.pivots.size());
-      for (Index node = 0; node < size; ++node)
-        for (Index own = node / stride % count, b = 0; b < own; ++b) {
-          const double f = b ? basis.table.functions(basis.pivots[own], b - 1) : 1;
-          const Index earlier = node - (own - b) * stride;
-          values[node] -= f * values[earlier], sizes(node) += std::abs(f) * sizes(earlier);
-        }
-      stride *= count;
-    }
-    for (Index node = 0; node < size; ++node) {
-      if (!std::isfinite(values[node])) throw TooIntricate{};
-      if (std::abs(values[node]) <= 4e-16 * sizes(node)) values[node] = 0;
-    }
-  }
-};
-
-std::vector<Group> groups_of(const CurvedDomain& domain, const std::vector<Basis>& bases) {
-  // If the caller does not say which axes a column uses, all count. Where that grid is too large,
-  // the probes say instead; but not with breaks, since probes and checks may both miss a step.
-  double whole = 1;
-  for (const Basis& basis : bases) whole *= static_cast<double>(basis.pivots.size());
-  const bool probed = whole > kMostGrid && std::all_of(domain.axes.begin(), domain.axes.end(),
-                                                       [](const CurvedDomain::Axis& axis) {
-                                                         return axis.breaks.empty();
-                                                       });
-  std::map<std::vector<Index>, std::vector<Index>> sorted;
-  for (Index j = 0; j < domain.whitener.rows(); ++j) {
-    std::vector<Index> axes;
-    for (Index a = 0; a < static_cast<Index>(bases.size()); ++a)
-      if (domain.uses.size() > 0 ? domain.uses(j, a) != 0 : !probed || bases[a].varies[j])
-        axes.push_back(a);
-    sorted[axes].push_back(j);
-  }
-  std::vector<Group> groups;
-  for (const auto& [axes, columns] : sorted) {
-    Group group{axes, columns, groups.empty() ? 0 : groups.back().first + groups.back().size};
-    for (const Index a : axes)
-      if ((group.size *= bases[a].pivots.size()) > kMostGrid) throw TooIntricate{};
-    groups.push_back(group);
-  }
-  return groups;
+// The value itself if the mesh holds it, and otherwise the end of a neighbouring segment.
+double moved_into_mesh(const Mesh& mesh, double value) {
+  const Segment& segment = *MeshPosition(mesh, position_of(mesh, value)).segment;
+  return std::clamp(value, segment.low, segment.high);
 }
 
-std::vector<SurfaceSet> fit_pieces(const CurvedDomain& domain, const std::vector<Basis>& bases) {
-  const Index m = static_cast<Index>(bases.size()), k = domain.whitener.rows();
-  const std::vector<Group> groups = groups_of(domain, bases);
-  Matrix grid(groups.back().first + groups.back().size, m + 1);
-  for (const Group& group : groups)
-    for (Index node = 0; node < group.size; ++node) {
-      const std::vector<Index> picks = group.picks(bases, node);
-      for (Index a = 0; a < m; ++a)
-        grid(group.first + node, a) = bases[a].values[bases[a].pivots[picks[a]]];
-    }
-  SurfaceSet common;
-  common.data_points.resize(std::min<Index>(domain.data_points.rows(), 128), m);
-  for (Index a = 0; a < m; ++a) {
-    common.axes.push_back(bases[a].table);
-    for (Index i = 0; i < common.data_points.rows(); ++i)
-      common.data_points(i, a) = position_of(bases[a].table.mesh, domain.data_points(i, a));
-  }
+// A pseudo-random value of an axis. Each segment is as likely as any other, however short it is, so
+// that the single points at breaks are tested. Within a segment the values are as dense as the
+// knots.
+double scattered_value(const Mesh& mesh, Index test_point, Count stream) {
+  const double segment_share = scattered(test_point, stream);
+  const Segment& segment = mesh[static_cast<std::size_t>(segment_share * mesh.size())];
 
-  std::vector<SurfaceSet> pieces;
-  const Index nodes = grid.rows(), batch = std::max<Index>(1, 2000000 / (nodes * k));
-  for (Index first = 0; first < domain.pieces; first += batch) {
-    const Index count = std::min(batch, domain.pieces - first);
-    Matrix places = grid.replicate(count, 1);
-    for (Index i = 0; i < places.rows(); ++i) places(i, m) = static_cast<double>(first + i / nodes);
-    Matrix rows = Sample(domain, places).rows;
-    for (Index piece = 0; piece < count; ++piece) {
-      std::map<std::vector<Index>, Vector> terms;
-      terms[std::vector<Index>(m)].setZero(domain.whitener.cols());
-      for (const Group& group : groups)
-        for (const Index j : group.columns) {
-          double* weights = &rows(piece * nodes + group.first, j);
-          group.solve(bases, weights);
-          for (Index node = 0; node < group.size; ++node) {
-            if (weights[node] == 0) continue;
-            std::vector<Index> picks = group.picks(bases, node);
-            std::reverse(picks.begin(), picks.end());  // so that the first axis comes first
-            Vector& vector =
-                terms.try_emplace(picks, Vector::Zero(domain.whitener.cols())).first->second;
-            vector += weights[node] * domain.whitener.row(j).transpose();
-          }
-        }
-      const Index size = static_cast<Index>(terms.size());
-      if (size > kMostTerms) throw TooIntricate{};
-      SurfaceSet& surface = pieces.emplace_back(common);
-      surface.vectors.resize(size, domain.whitener.cols()), surface.picks.resize(size, m);
-      for (Index term = 0; const auto& [picks, vector] : terms) {
-        for (Index a = 0; a < m; ++a)
-          surface.picks(term, a) = static_cast<double>(picks[m - 1 - a]);
-        surface.vectors.row(term++) = vector.transpose();
-      }
-    }
-  }
-  return pieces;
+  const double extended_share =
+      (1 + 2 * kTestOvershoot) * scattered(test_point, stream + 1) - kTestOvershoot;
+  const double position = std::clamp(extended_share, 0.0, 1.0) * (segment.knot_count() - 1);
+  const Index knot = static_cast<Index>(position);
+  const double fraction = position - std::floor(position);
+
+  double parameter = segment.knots[knot];
+  if (fraction > 0) parameter += fraction * (segment.knots[knot + 1] - segment.knots[knot]);
+  return segment.value(parameter);
 }
 
-// The data, then places at which each segment is as likely as any other, however short.
-Matrix places_to_check(const CurvedDomain& domain, const std::vector<Basis>& bases, Index round) {
-  const Index m = static_cast<Index>(bases.size()), marks = domain.data_points.rows();
-  Matrix places(marks + std::max<Index>(m > 1 ? 1200 : 100, 12 * domain.pieces), m + 1);
+// The places at which one round checks its surfaces: the data points, and then scattered places
+// that are new in each round. They take the pieces in turn.
+Matrix make_test_points(const CurvedDomain& domain, const std::vector<AxisBasis>& bases,
+                        Index round) {
+  const Index axis_count = std::ssize(bases);
+  const Index data_count = domain.data_points.rows();
+  const Index least_scattered = axis_count > 1 ? kTestPointsOnSurface : kTestPointsOnCurve;
+  const Index scattered_count = std::max(least_scattered, kTestPointsPerPiece * domain.pieces);
+
+  Matrix places(data_count + scattered_count, axis_count + 1);
+  for (Index a = 0; a < axis_count; ++a) {
+    const Mesh& mesh = bases[a].table.mesh;
+    const Count stream = kFirstTestStream + (round * axis_count + a) * kTestStreamsPerAxis;
+    for (Index i = 0; i < data_count; ++i) {
+      places(i, a) = moved_into_mesh(mesh, domain.data_points(i, a));
+    }
+    for (Index i = data_count; i < places.rows(); ++i) {
+      places(i, a) = scattered_value(mesh, i, stream);
+    }
+  }
   for (Index i = 0; i < places.rows(); ++i) {
-    places(i, m) = static_cast<double>(i % domain.pieces);
-    for (Index a = 0; a < m; ++a) {
-      const Mesh& mesh = bases[a].table.mesh;
-      const auto chance = [&](int use) { return scattered(i, (round * m + a) * 3 + use + 1000); };
-      if (i < marks) {  // itself, unless that lies outside the mesh
-        const double value = domain.data_points(i, a);
-        const Segment& near = *MeshPosition(mesh, position_of(mesh, value)).segment;
-        places(i, a) = std::clamp(value, near.low, near.high);
-        continue;
-      }
-      const Segment& segment = mesh[static_cast<std::size_t>(chance(0) * mesh.size())];
-      const double along = std::clamp(1.2 * chance(1) - 0.1, 0.0, 1.0) * (segment.knots.size() - 1);
-      const double *knot = &segment.knots[static_cast<std::size_t>(along)],
-                   share = along - std::floor(along);
-      places(i, a) = segment.value(share > 0 ? knot[0] + share * (knot[1] - knot[0]) : knot[0]);
-    }
+    places(i, axis_count) = static_cast<double>(i % domain.pieces);
   }
   return places;
 }
 
-// The places at which the tables are wrong, the worst first.
-std::vector<Index> faults(const CurvedDomain& domain, const std::vector<SurfaceSet>& pieces,
-                          const Matrix& places) {
-  const Sample sample(domain, places);
-  const Index m = places.cols() - 1;
-  bool bounded = true;
-  for (const CurvedDomain::Axis& axis : domain.axes) bounded &= std::isfinite(axis.high - axis.low);
-  std::vector<std::pair<double, Index>> wrong;
-  std::vector<double> functions;
-  for (Index i = 0; i < places.rows(); ++i) {
-    if (sample.rows.row(i).hasNaN()) {
-      require(!bounded, "The formula is undefined in part of the domain. Narrow the domain.");
-      throw TooIntricate{};
-    }
-    if (!sample.has_direction(i)) continue;
-    const SurfaceSet& surface = pieces[static_cast<std::size_t>(places(i, m))];
-    functions.clear();
-    for (Index a = 0; a < m; ++a) {
-      const SurfaceSet::Axis& axis = surface.axes[a];
-      functions.resize(functions.size() + axis.functions.cols());
-      functions_at(axis, MeshPosition(axis.mesh, position_of(axis.mesh, places(i, a))),
-                   functions.data() + functions.size() - axis.functions.cols());
-    }
-    const Vector products = products_at(surface, functions.data());
-    const Vector x = surface.vectors.transpose().lazyProduct(products);
-    const double allowed = kWrong * sample.lengths(i) + 100 * sample.noise(i) +
-                           1e-11 * products.cwiseAbs().dot(surface.vectors.rowwise().norm());
-    const double excess = (x - sample.directions.row(i).transpose()).norm() / allowed;
-    if (!(excess <= 1)) wrong.emplace_back(excess > 1 ? -excess : -HUGE_VAL, i);
-  }
-  std::sort(wrong.begin(), wrong.end());
-  std::vector<Index> order;
-  for (const auto& each : wrong) order.push_back(each.second);
-  return order;
+// For a test point at which the formula is undefined. The meshes leave out the values at which it
+// is undefined on every fibre, so as a rule this gap depends on several axes at once, and a table
+// cannot leave it out. If the user gave every range, then the domain itself is at fault.
+[[noreturn]] void refuse_undefined_region(const CurvedDomain& domain) {
+  const bool bounded = std::all_of(
+      domain.axes.begin(), domain.axes.end(),
+      [](const CurvedDomain::Axis& axis) { return std::isfinite(axis.high - axis.low); });
+  require(!bounded, "The formula is undefined in part of the domain. Narrow the domain.");
+  throw TooIntricate{};
 }
 
-std::vector<SurfaceSet> tabulate_box(CurvedDomain domain) {
-  const Index m = static_cast<Index>(domain.axes.size());
-  Matrix probes = first_probes(domain);
-  std::size_t segments = 0;
-  for (Index round = 0, growing = 0; round < kRounds; ++round) {
-    std::vector<Basis> bases;
-    std::size_t now = 0;
-    for (Index a = 0; a < m; ++a)
-      now += bases.emplace_back(find_basis(domain, a, probes)).table.mesh.size();
-    // Jumps that move with the probes run across the axes, and no table holds those.
-    if (round > 0 && now > segments && ++growing > 1) break;
-    segments = now;
-    std::vector<SurfaceSet> pieces = fit_pieces(domain, bases);
-    const Matrix places = places_to_check(domain, bases, round);
-    const std::vector<Index> wrong = faults(domain, pieces, places);
-    if (wrong.empty()) return pieces;
-    const std::size_t added = std::min<std::size_t>(wrong.size(), 10);
-    for (std::size_t i = 0; i < added; ++i) {
-      const Index place = wrong[i * wrong.size() / added];
-      probes.conservativeResize(probes.rows() + 1, Eigen::NoChange);
-      probes.bottomRows(1) = places.row(place);
-      for (Index a = 0; a < m; ++a) domain.axes[a].hints.push_back(places(place, a));
+// Sets `functions` to the values of the functions of every axis, at row i of `places`.
+void interpolate_functions(const SurfaceSet& surface, const Matrix& places, Index i,
+                           std::vector<double>& functions) {
+  functions.clear();
+  for (Index a = 0; a < std::ssize(surface.axes); ++a) {
+    const SurfaceSet::Axis& axis = surface.axes[a];
+    const MeshPosition position(axis.mesh, position_of(axis.mesh, places(i, a)));
+    const std::size_t first = functions.size();
+    functions.resize(first + axis.functions.cols());
+    functions_at(axis, position, functions.data() + first);
+  }
+}
+
+// A test point at which a surface is wrong.
+struct Failure {
+  Index test_point;  // Its row among the test points.
+  double excess;     // The error as a multiple of what is allowed, or infinity in place of NaN.
+};
+
+// Compares the surfaces with the caller's rows. Returns the failures, with the worst first.
+std::vector<Failure> find_failures(const CurvedDomain& domain,
+                                   const std::vector<SurfaceSet>& surfaces,
+                                   const Matrix& test_points) {
+  const EvaluatedRows exact(domain, test_points);
+  const Index piece_column = test_points.cols() - 1;
+  std::vector<Failure> failures;
+  std::vector<double> functions;
+  for (Index i = 0; i < test_points.rows(); ++i) {
+    if (exact.rows.row(i).hasNaN()) refuse_undefined_region(domain);
+    if (!exact.has_direction(i)) continue;
+
+    const SurfaceSet& surface = surfaces[static_cast<std::size_t>(test_points(i, piece_column))];
+    interpolate_functions(surface, test_points, i, functions);
+    const Vector products = products_at(surface, functions.data());
+    const Vector direction = surface.vectors.transpose().lazyProduct(products);
+
+    const double summed_lengths = products.cwiseAbs().dot(surface.vectors.rowwise().norm());
+    const double allowed = kTableTolerance * exact.lengths(i) +
+                           kRoundingMultiple * exact.rounding(i) + kTermRounding * summed_lengths;
+    const double excess = (direction - exact.directions.row(i).transpose()).norm() / allowed;
+    if (std::isnan(excess)) {
+      failures.push_back({i, HUGE_VAL});
+    } else if (excess > 1) {
+      failures.push_back({i, excess});
     }
   }
+  std::sort(failures.begin(), failures.end(), [](const Failure& a, const Failure& b) {
+    if (a.excess != b.excess) return a.excess > b.excess;
+    return a.test_point < b.test_point;
+  });
+  return failures;
+}
+
+// Makes anchors of some of the failures. They are taken evenly from the worst to the mildest, since
+// the worst few are likely to share one cause. Their values also become hints, so that the next
+// meshes have knots there.
+void add_anchors(const std::vector<Failure>& failures, const Matrix& test_points, Matrix& anchors,
+                 CurvedDomain& domain) {
+  const std::size_t count = std::min(failures.size(), kMostAnchorsAdded);
+  for (std::size_t i = 0; i < count; ++i) {
+    const Index test_point = failures[i * failures.size() / count].test_point;
+    anchors.conservativeResize(anchors.rows() + 1, Eigen::NoChange);
+    anchors.bottomRows(1) = test_points.row(test_point);
+    for (Index a = 0; a < std::ssize(domain.axes); ++a) {
+      domain.axes[a].hints.push_back(test_points(test_point, a));
+    }
+  }
+}
+
+// Tabulates a domain that is a box in its axes. It takes a copy because the rounds add hints.
+std::vector<SurfaceSet> tabulate_box(CurvedDomain domain) {
+  Matrix anchors = first_anchors(domain);
+  std::size_t previous_segment_count = 0;
+  Index rounds_with_new_jumps = 0;
+
+  for (Index round = 0; round < kMostRounds; ++round) {
+    std::vector<AxisBasis> bases;
+    std::size_t segment_count = 0;
+    for (Index a = 0; a < std::ssize(domain.axes); ++a) {
+      bases.push_back(find_basis(domain, a, anchors));
+      segment_count += bases.back().table.mesh.size();
+    }
+
+    if (round > 0 && segment_count > previous_segment_count) ++rounds_with_new_jumps;
+    if (rounds_with_new_jumps > kMostRoundsWithNewJumps) break;
+    previous_segment_count = segment_count;
+
+    std::vector<SurfaceSet> surfaces = interpolate_pieces(domain, bases);
+    const Matrix test_points = make_test_points(domain, bases, round);
+    const std::vector<Failure> failures = find_failures(domain, surfaces, test_points);
+    if (failures.empty()) return surfaces;
+    add_anchors(failures, test_points, anchors, domain);
+  }
   throw TooIntricate{};
+}
+
+void require_consistent_sizes(const CurvedDomain& domain) {
+  const Index axis_count = std::ssize(domain.axes);
+  require(axis_count > 0 && domain.pieces > 0,
+          "A curved domain needs at least one range and one piece.");
+
+  const bool uses_agree =
+      domain.uses.size() == 0 ||
+      (domain.uses.rows() == domain.whitener.rows() && domain.uses.cols() == axis_count);
+  const bool data_agree = domain.data_points.rows() == 0 || domain.data_points.cols() == axis_count;
+  const bool frame_agrees = domain.frame.rows() == axis_count && domain.frame.cols() == axis_count;
+  const bool ellipsoid_agrees =
+      domain.center.size() == 0 || (domain.center.size() == axis_count && frame_agrees);
+  require(uses_agree && data_agree && ellipsoid_agrees,
+          "The parts of a curved domain do not agree on its ", axis_count, " covariates.");
 }
 
 }  // namespace
 
 std::vector<SurfaceSet> tabulate(const CurvedDomain& domain) {
-  const Index m = static_cast<Index>(domain.axes.size());
-  require(m > 0 && domain.pieces > 0, "A curved domain needs at least one range and one piece.");
-  require((domain.uses.size() == 0 ||
-           (domain.uses.rows() == domain.whitener.rows() && domain.uses.cols() == m)) &&
-              (domain.data_points.rows() == 0 || domain.data_points.cols() == m) &&
-              (domain.center.size() == 0 ||
-               (domain.center.size() == m && domain.frame.rows() == m && domain.frame.cols() == m)),
-          "The parts of a curved domain do not agree on its ", m, " covariates.");
-  if (domain.center.size() == 0) return tabulate_box(domain);
-  std::vector<SurfaceSet> pieces = tabulate_box(in_polar(domain));
-  for (SurfaceSet& surface : pieces) start_within_turns(surface);
-  return pieces;
+  require_consistent_sizes(domain);
+  const bool is_ellipsoid = domain.center.size() > 0;
+  if (!is_ellipsoid) return tabulate_box(domain);
+
+  std::vector<SurfaceSet> surfaces = tabulate_box(in_polar(domain));
+  for (SurfaceSet& surface : surfaces) start_within_turns(surface);
+  return surfaces;
 }
 
 }  // namespace conftube
