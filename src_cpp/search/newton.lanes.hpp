@@ -1,234 +1,239 @@
+// Climbs from a state to the peak above it by a damped Newton method, with a draw in each lane.
+//
+// Coordinate ascent stops on a node, and it creeps along a ridge when covariates are correlated.
+// This finishes its work. With the gradient g, the Hessian H and the metric M of
+// local_model.lanes.hpp, each step solves
+//
+//   (damping * scale * M - H) step = g,
+//
+// in the manner of Levenberg (1944) and Marquardt (1963). With no damping that is Newton's step.
+// More damping gives a shorter step that is closer to steepest ascent. A step is kept only if it
+// raises the objective, and the damping falls after a success and rises after a failure. Because M
+// measures the movement of the direction itself, the damping does not depend on the covariates'
+// units or on their correlation. `scale` is the magnitude of the objective, which makes the damping
+// a pure number: a damping of 1 is of the order of the curvature of the cosine that a ratio follows
+// along a great circle.
+//
+// The objective is smooth only within a segment, so each parameter is bounded by the ends of its
+// segment. An axis that presses against a bound is held there, and the step is solved in the
+// others, which are called free. This is the active-set method for bounds.
+//
+// The lanes move in step. A lane that has finished is no longer active, and waits for the others.
 #pragma once
 
-#include "search/objective.lanes.hpp"
+#include "search/local_model.lanes.hpp"
 
 namespace conftube::CONFTUBE_ISA {
 
-// Damped Newton ascent within the segments that a state lies in. The damping is in the surface's
-// own metric, so correlated covariates do not slow it as they slow coordinate ascent.
-class Newton {
+class NewtonAscent {
  public:
-  Newton(const Sizes& most, int columns)
-      : x_(most.span),
-        error_(columns),
+  NewtonAscent(const Sizes& most, int columns)
+      : evaluator_(most, columns),
         trial_(most.state),
-        slopes_(most.state),
-        bends_(most.state),
-        cells_(most.axes * SurfacePlan::Axis::kValues + 3 * most.state),
-        loaded_(most.axes),
-        tangents_(most.axes * most.span),
-        turns_(most.axes * columns),
-        rates_(2 * most.axes),
-        now_(most.axes * (2 * most.axes + 3)),
-        next_(most.axes * (2 * most.axes + 3)),
+        model_(LocalModel::size(most.axes)),
+        trial_model_(LocalModel::size(most.axes)),
         system_(most.axes * most.axes),
         step_(most.axes),
-        free_(most.axes) {}
+        is_free_(most.axes) {}
 
-  // The objective at a state, from the direction itself.
-  Real height(const Problem& problem, const Real* state) {
-    const SurfacePlan& surface = *problem.surface;
-    const int k = surface.vectors.width, columns = problem.columns;
-    const Real* functions = state + 2 * surface.axes.size();
-    fill(x_, k, 0.0), fill(error_, columns, 0.0);
-    Real parts = 0.0;
-    for (int term = 0; term < surface.vectors.rows(); ++term) {
-      Real product = 1.0;
-      for (const SurfacePlan::Link& link : surface.links[term]) product *= functions[link.function];
-      add(x_, product, surface.vectors[term], k);
-      add(error_, product, problem.errors + term * columns, columns);
-      parts += product * product * surface.gram[term][term];
-    }
-    // A direction that is lost in rounding counts for nothing.
-    length_ = sqrt(dot<Real>(x_, x_, k) + 1e-22 * parts + 1e-280);
-    size_ = problem.one_sided ? error_[0] : sqrt(dot<Real>(error_, error_, columns) + 1e-300);
-    jet_ = jet(problem.objective, size_, length_);
-    return jet_.value;
+  // The objective at a state, without climbing.
+  LANE_INLINE Real objective_at(const SurfaceProblem& problem, const Real* state) {
+    return evaluator_.objective_at(problem, state);
   }
 
-  // Moves the state to the peak above it, and returns the objective there.
-  Real climb(const Problem& problem, Real* state, Mask active, const Real& noise) {
+  // Moves the state to the peak above it in the active lanes, and returns the objective at the
+  // state in every lane. `draw_norm` is the norm of the draw, which bounds the size at unit length.
+  Real climb(const SurfaceProblem& problem, Real* state, Mask active, const Real& draw_norm) {
     const SurfacePlan& surface = *problem.surface;
-    const int m = static_cast<int>(surface.axes.size()), kept = m * (2 * m + 3);
-    fill(loaded_, m, -1.0);
-    for (int i = 0; i < 2 * m; ++i) trial_[i] = state[i];
-    Real value = visit(problem, now_), damping = 0.0;
-    for (int i = 2 * m; i < surface.state_size; ++i) state[i] = trial_[i];
-    const Real scale = abs(value) + noise * length_ * jet_.s;
-    Mask cautious = 0;
-    for (int attempt = 0; attempt < 60 + 4 * m; ++attempt) {
-      const Mask solved = solve(m, state, scale, active, damping);
-      active &= ~solved | (dot<Real>(step_, now_, m) > 1e-10 * scale);
-      active &= damping < 1e7;
+    const int axis_count = static_cast<int>(surface.axes.size());
+
+    evaluator_.forget_cells(axis_count);
+    for (int i = 0; i < surface.function_offset; ++i) trial_[i] = state[i];
+    Real value = evaluator_.model_at(problem, trial_, model_);
+    for (int i = surface.function_offset; i < surface.state_size; ++i) state[i] = trial_[i];
+
+    // The second part is about the most that the error could contribute. It keeps the scale from
+    // vanishing where the objective happens to be near zero.
+    const Real scale = abs(value) + draw_norm * evaluator_.length() * evaluator_.rate_in_size();
+
+    Real damping = 0.0;
+    Mask shorten = 0;  // The lanes that will shorten their next step instead of clipping it.
+    for (int attempt = 0; attempt < kMostAttempts + kAttemptsPerAxis * axis_count; ++attempt) {
+      const Mask solved = solve_for_step(axis_count, state, scale, active, damping);
+      const Real predicted_gain =
+          dot<Real>(step_, LocalModel(model_, axis_count).gradient, axis_count);
+      active &= ~solved | (predicted_gain > kLeastGain * scale);
+      active &= damping < kMostDamping;
       if (!any(active)) break;
-      // Past a bound the step is cut on that axis alone; if that fails, it is shortened as a whole.
-      const Real *low = now_ + m, *high = now_ + 2 * m;
-      Real share = 1.0;
-      for (int a = 0; a < m; ++a) {
-        const Real room = select(step_[a] > 0.0, high[a], low[a]) - state[a];
-        share = select(abs(step_[a]) * share > abs(room), room / step_[a], share);
-      }
-      const Real taken = select(active & solved, select(cautious, share * (1 + 1e-9), 1.0), 0.0);
-      for (int a = 0; a < m; ++a)
-        trial_[a] =
-            select(taken > 0.0, min(max(state[a] + taken * step_[a], low[a]), high[a]), state[a]);
-      const Real found = visit(problem, next_);
-      const Mask better = active & (found > value);
-      value = select(better, found, value);
-      for (int i = 0; i < surface.state_size; ++i) state[i] = select(better, trial_[i], state[i]);
-      for (int i = 0; i < kept; ++i) now_[i] = select(better, next_[i], now_[i]);
-      cautious = ~better & ~cautious & (share < 1.0);
-      damping = select(better, select(damping > 0.02, damping * 0.2, 0.0),
-                       select(cautious, damping, max(5.0 * damping, 0.2)));
+
+      // A step that crosses a bound is first clipped on that axis alone, which can reach several
+      // bounds at once. But clipping bends the step, and may make it go downhill. If it fails, the
+      // same step is tried again, shortened as a whole to end at the first bound.
+      const Real share_inside = share_within_bounds(axis_count, state);
+      const Real share = select(shorten, share_inside * kPastBound, 1.0);
+      set_trial(axis_count, state, select(active & solved, share, 0.0));
+
+      const Real trial_value = evaluator_.model_at(problem, trial_, trial_model_);
+      const Mask improved = active & (trial_value > value);
+      value = select(improved, trial_value, value);
+      accept_trial(surface, improved, state);
+
+      shorten = ~improved & ~shorten & (share_inside < 1.0);
+      damping = next_damping(damping, improved, shorten);
     }
     return value;
   }
 
  private:
-  template <class Entry>
-  LANE_INLINE static void add(Real* sum, const Real weight, const Entry* row, int size) {
-    for (int i = 0; i < size; ++i) sum[i] += weight * row[i];
+  // A climb makes at most this many attempts, and a few more for each axis, since each may have to
+  // meet or leave a bound. Newton's method needs far fewer. The limit keeps one slow lane from
+  // holding up the rest.
+  static constexpr int kMostAttempts = 60;
+  static constexpr int kAttemptsPerAxis = 4;
+
+  // A lane has converged when its step would gain less than this share of the scale, to first
+  // order. That is far below the error of the tables, and well above rounding error.
+  static constexpr double kLeastGain = 1e-10;
+
+  // A lane gives up at this damping, where its steps turn the direction by only about 1e-7 and
+  // still fail. That can happen at the slight kinks where the quadratics of two cells meet.
+  static constexpr double kMostDamping = 1e7;
+
+  // After a failed step the damping is multiplied by the first of these, and is at least the
+  // second. Starting much below 1 would waste attempts on steps that had hardly changed.
+  static constexpr double kDampingGrowth = 5;
+  static constexpr double kFirstDamping = 0.2;
+
+  // After a good step it is multiplied by the first of these. If it was no more than the second, it
+  // goes to zero, which restores the quadratic convergence of Newton's method.
+  static constexpr double kDampingDecay = 0.2;
+  static constexpr double kNegligibleDamping = 0.02;
+
+  // While the system is not positive definite, the damping is multiplied by the first of these, and
+  // is at least the second. That costs only a factorisation, so it goes in smaller steps than the
+  // above.
+  static constexpr double kConcavityGrowth = 4;
+  static constexpr double kFirstConcavityDamping = 0.1;
+
+  // The most factorisations for one step. A lane that needs more goes on at the next attempt.
+  static constexpr int kMostFactorisations = 6;
+
+  // The diagonal of the system is raised a little, by the first of these as a share of the damping
+  // and by the second as a damping of its own. The system can then be solved where two axes move
+  // the direction in the same way, or where the objective is flat.
+  static constexpr double kRelativeRidge = 1e-8;
+  static constexpr double kAbsoluteRidge = 1e-11;
+
+  // A shortened step goes this little past its bound, so that it is clipped to lie exactly on it.
+  static constexpr double kPastBound = 1 + 1e-9;
+
+  // The lanes in which a parameter is between its bounds, or is on one and heads away from it.
+  LANE_INLINE static Mask can_move(const Real& parameter, const Real& low, const Real& high,
+                                   const Real& heading) {
+    const Mask can_rise = parameter < high;
+    const Mask can_fall = parameter > low;
+    return ((heading > 0.0) & can_rise) | ((heading < 0.0) & can_fall) | (can_fall & can_rise);
   }
 
-  // Finds the trial's cells and its functions with two derivatives. Writes its segments' ends.
-  void locate(const SurfacePlan& surface, Real* low, Real* high) {
-    using Axis = SurfacePlan::Axis;
-    const int m = static_cast<int>(surface.axes.size());
-    Real* cell = cells_;
-    for (int a = 0; a < m; cell += surface.axes[a++].cells.width) {
-      const Axis& axis = surface.axes[a];
-      const Real& w = trial_[a];
-      Real& number = trial_[m + a];
-      const unsigned stale =
-          lane_bits((loaded_[a] < 0.0) | (w < cell[Axis::kLeft]) | (w > cell[Axis::kRight]));
-      for (unsigned bits = stale; bits; bits &= bits - 1) {
-        const int lane = __builtin_ctz(bits);
-        const double* row = axis.cells[static_cast<Count>(number[lane])];
-        Count first = static_cast<Count>(row[Axis::kFirstCell]),
-              last = static_cast<Count>(row[Axis::kLastCell]);
-        while (first < last) {
-          const Count middle = (first + last) / 2;
-          const bool above = w[lane] > axis.cells[middle][Axis::kRight];
-          first = above ? middle + 1 : first, last = above ? last : middle;
+  // Fills step_ from the current model. It raises the damping until the system is positive
+  // definite, which makes the step go uphill, and returns the lanes in which it is.
+  Mask solve_for_step(int axis_count, const Real* state, const Real& scale, const Mask& active,
+                      Real& damping) {
+    const LocalModel model(model_, axis_count);
+    for (int a = 0; a < axis_count; ++a) {
+      const Mask moves_direction = model.metric[a * axis_count + a] > 0.0;
+      is_free_[a] =
+          can_move(state[a], model.low[a], model.high[a], model.gradient[a]) & moves_direction;
+    }
+
+    Mask definite = 0;
+    for (int pass = 0; pass < kMostFactorisations; ++pass) {
+      set_up_system(axis_count, model, scale, damping);
+      definite = cholesky(system_, axis_count, axis_count);
+      forward_solve(system_, axis_count, axis_count, step_);
+      backward_solve(system_, axis_count, axis_count, step_);
+
+      // The gradient may point away from a bound while the step, through the other axes, points
+      // into it. Such an axis is held too, if there is a pass left in which to solve without it.
+      Mask solve_again = ~definite;
+      if (pass + 1 < kMostFactorisations) {
+        for (int a = 0; a < axis_count; ++a) {
+          const Mask blocked =
+              definite & is_free_[a] & ~can_move(state[a], model.low[a], model.high[a], step_[a]);
+          is_free_[a] &= ~blocked;
+          solve_again |= blocked;
         }
-        number[lane] = static_cast<double>(first);
       }
-      fetch(axis.cells, number, 0, axis.cells.width, stale, cell);
-      loaded_[a] = 1.0, low[a] = cell[Axis::kLow], high[a] = cell[Axis::kHigh];
-      const Real width = cell[Axis::kRight] - cell[Axis::kLeft];
-      const Real rate = select(width > 1e-140, 2.0 / width, 0.0),
-                 u = (w - cell[Axis::kLeft]) * rate - 1.0;
-      const Real before = 0.5 * u * (u - 1.0), after = 0.5 * u * (u + 1.0), between = 1.0 - u * u;
-      for (int b = 0, r = axis.rank; b < r; ++b) {
-        const Real* v = cell + Axis::kValues + b;
-        const Real bend = v[0] - 2.0 * v[r] + v[2 * r];
-        const int f = axis.first_function + b;
-        trial_[2 * m + f] = before * v[0] + between * v[r] + after * v[2 * r];
-        slopes_[f] = (0.5 * (v[2 * r] - v[0]) + u * bend) * rate;
-        bends_[f] = select(abs(bend) > 1e-14 * abs(v[r]), bend * rate * rate, 0.0);
+      if (!any(solve_again & active)) break;
+      damping = select(definite, damping, max(kConcavityGrowth * damping, kFirstConcavityDamping));
+    }
+    return definite;
+  }
+
+  // Puts the matrix in system_ and the right-hand side in step_. An axis that is held gets a row of
+  // the identity and a zero on the right, so that its step is zero and all the lanes solve the same
+  // size.
+  LANE_INLINE void set_up_system(int axis_count, const LocalModel& model, const Real& scale,
+                                 const Real& damping) {
+    const Real weight = scale * damping;
+    for (int a = 0; a < axis_count; ++a) {
+      for (int b = 0; b < a; ++b) {
+        const int entry = a * axis_count + b;
+        system_[entry] = select(is_free_[a] & is_free_[b],
+                                weight * model.metric[entry] - model.hessian[entry], 0.0);
       }
+      const int diagonal = a * axis_count + a;
+      const Real damped_metric =
+          (weight * (1 + kRelativeRidge) + kAbsoluteRidge * scale) * model.metric[diagonal];
+      system_[diagonal] = select(is_free_[a], damped_metric - model.hessian[diagonal], 1.0);
+      step_[a] = select(is_free_[a], model.gradient[a], 0.0);
     }
   }
 
-  // The objective at the trial. Writes the gradient, the two bounds, the Hessian and the metric.
-  Real visit(const Problem& problem, Real* out) {
-    const SurfacePlan& surface = *problem.surface;
-    const int m = static_cast<int>(surface.axes.size()), k = surface.vectors.width;
-    const int columns = problem.columns;
-    Real *gradient = out, *hessian = out + 3 * m, *metric = hessian + m * m;
-    locate(surface, out + m, out + 2 * m);
-    const Real value = height(problem, trial_), per_length = 1.0 / length_;
-    const Real per_size = columns > 1 ? 1.0 / size_ : 0.0;
-    if (columns > 1)
-      for (int c = 0; c < columns; ++c) error_[c] *= per_size;
-    else
-      error_[0] = problem.one_sided ? 1.0 : with_sign_of(1.0, error_[0]);
-
-    fill(tangents_, m * k, 0.0), fill(turns_, m * columns, 0.0), fill(hessian, m * m, 0.0);
-    const Real* functions = trial_ + 2 * m;
-    for (int term = 0; term < surface.vectors.rows(); ++term) {
-      const SurfacePlan::Link* links = surface.links[term].data();
-      const int count = static_cast<int>(surface.links[term].size());
-      const Real* errors = problem.errors + term * columns;
-      const auto derivative = [&](int a, int b) {
-        Real product = 1.0;
-        for (int i = 0; i < count; ++i)
-          product *= (i == a && i == b   ? bends_
-                      : i == a || i == b ? slopes_
-                                         : functions)[links[i].function];
-        return product;
-      };
-      const Real weight = jet_.s * dot<Real>(error_, errors, columns) +
-                          jet_.l * per_length * dot<double>(surface.vectors[term], x_, k);
-      for (int a = 0; a < count; ++a) {
-        const Real rate = derivative(a, -1);
-        add(tangents_ + links[a].axis * k, rate, surface.vectors[term], k);
-        add(turns_ + links[a].axis * columns, rate, errors, columns);
-        for (int b = 0; b <= a; ++b)
-          hessian[links[a].axis * m + links[b].axis] += weight * derivative(a, b);
-      }
+  // The largest share of the step, up to 1, that crosses no bound.
+  LANE_INLINE Real share_within_bounds(int axis_count, const Real* state) const {
+    const LocalModel model(model_, axis_count);
+    Real share = 1.0;
+    for (int a = 0; a < axis_count; ++a) {
+      const Real to_bound = select(step_[a] > 0.0, model.high[a], model.low[a]) - state[a];
+      share = select(abs(step_[a]) * share > abs(to_bound), to_bound / step_[a], share);
     }
-    Real *ds = rates_, *dl = rates_ + m;
-    for (int a = 0; a < m; ++a) {
-      ds[a] = dot<Real>(error_, turns_ + a * columns, columns);
-      dl[a] = dot<Real>(x_, tangents_ + a * k, k) * per_length;
-      gradient[a] = jet_.s * ds[a] + jet_.l * dl[a];
-      for (int b = 0; b <= a; ++b) {
-        const Real inner = dot<Real>(tangents_ + a * k, tangents_ + b * k, k),
-                   across = inner - dl[a] * dl[b];
-        Real& h = hessian[a * m + b];
-        h += jet_.l * per_length * across + jet_.ss * ds[a] * ds[b] + jet_.ll * dl[a] * dl[b] +
-             jet_.sl * (ds[a] * dl[b] + ds[b] * dl[a]);
-        if (columns > 1)
-          h += jet_.s * per_size *
-               (dot<Real>(turns_ + a * columns, turns_ + b * columns, columns) - ds[a] * ds[b]);
-        metric[a * m + b] =
-            (problem.objective.kind == Objective::kRatio ? across + 1e-13 * inner : inner) *
-            per_length * per_length;
-      }
-    }
-    return value;
+    return share;
   }
 
-  // The step in the axes that are not pressed against a bound. Raises the damping until the model
-  // is concave, and returns the lanes in which it is.
-  Mask solve(int m, const Real* state, const Real& scale, const Mask& active, Real& damping) {
-    const Real *gradient = now_, *low = now_ + m, *high = now_ + 2 * m;
-    const Real *hessian = now_ + 3 * m, *metric = hessian + m * m;
-    const auto open = [&](int a, const Real& way) {
-      return ((way > 0.0) & (state[a] < high[a])) | ((way < 0.0) & (state[a] > low[a])) |
-             ((state[a] > low[a]) & (state[a] < high[a]));
-    };
-    for (int a = 0; a < m; ++a) free_[a] = open(a, gradient[a]) & (metric[a * m + a] > 0.0);
-    Mask concave = 0;
-    for (int pass = 0; pass < 6; ++pass) {
-      const Real weight = scale * damping;
-      for (int a = 0; a < m; ++a) {
-        for (int b = 0; b < a; ++b)
-          system_[a * m + b] =
-              select(free_[a] & free_[b], weight * metric[a * m + b] - hessian[a * m + b], 0.0);
-        const Real own = (weight * (1 + 1e-8) + 1e-11 * scale) * metric[a * m + a];
-        system_[a * m + a] = select(free_[a], own - hessian[a * m + a], 1.0);
-        step_[a] = select(free_[a], gradient[a], 0.0);
-      }
-      concave = cholesky(system_, m, m);
-      forward_solve(system_, m, m, step_), backward_solve(system_, m, m, step_);
-      Mask again = ~concave;
-      for (int a = 0; a < m && pass < 5; ++a) {
-        const Mask stuck = concave & free_[a] & ~open(a, step_[a]);
-        free_[a] &= ~stuck, again |= stuck;
-      }
-      if (!any(again & active)) break;
-      damping = select(concave, damping, max(4.0 * damping, 0.1));
+  // Sets the trial's parameters to the state's plus a share of the step, clipped to the bounds.
+  // Where the share is zero the step is not used at all, since it may not be finite.
+  LANE_INLINE void set_trial(int axis_count, const Real* state, const Real& share) {
+    const LocalModel model(model_, axis_count);
+    for (int a = 0; a < axis_count; ++a) {
+      const Real clipped = min(max(state[a] + share * step_[a], model.low[a]), model.high[a]);
+      trial_[a] = select(share > 0.0, clipped, state[a]);
     }
-    return concave;
   }
 
-  Real length_, size_;
-  Jet jet_;
-  Buffer<Real> x_, error_, trial_, slopes_, bends_, cells_, loaded_, tangents_, turns_, rates_;
-  Buffer<Real> now_, next_, system_, step_;
-  Buffer<Mask> free_;
+  // In the given lanes, the trial and its model become the current ones.
+  LANE_INLINE void accept_trial(const SurfacePlan& surface, const Mask& lanes, Real* state) {
+    for (int i = 0; i < surface.state_size; ++i) state[i] = select(lanes, trial_[i], state[i]);
+    const int model_size = LocalModel::size(static_cast<int>(surface.axes.size()));
+    for (int i = 0; i < model_size; ++i) model_[i] = select(lanes, trial_model_[i], model_[i]);
+  }
+
+  // A lane that is about to shorten its step keeps its damping, so that it gets the same step
+  // again.
+  LANE_INLINE static Real next_damping(const Real& damping, const Mask& improved,
+                                       const Mask& shorten) {
+    const Real lowered = select(damping > kNegligibleDamping, damping * kDampingDecay, 0.0);
+    const Real raised = max(kDampingGrowth * damping, kFirstDamping);
+    return select(improved, lowered, select(shorten, damping, raised));
+  }
+
+  SurfaceEvaluator evaluator_;
+  Buffer<Real> trial_;        // The state that a step leads to.
+  Buffer<Real> model_;        // The LocalModel at the current state.
+  Buffer<Real> trial_model_;  // The LocalModel at the trial.
+  Buffer<Real> system_;       // The matrix of the step's equations, and then its Cholesky factor.
+  Buffer<Real> step_;         // The right-hand side, and then the change in each parameter.
+  Buffer<Mask> is_free_;      // For each axis, the lanes in which it is not held.
 };
 
 }  // namespace conftube::CONFTUBE_ISA

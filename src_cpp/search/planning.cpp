@@ -1,324 +1,226 @@
+// Makes the plan for the search of a surface, in three steps.
+//
+// 1. Express the terms' vectors in an orthonormal basis of their own span, and take their inner
+//    products.
+// 2. Copy each axis's mesh and functions into plain tables, and list which terms use which axes.
+// 3. Choose the points to look at. For a curve those are lists of directions (curve_meshes.cpp).
+// For
+//    several axes they are nodes and seeds (nodes_and_seeds.cpp).
+//
+// Nothing here depends on a draw or on the user's seed. The second half of the file holds a model
+// of what the search costs.
 #include "search/planning.hpp"
 
 #include <algorithm>
 
+#include "search/curve_meshes.hpp"
+#include "search/nodes_and_seeds.hpp"
+
 namespace conftube {
 namespace {
 
-// Neighbours on a mesh are within such an angle, so it misses at most step^2 / 8 of the supremum.
-constexpr double kCurveSteps[] = {0.24, 0.06, 0.01}, kNodeSteps[] = {0.4, 0.2};
-constexpr int kProbes = 6;
+// Coordinate ascent updates a squared length by subtraction. If lengths differ by this factor their
+// squares differ by 1e6, and ten digits survive. Beyond it, the ascent forms the sums afresh.
+constexpr double kWideLengthRatio = 1e3;
 
-class Planner {
- public:
-  Planner(const SurfaceSet& set, const Objective& objective)
-      : set_(set),
-        ratio_(objective.kind == Objective::kRatio),
-        m_(static_cast<int>(set.axes.size())) {
-    Span span(set.vectors.cols());
-    span.extend_by_rows(set.vectors);
-    if (span.size() == 0) span.extend(Vector::Unit(set.vectors.cols(), 0));
-    vectors_ = product(set.vectors, span.columns()).transpose();
-    sizes_ = vectors_.colwise().norm().transpose();
-    plan_.basis = to_table(span.columns().transpose());
-    plan_.vectors = to_table(vectors_.transpose());
-    plan_.gram = to_table(product(vectors_.transpose(), vectors_));
-    plan_.links.resize(set.vectors.rows());
-    plan_.state_size = 2 * m_;
-    for (int a = 0; a < m_; ++a) describe_axis(a);
-    for (SurfacePlan::Axis& axis : plan_.axes)
-      for (const int term : axis.terms) axis.additive &= plan_.links[term].size() == 1;
-    state_.setZero(plan_.state_size);
-  }
+// Fills the plan's basis, vectors and gram. Returns the vectors as the columns of a matrix.
+Matrix describe_vectors(const SurfaceSet& surface, SurfacePlan& plan) {
+  const Index dimension = surface.vectors.cols();
+  Span span(dimension);
+  span.extend_by_rows(surface.vectors);
+  // A surface whose directions are all zero gets one coordinate, so that no table is empty.
+  if (span.size() == 0) span.extend(Vector::Unit(dimension, 0));
 
-  SurfacePlan finish(int seeds) {
-    for (int a = 0; a < m_; ++a) move(a, first_position(a, 0));
-    typical_ = direction().norm();
-    if (m_ == 1) {
-      lay_curve();
-    } else {
-      for (int a = 0; a < m_; ++a) lay_nodes(a);
-      scatter_seeds(seeds);
-    }
-    plan_.wide = longest_ > 1e3 * shortest_;
-    return std::move(plan_);
-  }
+  Matrix term_vectors = product(surface.vectors, span.columns()).transpose();
+  plan.basis = to_table(span.columns().transpose());
+  plan.vectors = to_table(term_vectors.transpose());
+  plan.gram = to_table(product(term_vectors.transpose(), term_vectors));
+  return term_vectors;
+}
 
- private:
-  void describe_axis(int a) {
-    const SurfaceSet::Axis& table = set_.axes[a];
-    const int rank = static_cast<int>(table.functions.cols());
-    SurfacePlan::Axis axis{rank, plan_.state_size - 2 * m_, {}, {}, {}, {}, true};
-    plan_.state_size += rank;
-    for (int term = 0; term < set_.picks.rows(); ++term)
-      if (const int pick = static_cast<int>(set_.picks(term, a))) {
-        axis.terms.push_back(term), axis.function.push_back(pick - 1);
-        plan_.links[term].push_back({a, axis.first_function + pick - 1});
-      }
-    axis.cells.width = axis.kValues + 3 * rank;
-    std::vector<double>& out = axis.cells.cells;
-    for (Index first = 0; const Segment& segment : table.mesh) {
-      const std::vector<double>& knots = segment.knots;
-      const Index step = knots.size() > 1, cells = std::max<Index>(knots.size() / 2, 1);
-      const double before = axis.cells.rows();
-      for (Index c = 0; c < cells; ++c) {
-        out.insert(out.end(), {knots[2 * c], knots[2 * c + 2 * step], knots.front(), knots.back(),
-                               before, before + cells - 1});
-        for (Index i = 0; i < 3; ++i)
-          for (int b = 0; b < rank; ++b)
-            out.push_back(table.functions(first + 2 * c + i * step, b));
-      }
-      first += knots.size();
-    }
-    plan_.axes.push_back(std::move(axis));
-  }
+// A row for each cell of an axis, in the order of SurfacePlan::CellColumn.
+Table cell_table(const SurfaceSet::Axis& axis) {
+  const int rank = static_cast<int>(axis.functions.cols());
+  Table table;
+  table.width = SurfacePlan::CellColumn::kValues + 3 * rank;
+  std::vector<double>& entries = table.cells;
 
-  double first_position(int a, Index probe) const {
-    if (set_.data_points.rows() > probe) return set_.data_points(probe, a);
-    return (probe ? scattered(probe, a) : 0.5) * (set_.axes[a].functions.rows() - 1);
-  }
-
-  double* functions(int a) { return state_.data() + 2 * m_ + plan_.axes[a].first_function; }
-
-  void move(int a, double at) {
-    const MeshPosition position(set_.axes[a].mesh, at);
-    state_(a) = position.parameter, state_(m_ + a) = static_cast<double>(position.cell);
-    functions_at(set_.axes[a], position, functions(a));
-  }
-
-  // Zero where it is lost in rounding.
-  Vector direction() {
-    const Vector products = products_at(set_, state_.data() + 2 * m_);
-    const Vector x = vectors_.lazyProduct(products);
-    const double length = x.norm();
-    if (!(length > 1e-10 * products.cwiseAbs().dot(sizes_) + 1e-140 && length < 1e140))
-      return Vector::Zero(x.size());
-    shortest_ = std::min(shortest_, length), longest_ = std::max(longest_, length);
-    return x;
-  }
-
-  // On a sphere. Unless the objective is a ratio, a change of length shows as an angle too.
-  Vector measured(const Vector& x) const {
-    Vector lifted(x.size() + 1);
-    lifted << x, ratio_ ? 0 : typical_ + 1e-140;
-    return lifted.normalized();
-  }
-
-  // The way from a through b to c; or in a tight bend, that of a great circle which sags as much.
-  static double stride(const Vector& a, const Vector& b, const Vector& c) {
-    if (a.isZero(0) || b.isZero(0) || c.isZero(0)) return 0;
-    const double square = (c - a).squaredNorm();
-    const double along = square > 0 ? std::clamp((b - a).dot(c - a) / square, 0.0, 1.0) : 0;
-    return std::max((b - a).norm() + (c - b).norm(),
-                    std::sqrt(8 * (b - a - along * (c - a)).norm()));
-  }
-
-  void add_direction(Table& mesh, const Vector& x) const {
-    const double length = x.norm(), shrink = ratio_ && length > 0 ? 1 / length : 1;
-    mesh.width = static_cast<int>(x.size()) + 1;
-    mesh.cells.push_back(ratio_ ? 1 : length * length);
-    for (Index i = 0; i < x.size(); ++i) mesh.cells.push_back(shrink * x(i));
-  }
-
-  Vector on_curve(double position) { return move(0, position), direction(); }
-
-  // Adds the nodes after `from`, up to `to`.
-  void divide(double from, double to, const Vector& start, int depth, double (&turned)[2]) {
-    const Vector end = on_curve(to), last = measured(end);
-    double way = stride(start, measured(on_curve((from + to) / 2)), last);
-    if (depth < 4 && (start.isZero(0) != last.isZero(0))) way = 1;  // closes in on a zero row
-    const int parts = static_cast<int>(std::min(std::ceil(way / kCurveSteps[2]), 16.0));
-    if (parts <= 1 || depth > 8) return move(0, to), add_node(end, way, turned);
-    for (int i = 0; i < parts; ++i) {
-      const double left = from + (to - from) * i / parts;
-      const double right = i + 1 == parts ? to : from + (to - from) * (i + 1) / parts;
-      if (way < 0.1 * parts * kCurveSteps[2] + 0.04)  // short, and so nearly even
-        add_node(on_curve(right), way / parts, turned);
-      else
-        divide(left, right, measured(on_curve(left)), depth + 1, turned);
-    }
-  }
-
-  void add_node(const Vector& x, double way, double (&turned)[2]) {
-    if (ratio_ && x.isZero(0)) return;
-    for (int level = 0; level < 2; ++level)
-      if ((turned[level] += way) > kCurveSteps[level])
-        add_direction(plan_.meshes[level], x), turned[level] = 0;
-    add_direction(plan_.meshes[2], x);
-    append_row(plan_.states, state_);
-  }
-
-  void lay_curve() {
-    plan_.meshes.resize(3);
-    double first = 0, turned[2] = {0, 0};
-    for (const Segment& segment : set_.axes[0].mesh) {
-      const double last = first + segment.knots.size() - 1;
-      add_node(on_curve(first), 1, turned);
-      for (double position = first; position < last; position += 2)
-        divide(position, position + 2, measured(on_curve(position)), 0, turned);
-      if (last > first) add_node(on_curve(last), 1, turned);
-      first = last + 1;
-    }
-  }
-
-  // At even angles, as those are on average through some probes.
-  void lay_nodes(int a) {
-    const SurfaceSet::Axis& table = set_.axes[a];
-    SurfacePlan::Axis& axis = plan_.axes[a];
-    std::vector<double> ways(table.functions.rows());  // of the cell that starts at each knot
-    for (int probe = 0; probe < kProbes; ++probe) {
-      for (int other = 0; other < m_; ++other) move(other, first_position(other, probe));
-      const auto at = [&](Index knot) {
-        return move(a, static_cast<double>(knot)), measured(direction());
-      };
-      for (Index first = 0; const Segment& segment : table.mesh) {
-        Vector start = at(first), end;
-        for (Index knot = first; knot + 1 < first + static_cast<Index>(segment.knots.size());
-             knot += 2) {
-          ways[knot] += stride(start, at(knot + 1), end = at(knot + 2)) / kProbes;
-          start.swap(end);
-        }
-        first += segment.knots.size();
+  Index knots_before = 0;
+  for (const Segment& segment : axis.mesh) {
+    const double first_cell = table.rows();
+    const double last_cell = first_cell + segment.cell_count() - 1;
+    // In a segment of one knot, that knot serves as all three knots of the cell.
+    const Index knot_step = segment.knot_count() > 1 ? 1 : 0;
+    for (Index cell = 0; cell < segment.cell_count(); ++cell) {
+      const Index left = 2 * cell;
+      const Index middle = left + knot_step;
+      const Index right = middle + knot_step;
+      entries.insert(entries.end(),
+                     {segment.knots[left], segment.knots[right], segment.knots.front(),
+                      segment.knots.back(), first_cell, last_cell});
+      for (const Index knot : {left, middle, right}) {
+        for (int b = 0; b < rank; ++b) entries.push_back(axis.functions(knots_before + knot, b));
       }
     }
-    const double first_start = position_of(table.mesh, table.first_start);
-    const double last_start = position_of(table.mesh, table.last_start);
-    for (int level = 0; level < 2; ++level) {
-      Table& nodes = axis.nodes[level];
-      nodes.width = axis.kFunctions + axis.rank;
-      const auto add = [&](double position, bool always = false) {
-        move(a, position = std::clamp(position, first_start, last_start));
-        const double* f = functions(a);
-        bool same = !always && nodes.rows() > 0;
-        for (int b = 0; b < axis.rank && same; ++b)
-          same = std::abs(f[b] - nodes[nodes.rows() - 1][axis.kFunctions + b]) <=
-                 1e-9 * std::abs(f[b]);
-        if (same) return;
-        double square = 0;
-        for (std::size_t i = 0; i < axis.terms.size() && axis.additive; ++i)
-          for (std::size_t j = 0; j < axis.terms.size(); ++j)
-            square += f[axis.function[i]] * f[axis.function[j]] *
-                      plan_.gram[axis.terms[i]][axis.terms[j]];
-        nodes.cells.insert(nodes.cells.end(), {state_(a), state_(m_ + a), square});
-        nodes.cells.insert(nodes.cells.end(), f, f + axis.rank);
-        if (level == 1) positions_[a].push_back(position);
-      };
-      positions_.resize(m_);
-      for (Index first = 0; const Segment& segment : table.mesh) {
-        const Index last = first + segment.knots.size() - 1;
-        double total = 0, least = axis.rank > 1 && table.mesh.size() == 1 ? axis.rank : 1;
-        for (Index knot = first; knot < last; knot += 2) total += ways[knot];
-        // A function may matter only where no probe lies, so every one gets some nodes.
-        const double even = (0.05 * total + 1e-3) / std::max<Index>((last - first) / 2, 1);
-        const double count = std::max(std::ceil(total / kNodeSteps[level]), least * (level + 1));
-        const double step = (1.05 * total + 1e-3) / count;
-        add(first);
-        // Just inside each end, so that a climb which stops at a kink is taken across it.
-        if (level == 1 && first > 0 && last > first) add(first + 0.02, true);
-        double next = step, gone = 0;
-        for (Index knot = first; knot < last; gone += ways[knot] + even, knot += 2)
-          for (; next < gone + ways[knot] + even && next < (count - 0.5) * step; next += step)
-            add(knot + 2 * (next - gone) / (ways[knot] + even));
-        if (level == 1 && &segment != &table.mesh.back() && last > first) add(last - 0.02, true);
-        add(last);
-        first = last + 1;
-      }
+    knots_before += segment.knot_count();
+  }
+  return table;
+}
+
+// Fills the plan's axes, apart from their nodes, and its factors and the layout of a state.
+void describe_axes(const SurfaceSet& surface, SurfacePlan& plan) {
+  const int axis_count = static_cast<int>(surface.axes.size());
+  plan.factors.resize(surface.vectors.rows());
+
+  int function_count = 0;
+  for (int a = 0; a < axis_count; ++a) {
+    SurfacePlan::Axis axis;
+    axis.rank = static_cast<int>(surface.axes[a].functions.cols());
+    axis.first_function = function_count;
+    axis.cells = cell_table(surface.axes[a]);
+    for (int term = 0; term < surface.picks.rows(); ++term) {
+      const int pick = static_cast<int>(surface.picks(term, a));
+      if (pick == 0) continue;
+      const int function = pick - 1;
+      axis.terms.push_back(term);
+      axis.function_in_term.push_back(function);
+      plan.factors[term].push_back({a, axis.first_function + function});
+    }
+    function_count += axis.rank;
+    plan.axes.push_back(std::move(axis));
+  }
+
+  for (SurfacePlan::Axis& axis : plan.axes) {
+    for (const int term : axis.terms) {
+      if (plan.factors[term].size() > 1) axis.additive = false;
     }
   }
 
-  // Towards the ends of the axes, where the supremum most often lies.
-  void move_at_random(Count number) {
-    for (int a = 0; a < m_; ++a) {
-      const std::vector<double>& positions = positions_[a];
-      const double inner = plan_.axes[a].rank > 1 ? 0.82 : 0.5;  // the share that is not at an end
-      const double at =
-          std::clamp((scattered(number, a) - 0.5) / inner + 0.5, 0.0, 1.0) * (positions.size() - 1);
-      const std::size_t below = static_cast<std::size_t>(at),
-                        above = std::min(below + 1, positions.size() - 1);
-      const Mesh& mesh = set_.axes[a].mesh;
-      const bool joined = MeshPosition(mesh, positions[below]).segment ==
-                          MeshPosition(mesh, positions[above]).segment;
-      const double share = joined ? at - below : std::round(at - below);
-      move(a, positions[below] + share * (positions[above] - positions[below]));
-    }
-  }
+  plan.cell_offset = axis_count;
+  plan.function_offset = 2 * axis_count;
+  plan.state_size = plan.function_offset + function_count;
+}
 
-  // Some on the data. Each of the first is, of a few tries, the farthest from those before it.
-  void scatter_seeds(int count) {
-    Table& seeds = plan_.meshes.emplace_back();
-    for (int i = 0; i < count; ++i) {
-      const int tries = i < plan_.kFirstSeeds && ratio_ ? 6 : 1;
-      double farthest = HUGE_VAL;
-      Vector chosen, x;
-      for (int attempt = 0; attempt < tries; ++attempt) {
-        move_at_random(8 * i + attempt);
-        if (const int mark = i / 4; attempt == 0 && i % 4 == 3 && mark < set_.data_points.rows())
-          for (int a = 0; a < m_; ++a) move(a, set_.data_points(mark, a));
-        const Vector here = direction(), unit = here.normalized();
-        double nearest = here.isZero(0);
-        for (int j = 0; j < i && tries > 1; ++j)
-          nearest =
-              std::max(nearest, unit.dot(Eigen::Map<const Vector>(seeds[j] + 1, unit.size())));
-        if (nearest < farthest - 1e-6) farthest = nearest, chosen = state_, x = here;
-      }
-      add_direction(seeds, x), append_row(plan_.states, chosen);
-    }
-  }
+// The model of cost. It counts the multiplications in the kernels' loops, and adds the allowances
+// below for the rest. They are rough: an error in them makes a simulation slower, but not wrong.
 
-  const SurfaceSet& set_;
-  bool ratio_;
-  int m_;
-  SurfacePlan plan_;
-  Matrix vectors_;  // a column for each term
-  Vector sizes_, state_;
-  std::vector<std::vector<double>> positions_;  // of the fine nodes
-  double typical_ = 0, shortest_ = HUGE_VAL, longest_ = 0;
-};
+constexpr double kFlopsToCompareDirection = 4;  // Squaring an error, and keeping the largest.
+constexpr double kFlopsToCompareNode = 10;      // The same for a node, whose score is a fraction.
+constexpr double kFlopsToFetch = 16;            // Copying a number from a table, lane by lane.
+constexpr double kFlopsToInterpolate = 40;      // For each number of a state, in a Newton step.
+constexpr double kStepsPerClimb = 12;           // Of Newton's method, until every lane has stopped.
+constexpr double kClimbsPerPolish = 1.5;        // A polish climbs again if a sweep moves the state.
+
+// For one row of one of the plan's meshes.
+double flops_of_direction(const SurfacePlan& plan, int columns) {
+  const double span = plan.vectors.width;
+  return span * columns + kFlopsToCompareDirection;
+}
+
+// For one step of coordinate ascent on every axis.
+double flops_of_sweep(const SurfacePlan& plan, int columns, NodeSet set) {
+  const double terms = plan.vectors.rows();
+  double flops = 0;
+  for (const SurfacePlan::Axis& axis : plan.axes) {
+    const double rank = axis.rank;
+    const double axis_terms = axis.terms.size();
+
+    // At each node, the errors and the length are linear in the functions. Unless the axis is
+    // additive, the length also needs half of a quadratic form.
+    double per_node = rank * (columns + 1) + kFlopsToCompareNode;
+    if (!axis.additive) per_node += rank * rank / 2;
+    flops += axis.nodes[set].rows() * per_node;
+
+    // The axis's terms are taken out of the sums and put back, and the chosen node is fetched.
+    flops += axis_terms * (terms + 2 * axis_terms + 3 * columns);
+    flops += kFlopsToFetch * (SurfacePlan::NodeColumn::kFunctions + axis.rank);
+    if (plan.lengths_vary_widely) flops += terms * terms;
+  }
+  return flops;
+}
+
+// For one climb by Newton's method. Each step forms the direction and its derivatives, and then the
+// Hessian and its Cholesky factor.
+double flops_of_climb(const SurfacePlan& plan) {
+  const double span = plan.vectors.width;
+  const double terms = plan.vectors.rows();
+  const double axes = plan.axes.size();
+  const double derivatives = 4 * terms * span;
+  const double hessian = axes * axes * (span + axes) / 2;
+  return kStepsPerClimb * (derivatives + hessian + kFlopsToInterpolate * plan.state_size);
+}
+
+// For what one effort above 0 adds, on a surface of several axes.
+double flops_of_effort(const SurfacePlan& plan, int columns, const Effort& effort) {
+  const double span = plan.vectors.width;
+  const double terms = plan.vectors.rows();
+
+  // A start scans a batch of seeds, fetches the best, multiplies by the Gram matrix, and sweeps.
+  const double per_start = SurfacePlan::kSeedsPerStart * flops_of_direction(plan, columns) +
+                           kFlopsToFetch * plan.state_size + terms * terms +
+                           effort.sweeps * flops_of_sweep(plan, columns, effort.nodes);
+
+  // A group then evaluates its best start, and may polish it.
+  double per_group = effort.starts * per_start + terms * span;
+  if (effort.polished) {
+    per_group +=
+        kClimbsPerPolish * flops_of_climb(plan) + flops_of_sweep(plan, columns, kFineNodes);
+  }
+  return effort.groups * per_group;
+}
 
 }  // namespace
 
 SurfacePlan plan_surface(const SurfaceSet& surface, const Objective& objective, int seeds) {
-  return Planner(surface, objective).finish(seeds);
+  SurfacePlan plan;
+  Matrix term_vectors = describe_vectors(surface, plan);
+  describe_axes(surface, plan);
+
+  SurfaceCursor cursor(surface, plan, std::move(term_vectors), objective);
+  if (surface.axes.size() == 1) {
+    lay_curve_meshes(surface, cursor, plan);
+  } else {
+    lay_nodes_and_seeds(surface, seeds, cursor, plan);
+  }
+  plan.lengths_vary_widely = cursor.length_ratio_exceeds(kWideLengthRatio);
+  return plan;
 }
 
-double flops_of_search(const SurfacePlan& surface, int columns, int effort) {
-  const double k = surface.vectors.width, terms = surface.vectors.rows(), m = surface.axes.size();
-  const double each = k * columns + 4;
-  double flops = k * surface.basis.width * columns;
-  if (m == 1) {
-    for (int level = 0; level <= std::min(effort, kCurveEffort); ++level)
-      flops += surface.meshes[level].rows() * each;
+double flops_of_search(const SurfacePlan& plan, int columns, int effort) {
+  const double span = plan.vectors.width;
+  double flops = span * plan.basis.width * columns;  // To put the draw in the plan's basis.
+
+  if (plan.axes.size() == 1) {
+    for (int level = 0; level <= std::min(effort, kCurveEffort); ++level) {
+      flops += plan.meshes[level].rows() * flops_of_direction(plan, columns);
+    }
     return flops;
   }
-  double sweeps[2] = {0, 0};
-  for (const SurfacePlan::Axis& axis : surface.axes)
-    for (int level = 0; level < 2; ++level) {
-      const double r = axis.rank, own = axis.terms.size();
-      sweeps[level] +=
-          axis.nodes[level].rows() * (r * (columns + 1 + !axis.additive * r / 2) + 10) +
-          own * (terms + 2 * own + 3 * columns) + 16 * (r + 3) + surface.wide * terms * terms;
-    }
-  const double start = terms * terms + SurfacePlan::kBatch * each + 16 * surface.state_size;
-  const double climb = 12 * (4 * terms * k + m * m * (k + m) / 2 + 40 * surface.state_size);
-  flops += SurfacePlan::kFirstSeeds * each + (effort > 0) * terms * k * columns;
+
+  flops += SurfacePlan::kFirstSeeds * flops_of_direction(plan, columns);
+  if (effort > 0) flops += plan.vectors.rows() * span * columns;  // For the error of each term.
   for (int level = 1; level <= effort; ++level) {
-    const Effort& e = kEfforts[level];
-    flops += e.groups * (e.starts * (start + e.sweeps * sweeps[level > 3]) + terms * k +
-                         e.polished * (1.5 * climb + sweeps[1]));
+    flops += flops_of_effort(plan, columns, kEfforts[level]);
   }
   return flops;
 }
 
 Vector place_of(const SurfaceSet& surface, const double* state) {
-  const Index m = static_cast<Index>(surface.axes.size());
-  Vector place(m);
-  for (Index a = 0; a < m; ++a) {
-    double cell = state[m + a];
-    for (const Segment& segment : surface.axes[a].mesh)
-      if ((cell -= std::max<std::size_t>(segment.knots.size() / 2, 1)) < 0) {
-        place(a) = segment.value(state[a]);
+  const Index axis_count = std::ssize(surface.axes);
+  const double* parameters = state;
+  const double* cells = state + axis_count;
+
+  Vector place(axis_count);
+  for (Index a = 0; a < axis_count; ++a) {
+    // The cell tells the segment, and the segment turns the parameter into a value.
+    Index cells_so_far = 0;
+    for (const Segment& segment : surface.axes[a].mesh) {
+      cells_so_far += segment.cell_count();
+      if (cells[a] < cells_so_far) {
+        place(a) = segment.value(parameters[a]);
         break;
       }
+    }
   }
   return place;
 }

@@ -1,3 +1,4 @@
+// Makes the plan (plan.hpp) for the search of a surface, and estimates what that search will cost.
 #pragma once
 
 #include "search/plan.hpp"
@@ -5,12 +6,19 @@
 
 namespace conftube {
 
-SurfacePlan plan_surface(const SurfaceSet& surface, const Objective& objective, int seeds = 608);
+// The first seeds, and a batch for each of the 28 starts of efforts 1 to 4.
+constexpr int kUsualSeedCount = SurfacePlan::kFirstSeeds + 28 * SurfacePlan::kSeedsPerStart;
 
-// For one draw, with all lesser efforts.
-double flops_of_search(const SurfacePlan& surface, int columns, int effort);
+// `seeds` is the number of seeds on a surface of several axes. A curve has none.
+SurfacePlan plan_surface(const SurfaceSet& surface, const Objective& objective,
+                         int seeds = kUsualSeedCount);
 
-// The values of the axes in a state.
+// A rough count of the operations in the search of one draw that has this many columns, at an
+// effort and all the lesser ones. The sizes of simulations are chosen from it, so a change to it
+// changes seeded results.
+double flops_of_search(const SurfacePlan& plan, int columns, int effort);
+
+// The value of each axis's covariate, at a state of the surface's plan.
 Vector place_of(const SurfaceSet& surface, const double* state);
 
 }  // namespace conftube
