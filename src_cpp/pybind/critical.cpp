@@ -1,3 +1,4 @@
+// Bindings for critical values, and for the supremum of given errors over a set of directions.
 #include "critical/critical.hpp"
 
 #include "critical/shares.hpp"
@@ -11,105 +12,145 @@ namespace {
 
 using namespace pybind11::literals;
 
-py::dict as_dict(const Critical& found) {
-  py::list trace, tails;
-  for (const Critical::Tail& tail : found.tails)
-    tails.append(py::make_tuple(tail.value, tail.error));
-  for (const Critical::Step& step : found.trace)
-    trace.append(py::make_tuple(step.draws, step.value, step.error));
-  return py::dict("value"_a = found.value, "stderr"_a = found.error, "level"_a = found.level,
-                  "level_stderr"_a = found.level_error, "exact"_a = found.exact,
-                  "route"_a = found.route, "draws"_a = found.draws, "converged"_a = found.converged,
-                  "trace"_a = trace, "tails"_a = tails, "conservative"_a = found.conservative);
+BoxSet read_box(py::handle source) {
+  return {attribute<Vector>(source, "apex"), attribute<Matrix>(source, "generators"),
+          attribute<Vector>(source, "lower"), attribute<Vector>(source, "upper")};
 }
 
-py::dict critical(py::handle source, int responses, double df, double level,
-                  std::optional<double> given, std::vector<double> observed, int method,
-                  double tolerance, std::uint64_t seed, int threads, py::handle progress) {
+BallSet read_ball(py::handle source) {
+  return {attribute<Vector>(source, "center"), attribute<Matrix>(source, "axes")};
+}
+
+py::dict as_dict(const Critical& critical) {
+  py::list tails;
+  for (const Critical::Tail& tail : critical.tails) {
+    tails.append(py::make_tuple(tail.value, tail.error));
+  }
+  py::list trace;
+  for (const Critical::Step& step : critical.trace) {
+    trace.append(py::make_tuple(step.draws, step.value, step.error));
+  }
+  return py::dict("value"_a = critical.value, "stderr"_a = critical.error,
+                  "level"_a = critical.level, "level_stderr"_a = critical.level_error,
+                  "exact"_a = critical.exact, "route"_a = critical.route,
+                  "draws"_a = critical.draws, "converged"_a = critical.converged, "trace"_a = trace,
+                  "tails"_a = tails, "conservative"_a = critical.conservative);
+}
+
+// The critical value of a confidence band. The arguments from `responses` to `seed` are the fields
+// of a Question.
+py::dict py_critical(py::handle source, int responses, double df, double level,
+                     std::optional<double> given, std::vector<double> observed, int method,
+                     double tolerance, std::uint64_t seed, int threads, py::handle progress) {
   const Directions directions = read_directions(source);
   const Question question{
       responses, df,  level, given, std::move(observed), static_cast<Method>(method),
       tolerance, seed};
-  return as_dict(released(
-      threads, [&](Run& run) { return find_critical(directions, question, run); }, progress));
+  const auto work = [&](Run& run) { return find_critical(directions, question, run); };
+  return as_dict(without_gil(threads, work, progress));
 }
 
-py::dict share_critical(py::handle source, const std::string& kind,
-                        const std::vector<double>& numbers, double df, double level,
-                        std::optional<double> given, double tolerance, std::uint64_t seed,
-                        int threads, py::handle progress) {
+// The critical value of a band for a share of all cases. If `kind` is "tolerance", `parameters`
+// holds the content and the slope. Otherwise the band is for a percentile, and it holds that
+// percentile of the standard normal distribution.
+py::dict py_share_critical(py::handle source, const std::string& kind,
+                           const std::vector<double>& parameters, double df, double level,
+                           std::optional<double> given, double tolerance, std::uint64_t seed,
+                           int threads, py::handle progress) {
   const Directions directions = read_directions(source);
-  const Question question{1, df, level, given, {}, Method::kAuto, tolerance, seed};
+  const int responses = 1;
+  const std::vector<double> none_observed;
+  const Question question{responses,     df,        level, given, none_observed,
+                          Method::kAuto, tolerance, seed};
   const auto work = [&](Run& run) {
-    return kind == "tolerance"
-               ? tolerance_critical(directions, numbers.at(0), numbers.at(1), question, run)
-               : percentile_critical(directions, numbers.at(0), question, run);
+    if (kind == "tolerance") {
+      const double content = parameters.at(0);
+      const double slope = parameters.at(1);
+      return tolerance_critical(directions, content, slope, question, run);
+    }
+    const double z = parameters.at(0);
+    return percentile_critical(directions, z, question, run);
   };
-  return as_dict(released(threads, work, progress));
+  return as_dict(without_gil(threads, work, progress));
+}
+
+// For each mean, the half-width of the interval about zero that holds this content of a normal
+// distribution with variance 1.
+Vector py_content_radii(const Vector& means, double content) {
+  return means.unaryExpr(ContentRadius(content));
+}
+
+// The pointwise two-sided tolerance factor at each of some standard errors, in units of sigma.
+Array py_tolerance_factors(const Vector& lengths, double content, double df, double level) {
+  const ContentRadius radius(content);
+  return make_array({lengths.size()}, kDefaultThreads, [&](double* out, Run& run) {
+    // Each factor is the root of an integral, and is enough work to be handed out alone.
+    run.each(lengths.size(), 1, [&](Count i, Count, int) {
+      out[i] = tolerance_factor(radius, lengths(i), df, level);
+    });
+  });
+}
+
+// The supremum in each draw of the wild bootstrap.
+Array py_wild_suprema(py::handle source, const MatrixView& basis, const MatrixView& residuals,
+                      const ClusterCodes& codes, double power, double scale, Count draws,
+                      std::uint64_t seed, int threads, py::handle progress) {
+  const Directions directions = read_directions(source);
+  const ClusteredFit fit{basis, residuals, data_or_null(codes), power};
+  Array suprema(draws);
+  double* out = suprema.mutable_data();
+  const auto work = [&](Run& run) { wild_suprema(directions, fit, scale, seed, draws, out, run); };
+  without_gil(threads, work, progress);
+  return suprema;
+}
+
+// For one matrix of errors. Returns (the maximum, the index of the surface that holds it or -1, the
+// values of that surface's covariates there).
+py::tuple py_maximum(py::handle source, const Matrix& errors, std::optional<double> slope) {
+  const Maximum maximum = find_maximum(read_directions(source), errors, slope);
+  return py::make_tuple(maximum.value, maximum.surface, maximum.place);
+}
+
+// The supremum for each of a stack of matrices, whose shape is (matrices, coordinates, responses).
+Array py_suprema(py::handle source, const Array& errors, int threads) {
+  const Directions directions = read_directions(source);
+  const Index coordinates = directions.dimension + directions.own_noise.size();
+  require(errors.ndim() == 3 && errors.shape(1) == coordinates,
+          "The errors do not match the domain.");
+  const Count count = errors.shape(0);
+  const int responses = static_cast<int>(errors.shape(2));
+  return make_array({count}, threads, [&](double* out, Run& run) {
+    find_suprema(directions, errors.data(), responses, count, out, run);
+  });
 }
 
 }  // namespace
 
 Directions read_directions(py::handle source) {
-  Directions all;
-  all.points = matrix(source, "points");
-  all.dimension = all.points.cols();
-  all.own_noise = vector(source, "own_noise");
-  all.one_sided = source.attr("one_sided").cast<bool>();
-  all.constant_width = source.attr("constant_width").cast<bool>();
-  for (const py::handle box : source.attr("boxes"))
-    all.boxes.push_back({vector(box, "apex"), matrix(box, "generators"), vector(box, "lower"),
-                         vector(box, "upper")});
-  for (const py::handle ball : source.attr("balls"))
-    all.balls.push_back({vector(ball, "center"), matrix(ball, "axes")});
-  for (const py::handle surface : source.attr("surfaces"))
-    all.surfaces.push_back(read_surface(surface));
-  return all;
+  Directions directions;
+  directions.points = attribute<Matrix>(source, "points");
+  // The matrix of points has its columns even when it has no rows.
+  directions.dimension = directions.points.cols();
+  directions.own_noise = attribute<Vector>(source, "own_noise");
+  directions.one_sided = attribute<bool>(source, "one_sided");
+  directions.constant_width = attribute<bool>(source, "constant_width");
+  for (const py::handle box : source.attr("boxes")) directions.boxes.push_back(read_box(box));
+  for (const py::handle ball : source.attr("balls")) directions.balls.push_back(read_ball(ball));
+  for (const py::handle surface : source.attr("surfaces")) {
+    directions.surfaces.push_back(read_surface(surface));
+  }
+  return directions;
 }
 
 void bind_critical(py::module_& module) {
-  module.def("critical", critical);
-  module.def("share_critical", share_critical);
+  module.def("critical", py_critical);
+  module.def("share_critical", py_share_critical);
   module.def("mean_of_spread", mean_of_spread);
-  module.def("content_radii", [](const Vector& at, double content) -> Vector {
-    return at.unaryExpr(ContentRadius(content));
-  });
-  module.def("tolerance_factors",
-             [](const Vector& lengths, double content, double df, double level) {
-               const ContentRadius radius(content);
-               return filled({lengths.size()}, 0, [&](double* out, Run& run) {
-                 run.each(lengths.size(), 1, [&](Count i, Count, int) {
-                   out[i] = tolerance_factor(radius, lengths(i), df, level);
-                 });
-               });
-             });
-  module.def("wild_suprema", [](py::handle source, const MatrixView& basis,
-                                const MatrixView& residuals, const Codes& codes, double power,
-                                double scale, Count draws, std::uint64_t seed, int threads,
-                                py::handle progress) {
-    const Directions directions = read_directions(source);
-    const ClusteredFit fit{basis, residuals, codes ? codes->data() : nullptr, power};
-    Array out(draws);
-    double* data = out.mutable_data();
-    released(
-        threads, [&](Run& run) { wild_suprema(directions, fit, scale, seed, draws, data, run); },
-        progress);
-    return out;
-  });
-  module.def("maximum", [](py::handle source, const Matrix& errors, std::optional<double> slope) {
-    const Maximum found = find_maximum(read_directions(source), errors, slope);
-    return py::make_tuple(found.value, found.surface, found.place);
-  });
-  module.def("suprema", [](py::handle source, const Array& errors, int threads) {
-    const Directions directions = read_directions(source);
-    require(
-        errors.ndim() == 3 && errors.shape(1) == directions.dimension + directions.own_noise.size(),
-        "The errors do not match the domain.");
-    return filled({errors.shape(0)}, threads, [&](double* out, Run& run) {
-      find_suprema(directions, errors.data(), static_cast<int>(errors.shape(2)), errors.shape(0),
-                   out, run);
-    });
-  });
+  module.def("content_radii", py_content_radii);
+  module.def("tolerance_factors", py_tolerance_factors);
+  module.def("wild_suprema", py_wild_suprema);
+  module.def("maximum", py_maximum);
+  module.def("suprema", py_suprema);
 }
 
 }  // namespace conftube::bindings

@@ -1,3 +1,4 @@
+// Bindings for least squares, sandwich scores, the multivariate tests and robust covariances.
 #include "linear/least_squares.hpp"
 #include "linear/sandwich.hpp"
 #include "linear/tests.hpp"
@@ -5,53 +6,78 @@
 #include "robust/rmvn.hpp"
 
 namespace conftube::bindings {
+namespace {
 
 using namespace pybind11::literals;
 
+// Returns the fields of a LeastSquares, by name.
+py::dict py_least_squares(const MatrixView& x, const MatrixView& y,
+                          const std::optional<Array>& weights) {
+  const double* row_weights = weights ? weights->data() : nullptr;
+  const LeastSquares fit =
+      without_gil(kDefaultThreads, [&](Run& run) { return least_squares(x, y, row_weights, run); });
+  return py::dict("kept"_a = fit.kept, "factor"_a = fit.factor, "effects"_a = fit.effects,
+                  "coefficients"_a = fit.coefficients, "error_factor"_a = fit.error_factor,
+                  "dependent"_a = fit.dependent);
+}
+
+// Returns (a row of scores for each cluster, the first cluster that has a leverage of 1 or else
+// -1).
+py::tuple py_cluster_scores(const MatrixView& basis, const MatrixView& residuals,
+                            const ClusterCodes& codes, double power, int threads) {
+  const ClusteredFit fit{basis, residuals, data_or_null(codes), power};
+  Scores scores = without_gil(threads, [&](Run& run) { return cluster_scores(fit, run); });
+  return py::make_tuple(std::move(scores.values), scores.lone);
+}
+
+// Returns (the statistic, its F, the two degrees of freedom of that F, the p-value).
+py::tuple py_wilks_test(const Vector& roots, int responses, int rank, double df) {
+  const TestRow test = wilks_test(roots, responses, rank, df);
+  return py::make_tuple(test.statistic, test.f, test.df1, test.df2, test.p);
+}
+
+// Returns (the roots, a list with a tuple for each of the four tests).
+py::tuple py_tests(const Matrix& hypothesis, const Matrix& error_factor, double df,
+                   double large_sample_df, bool simulate, Count draws, std::uint64_t seed,
+                   int threads) {
+  const Tests tests = without_gil(threads, [&](Run& run) {
+    return run_tests(hypothesis, error_factor, df, large_sample_df, {simulate, draws, seed}, run);
+  });
+  py::list rows;
+  for (const TestRow& test : tests.rows) {
+    rows.append(py::make_tuple(test.statistic, test.f, test.df1, test.df2, test.p_approx, test.p,
+                               static_cast<int>(test.source), test.p_error));
+  }
+  return py::make_tuple(tests.roots, rows);
+}
+
+// The value beyond which each of the four tests rejects.
+std::array<double, 4> py_test_thresholds(int responses, int rank, double df, double large_sample_df,
+                                         double alpha, bool exact_traces) {
+  return test_thresholds({responses, rank, df, large_sample_df}, alpha, exact_traces);
+}
+
+// Returns (the centre, the scatter matrix, whether each row was kept, the squared distances).
+py::tuple py_robust_covariance(const MatrixView& rows, int method, int threads) {
+  const RobustEstimate estimate = without_gil(threads, [&](Run& run) {
+    return robust_covariance(rows, static_cast<RobustMethod>(method), run);
+  });
+  // The core holds the flags as bytes of 0 or 1, which is how NumPy holds booleans.
+  const py::array_t<bool> kept(rows.rows(), reinterpret_cast<const bool*>(estimate.kept.data()));
+  return py::make_tuple(estimate.center, estimate.scatter, kept, estimate.squared_distances);
+}
+
+}  // namespace
+
 void bind_linear(py::module_& module) {
-  module.def("least_squares", [](const MatrixView& x, const MatrixView& y,
-                                 const std::optional<Array>& weights) {
-    const double* each = weights ? weights->data() : nullptr;
-    const LeastSquares fit = released(0, [&](Run& run) { return least_squares(x, y, each, run); });
-    return py::dict("kept"_a = fit.kept, "factor"_a = fit.factor, "effects"_a = fit.effects,
-                    "coefficients"_a = fit.coefficients, "error_factor"_a = fit.error_factor,
-                    "dependent"_a = fit.dependent);
-  });
-  module.def("cluster_scores", [](const MatrixView& basis, const MatrixView& residuals,
-                                  const Codes& codes, double power, int threads) {
-    const ClusteredFit fit{basis, residuals, codes ? codes->data() : nullptr, power};
-    Scores found = released(threads, [&](Run& run) { return cluster_scores(fit, run); });
-    return py::make_tuple(std::move(found.values), found.lone);
-  });
-  module.def("wilks_test", [](const Vector& roots, int responses, int rank, double df) {
-    const TestRow r = wilks_test(roots, responses, rank, df);
-    return py::make_tuple(r.statistic, r.f, r.df1, r.df2, r.p);
-  });
+  module.def("least_squares", py_least_squares);
+  module.def("cluster_scores", py_cluster_scores);
+  module.def("wilks_test", py_wilks_test);
   module.def("solve_lower", solve_lower);
   module.def("solve_upper", solve_upper);
-  module.def("tests", [](const Matrix& hypothesis, const Matrix& error_factor, double df,
-                         double large_sample_df, bool simulate, Count draws, std::uint64_t seed,
-                         int threads) {
-    const Tests tests = released(threads, [&](Run& run) {
-      return run_tests(hypothesis, error_factor, df, large_sample_df, {simulate, draws, seed}, run);
-    });
-    py::list rows;
-    for (const TestRow& r : tests.rows)
-      rows.append(py::make_tuple(r.statistic, r.f, r.df1, r.df2, r.p_approx, r.p,
-                                 static_cast<int>(r.source), r.p_error));
-    return py::make_tuple(tests.roots, rows);
-  });
-  module.def("test_thresholds",
-             [](int responses, int rank, double df, double large_df, double alpha, bool exact) {
-               return test_thresholds({responses, rank, df, large_df}, alpha, exact);
-             });
-  module.def("robust_covariance", [](const MatrixView& rows, int method, int threads) {
-    const RobustEstimate found = released(threads, [&](Run& run) {
-      return robust_covariance(rows, static_cast<RobustMethod>(method), run);
-    });
-    const py::array_t<bool> kept(rows.rows(), reinterpret_cast<const bool*>(found.kept.data()));
-    return py::make_tuple(found.center, found.scatter, kept, found.squared_distances);
-  });
+  module.def("tests", py_tests);
+  module.def("test_thresholds", py_test_thresholds);
+  module.def("robust_covariance", py_robust_covariance);
 }
 
 }  // namespace conftube::bindings
