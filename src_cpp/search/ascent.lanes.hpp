@@ -212,21 +212,23 @@ class CoordinateAscent {
   }
 
   // Calls the version of best_node that suits. A linear or quadratic axis of a two-sided band for
-  // one response is the commonest case, and has versions with their loops unrolled.
+  // one response is the commonest case, and has versions with their loops unrolled. The general
+  // version stands first, which leads GCC to inline it and is a few percent faster.
   LANE_INLINE Real choose_node(const Axis& axis, const Table& nodes, const Real& squared_rest,
                                const Score& to_beat) const {
     const bool is_plain_band = problem_->objective.kind == Objective::kRatio &&
                                !problem_->one_sided && problem_->columns == 1;
-    if (is_plain_band && axis.rank == 1) return best_node<1>(axis, nodes, squared_rest, to_beat);
-    if (is_plain_band && axis.rank == 2) return best_node<2>(axis, nodes, squared_rest, to_beat);
-    return best_node<kAnyRank>(axis, nodes, squared_rest, to_beat);
+    if (!is_plain_band || axis.rank > 2 || axis.rank == 0) {
+      return best_node<kAnyRank>(axis, nodes, squared_rest, to_beat);
+    }
+    if (axis.rank == 2) return best_node<2>(axis, nodes, squared_rest, to_beat);
+    return best_node<1>(axis, nodes, squared_rest, to_beat);
   }
 
   // In each lane, the number of the node with the highest score, or kNoNode if none beats `best`.
   // Unless kRank is kAnyRank, it is the axis's rank, and the band is the plain one of choose_node.
   template <int kRank>
-  LANE_INLINE Real best_node(const Axis& axis, const Table& nodes, const Real squared_rest,
-                             Score best) const {
+  Real best_node(const Axis& axis, const Table& nodes, const Real squared_rest, Score best) const {
     constexpr bool kIsPlain = kRank != kAnyRank;
     const int rank = kIsPlain ? kRank : axis.rank;
     const int columns = kIsPlain ? 1 : problem_->columns;
