@@ -16,7 +16,7 @@ SECTIONS = (
     "bands",
     "claims",
     "tests",
-    "curved",
+    "jobs",
     "threads",
     "scaling",
     "regression",
@@ -24,7 +24,10 @@ SECTIONS = (
     "files",
     "c_calls",
 )
-ON_REQUEST = ("levels",)  # coverage, not speed
+ON_REQUEST = (
+    "levels",  # measures coverage, not speed
+    "other_build",  # needs a second installation of conftube
+)
 
 
 def describe_machine() -> str:
@@ -52,7 +55,9 @@ def describe_machine() -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "sections", nargs="*", help=f"of {', '.join(SECTIONS)}; by default all. Also levels"
+        "sections",
+        nargs="*",
+        help=f"of {', '.join(SECTIONS)}; by default all. Also {', '.join(ON_REQUEST)}",
     )
     names = parser.parse_args().sections or SECTIONS
     if unknown := set(names) - {*SECTIONS, *ON_REQUEST}:

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 import numpy as np
 
 import conftube as ct
-from bench import problems
 from bench.harness import COMPARISON, EXAMPLES, MissingPeer, against, agree, in_r, table, timed
 from conftube import _core
 
@@ -28,13 +27,9 @@ def constants() -> Iterator[list[str]]:
     )
     truth, found = amd.band("observed", tol=1e-4).critical.value, amd.band("observed").critical
     agree(_rms(values, truth) < 0.03 and found.stderr <= 1e-3, "amd")
-    wide = problems.random_fit(200, 20, 1)
-    narrow = ct.Box({f"x{j + 1}": (0, 1) for j in range(20)})
-    ours, variates, twenty, off_centre = timed(
+    ours, variates = timed(
         lambda: amd.band("observed", threads=2),
         lambda: _core.variate_floor(3, 0, 1.0, found.draws, 2),
-        lambda: wide.band("observed", threads=2),
-        lambda: wide.band(narrow, threads=2),
     )
     note = (
         f"error {found.stderr:.4f} against {_rms(values, truth):.4f}; {ours / variates:.0f} × its "
@@ -48,9 +43,7 @@ def constants() -> Iterator[list[str]]:
             'for (j in 1:50) band <- conf_band(fit, "observed"); band$critical$value',
             5,
         )
-        yield against("The amd box, from R", "the same multcomp run", theirs, from_r / 50)
-    yield against("The observed box of 20 covariates", "the same multcomp run", theirs, twenty)
-    yield against("A narrow box of 20, off centre", "the same", theirs, off_centre)
+        yield against("The amd box, from R", "multcomp, 10 by 10", theirs, from_r / 50)
 
     cars = ct.read_table(EXAMPLES / "mtcars.csv")
     theirs, values = in_r(
@@ -80,7 +73,7 @@ def constants() -> Iterator[list[str]]:
 
 def run() -> None:
     table(
-        "Critical constants to a standard error of 0.001, on two threads",
+        "Critical values to a standard error of 0.001, on two threads",
         [*COMPARISON, "Note"],
         constants(),
     )

@@ -1,7 +1,5 @@
-"""Adjusted means, sandwiches, tolerance constants, calibration and the report."""
+"""Adjusted means, sandwiches and tolerance bands."""
 
-import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator
 from functools import partial
@@ -9,7 +7,6 @@ from functools import partial
 import numpy as np
 import pandas as pd
 import statsmodels.formula.api as smf
-from scipy import stats
 
 import conftube as ct
 from bench import numpy_peers as peer
@@ -58,11 +55,11 @@ def sandwiches() -> Iterator[list[str]]:
         return smf.ols(formula, data).fit(cov_type="cluster", cov_kwds={"groups": data["g"]}).bse
 
     def ours() -> pd.Series:
-        return ct.fit(formula, data, cluster="g").stderr["y"]
+        return ct.fit(formula, data, cluster="g", cov="CR1").stderr["y"]
 
-    agree(np.allclose(theirs(), ours(), 1e-3), "clusters")
+    agree(np.allclose(theirs(), ours(), 1e-9), "clusters")
     yield against(
-        "CR3, a million rows in 10,000 clusters", "statsmodels' CR1", *timed(theirs, ours, rounds=3)
+        "CR1, a million rows in 10,000 clusters", "statsmodels", *timed(theirs, ours, rounds=3)
     )
     for n in (40, 1000):
         x, y = np.linspace(0, 1, n) ** 2, rng.normal(size=n)
@@ -76,7 +73,7 @@ def sandwiches() -> Iterator[list[str]]:
         yield against(f"Wild band for a quadratic, {n:,} rows", "NumPy", *timed(by_numpy, band))
 
 
-def laboratory() -> Iterator[list[str]]:
+def tolerance() -> Iterator[list[str]]:
     cars = ct.read_table(EXAMPLES / "mtcars.csv")
     for name, k in (("line", 2), ("quadratic", 3)):
         fit = ct.fit(f"mpg ~ poly(wt, {k - 1})", cars)
@@ -94,45 +91,11 @@ def laboratory() -> Iterator[list[str]]:
                     partial(peer.tolerance_constant, directions, fit.df, draws, integrated), ours
                 ),
             )
-    fit, readings = ct.fit("mpg ~ wt", cars), stats.uniform(12, 14).rvs(100_000, 0)
-    yield against(
-        "Calibrating 100 unknowns",
-        "100,000 of them",
-        *timed(partial(fit.calibrate, readings), partial(fit.calibrate, readings[:100])),
-    )
-
-
-def report() -> Iterator[list[str]]:
-    rng, names = np.random.default_rng(0), [f"x{j}" for j in range(10)]
-    data = pd.DataFrame(rng.normal(size=(300, 11)), columns=["y", *names]).assign(
-        g=list("abc") * 100, h=list("uv") * 150
-    )
-    with tempfile.TemporaryDirectory() as folder:
-        data.to_csv(f"{folder}/data.csv", index=False)
-        commands = (
-            ["report", "data.csv", "y ~ ."],
-            ["band", EXAMPLES / "mtcars.csv", "mpg ~ wt", "--plot", "band.png"],
-        )
-        works = (
-            partial(
-                subprocess.run,
-                [sys.executable, "-m", "conftube", *each],
-                cwd=folder,
-                check=True,
-                capture_output=True,
-            )
-            for each in commands
-        )
-        yield against(
-            "conftube band --plot on mtcars",
-            "a report on 10 covariates and 2 factors",
-            *timed(*works, rounds=3),
-        )
 
 
 def run() -> None:
     table(
         "Quantities, estimates and claims, on two threads",
         COMPARISON,
-        (row for part in (adjusted_means, sandwiches, laboratory, report) for row in part()),
+        (row for part in (adjusted_means, sandwiches, tolerance) for row in part()),
     )

@@ -11,7 +11,16 @@ import numpy as np
 import pandas as pd
 
 import conftube as ct
-from bench.harness import EXAMPLES, agree, duration, ratio, table, timed
+from bench.harness import COMPARISON, EXAMPLES, against, agree, table, timed
+
+# Prints the lower limit of Scheffé's band at one point.
+SCHEFFE_SCRIPT = """
+import sys, pandas, scipy.stats, statsmodels.formula.api as smf
+fit = smf.ols("mpg ~ wt", pandas.read_csv(sys.argv[1])).fit()
+point = fit.get_prediction({"wt": [3]})
+critical = (2 * scipy.stats.f.ppf(0.95, 2, fit.df_resid)) ** 0.5
+print(f"{point.predicted_mean[0] - critical * point.se_mean[0]:.5g}")
+"""
 
 
 def costs() -> Iterator[list[str]]:
@@ -24,33 +33,19 @@ def costs() -> Iterator[list[str]]:
         )
         agree(ct.read_table(path).equals(pd.read_csv(path)), "CSV")
         theirs, ours = timed(partial(pd.read_csv, path), partial(ct.read_table, path))
-    yield [
-        "A CSV of a million rows",
-        "pandas.read_csv",
-        duration(theirs),
-        duration(ours),
-        ratio(ours / theirs),
-    ]
+    yield against("A CSV of a million rows", "pandas.read_csv", theirs, ours)
 
-    commands = (
-        ["-c", "import pandas, formulaic"],
-        ["-m", "conftube", "band", str(EXAMPLES / "mtcars.csv"), "mpg + qsec ~ wt"],
+    cars = str(EXAMPLES / "mtcars.csv")
+    run_peer = partial(subprocess.check_output, [sys.executable, "-c", SCHEFFE_SCRIPT, cars])
+    command = [sys.executable, "-m", "conftube", "band", cars, "mpg ~ wt", "--at", "wt=3"]
+    run_ours = partial(subprocess.check_output, command)
+    agree(run_peer().strip() in run_ours(), "the command")
+    yield against(
+        "A band from a small file, in a new process",
+        "a script on pandas and statsmodels",
+        *timed(run_peer, run_ours),
     )
-    theirs, ours = timed(
-        *(partial(subprocess.check_output, [sys.executable, *each]) for each in commands)
-    )
-    yield [
-        "conftube band on mtcars",
-        "importing pandas and formulaic",
-        duration(theirs),
-        duration(ours),
-        ratio(ours / theirs),
-    ]
 
 
 def run() -> None:
-    table(
-        "Files and start-up",
-        ["Work", "Peer", "Peer's time", "Ours", "Ours over the peer's"],
-        costs(),
-    )
+    table("Files and start-up", COMPARISON, costs())

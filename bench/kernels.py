@@ -26,12 +26,11 @@ def roots() -> Iterator[list[str]]:
             stats.ks_2samp(peer.largest_roots(rng, s, s, 50, few), law.rvs(size)).pvalue > 1e-4,
             "roots",
         )
-        theirs, one, two, variates, quantile = timed(
+        theirs, one, two, variates = timed(
             partial(peer.largest_roots, rng, s, s, 50, few),
             partial(law.rvs, size, threads=1),
             partial(law.rvs, size, threads=2),
             partial(_core.variate_floor, 0, 3 if s == 2 else 3 * s - 1, 20.0, size, 2),
-            partial(law.ppf, 0.95),
         )
         name = f"Largest root, min(p, m) = {s}"
         yield [
@@ -39,9 +38,6 @@ def roots() -> Iterator[list[str]]:
             _floor(two, variates, "its variates"),
         ]
         yield against(f"{name}, one thread", "NumPy", theirs / few, one / size)
-        yield against(
-            f"Exact quantile, min(p, m) = {s}", "1,000 NumPy draws", 1000 * theirs / few, quantile
-        )
 
 
 def wisharts() -> Iterator[list[str]]:

@@ -27,6 +27,11 @@ def hotelling_traces(rng: np.random.Generator, p: int, m: int, n: int, size: int
     return np.square(_whitened(rng, p, m, n, size)).sum(axis=(1, 2))
 
 
+def pillai_traces(rng: np.random.Generator, p: int, m: int, n: int, size: int) -> Array:
+    half = _whitened(rng, p, m, n, size)
+    return p - np.trace(np.linalg.inv(np.eye(p) + half @ half.mT), axis1=1, axis2=2)
+
+
 def pencil_eigenvalues(a: Array, b: Array) -> Array:
     unmix = np.linalg.inv(np.linalg.cholesky(b))
     return np.linalg.eigvalsh(unmix @ a @ unmix.mT)

@@ -1,13 +1,10 @@
-"""Fits, tests, robust estimates and the bootstrap."""
+"""Fits, tests and the bootstrap."""
 
-import tempfile
 from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from sklearn.covariance import MinCovDet
 from statsmodels.multivariate.manova import MANOVA
 
 import conftube as ct
@@ -17,7 +14,6 @@ from bench.harness import (
     against,
     agree,
     duration,
-    in_r,
     ratio,
     table,
     time_and_memory,
@@ -46,28 +42,14 @@ def manovas() -> Iterator[list[str]]:
             return ct.fit(FORMULA, data).manova().table.loc[("x0", "wilks"), "statistic"]
 
         agree(np.isclose(theirs(), ours(), rtol=1e-10), "MANOVA")
+        name = f"Fit and MANOVA, {rows:,} rows"
+        if levels:
+            name += ", with a factor of six levels"
         yield against(
-            f"Fit and MANOVA, {rows:,} rows{', with a factor of six levels' * bool(levels)}",
+            name,
             "statsmodels",
             *timed(theirs, ours, rounds=5),
         )
-
-
-def robust() -> Iterator[list[str]]:
-    rows = np.random.default_rng(0).normal(size=(100_000, 10))
-    rows[:10_000] += 8
-    with tempfile.TemporaryDirectory() as folder:
-        rows.tofile(path := Path(folder, "rows"))
-        in_r_time, centers = in_r(
-            f'library(rrcov); z <- matrix(readBin("{path}", "double", 1e6), ncol = 10, byrow = '
-            "TRUE)",
-            "CovMcd(z)@center[1]",
-        )
-    agree(abs(centers[0] - ct.robust_cov(rows).center[0]) < 0.01, "robust centre")
-    ours = timed(partial(ct.robust_cov, rows))[0]
-    sklearn_time = timed(partial(MinCovDet(random_state=0).fit, rows), rounds=1)[0]
-    yield against("RMVN, 100,000 by 10", "rrcov::CovMcd", in_r_time, ours)
-    yield against("RMVN, 100,000 by 10", "MinCovDet", sklearn_time, ours)
 
 
 def bootstraps() -> Iterator[list[str]]:
@@ -120,7 +102,7 @@ def run() -> None:
     table(
         "Fits, on two threads",
         COMPARISON,
-        (row for section in (manovas, bootstraps, robust) for row in section()),
+        (row for section in (manovas, bootstraps) for row in section()),
     )
     table(
         "Fit and MANOVA by rows",

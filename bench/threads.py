@@ -10,12 +10,13 @@ from bench import problems
 from bench.harness import duration, ratio, table, timed
 
 
-def kernels() -> Iterator[list[str]]:
+def works() -> dict[str, partial]:
+    """Jobs that each take `threads`."""
     a, b = problems.pencils(5, 400_000)
     limits, points = problems.box_cone(6, 400_000)
     band, tube = problems.random_fit(100, 8, 1), problems.random_fit(100, 3, 2)
     rows = np.random.default_rng(0).normal(size=(100_000, 10))
-    works = {
+    return {
         **{
             f"Largest root, min(p, m) = {s}": partial(ct.largest_root(s, s, 50).rvs, 10**7 // s)
             for s in (2, 5, 10)
@@ -32,7 +33,10 @@ def kernels() -> Iterator[list[str]]:
         "RMVN, 100,000 by 10": partial(ct.robust_cov, rows),
         "Study of levels": partial(ct.study.levels, runs=20_480),
     }
-    for name, work in works.items():
+
+
+def kernels() -> Iterator[list[str]]:
+    for name, work in works().items():
         one, two = timed(partial(work, threads=1), partial(work, threads=2), rounds=9)
         yield [name, duration(one), duration(two), ratio(one / two)]
 
