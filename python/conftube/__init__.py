@@ -119,7 +119,7 @@ _HOMES = {
 }
 
 
-def __getattr__(name: str) -> Any:
+def _load(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'conftube' has no attribute {name!r}")
     if name in _HOMES:
@@ -128,6 +128,11 @@ def __getattr__(name: str) -> Any:
         value = importlib.import_module(f"conftube.{name}")
     # Python looks among the globals first, so each name is loaded only once.
     return globals().setdefault(name, value)
+
+
+# A type checker must not see this, or it would accept any misspelt name.
+if not TYPE_CHECKING:
+    __getattr__ = _load
 
 
 def __dir__() -> list[str]:
