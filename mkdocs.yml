@@ -2,6 +2,9 @@ site_name: conftube
 theme:
   name: readthedocs
   highlightjs: false
+validation:
+  anchors: warn
+  omitted_files: warn
 hooks:
   - scripts/docs_hook.py
 nav:
@@ -23,8 +26,24 @@ nav:
   - data.md
   - studies.md
   - languages.md
-  - api.md
+  - Python interface:
+      - api.md
+      - api/names.md
+      - api/fitting.md
+      - api/fit.md
+      - api/bands.md
+      - api/comparisons.md
+      - api/laboratory.md
+      - api/tests.md
+      - api/robust.md
+      - api/kernels.md
+      - api/studies.md
+      - api/errors.md
+      - api/types.md
+  - commands.md
+  - glossary.md
   - methods.md
+  - bibliography.md
   - validation.md
   - limits.md
   - performance.md
