@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from conftube._fitting.fit import Fit
     from conftube._fitting.repeated import repeated
     from conftube._fitting.select import Selection, select
-    from conftube._fitting.shelf_life import ShelfLife, shelf_life
+    from conftube._fitting.shelf_life import shelf_life
     from conftube._inference.bootstrap import Bootstrap, BootstrapTest
     from conftube._inference.canonical import Canonical
     from conftube._inference.manova import Manova
@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from conftube._results.calibration import Calibration
     from conftube._results.comparison import Comparison, Equivalence
     from conftube._results.repeated import Repeated
+    from conftube._results.shelf_life import ShelfLife
     from conftube._results.specification import Specification
     from conftube._tables.read import read_table
 
@@ -101,7 +102,7 @@ _HOMES = {
     "Repeated": "_results.repeated",
     "RobustCovariance": "_inference.robust",
     "Selection": "_fitting.select",
-    "ShelfLife": "_fitting.shelf_life",
+    "ShelfLife": "_results.shelf_life",
     "Specification": "_results.specification",
     "Test": "_inference.tests",
     "WaldTest": "_estimates.wald",

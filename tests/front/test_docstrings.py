@@ -44,7 +44,7 @@ def public_objects():
 
 
 PUBLIC = public_objects()
-FUNCTIONS = [name for name, value in PUBLIC.items() if inspect.isroutine(value)]
+FUNCTIONS = [name for name, value in PUBLIC.items() if inspect.isroutine(value) and callable(value)]
 WITH_EXAMPLES = [name for name, value in PUBLIC.items() if callable(value)]
 DOMAINS = ["Box", "Ellipsoid", "Points"]  # the only classes that users construct
 

@@ -61,7 +61,7 @@ def compare(
     formula: str | Mapping[Any, Fit] | Sequence[Fit],
     table: TableLike | Mapping[Any, TableLike] | Sequence[TableLike] | None = None,
     by: Names | None = None,
-    over: DomainLike | Deferred = None,
+    over: DomainLike = None,
     *,
     control: Hashable | Sequence[Hashable] | None = None,
     pairs: Literal["all", "successive"] = "all",

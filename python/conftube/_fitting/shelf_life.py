@@ -34,7 +34,7 @@ from conftube._results.shelf_life import ONE_LINE, Attribute, Crossing, PoolingT
 from conftube._support import checks
 from conftube._support.text import listed
 from conftube._tables.read import as_frame
-from conftube._views.band import Mark
+from conftube._views.view import Mark
 
 if TYPE_CHECKING:
     from conftube._typing import TableLike

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import pandas as pd
 
@@ -49,14 +49,6 @@ class ClaimTable(pd.DataFrame):
     # for the checks behind the cautions.
     _maker: Callable[[], Answer]
     critical: Critical
-
-    @classmethod
-    def of(cls, table: pd.DataFrame, maker: Callable[[], Answer], critical: Any) -> ClaimTable:
-        """Attach a claim to a table. This is for conftube's own use."""
-        claim_table = cls(table)
-        claim_table._maker = maker
-        claim_table.critical = critical
-        return claim_table
 
     @property
     def cautions(self) -> list[str]:
@@ -162,3 +154,16 @@ class ClaimTable(pd.DataFrame):
 
     def _repr_html_(self) -> str:
         return as_html(self._blocks())
+
+
+Kind = TypeVar("Kind", bound=ClaimTable)
+
+
+def with_claim(
+    kind: type[Kind], table: pd.DataFrame, maker: Callable[[], Answer], critical: Any
+) -> Kind:
+    """The table as a `ClaimTable` of this kind. `maker` gives its sentences and its picture."""
+    claim_table = kind(table)
+    claim_table._maker = maker  # noqa: SLF001
+    claim_table.critical = critical
+    return claim_table

@@ -25,8 +25,9 @@ from conftube._search.geometry import defined_rows
 from conftube._sentences import claims
 from conftube._support.text import inner, percent
 from conftube._views import tables, wording
-from conftube._views.band import Mark, band_picture
+from conftube._views.band import band_picture
 from conftube._views.explorer import explorer
+from conftube._views.view import Mark
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -28,7 +28,7 @@ from conftube._errors import InputError
 from conftube._estimates.estimate import Estimate
 from conftube._model.columns import read_column
 from conftube._model.points import names_in
-from conftube._report.table import ClaimTable
+from conftube._report.table import ClaimTable, with_claim
 from conftube._results.unknowns import SET_COLUMNS, Unknowns
 from conftube._support import checks
 from conftube._support.checks import Array
@@ -120,7 +120,7 @@ def calibrate(
     given, readings = _read_readings(limits, y, scale)
     unknowns = Unknowns(limits, line, given, readings, content)
     unknowns.warn_if_doubtful()
-    return cast(Calibration, Calibration.of(unknowns.table, unknowns.answer, critical))
+    return with_claim(Calibration, unknowns.table, unknowns.answer, critical)
 
 
 def _claim(estimate: Estimate, future: int | None, content: float | None) -> Claim:

@@ -24,7 +24,7 @@ from conftube._model.solution import Solution
 from conftube._plots.picture import Axis, Forest, Picture, limits_in
 from conftube._quantities.listed import Listed
 from conftube._report.answer import Answer, Section
-from conftube._report.table import ClaimTable
+from conftube._report.table import ClaimTable, with_claim
 from conftube._sentences import claims
 from conftube._support.checks import Array
 from conftube._support.text import percent
@@ -71,7 +71,7 @@ def contrasts(
         },
         pd.Index(np.repeat(hypothesis.labels, len(responses)), name="contrast"),
     )
-    return ClaimTable.of(table, partial(_answer, limits, table), critical)
+    return with_claim(ClaimTable, table, partial(_answer, limits, table), critical)
 
 
 def _read_contrasts(solution: Solution, stated: Any) -> Hypothesis:

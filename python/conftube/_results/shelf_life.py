@@ -18,7 +18,7 @@ from conftube._report.answer import Answer, Claimed, Section, figure_of
 from conftube._sentences import laboratory
 from conftube._support.text import percent
 from conftube._views import tables, wording
-from conftube._views.band import Mark, View
+from conftube._views.view import Mark, View
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

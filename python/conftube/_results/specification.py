@@ -25,7 +25,9 @@ from conftube._sentences.claims import limit_text
 from conftube._support import checks
 from conftube._support.checks import Array
 from conftube._views import slices, tables, wording
-from conftube._views.band import Mark, View, band_picture, design_points, plane
+from conftube._views.band import band_picture
+from conftube._views.contours import design_points, plane
+from conftube._views.view import Mark, View
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

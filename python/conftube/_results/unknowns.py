@@ -25,7 +25,7 @@ from conftube._sentences import laboratory
 from conftube._support.checks import Array
 from conftube._support.text import counted, figure, listed
 from conftube._views import slices, tables, wording
-from conftube._views.band import View
+from conftube._views.view import View
 
 # The columns that the table has beside the readings.
 SET_COLUMNS = ("estimate", "lower", "upper", "note")

@@ -10,7 +10,7 @@ import os
 import shutil
 import stat
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from conftube._errors import InputError
 
@@ -24,19 +24,6 @@ _WRITE_PERMISSIONS = stat.S_IWUSR | stat.S_IWGRP | stat.S_IWOTH
 _NAME_CHARACTERS_IN_DRAFT = 40
 # Its random part keeps apart the drafts of processes that write the same target.
 _RANDOM_BYTES_IN_DRAFT = 6
-
-
-def __getattr__(name: str) -> Any:
-    """Give `FilePath` to the modules that import it from here.
-
-    It is fetched only on demand, because `_typing` imports NumPy, and ``conftube --help`` imports
-    this module and should not wait for that.
-    """
-    if name == "FilePath":
-        from conftube._typing import FilePath
-
-        return FilePath
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 
 def require_writable(path: FilePath, *inputs: FilePath | None) -> None:

@@ -11,12 +11,9 @@ from conftube._bands.limits import Limits
 from conftube._errors import InputError
 from conftube._plots.picture import MOST_COLUMNS, MOST_PANELS, MOST_RESPONSES, Field, Panel, Picture
 from conftube._views import slices, wording
-from conftube._views.contours import contour_maps, design_points, plane
+from conftube._views.contours import contour_maps
 from conftube._views.forests import forests
 from conftube._views.view import Mark, View, zero_marks
-
-# The results that draw pictures of their own take these parts from here.
-__all__ = ["Mark", "View", "band_picture", "design_points", "plane"]
 
 # Maps are an extra, so they are left out where they would crowd the picture: each response gets at
 # most so many, and none if there are more responses than this.
