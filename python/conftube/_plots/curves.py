@@ -6,7 +6,7 @@ import numpy as np
 from matplotlib.transforms import offset_copy
 
 from conftube._plots import style
-from conftube._plots.picture import Curve, Panel, Stretch
+from conftube._plots.picture import Curve, MarkedInterval, Panel
 from conftube._plots.style import GREY, INK, ORANGE, RED, SMALL_FONT, colour, label
 from conftube._support.checks import Array
 
@@ -53,7 +53,7 @@ def draw_panel(ax: Any, panel: Panel) -> None:
 
     # Intervals and crossings may lie far outside what is drawn, and must not widen the axis.
     left, right = ax.get_xlim()
-    for interval in panel.stretches:
+    for interval in panel.marked_intervals:
         if interval.high >= left and interval.low <= right:
             _draw_interval(ax, interval, panel.domain)
     _draw_crossings(ax, [(x, text) for x, text in panel.crossings if left <= x <= right])
@@ -138,7 +138,7 @@ def shade_open_sides(ax: Any, panel: Panel) -> None:
         ax.set_ylim(edges)
 
 
-def _draw_interval(ax: Any, interval: Stretch, domain: tuple[float, float] | None) -> None:
+def _draw_interval(ax: Any, interval: MarkedInterval, domain: tuple[float, float] | None) -> None:
     ends = np.clip([interval.low, interval.high], *(domain or ax.dataLim.intervalx))
     shift = -_INTERVAL_SPACING * (interval.group or 0)
     ax.plot(

@@ -7,7 +7,7 @@ import numpy as np
 
 from conftube._plots import style
 from conftube._plots.curves import draw_panel, level_line_style, shade_open_sides
-from conftube._plots.picture import Field, Forest, Panel, Picture, Tube
+from conftube._plots.picture import ContourMap, Forest, Panel, Picture, Tube
 from conftube._plots.style import BLUE, GREEN, INK, RED, SMALL_FONT, label
 
 # The size in inches of a figure with a tube, and the widths of its panels and its tube.
@@ -57,7 +57,7 @@ def draw(picture: Picture, ax: Any = None) -> Any:
         drawn.append(panel_ax)
         if isinstance(panel, Forest):
             _draw_forest(panel_ax, panel)
-        elif isinstance(panel, Field):
+        elif isinstance(panel, ContourMap):
             _draw_field(panel_ax, panel)
         else:
             if panel.shares_y and ax is None:
@@ -81,7 +81,7 @@ def _share_scale(ax: Any, key: str, first_with_scale: dict[str, Any]) -> None:
 def _panels_that_fit(picture: Picture, available: int) -> list[Any]:
     """The panels for the caller's axes: without the banner and the gaps, and with the maps last."""
     panels = [panel for panel in picture.panels[picture.banner :] if panel is not None]
-    panels.sort(key=lambda panel: isinstance(panel, Field))
+    panels.sort(key=lambda panel: isinstance(panel, ContourMap))
     responses = {panel.shares_y for panel in panels if isinstance(panel, Panel)}
     if len(panels) == len(responses):
         # Each is the only panel of its response, so none may be dropped. Too few axes are an error.
@@ -160,7 +160,7 @@ def _draw_forest(ax: Any, forest: Forest) -> None:
     ax.set(xlim=edges, ylim=(len(rows) - 0.5, -0.5), title=label(forest.title))  # first row on top
 
 
-def _draw_field(ax: Any, field: Field) -> None:
+def _draw_field(ax: Any, field: ContourMap) -> None:
     heights = np.ma.masked_invalid(field.heights)
     if field.region:
         _draw_region(ax, field, heights)
@@ -183,7 +183,7 @@ def _draw_field(ax: Any, field: Field) -> None:
     ax.set_title(label(field.title))
 
 
-def _draw_region(ax: Any, field: Field, heights: np.ma.MaskedArray) -> None:
+def _draw_region(ax: Any, field: ContourMap, heights: np.ma.MaskedArray) -> None:
     """Shades where the heights are positive, and outlines that if they are negative elsewhere."""
     # Contours make no entry in a legend, so an empty shape makes it for them.
     ax.fill_between([], [], color=GREEN, alpha=0.4, lw=0, label=field.region)

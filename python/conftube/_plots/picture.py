@@ -63,7 +63,7 @@ class Guide:
 
 
 @dataclass
-class Stretch:
+class MarkedInterval:
     """An interval of the horizontal axis, drawn as a thick bar."""
 
     low: float
@@ -87,7 +87,7 @@ class Panel:
     levels: list[tuple[float, str]] = field(default_factory=list)
     # Vertical lines, each as its place and the text that is written beside it.
     crossings: list[tuple[float, str]] = field(default_factory=list)
-    stretches: list[Stretch] = field(default_factory=list)
+    marked_intervals: list[MarkedInterval] = field(default_factory=list)
     # Arrows from the origin, each as its text and the x and y of its tip.
     arrows: list[tuple[str, float, float]] = field(default_factory=list)
     domain: tuple[float, float] | None = None  # a range of x to shade, if more than it is drawn
@@ -111,7 +111,7 @@ class Forest:
 
 
 @dataclass
-class Field:
+class ContourMap:
     """A map over two covariates: the contours of `heights`, or the region where they exceed 0."""
 
     x: Axis
@@ -141,7 +141,7 @@ class Picture:
 
     title: str
     caption: str
-    panels: list[Any]  # row by row, each a Panel, Forest or Field, or None for a gap
+    panels: list[Any]  # row by row, each a Panel, Forest or ContourMap, or None for a gap
     columns: int | None = None  # in the grid of panels; None leaves it to `style.panels`
     cautions: list[str] = field(default_factory=list)  # printed beneath the caption
     tubes: list[Tube] = field(default_factory=list)  # what an interactive picture shows

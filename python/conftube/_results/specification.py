@@ -18,7 +18,7 @@ from conftube._bands.limits import Limits
 from conftube._errors import InputError
 from conftube._model.points import NewPoints, new_points
 from conftube._model.variables import Values
-from conftube._plots.picture import Field, Picture
+from conftube._plots.picture import ContourMap, Picture
 from conftube._report.answer import Answer, Claimed, Section, figure_of
 from conftube._sentences import laboratory
 from conftube._sentences.claims import limit_text
@@ -250,12 +250,14 @@ class Specification(Claimed[Limits]):
         cuts[nearest] = best_point[sliced_name]
         return [best_point | {sliced_name: cut} for cut in cuts]
 
-    def _map(self, x_name: str, y_name: str, held: slices.Held, held_names: list[str]) -> Field:
+    def _map(
+        self, x_name: str, y_name: str, held: slices.Held, held_names: list[str]
+    ) -> ContourMap:
         """The margin over two covariates, with all others at the values `held`."""
         domain = self._inner.family.domain
         points, (x_grid, y_grid), in_domain = plane(domain, held, (x_name, y_name))
         margins = np.where(in_domain, self._margin(points.values, points.count), np.nan)
-        return Field(
+        return ContourMap(
             x=slices.axis_of(domain, x_name),
             y=slices.axis_of(domain, y_name),
             title=held.text(domain, held_names),

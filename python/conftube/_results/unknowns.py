@@ -17,7 +17,7 @@ from conftube._bands.inverse import invert
 from conftube._bands.limits import Limits
 from conftube._claims.claim import Claim
 from conftube._errors import warn
-from conftube._plots.picture import Panel, Picture, Stretch
+from conftube._plots.picture import MarkedInterval, Panel, Picture
 from conftube._report.answer import Answer, Section
 from conftube._results.pointwise import t_critical
 from conftube._search.crossings import Line
@@ -310,7 +310,9 @@ class Unknowns:
         panel.levels = [(float(height), "reading") for height in heights]
         for i in intervals:
             height = heights[sets.owners[i]]
-            panel.stretches.append(Stretch(sets.lower[i], sets.upper[i], height, label))
+            panel.marked_intervals.append(
+                MarkedInterval(sets.lower[i], sets.upper[i], height, label)
+            )
             estimate = sets.estimate[i]
             if len(self._given) <= _MOST_UNKNOWNS_IN_WORDS and not math.isnan(estimate):
                 panel.crossings.append((estimate, self._variable.text(estimate, 3)))

@@ -9,7 +9,14 @@ from typing import Any
 
 from conftube._bands.limits import Limits
 from conftube._errors import InputError
-from conftube._plots.picture import MOST_COLUMNS, MOST_PANELS, MOST_RESPONSES, Field, Panel, Picture
+from conftube._plots.picture import (
+    MOST_COLUMNS,
+    MOST_PANELS,
+    MOST_RESPONSES,
+    ContourMap,
+    Panel,
+    Picture,
+)
 from conftube._views import slices, wording
 from conftube._views.contours import contour_maps
 from conftube._views.forests import forests
@@ -91,7 +98,9 @@ def _mapped_pairs(view: View, columns: int) -> list[tuple[str, str]]:
     return pairs[: min(_MOST_MAPS, columns)]
 
 
-def _arrange(panels: list[list[Panel]], maps: list[list[Field]], responses: int) -> list[list[Any]]:
+def _arrange(
+    panels: list[list[Panel]], maps: list[list[ContourMap]], responses: int
+) -> list[list[Any]]:
     """The rows of the grid, from a list of each covariate's panels and one of each pair's maps.
 
     A response's maps follow its panels. They get a row of their own if only the panels fit in one.

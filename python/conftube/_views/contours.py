@@ -5,7 +5,7 @@ import numpy as np
 from conftube._bands.limits import Limits
 from conftube._domains.domain import Domain
 from conftube._model.points import NewPoints
-from conftube._plots.picture import Dots, Field
+from conftube._plots.picture import ContourMap, Dots
 from conftube._support.checks import Array
 from conftube._views import slices
 from conftube._views.slices import Held
@@ -18,14 +18,14 @@ _GRID_SIDE = 121
 _MOST_DESIGN_POINTS = 500
 
 
-def contour_maps(view: View, pair: tuple[str, str]) -> list[Field]:
+def contour_maps(view: View, pair: tuple[str, str]) -> list[ContourMap]:
     """A map for each response, which is blank outside the domain."""
     points, grid, inside = plane(view.domain, view.held, pair)
     estimate, _, _ = view.values(points)
     heights = np.where(inside[:, None], estimate, np.nan)
     x_axis, y_axis = (slices.axis_of(view.domain, name) for name in pair)
     return [
-        Field(
+        ContourMap(
             x_axis,
             y_axis,
             title=f"estimate of {response_axis.label}",

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from conftube._plots.picture import Axis, Curve, Dots, Panel, Stretch, Tube
+from conftube._plots.picture import Axis, Curve, Dots, MarkedInterval, Panel, Tube
 from conftube._search.crossings import Line
 from conftube._sentences import claims
 from conftube._support.checks import Array
@@ -113,7 +113,7 @@ def _add_marks(
         for above, below in _conditions(mark, view.family.claim.side):
             margin = limits.clearance(j, above, below, view.curve, limits.scales(view.scale)[j])
             for low, high in line.positive(margin):
-                panel.stretches.append(Stretch(low, high, height, legend, colour))
+                panel.marked_intervals.append(MarkedInterval(low, high, height, legend, colour))
                 if len(panel.crossings) < _MOST_CROSSINGS:
                     panel.crossings += _crossings(line, low, high, drawn_range)
 
