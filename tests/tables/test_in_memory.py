@@ -126,7 +126,7 @@ def test_many_levels_never_hold_the_whole_design():
         }
     )
     fit, within = ct.fit("y ~ x + C(g)", table), table - table.groupby("g").transform("mean")
-    assert fit._inner.data.held is None
+    assert fit._inner.data.stored_x is None
     assert fit.coef.loc["x", "y"] == pytest.approx(
         within["x"] @ within["y"] / (within["x"] @ within["x"])
     )

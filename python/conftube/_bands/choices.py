@@ -139,7 +139,7 @@ def _exposures(estimate: Estimate, stated: list[str]) -> dict[str, float]:
     ):
         return {}
     for unit in (1.0, 0.0):
-        if design.known({name: np.full(1, unit) for name in names}, 1)[0, 0] == 0:
+        if design.offsets({name: np.full(1, unit) for name in names}, 1)[0, 0] == 0:
             return dict.fromkeys(sorted(names), unit)
     return {}
 

@@ -84,7 +84,7 @@ def discrete_response(sample: Sample) -> Finding:
     """The statistic is the number of distinct values. The size is the largest of them, and so is 1
     for a yes or no."""
     data = sample.data
-    responses = data.y + data.known()  # as they were before any offset was taken off
+    responses = data.y + data.offsets()  # as they were before any offset was taken off
     for name, y in zip(data.responses, responses.T, strict=True):
         if _is_binary_or_small_counts(y):
             return Finding(len(np.unique(y)), p=math.nan, matters=True, name=name, size=y.max())

@@ -121,7 +121,7 @@ def overdispersion(sample: Sample) -> Finding | None:
     if is_binary or sample.df < 1:
         return None
     assert estimate.link is not None
-    linear_predictor = sample.data.times(estimate.coefficients) + sample.data.known()
+    linear_predictor = sample.data.times(estimate.coefficients) + sample.data.offsets()
     means = estimate.link.back(linear_predictor)[:, 0]
     variances = means if trials is None else trials * means * (1 - means)
 

@@ -75,7 +75,7 @@ def generalized(data: Data, family: str, link: str | None, trials: Array | None)
             "trials= is for family='binomial'. For an exposure t, add offset(log(t)) to the "
             "formula."
         )
-    offset = data.known()[:, 0]
+    offset = data.offsets()[:, 0]
     sizes = (
         np.ones(len(data))
         if trials is None

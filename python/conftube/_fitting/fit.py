@@ -218,7 +218,7 @@ class Fit(Facade[Estimate]):
     def fitted(self) -> pd.DataFrame:
         """The fitted values of each row and response: for a binomial fit, probabilities."""
         estimate = self._inner
-        offsets = estimate.data.known()
+        offsets = estimate.data.offsets()
         linear_predictor = estimate.data.times(estimate.coefficients) + offsets
         if estimate.link is None:
             return self._by_row(linear_predictor)
@@ -232,7 +232,7 @@ class Fit(Facade[Estimate]):
         # `data.y` holds the responses less any offset.
         if estimate.link is None:
             return self._by_row(data.y - data.times(estimate.coefficients))
-        return data.y + data.known() - self.fitted
+        return data.y + data.offsets() - self.fitted
 
     def confint(self, level: float = 0.95) -> pd.DataFrame:
         """A t confidence interval for each coefficient, taken alone.

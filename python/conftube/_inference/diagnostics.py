@@ -118,7 +118,7 @@ def plot_cases(solution: Solution, kind: str, ax: Any, level: float) -> Figure:
     cutoffs = (cutoff(classical, share), cutoff(robust, share), chi_quantile(share, p))
 
     # The fit holds the responses less any offset, but the pictures show them as they were given.
-    observed = data.y + data.known()
+    observed = data.y + data.offsets()
     residuals = solution.residuals()
     cases = Cases(
         responses=solution.responses,

@@ -47,7 +47,7 @@ class Data:
     variables: dict[str, Variable]  # every column that the formula uses, on either side
     values: Values  # of those columns
     index: pd.Index  # the rows' labels in the table
-    held: Array | None  # the design matrix, unless it is too large to store
+    stored_x: Array | None  # the design matrix, unless it is too large to store
     y: Array  # a column for each response, less any offset
     weights: Array | None
     positions: Array | None  # of the rows in the table; None if no row was dropped
@@ -67,7 +67,7 @@ class Data:
     @property
     def x(self) -> Array:
         """The whole design matrix. Prefer `blocks` and `times`, which never hold a large one."""
-        return self.design.rows(self.values, len(self)) if self.held is None else self.held
+        return self.design.rows(self.values, len(self)) if self.stored_x is None else self.stored_x
 
     def blocks(self) -> Iterator[tuple[Any, Any, Array]]:
         """Yields the design matrix in parts: some rows, some columns, and the entries there.
@@ -75,10 +75,10 @@ class Data:
         The rows and the columns are slices or arrays of indices. Other columns are zero in those
         rows. Each row comes once, but not always in order.
         """
-        if self.held is not None:
+        if self.stored_x is not None:
             for start in range(0, len(self), _STORED_BLOCK_ROWS):
                 span = slice(start, start + _STORED_BLOCK_ROWS)
-                yield span, slice(None), self.held[span]
+                yield span, slice(None), self.stored_x[span]
             return
         order = self._order_by_largest_factor()
         size = max(_COMPUTED_BLOCK_CELLS // len(self.design.names), _FEWEST_COMPUTED_BLOCK_ROWS)
@@ -99,16 +99,16 @@ class Data:
 
     def times(self, matrix: Array) -> Array:
         """Returns the design matrix times this matrix."""
-        if self.held is not None:
-            return self.held @ matrix
+        if self.stored_x is not None:
+            return self.stored_x @ matrix
         product = np.empty((len(self), *matrix.shape[1:]))
         for rows, used, block in self.blocks():
             product[rows] = block @ matrix[used]
         return product
 
-    def known(self) -> Array:
+    def offsets(self) -> Array:
         """Returns the known part of each row's mean, which is the sum of its offsets."""
-        return self.design.known(self.values, len(self))
+        return self.design.offsets(self.values, len(self))
 
     def weighted(self, rows: Array) -> Array:
         """Multiplies each row of a matrix by the square root of that row's weight."""
@@ -120,7 +120,7 @@ class Data:
             self,
             values={name: column[rows] for name, column in self.values.items()},
             index=self.index[rows],
-            held=None if self.held is None else self.held[rows],
+            stored_x=None if self.stored_x is None else self.stored_x[rows],
             y=self.y[rows],
             taken=rows,
             weights=None if self.weights is None else self.weights[rows],
@@ -197,8 +197,8 @@ def make_data(
         variables=variables,
         values=_detached(rows.values, design, x, y),
         index=table.index if rows.positions is None else table.index[rows.positions],
-        held=x,
-        y=y if design.offset is None else y - design.known(rows.values, rows.count),
+        stored_x=x,
+        y=y if design.offset is None else y - design.offsets(rows.values, rows.count),
         weights=None if weights is None else weights[~missing],
         positions=rows.positions,
         dropped=table.index[missing],

@@ -111,7 +111,7 @@ class Design:
                     column *= parts[i][:, j]
         return rows
 
-    def known(self, values: Values, count: int) -> Array:
+    def offsets(self, values: Values, count: int) -> Array:
         """Returns the known part of the mean, which is the sum of the offsets, as a column."""
         if self.offset is None:
             return np.zeros((count, 1))

@@ -85,7 +85,7 @@ class Expression:
     factor_options: dict[str, Any] | None  # the arguments of C(...); None if there is no such call
     is_offset: bool  # whether it is offset(...)
     learns: bool  # whether it calls a function that learns from the data
-    opaque: bool  # whether it calls a function of the user's, of which we know nothing
+    calls_user_function: bool  # whether it calls a function of the user's, of which we know nothing
     may_centre: bool  # whether adding a constant to its columns leaves the model the same
 
     def __init__(self, text: str, headers: list[str], supplied: Mapping[str, Any]) -> None:
@@ -100,7 +100,7 @@ class Expression:
         self.variables = tuple(dict.fromkeys(self._headers.values()))
         self.factor_options = None
         self.learns = False
-        self.opaque = False
+        self.calls_user_function = False
         self.may_centre = False
         try:
             self._read(text, headers)
@@ -234,7 +234,7 @@ class Expression:
         if name in LEARNING:
             self.learns = True
         if name in self._supplied:
-            self.opaque = True
+            self.calls_user_function = True
         else:
             self._check_arguments(name, call)
 
@@ -272,7 +272,9 @@ class Expression:
             raise InputError(f"Cannot work out '{self.label}': {error}") from None
         except _EVALUATION_ERRORS as error:
             cause = (
-                f"your function said: {error}" if self.opaque else "its parts do not fit together"
+                f"your function said: {error}"
+                if self.calls_user_function
+                else "its parts do not fit together"
             )
             raise InputError(
                 f"Cannot work out '{self.label}': {cause}. Check each argument."

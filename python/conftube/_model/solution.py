@@ -231,8 +231,8 @@ def solve(data: Data, screening: Screening | None = None) -> Solution:
     """Fits by least squares, on all rows or on those that a robust fit's `screening` kept."""
     fitted_rows = data if screening is None else data.take(screening.kept)
     width = len(data.design.names)
-    if fitted_rows.held is not None:
-        fit = _core.least_squares(fitted_rows.held, fitted_rows.y, fitted_rows.weights)
+    if fitted_rows.stored_x is not None:
+        fit = _core.least_squares(fitted_rows.stored_x, fitted_rows.y, fitted_rows.weights)
     else:
         # A triangular factor of [X Y] has the same cross-products, and so the same fit.
         x, y = np.hsplit(_factor_by_blocks(fitted_rows), [width])

@@ -107,7 +107,7 @@ def region(
     about = "About " if is_nonparametric else ""
     place = f" at {points.text(0)}" if points.values else ""
     title = f"{about}{percent(level)} region for {subject}{place} ({ellipsoid.accuracy})"
-    centres = rows @ solution.coefficients + solution.design.known(points.values, 1)
+    centres = rows @ solution.coefficients + solution.design.offsets(points.values, 1)
     return regions.region_about(
         solution.responses,
         centres[0],

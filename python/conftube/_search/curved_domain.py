@@ -155,7 +155,7 @@ def make_curved_domain(
         if switch.kind != "edge" and len(set(switch.variables) & set(moving)) > 1:
             raise _core.TooIntricate
     # The switches inside a function of the user's cannot be read from the formula.
-    calls_user_function = any(atom.opaque for atom in pieces.quantity.atoms())
+    calls_user_function = any(atom.calls_user_function for atom in pieces.quantity.atoms())
 
     axes = []
     for name in moving:

@@ -94,7 +94,7 @@ def _can_show_responses(view: View, name: str) -> bool:
 
 def _responses(view: View, rows: Array) -> Array:
     """The observed responses, per unit of exposure if the band is for a rate."""
-    offsets = view.data.known()
+    offsets = view.data.offsets()
     responses = (view.data.y + offsets)[rows]  # `y` is stored with the offsets subtracted.
     if view.domain.held:
         return responses / np.exp(offsets[rows])  # The offset is the logarithm of the exposure.
