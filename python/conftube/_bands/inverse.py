@@ -100,7 +100,7 @@ def _of_tube(
     parts, ends, step = [], [], max(4_000_000 // centres.size, 1)
     for first in range(0, len(y), step):
         heights = np.linalg.norm(y[first : first + step, None] - centres, axis=2) / radii - 1
-        parts.append(inversion.dips(outside, mesh, heights, first))
+        parts.append(inversion.all_zeros(outside, mesh, heights, first))
         ends.append(heights[:, [0, -1]].T <= 0)
     return (
         np.concatenate([each[0] for each in parts]),

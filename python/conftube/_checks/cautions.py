@@ -14,7 +14,7 @@ from conftube._checks.finding import Finding
 from conftube._checks.sample import Sample
 from conftube._estimates.estimate import Estimate
 from conftube._sentences import cautions as words
-from conftube._sentences.advice import spoken
+from conftube._sentences.advice import for_this_interface
 from conftube._support.checks import Array
 
 Grouping = tuple[str, Array]  # the name of a comparison's groups, and each row's code
@@ -88,7 +88,7 @@ def _sentences(estimate: Estimate, cases: bool, noun: str, by: Grouping | None) 
             failed.pop(effect, None)
 
     return {
-        check: spoken(words.caution(check, finding.name, finding.size, noun, cases))
+        check: for_this_interface(words.caution(check, finding.name, finding.size, noun, cases))
         for check, finding in failed.items()
     }
 

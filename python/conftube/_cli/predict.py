@@ -143,7 +143,9 @@ class _Prediction:
         else:
             subject = subjects.centre(responses, estimate.family, estimate.is_robust)
         approximate = bool(estimate.method)
-        return claims.alone(percent(self.level), subject.rstrip(","), self.region, approximate)
+        return claims.prediction_heading(
+            percent(self.level), subject.rstrip(","), self.region, approximate
+        )
 
     def _weight_text(self) -> str:
         if self.weight:

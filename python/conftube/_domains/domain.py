@@ -21,7 +21,7 @@ from conftube._model.solution import upper_factor
 from conftube._model.variables import Values, Variable
 from conftube._support import limits
 from conftube._support.checks import Array
-from conftube._support.text import counted, figure, listed
+from conftube._support.text import counted, listed, number_text
 
 Ranges = dict[str, tuple[float, float]]  # the lowest and highest value of each numeric covariate
 Levels = dict[str, list[int]]  # the codes that each factor may take
@@ -349,7 +349,7 @@ class Domain:
         else:
             phrases = [
                 f"{listed(self.moving, quote='')} within a Mahalanobis distance of "
-                f"{figure(self.ball.radius)} of their mean"
+                f"{number_text(self.ball.radius)} of their mean"
             ]
         for name, codes in self.levels.items():
             levels = variables[name].levels or ()

@@ -8,7 +8,7 @@ import pandas as pd
 from conftube import _core
 from conftube._estimates.estimate import Estimate
 from conftube._inference import summary
-from conftube._inference.regions import pointwise_constant
+from conftube._inference.regions import pointwise_critical_value
 from conftube._inference.summary import without_aliased
 from conftube._inference.tests import interval_table
 from conftube._sentences import methods
@@ -45,7 +45,7 @@ def intervals(estimate: Estimate, level: float) -> pd.DataFrame:
     estimate.solution.require_least_squares("A t interval")
     if not estimate.method:
         estimate.solution.require_error_df("An interval")
-    half = pointwise_constant(checks.level(level), 1, estimate.df) * standard_errors(estimate)
+    half = pointwise_critical_value(checks.level(level), 1, estimate.df) * standard_errors(estimate)
     found = without_aliased(estimate.solution, estimate.coefficients)
     return interval_table(
         estimate.data.design.names, estimate.responses, found, found - half, found + half

@@ -30,7 +30,7 @@ from conftube._inference import summary
 from conftube._inference.bootstrap import Bootstrap
 from conftube._inference.diagnostics import diagnostics, plot_cases
 from conftube._inference.hypotheses import Hypothesis, as_solution, read_hypothesis
-from conftube._inference.manova import Manova, of_term
+from conftube._inference.manova import Manova, hypothesis_with_type
 from conftube._inference.regions import Region
 from conftube._inference.tests import Settings, Test
 from conftube._report.table import ClaimTable
@@ -1136,7 +1136,7 @@ class Fit(Facade[Estimate]):
         test
         wald  0.03  0.87
         """
-        stated = of_term(self._solution, as_solution(hypothesis), type)
+        stated = hypothesis_with_type(self._solution, as_solution(hypothesis), type)
         complete = read_hypothesis(self._solution, stated, M, C)
         settings = Settings.read(approx, method, draws, seed, threads)
         return self._run_test(complete, settings)

@@ -32,7 +32,7 @@ from conftube._inference.tests import Test, as_one_f, plot_tests, table_of
 from conftube._model.design import Design, Part
 from conftube._model.expression import Expression
 from conftube._model.solution import Solution
-from conftube._sentences.advice import spoken
+from conftube._sentences.advice import for_this_interface
 from conftube._support import checks
 from conftube._support.text import Result, listed
 
@@ -102,7 +102,7 @@ class Manova(Result):
         tests_intercept = intercept is not None and checks.flag(intercept, "intercept")
         if tests_intercept and not solution.design.intercept:
             raise InputError("This formula has no intercept to test.")
-        hypotheses = of_type(solution, self.type, tests_intercept)
+        hypotheses = hypotheses_of_type(solution, self.type, tests_intercept)
         # An intercept that is the only term is tested even if that was not asked for.
         if not tests_intercept and len(hypotheses) > 1:
             hypotheses.pop("Intercept", None)
@@ -218,7 +218,9 @@ def _read_type(kind: Any) -> int:
     return int(kind)
 
 
-def of_type(solution: Solution, kind: int, intercept: bool = True) -> dict[str, Hypothesis]:
+def hypotheses_of_type(
+    solution: Solution, kind: int, intercept: bool = True
+) -> dict[str, Hypothesis]:
     """Each term's hypothesis of Type ``kind``, the intercept's included.
 
     Under Types I and II, a term that adds nothing gets a hypothesis with no rows. Under Type III, a
@@ -282,7 +284,7 @@ def _columns_not_containing(
     return columns
 
 
-def of_term(solution: Solution, stated: Any, kind: int | None) -> Hypothesis:
+def hypothesis_with_type(solution: Solution, stated: Any, kind: int | None) -> Hypothesis:
     """The hypothesis of `Fit.test`, whose ``type=`` is ``kind``.
 
     With a type, the named terms are tested together by that type. Without one, the hypothesis is
@@ -324,7 +326,7 @@ def _joint_type_two(solution: Solution, terms: tuple[str, ...], title: str) -> H
 
 def _stacked(solution: Solution, terms: tuple[str, ...], kind: int, title: str) -> Hypothesis:
     """That each of these terms' own hypotheses holds."""
-    hypotheses = of_type(solution, kind, intercept="Intercept" in terms)
+    hypotheses = hypotheses_of_type(solution, kind, intercept="Intercept" in terms)
     if len(terms) == 1:
         return hypotheses[terms[0]]
     labels = []
@@ -350,7 +352,7 @@ def _simple_effect_note(design: Design, terms: tuple[str, ...]) -> str:
                 conditions[label] = f"{label} = {origin}"
     if not conditions:
         return ""
-    return spoken(
+    return for_this_interface(
         f"This tests {listed(terms, quote='')} only at {listed(conditions.values(), quote='')}. "
         "For the main effect, give type=2 or type=3."
     )

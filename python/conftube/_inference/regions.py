@@ -22,7 +22,7 @@ from conftube._model.points import NewPoints, new_points
 from conftube._model.solution import Solution
 from conftube._support import checks
 from conftube._support.checks import Array
-from conftube._support.text import Result, figure
+from conftube._support.text import Result, number_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -256,7 +256,9 @@ class Region(Result):
         )
 
     def _blocks(self) -> list[Any]:
-        heading = f"{self._title}\nRadius {figure(self.radius)}, volume {figure(self.volume)}"
+        heading = (
+            f"{self._title}\nRadius {number_text(self.radius)}, volume {number_text(self.volume)}"
+        )
         cautions = [f"Caution: {caution}" for caution in self.cautions]
         return [heading, *cautions, self.to_frame()]
 
@@ -290,7 +292,7 @@ def region_about(
     )
 
 
-def pointwise_constant(level: float, responses: int, df: float) -> float:
+def pointwise_critical_value(level: float, responses: int, df: float) -> float:
     """The two-sided critical value at one point: Student's t, or Hotelling's T for p responses.
 
     T^2 is p df / (df - p + 1) times an F on p and df - p + 1 degrees of freedom. For an infinite df

@@ -19,7 +19,7 @@ import pandas as pd
 from conftube._errors import InputError
 from conftube._support import limits
 from conftube._support.checks import Array
-from conftube._support.text import figure, listed
+from conftube._support.text import listed, number_text
 from conftube._tables import cells
 
 Values = dict[str, Any]  # for each variable, an array of floats or a Categorical
@@ -178,7 +178,7 @@ class Variable:
             return f"{value:.{self._digits_for(value, digits)}g}"
         if abs(value) > _FAR_ORIGIN * self.spread:
             return f"{value:.10g}"
-        return figure(value)
+        return number_text(value)
 
     def inward(self, value: float, other: float) -> str:
         """Writes one end of an interval in few digits, rounded towards its `other` end."""

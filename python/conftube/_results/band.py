@@ -466,7 +466,7 @@ def band_answer(
     critical_text = str(band.critical)
     if hasattr(band, "p"):  # Only a slope's band has a p-value.
         findings.append(wording.sign_sentence(limits, band.p))
-        critical_text += f"\nTest that the slope is zero throughout: {claims.chance(band.p)}"
+        critical_text += f"\nTest that the slope is zero throughout: {claims.p_value_text(band.p)}"
 
     # With no numeric range in the domain, the band is only a few intervals, which are all shown.
     if table is None and not domain.moving and domain.points is None:

@@ -148,7 +148,7 @@ def _normal_ellipsoid(
     solution: Solution, leverage: float, case_variance: float, future: int | None, level: float
 ) -> _Ellipsoid:
     batch_variance = 0 if future is None else case_variance / future
-    radius = regions.pointwise_constant(level, len(solution.responses), solution.df)
+    radius = regions.pointwise_critical_value(level, len(solution.responses), solution.df)
     return _Ellipsoid(solution.sigma * (leverage + batch_variance), radius, _EXACT)
 
 

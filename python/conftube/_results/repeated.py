@@ -23,7 +23,7 @@ from conftube._errors import InputError
 from conftube._estimates.estimate import Estimate
 from conftube._inference import within
 from conftube._inference.hypotheses import Hypothesis
-from conftube._inference.manova import of_type
+from conftube._inference.manova import hypotheses_of_type
 from conftube._inference.tests import Settings, Test, table_of
 from conftube._inference.within import Layout
 from conftube._model.solution import Solution
@@ -289,7 +289,7 @@ class Repeated(Claimed[Estimate]):
         solution.require_error_df("A test")
         between_hypotheses = {
             between_term: hypothesis
-            for between_term, hypothesis in of_type(solution, self.type).items()
+            for between_term, hypothesis in hypotheses_of_type(solution, self.type).items()
             if len(hypothesis.left)  # A term that is wholly aliased has no rows to test.
         }
         univariate_rows = {}

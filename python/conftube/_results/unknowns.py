@@ -23,7 +23,7 @@ from conftube._results.pointwise import t_critical
 from conftube._search.crossings import Line
 from conftube._sentences import laboratory
 from conftube._support.checks import Array
-from conftube._support.text import counted, figure, listed
+from conftube._support.text import counted, listed, number_text
 from conftube._views import slices, tables, wording
 from conftube._views.view import View
 
@@ -269,7 +269,7 @@ class Unknowns:
             note = "beyond the standards"
         else:
             note = ""
-        reading = listed(map(figure, self._given.iloc[unknown]), quote="")
+        reading = listed(map(number_text, self._given.iloc[unknown]), quote="")
         assurance = wording.assurance(self._limits)
         return laboratory.unknown(
             assurance, reading, variable.name, estimates, " and ".join(spans), note

@@ -135,7 +135,7 @@ def _with_turning_points(curve: Callable[[Array], Array], mesh: Array) -> tuple[
     return mesh, curve(mesh)
 
 
-def dips(function: Function, mesh: Array, heights: Array, first: int) -> tuple[Array, Array]:
+def all_zeros(function: Function, mesh: Array, heights: Array, first: int) -> tuple[Array, Array]:
     """Returns the zeros of many functions, and the number of the problem of each.
 
     Row i of `heights` holds the values on the mesh of problem `first` + i. A function may also dip

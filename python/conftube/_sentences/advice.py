@@ -1,8 +1,8 @@
 """Rewrites advice for users of the command line.
 
 Errors and cautions are written once, for Python: "Use cov='HC3'." When conftube runs as a command,
-`spoken` turns that into "Use --cov HC3." A message that names an argument in a new way may need an
-entry here.
+`for_this_interface` turns that into "Use --cov HC3." A message that names an argument in a new
+way may need an entry here.
 """
 
 import re
@@ -54,12 +54,12 @@ _ARGUMENT = re.compile(
 
 
 def use_flags() -> None:
-    """Make `spoken` name flags from now on. The command calls this when it starts."""
+    """Make `for_this_interface` name flags from now on. The command calls this when it starts."""
     global _on_command_line
     _on_command_line = True
 
 
-def spoken(text: str) -> str:
+def for_this_interface(text: str) -> str:
     """Return the text unchanged in Python, and with flags for arguments on the command line."""
     if not _on_command_line:
         return text

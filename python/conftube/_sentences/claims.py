@@ -7,7 +7,7 @@ is "both", "lower" or "upper". A `where` is a phrase such as "for x from 1 to 2"
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from conftube._support.text import figure, listed, percent
+from conftube._support.text import listed, number_text, percent
 
 # Where the truth lies, for each side that a band can have.
 _POSITION_OF_TRUTH = {"both": "inside", "lower": "above", "upper": "below"}
@@ -85,9 +85,9 @@ def limit_text(above: float | None, below: float | None) -> str:
     """Return a specification as in "above 3 and below 5"."""
     conditions = []
     if above is not None:
-        conditions.append(f"above {figure(above)}")
+        conditions.append(f"above {number_text(above)}")
     if below is not None:
-        conditions.append(f"below {figure(below)}")
+        conditions.append(f"below {number_text(below)}")
     return " and ".join(conditions)
 
 
@@ -189,10 +189,11 @@ def equivalence(equivalent: bool, smallest: float, tost: bool) -> str:
     """Give the verdict on equivalence, and the smallest margin at which it would be shown."""
     verdict = "Every difference stays" if equivalent else "Not every difference is shown to stay"
     method = ", by two one-sided tests" if tost else ""
-    return f"{verdict} within the margin{method}; the smallest that would do is {figure(smallest)}."
+    margin = number_text(smallest)
+    return f"{verdict} within the margin{method}; the smallest that would do is {margin}."
 
 
-def chance(p: float) -> str:
+def p_value_text(p: float) -> str:
     """Return a p-value as in "p = 0.031"."""
     if p < _LEAST_STATED_P_VALUE:
         return f"p < {_LEAST_STATED_P_VALUE}"
@@ -208,7 +209,7 @@ def effects(chances: dict[str, float], alpha: float, how: str = "") -> str:
     significant = []
     not_significant = []
     for term, p in chances.items():
-        entry = f"{term} ({chance(p)})"
+        entry = f"{term} ({p_value_text(p)})"
         if p < alpha:
             significant.append(entry)
         else:
@@ -237,7 +238,7 @@ def _is_equation(term: str) -> bool:
     return "=" in term.split("(")[0]
 
 
-def alone(level: str, subject: str, region: str | None, approximate: bool) -> str:
+def prediction_heading(level: str, subject: str, region: str | None, approximate: bool) -> str:
     """Head a table of predictions, whose rows each hold alone.
 
     `level` is already text. `region` is the kind of joint region whose bounds the table gives, or

@@ -8,7 +8,7 @@ import math
 from collections.abc import Sequence
 
 from conftube._sentences.claims import Assurance
-from conftube._support.text import figure, listed, percent
+from conftube._support.text import listed, number_text, percent
 
 # What the tests for pooling batches found, for each model that they can choose.
 _POOLING_FINDINGS = {
@@ -110,12 +110,12 @@ def unknown(
 def detection(covariate: str, decision: float, detection: float, level: float) -> str:
     """State the decision limit and the detection limit. The second is not finite if none exists."""
     if math.isfinite(detection):
-        detection_clause = f"the detection limit is {figure(detection)}"
+        detection_clause = f"the detection limit is {number_text(detection)}"
     else:
         detection_clause = f"no {covariate} is surely detected"
     return (
         f"At {percent(1 - level)} risks of a false positive and a false negative, the decision "
-        f"limit for {covariate} is {figure(decision)}, and {detection_clause}."
+        f"limit for {covariate} is {number_text(decision)}, and {detection_clause}."
     )
 
 
@@ -132,7 +132,7 @@ def shelf_life(value: str, time: str, response: str, batch: str, limit: float, h
     """
     return (
         f"The shelf life is {time} = {value}: there {_limit_of(response, batch, how)} meets "
-        f"the specification of {figure(limit)}."
+        f"the specification of {number_text(limit)}."
     )
 
 

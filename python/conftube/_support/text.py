@@ -58,7 +58,7 @@ def percent(level: float) -> str:
     return f"{digits}%"
 
 
-def figure(value: float) -> str:
+def number_text(value: float) -> str:
     """Return a number to five significant digits, but a large one as in "1234567"."""
     if _LEAST_WHOLE_FIGURE <= abs(value) < _LEAST_EXPONENT_FIGURE:
         return f"{value:.0f}"
@@ -78,7 +78,7 @@ def _has_row_labels(table: pd.DataFrame) -> bool:
 def _p_value_text(p: float) -> str:
     if p < _LEAST_PRINTED_P_VALUE:
         return f"< {_LEAST_PRINTED_P_VALUE}"
-    return figure(p)
+    return number_text(p)
 
 
 def _p_value_formatters(table: pd.DataFrame) -> dict[Any, Callable[[Any], str]]:
@@ -89,7 +89,7 @@ def _table_options(table: pd.DataFrame) -> dict[str, Any]:
     """Return the arguments that pandas' to_string and to_html share."""
     return {
         "formatters": _p_value_formatters(table),
-        "float_format": figure,
+        "float_format": number_text,
         "index": _has_row_labels(table),
         "na_rep": "-",
         "max_rows": _MOST_PRINTED_ROWS,

@@ -16,7 +16,7 @@ from conftube import study
 from conftube._domains.stated import Box, Ellipsoid, Points
 from conftube._fitting.entry import fit
 from conftube._fitting.fit import Fit
-from conftube._inference.regions import pointwise_constant
+from conftube._inference.regions import pointwise_critical_value
 from conftube._support.text import inner
 from conftube._validate.settings import (
     LEVEL,
@@ -118,7 +118,7 @@ def _peer_critical_values(case: _Case, settings: Settings) -> dict[str, float]:
     response_count = len(model.sigma)
     grid = _grid_over(case.options["over"], model)
     return {
-        "pointwise": pointwise_constant(LEVEL, response_count, model.df),
+        "pointwise": pointwise_critical_value(LEVEL, response_count, model.df),
         "scheffe": model.band().critical.value,
         "grid": model.band(grid, seed=settings.seed, threads=settings.threads).critical.value,
     }

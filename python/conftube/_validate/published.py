@@ -14,7 +14,7 @@ from conftube._distributions import largest_root
 from conftube._domains.stated import Ellipsoid
 from conftube._fitting.entry import fit_arrays
 from conftube._fitting.fit import Fit
-from conftube._inference.regions import pointwise_constant
+from conftube._inference.regions import pointwise_critical_value
 from conftube._typing import Side
 
 
@@ -100,7 +100,7 @@ _PUBLISHED_VALUES = [
         "Student's t, 97.5%, 10 df",
         printed=2.228,
         allowed=5e-4,
-        compute=lambda: pointwise_constant(0.95, 1, 10),
+        compute=lambda: pointwise_critical_value(0.95, 1, 10),
     ),
 ]
 

@@ -14,7 +14,7 @@ from conftube._model.points import NewPoints
 from conftube._model.scales import Scale
 from conftube._plots.picture import Axis, Panel, Tube
 from conftube._support.checks import Array
-from conftube._support.text import figure, percent
+from conftube._support.text import number_text, percent
 from conftube._views import slices, wording
 from conftube._views.panels import panels_along
 from conftube._views.slices import Held
@@ -116,7 +116,7 @@ class View:
                     height = float(drawn_scale.back(np.array([limit]))[0])
                 is_zero_line[height] = mark.either
         return [
-            (height, "" if is_zero else f"limit {figure(height)}")
+            (height, "" if is_zero else f"limit {number_text(height)}")
             for height, is_zero in is_zero_line.items()
         ]
 
