@@ -62,10 +62,11 @@ void project_cone(const Matrix& constraints, const double* points, Count size, d
   const bool few_constraints = constraints.rows() <= kMostConstraintsForNarrowKernels;
   const Kernels& chosen = few_constraints ? narrow_kernels() : kernels();
   const Cone cone = padded_cone(constraints, chosen.register_width);
-  run.each(size, points_per_range(constraints.rows(), k), [&](Count first, Count last, int) {
-    const Count fault = chosen.project(cone, points, first, last, out);
-    require(fault < 0, "Row ", fault, " of Z holds a NaN or an infinite value.");
-  });
+  run.parallel_for(size, points_per_range(constraints.rows(), k),
+                   [&](Count first, Count last, int) {
+                     const Count fault = chosen.project(cone, points, first, last, out);
+                     require(fault < 0, "Row ", fault, " of Z holds a NaN or an infinite value.");
+                   });
 }
 
 }  // namespace conftube

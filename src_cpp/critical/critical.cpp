@@ -147,7 +147,7 @@ void find_suprema(const Directions& directions, const double* errors, int respon
   if (!proving_effort(plan) && flops_at_highest < kFlopsForHighestEffort) plan.effort = kMostEffort;
 
   const Count grain = grain_for_suprema(flops_per_draw(plan, responses, plan.effort));
-  run.each(count, grain, [&](Count first, Count last, int) {
+  run.parallel_for(count, grain, [&](Count first, Count last, int) {
     kernels().suprema(plan, errors, responses, first, last, out);
   });
 }

@@ -165,7 +165,7 @@ Matrix Estimator::draw(int effort, bool with_root, Count series, Count first, Co
   setting.with_root = with_root;
   const Count start = series * kSeriesLength + first;
   Matrix log_ratios(count, setting.values_per_draw());
-  run_.each(count, grain_for_suprema(cost(effort)), [&](Count from, Count to, int) {
+  run_.parallel_for(count, grain_for_suprema(cost(effort)), [&](Count from, Count to, int) {
     kernels().log_ratios(plan_, setting, start + from, start + to, log_ratios.data() + from, count);
   });
   flops_spent_ += count * cost(effort);
@@ -193,14 +193,14 @@ void Estimator::extend_base(Count size) {
   if (size <= base_draws_) return;
   const Count new_draws = size - base_draws_;
   const Count batch = controls_ ? kControlledBatch : new_draws;
-  const auto [progress_from, progress_to] = run_.expected();
+  const auto [progress_from, progress_to] = run_.progress_range();
   const double progress_span = progress_to - progress_from;
   while (base_draws_ < size) {
     const Count count = std::min(size - base_draws_, batch);
     const double left_before = static_cast<double>(size - base_draws_) / new_draws;
     const double left_after = left_before - static_cast<double>(count) / new_draws;
-    run_.expect(progress_to - progress_span * left_before,
-                progress_to - progress_span * left_after);
+    run_.set_progress_range(progress_to - progress_span * left_before,
+                            progress_to - progress_span * left_after);
     draw_base_batch(count);
   }
   for (Mixture& part : thread_parts_) base_.absorb(part);
@@ -220,7 +220,7 @@ void Estimator::draw_base_batch(Count count) {
     draw_tail = base_.draw_tail(controls_->critical_value());
     range_sums.resize((count + grain - 1) / grain);
   }
-  run_.each(count, grain, [&](Count first, Count last, int thread) {
+  run_.parallel_for(count, grain, [&](Count first, Count last, int thread) {
     // This has a row of kLongestGrain for each effort, and then one for the largest root.
     double log_ratios[(kMostEffort + 2) * kLongestGrain];
     kernels().log_ratios(plan_, setting, base_draws_ + first, base_draws_ + last, log_ratios,
@@ -364,12 +364,12 @@ void Estimator::refine(double c, double error, double fraction) {
   const double flops_before = flops_spent_;
 
   // The reported progress stands still during the tiers, and moves with the base.
-  const auto [progress_from, progress_to] = run_.expected();
-  run_.expect(progress_from, progress_from);
+  const auto [progress_from, progress_to] = run_.progress_range();
+  run_.set_progress_range(progress_from, progress_from);
   for (std::size_t i = 0; i < tiers_.size(); ++i) {
     extend_tier(tiers_[i], rounded_up(fraction * sizes.tiers[i], kTierSizeStep));
   }
-  run_.expect(progress_from, progress_to);
+  run_.set_progress_range(progress_from, progress_to);
   extend_base(rounded_up(fraction * sizes.base, kBaseSizeStep));
 
   if (flops_spent_ == flops_before) {

@@ -365,7 +365,7 @@ std::optional<FarTail> sample(const Sampler& sampler, const FarTailGoal& goal, R
     // Each batch has a column of its own, so the threads cannot change the order of the sum.
     const Count batches = static_cast<Count>(std::ceil((wanted_draws - draws) / kBatchSize));
     Matrix batch_sums(2, batches);
-    run.each(batches * kBatchSize, kBatchSize, [&](Count first, Count, int) {
+    run.parallel_for(batches * kBatchSize, kBatchSize, [&](Count first, Count, int) {
       const Sampler::WeightSums sums = sampler.draw_batch(draws + first);
       batch_sums.col(first / kBatchSize) = Eigen::Vector2d(sums.weights, sums.squares);
     });
@@ -397,7 +397,8 @@ double log_point_tail(double c, int responses, double df) {
 std::optional<FarTail> far_tail(const Directions& directions, const Plan& plan,
                                 const Question& question, double c, const FarTailGoal& goal,
                                 Run& run) {
-  run.expect(1, 1);  // this follows the plain draws, which have reported all of the progress
+  run.set_progress_range(
+      1, 1);  // this follows the plain draws, which have reported all of the progress
   if (directions.own_noise.size() > 0) return std::nullopt;
   const double df = finite_error_df(question.df);
   const double angle = anchor_spacing(directions.constant_width, question.responses, df, c);

@@ -40,7 +40,7 @@ double gain_of_last_effort(const Plan& plan, int responses, Run& run) {
                            .effort = plan.effort,
                            .with_root = false};
   Matrix log_ratios(kTrialDraws, setting.values_per_draw());
-  run.each(kTrialDraws, kTrialGrain, [&](Count first, Count last, int) {
+  run.parallel_for(kTrialDraws, kTrialGrain, [&](Count first, Count last, int) {
     kernels().log_ratios(plan, setting, first, last, log_ratios.data() + first, kTrialDraws);
   });
   double mean_gain = 0;

@@ -135,7 +135,7 @@ class ShareSimulation {
     const double needed = kMargin * size * std::pow(error / question_.tolerance, 2);
     const Count wanted = static_cast<Count>(std::min(needed, kMostGrowth * size));
     const Count next = std::min(most, wanted + kSizeStep) / kSizeStep * kSizeStep;
-    run_.expect(size / needed, std::min(next / needed, 1.0));
+    run_.set_progress_range(size / needed, std::min(next / needed, 1.0));
     // Just under the limit, rounding down leaves no room to grow, and the last round takes the
     // rest.
     return next > size ? next : most;
@@ -153,7 +153,7 @@ class ShareSimulation {
     ShareDraws setting = setting_;
     setting.effort = effort;
     const Count grain = grain_for(flops_per_draw(plan_, 1, effort) / kLongerRanges);
-    run_.each(size - done, grain, [&](Count from, Count to, int) {
+    run_.parallel_for(size - done, grain, [&](Count from, Count to, int) {
       const Count first = done + from;
       const Count last = done + to;
       if (kind_ == BandKind::kTolerance) {
@@ -175,7 +175,7 @@ class ShareSimulation {
 
     Matrix block_sums = Matrix::Zero(2, (count + kBlock - 1) / kBlock);
     const double log_c = std::log(c);
-    run_.each(count, kBlock, [&](Count first, Count last, int) {
+    run_.parallel_for(count, kBlock, [&](Count first, Count last, int) {
       double sum = 0;
       double squares = 0;
       for (Count i = first; i < last; ++i) {

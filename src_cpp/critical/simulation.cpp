@@ -77,7 +77,8 @@ class Simulation {
   }
 
   std::optional<Critical> run() {
-    run_.expect(0, 0);  // no progress can be reported until the size of the job is known
+    run_.set_progress_range(0,
+                            0);  // no progress can be reported until the size of the job is known
     estimator_.pilot(alpha_, question_.given, question_.tolerance);
     draw_for_p_values(question_.observed, estimator_);
     if (!run_rounds()) return std::nullopt;
@@ -217,7 +218,7 @@ class Simulation {
     if (affordable < 1 && (out_of_flops || out_of_draws)) return false;
 
     const double fraction = std::min(affordable, kMostGrowth * spent / flops);
-    run_.expect(std::min(spent / (affordable * flops), 1.0), fraction / affordable);
+    run_.set_progress_range(std::min(spent / (affordable * flops), 1.0), fraction / affordable);
     estimator_.refine(c, target, fraction);
     return true;
   }

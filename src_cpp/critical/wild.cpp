@@ -161,13 +161,13 @@ void wild_suprema(const Directions& directions, const ClusteredFit& fit, double 
     // Each cluster and each node meets every moment, and each factor is used twice.
     const double flops_each =
         (model.shifts.rows() + domain.mesh.rows()) * size + 2.0 * model.factors.cells.size();
-    run.each(draws, grain_for(flops_each), [&](Count first, Count last, int) {
+    run.parallel_for(draws, grain_for(flops_each), [&](Count first, Count last, int) {
       kernels().wild_draws(model, domain.mesh, one_sided, key, first, last, out, nullptr);
     });
     return;
   }
 
-  run.each(draws, kWideGrain, [&](Count first, Count last, int) {
+  run.parallel_for(draws, kWideGrain, [&](Count first, Count last, int) {
     std::vector<double> moments((last - first) * size);
     kernels().wild_draws(model, domain.mesh, one_sided, key, first, last, out, moments.data());
     for (Count draw = first; draw < last; ++draw) {

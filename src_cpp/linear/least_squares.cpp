@@ -58,7 +58,7 @@ class ScaledColumns {
         scales_(width()),
         shifts_(Vector::Zero(width())) {
     const Count grain = rows() > kRowsForParallelScan ? 1 : width();
-    run.each(width(), grain, [&](Count first, Count last, int) {
+    run.parallel_for(width(), grain, [&](Count first, Count last, int) {
       for (Index j = first; j < last; ++j) scan_column(j);
     });
   }
@@ -129,7 +129,7 @@ Matrix triangle_of(const ScaledColumns& data, Run& run) {
   const Index chunk_rows = block_rows * blocks_per_chunk;
 
   std::vector<Matrix> chunk_triangles((n + chunk_rows - 1) / chunk_rows);
-  run.each(n, chunk_rows, [&](Count first, Count last, int thread) {
+  run.parallel_for(n, chunk_rows, [&](Count first, Count last, int thread) {
     Matrix triangle(0, data.width());
     for (Index row = first; row < last; row += block_rows) {
       const Index count = std::min<Index>(block_rows, last - row);

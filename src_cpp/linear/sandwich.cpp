@@ -139,7 +139,7 @@ Scores cluster_scores(const ClusteredFit& fit, Run& run) {
   Scores scores{Matrix(clusters.count(), fit.basis.cols() * fit.residuals.cols())};
   // Threads cannot safely write to neighbouring bits of a vector<bool>.
   std::vector<char> has_full_leverage(clusters.count());
-  run.each(clusters.count(), kClustersPerRange, [&](Count first, Count last, int) {
+  run.parallel_for(clusters.count(), kClustersPerRange, [&](Count first, Count last, int) {
     for (Count cluster = first; cluster < last; ++cluster) {
       const ClusterSummary summary = clusters.summarize(cluster);
       has_full_leverage[cluster] = (summary.leverages.array() > kFullLeverage).any();

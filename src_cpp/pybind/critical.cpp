@@ -85,7 +85,7 @@ Array py_tolerance_factors(const Vector& lengths, double content, double df, dou
   const ContentRadius radius(content);
   return make_array({lengths.size()}, kDefaultThreads, [&](double* out, Run& run) {
     // Each factor is the root of an integral, and is enough work to be handed out alone.
-    run.each(lengths.size(), 1, [&](Count i, Count, int) {
+    run.parallel_for(lengths.size(), 1, [&](Count i, Count, int) {
       out[i] = tolerance_factor(radius, lengths(i), df, level);
     });
   });

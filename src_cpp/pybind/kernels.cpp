@@ -39,7 +39,7 @@ Array py_variates(int kind, double shape, Count size, std::uint64_t seed, int th
 // time is a floor for the benchmarks of the samplers.
 Array py_variate_floor(int normals, int gammas, double shape, Count size, int threads) {
   return make_array({size}, threads, [&](double* out, Run& run) {
-    run.each(size, kLongestGrain, [&](Count first, Count last, int) {
+    run.parallel_for(size, kLongestGrain, [&](Count first, Count last, int) {
       kernels().variate_floor(normals, gammas, shape, first, last, out);
     });
   });
@@ -92,8 +92,8 @@ Array py_root_law(int p, int m, double n, const std::string& function, const Arr
   const Count size = arguments.size();
   const int threads = size < kLeastValuesForThreads ? 1 : kDefaultThreads;
   return make_array({size}, threads, [&](double* out, Run& run) {
-    run.each(size, 1,
-             [&](Count i, Count, int) { out[i] = evaluate(distribution, function, x[i]); });
+    run.parallel_for(size, 1,
+                     [&](Count i, Count, int) { out[i] = evaluate(distribution, function, x[i]); });
   });
 }
 

@@ -73,7 +73,7 @@ Matrix semidefinite_root(const Matrix& scale) {
 void sample_variates(Variate kind, double shape, std::uint64_t seed, Count size, double* out,
                      Run& run) {
   require(shape > 0 && std::isfinite(shape), "The shape must be positive; got ", shape, ".");
-  run.each(size, kVariatesPerRange, [&](Count first, Count last, int) {
+  run.parallel_for(size, kVariatesPerRange, [&](Count first, Count last, int) {
     kernels().variates(kind, shape, {seed, kVariates}, first, last, out + first);
   });
 }
@@ -88,7 +88,7 @@ void sample_wishart(double df, const Matrix& scale, std::uint64_t seed, Count si
   Matrix cholesky_factor;
   const bool lower = cholesky(scale, cholesky_factor, kNegligibleVariance);
   const Table root = to_table(lower ? cholesky_factor : semidefinite_root(scale));
-  run.each(size, grain_for(flops_per_wishart(p)), [&](Count first, Count last, int) {
+  run.parallel_for(size, grain_for(flops_per_wishart(p)), [&](Count first, Count last, int) {
     kernels().wishart(df, root, lower, {seed, kWishart}, first, last, out);
   });
 }
@@ -96,9 +96,10 @@ void sample_wishart(double df, const Matrix& scale, std::uint64_t seed, Count si
 void sample_largest_root(int p, int m, double n, std::uint64_t seed, Count size, double* out,
                          Run& run) {
   require_pencil_sizes(p, m, n);
-  run.each(size, grain_for(flops_per_largest_root(p, m)), [&](Count first, Count last, int) {
-    kernels().largest_roots(p, m, n, {seed, kRoots}, first, last, out);
-  });
+  run.parallel_for(size, grain_for(flops_per_largest_root(p, m)),
+                   [&](Count first, Count last, int) {
+                     kernels().largest_roots(p, m, n, {seed, kRoots}, first, last, out);
+                   });
 }
 
 }  // namespace conftube

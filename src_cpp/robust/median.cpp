@@ -71,7 +71,7 @@ Tally filter_block(const double* values, Index n, Bracket bracket, double* kept)
 // gaps between the parts are closed.
 Tally filter(const double* values, Index n, Bracket bracket, double* kept, Run& run) {
   std::vector<Tally> block_tallies((n + kBlockSize - 1) / kBlockSize);
-  run.each(n, kBlockSize, [&](Count first, Count last, int) {
+  run.parallel_for(n, kBlockSize, [&](Count first, Count last, int) {
     block_tallies[first / kBlockSize] =
         filter_block(values + first, last - first, bracket, kept + first);
   });

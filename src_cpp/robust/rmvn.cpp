@@ -84,7 +84,7 @@ Matrix cross_products(const Matrix& z, const Subset& subset, const Vector& origi
   const int d = static_cast<int>(z.cols());
   const Count block = block_rows(z);
   std::vector<RowMatrix> block_sums((n + block - 1) / block, RowMatrix::Zero(d + 1, d + 1));
-  run.each(n, block, [&](Count first, Count last, int) {
+  run.parallel_for(n, block, [&](Count first, Count last, int) {
     kernels().moments(z.data(), n, d, origin.data(), subset.scores.data(), subset.limit, first,
                       last, block_sums[first / block].data());
   });
@@ -134,7 +134,7 @@ std::optional<Estimate> classical(const Matrix& z, const Subset& subset, Run& ru
   const Table whitener = to_table(solve_lower(lower, Matrix::Identity(z.cols(), z.cols())));
   estimate->squared_distances.resize(n);
   estimate->kept.resize(n);
-  run.each(n, block_rows(z), [&](Count first, Count last, int) {
+  run.parallel_for(n, block_rows(z), [&](Count first, Count last, int) {
     kernels().distances(z.data(), n, estimate->center.data(), whitener, first, last,
                         estimate->squared_distances.data());
     const double* scores = subset.scores.data();
@@ -165,7 +165,7 @@ Estimate require_nonsingular(std::optional<Estimate> estimate) {
 // A copy of the data, stored column by column, as the kernels need it.
 Matrix checked_copy(const MatrixView& rows, Run& run) {
   Matrix copy(rows.rows(), rows.cols());
-  run.each(rows.rows(), kBlockRows, [&](Count first, Count last, int) {
+  run.parallel_for(rows.rows(), kBlockRows, [&](Count first, Count last, int) {
     copy.middleRows(first, last - first) = rows.middleRows(first, last - first);
     require(copy.middleRows(first, last - first).allFinite(),
             "The data hold a NaN or an infinite value.");
@@ -177,7 +177,7 @@ Matrix checked_copy(const MatrixView& rows, Run& run) {
 Vector subtract_medians(Matrix& z, Run& run) {
   Vector medians(z.cols());
   const Count grain = z.rows() > kBlockRows ? 1 : z.cols();
-  run.each(z.cols(), grain, [&](Count first, Count last, int) {
+  run.parallel_for(z.cols(), grain, [&](Count first, Count last, int) {
     Run this_thread(1);
     for (Index j = first; j < last; ++j) {
       medians(j) = median(z.col(j), this_thread);
@@ -189,7 +189,7 @@ Vector subtract_medians(Matrix& z, Run& run) {
 
 Vector row_lengths(const Matrix& z, Run& run) {
   Vector lengths(z.rows());
-  run.each(z.rows(), kBlockRows, [&](Count first, Count last, int) {
+  run.parallel_for(z.rows(), kBlockRows, [&](Count first, Count last, int) {
     lengths.segment(first, last - first) = z.middleRows(first, last - first).rowwise().norm();
   });
   return lengths;
@@ -207,7 +207,7 @@ Attractors find_attractors(const Matrix& z, const Subset& median_ball, Run& run)
 
   // The attractors share nothing. So two threads do best to take one each, serial parts and all.
   Attractors attractors;
-  run.each(2, 1, [&](Count which, Count, int thread) {
+  run.parallel_for(2, 1, [&](Count which, Count, int thread) {
     Run this_thread(1, [&](double) {
       if (thread == 0) run.poll();
     });

@@ -79,7 +79,7 @@ void eigvalsh(const double* a, const double* b, int n, Count size, double* out, 
   // Each thread notes its first fault rather than throwing, so that the error names the first
   // faulty pencil of all, whichever thread met one soonest. `size` stands for none.
   std::vector<Count> first_faults(run.threads(), size);
-  run.each(size, grain, [&](Count first, Count last, int thread) {
+  run.parallel_for(size, grain, [&](Count first, Count last, int thread) {
     if (first_faults[thread] < first) return;
     const Count fault = solve(a, b, n, first, last, out);
     if (fault >= 0) first_faults[thread] = fault;

@@ -113,7 +113,7 @@ Count bootstrap_refits(const RefitModel& model, std::uint64_t seed, Count draws,
   const Index k = model.x.cols();
   const Index p = model.y.cols();
   std::atomic<Count> redrawn{0};
-  run.each(draws, 1, [&](Count draw, Count, int) {
+  run.parallel_for(draws, 1, [&](Count draw, Count, int) {
     Run one_thread(1);  // the draws already keep all the threads busy
     for (int attempt = 0; attempt < kMostAttempts; ++attempt) {
       const bool fitted =

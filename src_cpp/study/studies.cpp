@@ -148,7 +148,7 @@ Vector total_coverage(const CoverageModel& model, std::uint64_t seed, Count firs
 
   const Count ranges = (last - first + kCoverageGrain - 1) / kCoverageGrain;
   Matrix range_totals(3, ranges);
-  run.each(last - first, kCoverageGrain, [&](Count from, Count to, int) {
+  run.parallel_for(last - first, kCoverageGrain, [&](Count from, Count to, int) {
     range_totals.col(from / kCoverageGrain) =
         cover_range(model, plan, {seed, kData}, first + from, first + to);
   });
@@ -157,9 +157,10 @@ Vector total_coverage(const CoverageModel& model, std::uint64_t seed, Count firs
 
 void simulate_fits(const DataModel& model, std::uint64_t seed, Count draws, const FitOutput& out,
                    Run& run) {
-  run.each(draws, grain_for_study(flops_per_data_set(model)), [&](Count first, Count last, int) {
-    kernels().fits(model, {seed, kResample}, first, last, output_from(first, model, out));
-  });
+  run.parallel_for(
+      draws, grain_for_study(flops_per_data_set(model)), [&](Count first, Count last, int) {
+        kernels().fits(model, {seed, kResample}, first, last, output_from(first, model, out));
+      });
 }
 
 }  // namespace conftube

@@ -23,13 +23,14 @@ Matrix add_counts(Index rows, Count first, Count last, double flops_each, Run& r
   using Counts = Eigen::Matrix<Count, Eigen::Dynamic, kTestCount, Eigen::RowMajor>;
 
   std::vector<Counts> thread_totals(run.threads(), Counts::Zero(rows, kTestCount));
-  run.each(last - first, grain_for_study(flops_each), [&](Count from, Count to, int thread) {
-    // The kernel writes often, so it gets a table of its own: the threads' totals were allocated
-    // together, and may share cache lines.
-    Counts counts = Counts::Zero(rows, kTestCount);
-    kernel(first + from, first + to, counts.data());
-    thread_totals[thread] += counts;
-  });
+  run.parallel_for(last - first, grain_for_study(flops_each),
+                   [&](Count from, Count to, int thread) {
+                     // The kernel writes often, so it gets a table of its own: the threads' totals
+                     // were allocated together, and may share cache lines.
+                     Counts counts = Counts::Zero(rows, kTestCount);
+                     kernel(first + from, first + to, counts.data());
+                     thread_totals[thread] += counts;
+                   });
   for (int thread = 1; thread < run.threads(); ++thread) thread_totals[0] += thread_totals[thread];
   return thread_totals[0].template cast<double>();
 }

@@ -49,7 +49,7 @@ void Run::poll(double done) {
   listener_(from_ + (to_ - from_) * done);
 }
 
-void Run::each(Count count, Count grain, const Body& body) {
+void Run::parallel_for(Count count, Count grain, const Body& body) {
   const Count ranges = (count + grain - 1) / grain;
   const int team_size = static_cast<int>(std::min<Count>(threads_, ranges));
   std::atomic<Count> next_unclaimed{0};

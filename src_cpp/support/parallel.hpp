@@ -27,14 +27,14 @@ class Run {
   // A parallel loop. It cuts [0, count) into ranges of `grain` items, of which the last may be
   // shorter, and calls `body` once on each. The ranges do not depend on the number of threads, but
   // their order does. If a body throws, the loop stops early and throws the first such exception.
-  void each(Count count, Count grain, const Body& body);
+  void parallel_for(Count count, Count grain, const Body& body);
 
   // Says that a loop from here on takes the whole job from the share `from` to the share `to`.
-  void expect(double from, double to) {
+  void set_progress_range(double from, double to) {
     from_ = from;
     to_ = to;
   }
-  std::pair<double, double> expected() const { return {from_, to_}; }
+  std::pair<double, double> progress_range() const { return {from_, to_}; }
 
   // Calls the listener, unless it was called a moment ago. `done` is the share of the current loop
   // that is done. Only the calling thread may poll.
@@ -51,8 +51,9 @@ class Run {
 // The most that grain_for returns, so that a body can keep a range's values on its stack.
 constexpr Count kLongestGrain = 1024;
 
-// A grain for Run::each, given the floating-point operations in one item. It is long enough to hide
-// the cost of handing out a range, and is a multiple of the lane count of every instruction set.
+// A grain for Run::parallel_for, given the floating-point operations in one item. It is long enough
+// to hide the cost of handing out a range, and is a multiple of the lane count of every instruction
+// set.
 Count grain_for(double flops_each);
 
 }  // namespace conftube
