@@ -57,7 +57,7 @@ def eigvalsh(a: _Array, b: _Array, threads: int, out: _Array, /) -> None:
 def project_cone(constraints: _Array, z: _Array, threads: int, out: _Array, /) -> None:
     """Fills `out` with the projection of each row of z on the cone {s: constraints s <= 0}."""
 
-def root_law(p: int, m: int, n: float, what: str, at: _Array, /) -> _Array:
+def largest_root_function(p: int, m: int, n: float, what: str, at: _Array, /) -> _Array:
     """Evaluates the largest root's distribution: "logcdf", "logsf", "logpdf", "ppf" or "isf"."""
 
 def wilks_tail(minus_log: float, p: int, m: int, n: float, /) -> float:
@@ -155,7 +155,7 @@ def wild_suprema(
 ) -> _Array:
     """Returns the largest studentized error over the directions, in each wild resample."""
 
-def mean_of_spread(df: float, /) -> float:
+def expected_sd_ratio(df: float, /) -> float:
     """Returns E(s / sigma), for an s with these degrees of freedom."""
 
 def content_radii(at: _Array, content: float, /) -> _Array:
@@ -231,7 +231,7 @@ def levels(
     coefficients: _Array,
     basis: _Array | None,
     rotations: Sequence[_Array],
-    law: int,
+    distribution: int,
     thresholds: _Array,
     seed: int,
     first: int,
@@ -241,14 +241,14 @@ def levels(
 ) -> _Array:
     """Counts how often each test passes each threshold, in simulated data sets `first` to `last`.
 
-    The errors' `law` is 0 for normal, 1 for a mixture, 2 for Student's t and 3 for lognormal.
+    The errors' `distribution` is 0 for normal, 1 for a mixture, 2 for Student's t and 3 for lognormal.
     Without a `basis`, each data set has fresh normal covariates.
     """
 
 def coverage(
     basis: _Array,
     mixing: _Array,
-    law: int,
+    distribution: int,
     directions: Any,
     batch_size: int,
     critical: float,
@@ -259,7 +259,7 @@ def coverage(
     threads: int,
     /,
 ) -> _Array:
-    """Simulates data sets `first` to `last`, with `law` as for `levels`.
+    """Simulates data sets `first` to `last`, with `distribution` as for `levels`.
 
     It returns how many were covered, and the sum and the sum of squares of their half-widths.
     """

@@ -314,7 +314,9 @@ class LargestRoot:
     def _evaluate(self, function: str, argument: ArrayLike) -> Any:
         """One of the core's functions of this distribution, at a number or at an array of them."""
         points = checks.floats(argument, "The argument")
-        values = _core.root_law(self.p, self.m, self.n, function, points).reshape(points.shape)
+        values = _core.largest_root_function(self.p, self.m, self.n, function, points).reshape(
+            points.shape
+        )
         # This index turns an array of no dimensions into a scalar, and leaves others as they are.
         return values[()]
 

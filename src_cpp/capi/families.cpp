@@ -249,7 +249,7 @@ int conftube_percentile_critical(const conftube_family* family, double share,
     if (checked.options.side == CONFTUBE_UPPER) z = -z;
 
     // The estimate z s / theta has an error of its own, which is independent of the fit.
-    const double theta = mean_of_spread(df);
+    const double theta = expected_sd_ratio(df);
     const Noise noise{.deviation = absolute_z * std::sqrt(std::pow(theta, -2) - 1)};
     const Directions directions = checked.directions(noise);
     // The median is the mean, so its band is the ordinary one.

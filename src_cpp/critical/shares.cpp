@@ -375,7 +375,7 @@ Critical percentile_critical(const Directions& directions, double z, const Quest
   settle_effort(plan, 1, run);
 
   // The square of s / sigma has a mean of one, so its own variance is 1 - mean^2.
-  const double mean = mean_of_spread(question.df);
+  const double mean = expected_sd_ratio(question.df);
   const double gain = std::copysign(1 / std::sqrt(1 - mean * mean), z);
   const ShareDraws setting{
       .df = question.df, .gain = gain, .mean = mean, .key = {question.seed, kShares}, .effort = 0};

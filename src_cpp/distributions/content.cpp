@@ -67,7 +67,7 @@ double settling_point(double content) {
 
 // This is sqrt(2 / df) gamma((df + 1) / 2) / gamma(df / 2), written with the beta function so that
 // it stays accurate at a huge df.
-double mean_of_spread(double df) {
+double expected_sd_ratio(double df) {
   return std::sqrt(2 * std::numbers::pi / df) * std::exp(-log_beta(df / 2, 0.5));
 }
 

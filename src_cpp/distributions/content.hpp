@@ -8,7 +8,7 @@
 namespace conftube {
 
 // E(s / sigma), which is a little below 1.
-double mean_of_spread(double df);
+double expected_sd_ratio(double df);
 
 // The function r(t) with P(|N(t, 1)| <= r) = content. If the fit is t standard deviations away from
 // the true mean, then limits must reach r(t) standard deviations to each side to hold the content.

@@ -145,7 +145,7 @@ Directions read_directions(py::handle source) {
 void bind_critical(py::module_& module) {
   module.def("critical", py_critical);
   module.def("share_critical", py_share_critical);
-  module.def("mean_of_spread", mean_of_spread);
+  module.def("expected_sd_ratio", expected_sd_ratio);
   module.def("content_radii", py_content_radii);
   module.def("tolerance_factors", py_tolerance_factors);
   module.def("wild_suprema", py_wild_suprema);

@@ -86,7 +86,8 @@ double evaluate(const LargestRoot& distribution, const std::string& function, do
 }
 
 // One function of the distribution of the largest root, at each of some arguments.
-Array py_root_law(int p, int m, double n, const std::string& function, const Array& arguments) {
+Array py_largest_root_function(int p, int m, double n, const std::string& function,
+                               const Array& arguments) {
   const LargestRoot distribution(p, m, n);
   const double* x = arguments.data();
   const Count size = arguments.size();
@@ -107,7 +108,7 @@ void bind_kernels(py::module_& module) {
   module.def("largest_roots", py_largest_roots);
   module.def("eigvalsh", py_eigvalsh);
   module.def("project_cone", py_project_cone);
-  module.def("root_law", py_root_law);
+  module.def("largest_root_function", py_largest_root_function);
   module.def("wilks_tail", wilks_tail);
   module.def("f_sf", f_sf);
   module.def("f_isf", f_isf);

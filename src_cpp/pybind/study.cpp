@@ -23,7 +23,7 @@ DataModel fixed_design(const Matrix& basis, Index responses, int error_distribut
           columns,
           static_cast<int>(responses),
           to_table(basis),
-          static_cast<Law>(error_distribution),
+          static_cast<ErrorDistribution>(error_distribution),
           no_pool};
 }
 
@@ -69,7 +69,7 @@ py::tuple py_fits(const Matrix& basis, int responses, const std::optional<Matrix
                   std::uint64_t seed, int threads) {
   DataModel model = fixed_design(basis, responses, kNormalErrors);
   if (pool) {
-    model.law = Law::kResampled;
+    model.distribution = ErrorDistribution::kResampled;
     model.pool = to_table(*pool);
   }
 

@@ -11,7 +11,7 @@
 
 namespace conftube::CONFTUBE_ISA {
 
-// `draw_errors` for Law::kResampled. Each lane picks rows of its own from the pool.
+// `draw_errors` for ErrorDistribution::kResampled. Each lane picks rows of its own from the pool.
 LANE_INLINE void resample_errors(const DataModel& model, Stream& stream, int count, Real* out,
                                  int stride) {
   const int p = model.responses;
@@ -34,12 +34,13 @@ LANE_INLINE void resample_errors(const DataModel& model, Stream& stream, int cou
   }
 }
 
-// The random factor that turns a standard normal row into one of Law::kMixture or Law::kStudent.
-LANE_INLINE Real draw_row_scale(Law law, Stream& stream) {
+// The random factor that turns a standard normal row into one of ErrorDistribution::kMixture or
+// ErrorDistribution::kStudent.
+LANE_INLINE Real draw_row_scale(ErrorDistribution distribution, Stream& stream) {
   constexpr double kContaminatedShare = 0.25;
   constexpr double kContaminatedScale = 5;
   constexpr double kStudentDf = 7;
-  if (law == Law::kMixture) {
+  if (distribution == ErrorDistribution::kMixture) {
     return select(stream.uniform() < kContaminatedShare, kContaminatedScale, 1.0);
   }
   return sqrt(kStudentDf / chi_square(stream, kStudentDf));
@@ -49,19 +50,19 @@ LANE_INLINE Real draw_row_scale(Law law, Stream& stream) {
 inline void draw_errors(const DataModel& model, Stream& stream, int count, Real* out, int stride) {
   constexpr double kLognormalMean = 1.6487212707001282;  // exp(1/2)
 
-  if (model.law == Law::kResampled) {
+  if (model.distribution == ErrorDistribution::kResampled) {
     resample_errors(model, stream, count, out, stride);
     return;
   }
   const int p = model.responses;
   for (int j = 0; j < p; ++j) stream.normals(out + j * stride, count);
-  if (model.law == Law::kNormal) return;
+  if (model.distribution == ErrorDistribution::kNormal) return;
 
   for (int i = 0; i < count; ++i) {
-    if (model.law == Law::kLognormal) {
+    if (model.distribution == ErrorDistribution::kLognormal) {
       for (int j = 0; j < p; ++j) out[j * stride + i] = exp(out[j * stride + i]) - kLognormalMean;
     } else {
-      const Real scale = draw_row_scale(model.law, stream);
+      const Real scale = draw_row_scale(model.distribution, stream);
       for (int j = 0; j < p; ++j) out[j * stride + i] *= scale;
     }
   }

@@ -16,7 +16,7 @@ namespace conftube {
 
 // The distribution of a row of errors. The three that depart from the normal are those of section
 // 8.5.1 of Olive's chapter on multivariate regression. The bindings pass these by number.
-enum class Law {
+enum class ErrorDistribution {
   kNormal,     // standard normal
   kMixture,    // standard normal, but a quarter of the rows are multiplied by 5
   kStudent,    // multivariate t on 7 degrees of freedom
@@ -31,7 +31,7 @@ struct DataModel {
   // Q, n by k, for a fixed design. If it is empty, each data set has "fresh covariates": its X is
   // an intercept and k - 1 columns of new standard normal variates.
   Table basis;
-  Law law = Law::kNormal;
+  ErrorDistribution distribution = ErrorDistribution::kNormal;
   Table pool;  // the rows that kResampled draws from
 };
 

@@ -119,13 +119,13 @@ class Percentile(_ShareClaim):
 
     def extra(self, df: float) -> float:
         """Returns the standard deviation of z s / theta, over sigma."""
-        theta = _core.mean_of_spread(df)
+        theta = _core.expected_sd_ratio(df)
         return abs(self.z) * math.sqrt(1 / theta**2 - 1)
 
     def offsets(
         self, lengths: Array, noise: Array, df: float, critical: Critical
     ) -> tuple[Array, Array, Array]:
-        theta = _core.mean_of_spread(df)
+        theta = _core.expected_sd_ratio(df)
         centre = self.z / theta * noise * np.ones_like(lengths)
         if self.simultaneous:
             half_widths = critical.value * self.widths(lengths, noise, df)

@@ -427,7 +427,7 @@ def _combined_error_factor(solution: Solution, right: Array) -> Array:
 def _critical_root(test: Test, level: float) -> float:
     """The value of the largest root above which Roy's test rejects at 1 - level."""
     levels = np.array([checks.level(level)])
-    quantiles = _core.root_law(len(test.E), test.rank, test.df, "ppf", levels)
+    quantiles = _core.largest_root_function(len(test.E), test.rank, test.df, "ppf", levels)
     return float(quantiles[0])
 
 
