@@ -9,13 +9,13 @@ namespace conftube {
 struct Cone {
   // The most constraints that the quick method of cone/project.lanes.hpp takes. It keeps a
   // constraint's number in one byte.
-  static constexpr int kMostForGram = 256;
+  static constexpr int kMostQuickConstraints = 256;
 
   int dimension = 0;  // of s
   Table normals;      // the rows of A, scaled to length one, without any rows of zeros
 
   // The quick method reads these two, for which A is padded with rows of zeros to fill whole
-  // registers. They are empty if there are no constraints, or more than kMostForGram.
+  // registers. They are empty if there are no constraints, or more than kMostQuickConstraints.
   Table transposed;  // A'
   Table gram;        // A A'
 };

@@ -48,7 +48,7 @@ class FaceSearch {
           for (int i = 0; i < face.shared; ++i) load_row(face.first_shared + i, y, i);
         }
         loaded_shared = face.first_shared;
-        if (face.size > face.shared) load_row(face.first_own, y, face.shared);
+        if (face.size > face.shared) load_row(face.first_unshared, y, face.shared);
         open = visit(face, open, best);
       }
       open_lanes_[number] = static_cast<std::uint16_t>(open);

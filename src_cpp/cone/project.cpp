@@ -25,7 +25,7 @@ Cone padded_cone(const Matrix& constraints, int register_width) {
   }
 
   const int count = cone.normals.rows();
-  if (count == 0 || count > Cone::kMostForGram) return cone;
+  if (count == 0 || count > Cone::kMostQuickConstraints) return cone;
   const int registers = (count + register_width - 1) / register_width;
   Matrix padded = Matrix::Zero(registers * register_width, cone.dimension);
   padded.topRows(count) = Eigen::Map<const RowMatrix>(cone.normals[0], count, cone.dimension);

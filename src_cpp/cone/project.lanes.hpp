@@ -24,7 +24,7 @@
 namespace conftube::CONFTUBE_ISA {
 
 // The most registers that it takes to hold a number for each constraint.
-constexpr int kMostConstraintRegisters = Cone::kMostForGram / kWidth;
+constexpr int kMostConstraintRegisters = Cone::kMostQuickConstraints / kWidth;
 
 // The working memory of the quick method, for cones of up to k dimensions.
 struct ProjectionMemory {
@@ -78,7 +78,7 @@ class QuickProjection {
   // The lowest byte of a violation is overwritten with its constraint's number, so that one search
   // for the largest finds both. That changes the violation by under 6e-14 of itself.
   static constexpr std::uint64_t kTagMask = 0xFF;
-  static_assert(Cone::kMostForGram <= kTagMask + 1);
+  static_assert(Cone::kMostQuickConstraints <= kTagMask + 1);
 
   LANE_INLINE QuickProjection(const Cone& cone, const ProjectionMemory& memory)
       : k_(cone.dimension),

@@ -246,7 +246,7 @@ class FacePlanner {
     plan_.faces.push_back({.size = static_cast<int>(span.size()),
                            .shared = shared.count,
                            .first_shared = shared.first,
-                           .first_own = plan_.face_rows.rows(),
+                           .first_unshared = plan_.face_rows.rows(),
                            .limits = static_cast<int>(limits.rows()),
                            .first_limit = static_cast<int>(plan_.face_limits.size()),
                            .parents = static_cast<int>(parents.size()),

@@ -155,7 +155,7 @@ SurfaceSet as_surface(const BallSet& ball) {
     surface.picks(a, a) = kPickCosine;
     surface.picks.col(a).tail(m - a).setConstant(kPickSine);
   }
-  start_within_turns(surface);
+  keep_starts_off_overlap(surface);
   return surface;
 }
 

@@ -18,10 +18,10 @@ namespace conftube {
 // the plan's face_rows. Parallel faces have all but one of those rows in common, and store them
 // once.
 struct Face {
-  int size;          // the dimension of its span
-  int shared;        // the number of rows that it has in common with the parallel faces
-  int first_shared;  // where those start in face_rows
-  int first_own;     // where its last row is, if size > shared
+  int size;            // the dimension of its span
+  int shared;          // the number of rows that it has in common with the parallel faces
+  int first_shared;    // where those start in face_rows
+  int first_unshared;  // where its last row is, if size > shared
   // The number of inequalities a'w >= 0 that mark the face out within its span. Each has `size`
   // coefficients a, on the coordinates w in that basis.
   int limits;

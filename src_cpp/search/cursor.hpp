@@ -45,7 +45,7 @@ class SurfaceCursor {
       return;
     }
     for (int a = 0; a < axis_count(); ++a) {
-      const double share = number == 0 ? 0.5 : scattered(number, a);
+      const double share = number == 0 ? 0.5 : hashed_uniform(number, a);
       const Index last_knot = surface_.axes[a].functions.rows() - 1;
       move(a, share * last_knot);
     }

@@ -101,7 +101,7 @@ CurvedDomain in_polar(const CurvedDomain& domain) {
 
 // The arguments are combined with two large odd multipliers, and then mixed by the finaliser of
 // SplitMix64 (Steele, Lea and Flood 2014). The top 53 bits make the fraction.
-double scattered(Count first, Count second) {
+double hashed_uniform(Count first, Count second) {
   std::uint64_t bits = (first + 1) * 0x9E3779B97F4A7C15ULL + (second + 1) * 0xD1B54A32D192ED03ULL;
   bits = (bits ^ (bits >> 30)) * 0xBF58476D1CE4E5B9ULL;
   bits = (bits ^ (bits >> 27)) * 0x94D049BB133111EBULL;

@@ -113,6 +113,6 @@ CurvedDomain in_polar(const CurvedDomain& domain);
 
 // A pseudo-random number in [0, 1) that depends on its two arguments alone. Tables and plans use it
 // in place of a random stream, so that they are the same for every seed.
-double scattered(Count first, Count second);
+double hashed_uniform(Count first, Count second);
 
 }  // namespace conftube

@@ -318,7 +318,7 @@ class SeedScatterer {
       const double inside_share =
           plan_.axes[a].rank > 1 ? kInsideShareIfCurved : kInsideShareIfStraight;
       cursor_.move(a, position_among_nodes(surface_.axes[a].mesh, node_positions_[a], inside_share,
-                                           scattered(number, a)));
+                                           hashed_uniform(number, a)));
     }
   }
 

@@ -87,7 +87,7 @@ Vector products_at(const SurfaceSet& surface, const double* functions) {
   return products;
 }
 
-void start_within_turns(SurfaceSet& surface) {
+void keep_starts_off_overlap(SurfaceSet& surface) {
   // Axis 0 is the radius, and the rest are angles.
   for (std::size_t a = 1; a < surface.axes.size(); ++a) {
     SurfaceSet::Axis& angle = surface.axes[a];

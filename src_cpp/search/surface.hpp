@@ -68,7 +68,7 @@ Vector products_at(const SurfaceSet& surface, const double* functions);
 
 // For a surface in polar coordinates. Keeps the starts of a search out of the overlap at each end
 // of each angle, because a climb from there could run into the end of the range and stop.
-void start_within_turns(SurfaceSet& surface);
+void keep_starts_off_overlap(SurfaceSet& surface);
 
 // Makes a surface for each piece of a domain, and checks them against the caller's rows at places
 // that were not used to make them. The surfaces of an ellipsoid are in polar coordinates. Throws

@@ -81,7 +81,7 @@ Vector first_anchor_values(const CurvedDomain& domain, Index axis, Index count) 
       const Index data_point = i * kDataStride % data_count;
       values(i) = std::clamp(domain.data_points(data_point, axis), low, high);
     } else {
-      values(i) = low + (high - low) * scattered(i, axis);
+      values(i) = low + (high - low) * hashed_uniform(i, axis);
     }
   }
   return values;
@@ -114,11 +114,11 @@ double moved_into_mesh(const Mesh& mesh, double value) {
 // that the single points at breaks are tested. Within a segment the values are as dense as the
 // knots.
 double scattered_value(const Mesh& mesh, Index test_point, Count stream) {
-  const double segment_share = scattered(test_point, stream);
+  const double segment_share = hashed_uniform(test_point, stream);
   const Segment& segment = mesh[static_cast<std::size_t>(segment_share * mesh.size())];
 
   const double extended_share =
-      (1 + 2 * kTestOvershoot) * scattered(test_point, stream + 1) - kTestOvershoot;
+      (1 + 2 * kTestOvershoot) * hashed_uniform(test_point, stream + 1) - kTestOvershoot;
   const double position = std::clamp(extended_share, 0.0, 1.0) * (segment.knot_count() - 1);
   const Index knot = static_cast<Index>(position);
   const double fraction = position - std::floor(position);
@@ -285,7 +285,7 @@ std::vector<SurfaceSet> tabulate(const CurvedDomain& domain) {
   if (!is_ellipsoid) return tabulate_box(domain);
 
   std::vector<SurfaceSet> surfaces = tabulate_box(in_polar(domain));
-  for (SurfaceSet& surface : surfaces) start_within_turns(surface);
+  for (SurfaceSet& surface : surfaces) keep_starts_off_overlap(surface);
   return surfaces;
 }
 
