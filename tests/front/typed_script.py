@@ -37,7 +37,7 @@ width_of(fit.slope("dose", "observed", shape="constant", tol=0.01, seed=1))
 width_of(fit.tolerance({"dose": (2, 8)}, content=0.9, tol=0.01))
 
 comparison = assert_type(fit.compare("group", "observed", pairs="successive"), ct.Comparison)
-assert_type(comparison.p, float)
+assert_type(comparison.pairs, list[str])
 assert_type(comparison.equivalent(5, method="tost"), ct.Equivalence)
 assert_type(fit.contrasts(["dose = 0"], side="upper"), ct.ClaimTable)
 assert_type(ct.fit("y ~ dose", table).calibrate([95, 93]), ct.Calibration)
