@@ -43,8 +43,12 @@ Count audit_size(double flops_each) {
   return rounded_up(std::clamp(affordable, kFewestAuditDraws, kMostAuditDraws), kTierSizeStep);
 }
 
-// An empty mixture for T^2 = df * ratio * |Z|^2 / trace(D). When there are more responses than
-// rows, the kernel draws a smaller D with fewer degrees of freedom (see RatioFactor).
+// An empty mixture for T^2 = df * ratio * |Z|^2 / trace(D). That quotient of chi-square variates is
+// df1 / df2 times an F variate, so T^2 = scale * ratio * F. If df is infinite, the kernel takes the
+// squared radius to be |Z|^2 alone, and T^2 = ratio * |Z|^2.
+//
+// When there are more responses than rows, the kernel draws a smaller D with fewer degrees of
+// freedom (RatioFactor, in random/roots.lanes.hpp).
 Mixture empty_mixture(const RatioDraws& setting) {
   const int p = setting.responses;
   const double order = std::min(setting.rows, p);            // of D
@@ -62,7 +66,8 @@ bool controls_are_worthwhile(const Plan& plan, const RatioDraws& setting) {
   // roots, so the controls are kept to problems with no more than this.
   constexpr int kMostControlledRoots = 30;
 
-  // With one root, the supremum over all directions is the radius, which is integrated out already.
+  // The roots are the nonzero eigenvalues of Z D^-1 Z'. If there is only one, it is the squared
+  // radius, which is integrated out already.
   const int roots = std::min(setting.rows, setting.responses);
   return roots > 1 && roots <= kMostControlledRoots &&
          flops_per_draw(plan, setting.responses, 0) > kCheapestControlledDraw;
@@ -87,6 +92,7 @@ Estimator::Estimator(const Plan& plan, const RatioDraws& setting, bool allow_con
 
 void Estimator::pilot(double alpha, std::optional<double> given, double tolerance) {
   const int top = proving_effort(plan_).value_or(kFirstAuditEffort);
+  // With a single effort and no controls, a pilot sample would have nothing to decide.
   const bool has_choices = top > 0 || uses_controls_;
   if (has_choices) {
     const Count size = pilot_size(top, tolerance);
@@ -109,8 +115,8 @@ void Estimator::pilot(double alpha, std::optional<double> given, double toleranc
 // The pilot's draws become the first audit, and so it has an audit's size, unless the tolerance is
 // so loose that the pilot would be most of the work.
 Count Estimator::pilot_size(int top_effort, double tolerance) const {
-  // This over the tolerance limits the size. At the default tolerance of 0.001 that is just above
-  // kMostAuditDraws, so only a looser tolerance makes the pilot smaller.
+  // The size is limited to this number divided by the tolerance. At the default tolerance of 0.001
+  // that is just above kMostAuditDraws, so only a looser tolerance makes the pilot smaller.
   constexpr double kPilotDrawsTimesTolerance = 2.1;
   const double justified =
       std::clamp(kPilotDrawsTimesTolerance / tolerance, kFewestAuditDraws, kMostAuditDraws);
@@ -164,6 +170,7 @@ Matrix Estimator::draw(int effort, bool with_root, Count series, Count first, Co
   setting.effort = effort;
   setting.with_root = with_root;
   const Count start = series * kSeriesLength + first;
+  // The matrix is column-major, so the kernel's stride from one effort to the next is `count`.
   Matrix log_ratios(count, setting.values_per_draw());
   run_.parallel_for(count, grain_for_suprema(cost(effort)), [&](Count from, Count to, int) {
     kernels().log_ratios(plan_, setting, start + from, start + to, log_ratios.data() + from, count);
@@ -197,6 +204,8 @@ void Estimator::extend_base(Count size) {
   const double progress_span = progress_to - progress_from;
   while (base_draws_ < size) {
     const Count count = std::min(size - base_draws_, batch);
+    // Each batch reports its own part of the progress. These are the fractions of the new draws
+    // that are still to be made before it and after it.
     const double left_before = static_cast<double>(size - base_draws_) / new_draws;
     const double left_after = left_before - static_cast<double>(count) / new_draws;
     run_.set_progress_range(progress_to - progress_span * left_before,
@@ -221,7 +230,8 @@ void Estimator::draw_base_batch(Count count) {
     range_sums.resize((count + grain - 1) / grain);
   }
   run_.parallel_for(count, grain, [&](Count first, Count last, int thread) {
-    // This has a row of kLongestGrain for each effort, and then one for the largest root.
+    // This has a row of kLongestGrain for each effort up to the base's. The row after those is for
+    // the largest root.
     double log_ratios[(kMostEffort + 2) * kLongestGrain];
     kernels().log_ratios(plan_, setting, base_draws_ + first, base_draws_ + last, log_ratios,
                          kLongestGrain);
@@ -393,6 +403,8 @@ double Estimator::flops_of_next_audit() const {
 
 void Estimator::audit_further() {
   const int effort = top_effort();
+  // A dearer audit starts with no more draws than the last one has, and so stays small after a
+  // small pilot. refine adds to it as needed.
   const Count size = std::min(audit_size(cost(effort + 1)), tiers_.back().size());
   add_tier(effort, effort + 1);
   extend_tier(tiers_.back(), size);

@@ -24,9 +24,9 @@
 //    it needs few, because both efforts search the same draw and mostly agree. Every term has draws
 //    of its own, so their variances add. A pilot sample chooses the efforts (pilot.hpp).
 //
-//    The last tier is also the "audit" of the search: what its last step of effort gains is taken
-//    as the measure of what the search may still miss. A plan without surfaces is solved
-//    exactly at effort 0, and has no tiers.
+//    Unless the search is proved (planning.hpp), the last tier is also its "audit": what the last
+//    step of effort gains is taken as the measure of what the search may still miss. A plan without
+//    surfaces is solved exactly at effort 0, and has no tiers.
 //
 // 3. Control variates. With several responses, much of the base's variance is shared with the
 //    supremum over all directions, whose distribution is known (root_controls.hpp).
@@ -116,7 +116,8 @@ class Estimator {
   void set_up_tiers(const std::vector<int>& efforts, const Matrix& pilot_log_ratios);
 
   // Returns log ratios, with a row for each draw and a column for each effort up to `effort`. With
-  // `with_root`, one more column holds those of the largest root.
+  // `with_root`, one more column holds those of the largest root. The draws are the `count` that
+  // start at number `first` in a series of random streams (see kSeriesLength).
   Matrix draw(int effort, bool with_root, Count series, Count first, Count count);
   // These two draw until there are `size` draws in all.
   void extend_tier(Tier& tier, Count size);
@@ -124,6 +125,7 @@ class Estimator {
   void draw_base_batch(Count count);
   void add_tier(int low_effort, int high_effort);
 
+  // The gain at c from the log ratios `lows`, raised by `low_shift`, to `highs`.
   Gain gain(const std::vector<double>& lows, double low_shift, const std::vector<double>& highs,
             double c) const;
   Gain gain(const Tier& tier, double c) const;

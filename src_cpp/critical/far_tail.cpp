@@ -15,7 +15,8 @@
 //
 // and otherwise it is zero. The mean weight estimates P(T > c). It leaves out only errors that
 // exceed c somewhere and yet pass no threshold at any anchor, which the lower thresholds make rare.
-// The votes are in proportion to P(picking the event) / P(event), which keeps the weights even.
+// A vote is in proportion to P(picking the event) / P(event), which keeps the weights even. Where
+// anchors differ in length, all get the votes of the longest, which affects only the variance.
 //
 // Tails may be too small for a double, so all weights are in units of the "unit tail", the
 // two-sided tail at c of the longest anchor.
@@ -48,7 +49,7 @@ constexpr Rung kLadder[kRungs] = {{0, 0.36}, {1.2, 0.26}, {2.5, 0.2},
                                   {5, 0.1},  {9, 0.05},   {15, 0.03}};
 
 // A rung's tail is not raised above exp(this), about 0.22. It must stay below one to have a
-// threshold at all, and the draws of log B below are made for the tail of its distribution.
+// threshold at all, and draw_beta is efficient only for a threshold in the tail.
 constexpr double kLargestLogTail = -1.5;
 
 // Draws are made this many at a time, which fills whole vectors on every instruction set.
@@ -57,7 +58,7 @@ constexpr Count kBatchSize = 32;
 // The random numbers of a batch. Each matrix has a column for each draw.
 struct BatchVariates {
   // The rows of `uniforms`.
-  enum { kPicksAnchor, kPicksRung, kPicksSize, kUniformsPerDraw };
+  enum { kPicksAnchor, kPicksRung, kPicksBeta, kUniformsPerDraw };
 
   Matrix normals;  // p by k for Z', and then p by p, of which L takes those below the diagonal
   Matrix uniforms;
@@ -66,7 +67,7 @@ struct BatchVariates {
   Matrix chi_squares;
 };
 
-// Hotelling's statistic at an anchor, as B = df / (df + T^2), given that T passes a threshold.
+// Hotelling's statistic H at an anchor, as B = df / (df + H^2), given that H passes a threshold.
 struct BetaDraw {
   double log_b;
   double complement;  // 1 - B
@@ -120,7 +121,7 @@ class Sampler {
     const BatchVariates variates = draw_variates(first);
 
     // The draws' standardised errors, side by side. The kernel reads each as k rows of p, which in
-    // Eigen's column-major order is the transpose.
+    // Eigen's column-major order is the transpose. count_votes reads `errors`.
     Matrix transposed_errors(p, k * kBatchSize);
     Matrix errors(k, p * kBatchSize);
     Vector weights(kBatchSize);  // before they are divided by all the votes
@@ -128,7 +129,7 @@ class Sampler {
       const Vector anchor = pick_anchor(variates.uniforms(BatchVariates::kPicksAnchor, i));
       const int rung = pick_rung(variates.uniforms(BatchVariates::kPicksRung, i));
       const BetaDraw beta = draw_beta(thresholds_[rung] / anchor.norm(),
-                                      variates.uniforms(BatchVariates::kPicksSize, i));
+                                      variates.uniforms(BatchVariates::kPicksBeta, i));
       weights(i) = beta.weight * anchor_count() * votes_[rung] / kLadder[rung].probability;
       transposed_errors.middleCols(i * k, k) = errors_given(anchor, beta, variates, i);
       errors.middleCols(i * p, p) = transposed_errors.middleCols(i * k, k).transpose();
@@ -237,9 +238,10 @@ class Sampler {
     return kRungs - 1;
   }
 
-  // B has the distribution Beta(a, b), and T passes the threshold when log B is below an edge. The
-  // density of log B is B^a (1 - B)^(b - 1) / beta(a, b), which is nearly exponential there. So
-  // log B is drawn from an exponential tail, and weighted by the quotient of the two densities.
+  // B has the distribution Beta(a, b), and Hotelling's statistic passes the threshold when log B is
+  // below an "edge". The density of log B is B^a (1 - B)^(b - 1) / beta(a, b), which is nearly
+  // exponential there. So log B is drawn from the density rate * exp(rate (log B - edge)), and is
+  // weighted by the quotient of the two densities, in unit tails.
   BetaDraw draw_beta(double threshold, double uniform) const {
     // The exponential's rate is the slope of the log density at the edge, kept between this
     // fraction of a and a itself. Near the mode that slope vanishes, and the draws would spread
@@ -263,9 +265,9 @@ class Sampler {
   // The standardised errors sqrt(df) L^-1 Z' of draw i, p by k, given B at the anchor.
   //
   // Rotating the responses changes no supremum, so the error Z'u at the anchor's unit vector u may
-  // be put along the last response. Hotelling's T^2 is then df |Z'u|^2 / L_pp^2, with L_pp the last
-  // of L's diagonal. The sum of those two squares is independent of B, which splits it between
-  // them. The rest of Z and L is drawn as usual.
+  // be put along the last response. H^2 is then df |Z'u|^2 / L_pp^2, with L_pp the last of L's
+  // diagonal. The sum |Z'u|^2 + L_pp^2 is independent of B, and L_pp^2 is the fraction B of it. The
+  // rest of Z and L is drawn as usual.
   Matrix errors_given(const Vector& anchor, const BetaDraw& beta, const BatchVariates& variates,
                       Index i) const {
     const Index k = plan_.dimension;
@@ -280,6 +282,7 @@ class Sampler {
     change(p - 1) += std::sqrt(sum_of_squares * beta.complement);
     z += change.lazyProduct(u.transpose());
 
+    // solve_lower ignores the normal variates above the diagonal.
     Matrix lower = Eigen::Map<const Matrix>(normals + p * k, p, p);
     lower.diagonal() = variates.chi_squares.col(i).cwiseSqrt();
     lower(p - 1, p - 1) *= std::exp(beta.log_b / 2);
@@ -375,6 +378,7 @@ std::optional<FarTail> sample(const Sampler& sampler, const FarTailGoal& goal, R
     const double weights = totals(0);
     const double squares = totals(1);
     if (weights > 0) {
+      // This is the standard error of the mean weight, divided by that mean.
       relative_error = std::sqrt(std::max(squares / (weights * weights) - 1.0 / draws, 0.0));
     }
     if (relative_error <= goal.relative_error) break;
@@ -391,14 +395,15 @@ std::optional<FarTail> sample(const Sampler& sampler, const FarTailGoal& goal, R
 
 double log_point_tail(double c, int responses, double df) {
   const double n = finite_error_df(df);
+  // beta_sf takes the odds of a beta variate, which here are c^2 / df.
   return log_beta_sf(c * c / n, responses / 2.0, (n - responses + 1) / 2);
 }
 
 std::optional<FarTail> far_tail(const Directions& directions, const Plan& plan,
                                 const Question& question, double c, const FarTailGoal& goal,
                                 Run& run) {
-  run.set_progress_range(
-      1, 1);  // this follows the plain draws, which have reported all of the progress
+  // This follows the plain draws, which have reported all of the progress.
+  run.set_progress_range(1, 1);
   if (directions.own_noise.size() > 0) return std::nullopt;
   const double df = finite_error_df(question.df);
   const double angle = anchor_spacing(directions.constant_width, question.responses, df, c);
