@@ -34,8 +34,8 @@ constexpr double kNearUnderflow = 1e-250;
 constexpr double kFractionTolerance = 3e-16;
 constexpr int kMostFractionSteps = 1000000;
 
-// Larger degrees of freedom, and infinite ones, are replaced by this. The error is of the order of
-// its reciprocal, which is one rounding.
+// LogFDensity replaces a larger df2, or an infinite one, by this. The error is of the order of its
+// reciprocal, which is one rounding.
 constexpr double kLargestDf = 1e16;
 
 // The search for a quantile of F starts here, near the 5% point at moderate degrees of freedom.
@@ -89,7 +89,7 @@ double log_tail_past_mean(double odds, double a, double b) {
 double log_beta(double a, double b) {
   if (a > b) std::swap(a, b);
   if (b < kStirlingFrom) return log_gamma(a) + log_gamma(b) - log_gamma(a + b);
-  // At b = 1e12, log gamma(b) and log gamma(a + b) agree to 13 digits. So their Stirling formulas
+  // At b = 1e12, log gamma(b) and log gamma(a + b) agree to 12 digits. So their Stirling formulas
   // are subtracted algebraically, which leaves no large terms to cancel.
   return log_gamma(a) + a - (b - 0.5) * std::log1p(a / b) - a * std::log(a + b) +
          stirling_remainder(b) - stirling_remainder(a + b);

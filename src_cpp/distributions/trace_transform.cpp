@@ -10,7 +10,7 @@
 //
 //   (Q w)_j = births_(j-1) w_(j-1) - (births_j + deaths_j) w_j + deaths_(j+1) w_(j+1).
 //
-// The only singular point is z = 0, where w is the stationary distribution of the chain.
+// The only finite singular point is z = 0, where w is the stationary distribution of the chain.
 //
 // The inversion. For any c > 0, with z = c + iy,
 //
@@ -39,8 +39,9 @@ namespace {
 
 using Complex = std::complex<double>;
 
-// The power series at c needs up to about c s terms, so the saddle point is sought no further than
-// this. A search that runs into that limit ends right at it, which the second number detects.
+// The power series at c needs up to about c s terms, so the saddle point is sought only where c s
+// is below the first of these. A search that runs into that limit ends right at it. So a result
+// whose c s is above the second counts as a failure.
 constexpr double kMostSeriesTerms = 2e6;
 constexpr double kNearMostSeriesTerms = 1.9e6;
 
@@ -126,6 +127,8 @@ std::vector<double> stationary_weights(const Chain& chain) {
 // its relative accuracy. `pivots` is working memory.
 void advance_series(const Chain& chain, double c, double r, std::vector<double>& term,
                     std::vector<double>& pivots) {
+  // Pivot j is r + births_j + deaths_j - births_(j-1) deaths_j / pivot_(j-1). The recurrence for
+  // that less births_j has no subtraction.
   double pivot_less_births = r;
   term[0] = 0;  // since J's first entry is 0
   pivots[0] = pivot_less_births + chain.births[0];
@@ -134,6 +137,8 @@ void advance_series(const Chain& chain, double c, double r, std::vector<double>&
     pivot_less_births = r + chain.deaths[j] * pivot_less_births / pivots[j - 1];
     pivots[j] = pivot_less_births + chain.births[j];
   }
+
+  // Back substitution.
   term[chain.s] /= pivots[chain.s];
   for (int j = chain.s - 1; j >= 0; --j) {
     term[j] = (term[j] + chain.deaths[j + 1] * term[j + 1]) / pivots[j];
@@ -178,6 +183,7 @@ Tilted tilt(const Chain& chain, double c) {
   }
 
   for (double& entry : w) entry /= mgf;
+  // These are the mean and the variance of c V under the tilted distribution.
   const double scaled_mean = first_derivative / mgf;
   const double scaled_variance = second_derivative / mgf - scaled_mean * scaled_mean;
   return {.log_mgf = log_unit + std::log(mgf),
@@ -192,8 +198,10 @@ double saddle_point(const Chain& chain, double x) {
     if (c * chain.s > kMostSeriesTerms) return 1;  // any positive value turns the search back
     return tilt(chain, c).mean - x - 1 / c;
   };
-  // The density falls about as exp(-b V), so the saddle point is usually some fraction of b.
-  const double guess = 1 + chain.rate_bound / chain.s / 4;
+  // Near zero the density falls about as exp(-b V), so b sets the scale of c. The guess is a
+  // fraction of rate_bound / s, which is b + half_max + 1. A poor guess only slows the search.
+  constexpr double kGuessDivisor = 4;
+  const double guess = 1 + chain.rate_bound / chain.s / kGuessDivisor;
   const double c = positive_root(slope, guess);
   return c * chain.s < kNearMostSeriesTerms ? c : NAN;
 }
@@ -202,8 +210,9 @@ double saddle_point(const Chain& chain, double x) {
 
 // The spacing of the trapezoid rule's nodes. With a spacing of 2 pi / T, the rule gives exactly the
 // sum over all whole k of exp(c k T) P(V > x + k T), of which only the term k = 0 is wanted. The
-// term k = -1 is at most exp(-c T). The term k = 1 is zero once x + T passes s, and is negligible
-// once T passes the spread of the tilted distribution. `log_bound` is log[M(c) exp(-c x)].
+// term k = -1, on the left, is at most exp(-c T). The term k = 1, on the right, is zero once x + T
+// passes s, and is negligible once T is many standard deviations of the tilted distribution. So the
+// period T is the larger of those that the two sides need. `log_bound` is log[M(c) exp(-c x)].
 double node_spacing(const Chain& chain, double x, double c, const Tilted& tilted,
                     double log_bound) {
   const double period_for_left = (kLogAliasingMargin - std::min(log_bound, 0.0)) / c;
@@ -236,13 +245,15 @@ class TrapezoidTerms {
   // Carries w from the last node to the next, in equal steps, and records the term there.
   void add_term() {
     const Complex z(c_, spacing_ * (terms_.size() - 1.0));
-    // The first part of the rate is from J - x, and the second is from Q / z. The constant in the
-    // latter keeps a step short beside the distance |z| to the singular point.
+    // The first part of the rate is from J - x, and the second is from Q / z. The product that is
+    // added to the latter keeps a step below |z| / kStepsToSingularity, where |z| is the distance
+    // to the singular point.
     const double fastest_rate =
         std::max(x_, chain_.s - x_) +
         (chain_.rate_bound + kStepsToSingularity * kGrowthPerStep) / std::abs(z);
     const double steps = std::ceil(spacing_ * fastest_rate / kGrowthPerStep);
-    // Steps that would pass the limit on work by themselves are only counted, which ends the sum.
+    // If this one node needs more steps than the whole limit on work, they are counted but not
+    // taken. extend_to then makes no more terms.
     if (steps < kMostWork) {
       for (int i = 0; i < steps; ++i) {
         step(z + Complex(0, spacing_ * i / steps), spacing_ / steps);
@@ -340,6 +351,7 @@ double pillai_tail_from_transform(const Shape& shape, double x) {
   TrapezoidTerms trapezoid(chain, x, c, tilted, spacing);
   const double sum = settled_sum(trapezoid);
   if (std::isnan(sum)) return NAN;
+  // The terms of the sum are in units of exp(log_bound).
   return std::min(1.0, std::exp(log_bound + std::log(sum * spacing / std::numbers::pi)));
 }
 

@@ -39,8 +39,8 @@ using Complex = std::complex<double>;
 // is 1 to rounding.
 constexpr double kNegligibleScaledStatistic = 1e-20;
 
-// The tail falls as exp(-y * first pole), times a power of y. When that product is beyond this, the
-// tail underflows at any size, and the saddle point could hardly be told from the pole.
+// The tail falls as exp(-y * first pole), times a power of y. When y * first pole is beyond this,
+// the tail underflows at any size, and the saddle point could hardly be told from the pole.
 constexpr double kHopelessExponent = 1e12;
 
 // The angle between the ray and the real axis. On a vertical ray exp(-z y) would oscillate for
