@@ -14,7 +14,8 @@
  * - Unless it returns text, a function returns a status, and writes its results through pointers
  *   to memory that the caller owns. It keeps no pointer, and never throws, prints or exits.
  * - After a failure, conftube_last_error() names the cause, and the outputs are unspecified.
- * - A pointer must not be null unless its description says that it may be. `options` always may.
+ * - A pointer must not be null unless its description says that it may be. `options` may be,
+ *   except in conftube_options_init.
  * - Functions may be called from many threads at once, and in a forked child. Where threads cannot
  *   be started, they use fewer.
  *
@@ -68,7 +69,8 @@ CONFTUBE_API const char* conftube_last_warning(void);
 /* The version of the library, as "major.minor.patch". */
 CONFTUBE_API const char* conftube_version(void);
 
-/* The vector instructions in use: "avx512", "avx2" or "portable". */
+/* The vector instructions in use: "avx512", "avx2" or "portable". It is "" if the environment
+ * variable CONFTUBE_SIMD asks for a set that cannot be used; conftube_last_error() then says so. */
 CONFTUBE_API const char* conftube_instruction_set(void);
 
 /* The layout of a matrix. Neither is 0, so a layout that was never set is refused. */
@@ -135,7 +137,7 @@ CONFTUBE_API int conftube_options_init(conftube_options* options, size_t size);
  * functions of the roots l of det(Q - l D) = 0. In all of this section:
  *   p  the number of responses, from 1 to 1000
  *   m  the degrees of freedom of Q, the hypothesis, from 1 to 1,000,000
- *   n  the degrees of freedom of D, the errors, above p - 1 and at most 1e15; it need not be whole
+ *   n  the degrees of freedom of D, the errors, from p - 0.99999 to 1e15; it need not be whole
  * The last argument receives the result. The names end as SciPy's do:
  *   cdf    P(statistic <= the first argument)
  *   sf     P(statistic > the first argument)
@@ -164,7 +166,7 @@ CONFTUBE_API int conftube_wilks_ppf(double prob, int p, int m, double n, double*
 
 /* Pillai's trace, the sum of l / (1 + l), and the Hotelling-Lawley trace, the sum of l. sf is the
  * p-value. These return CONFTUBE_BAD_INPUT if min(p, m) is above 20, or if the calculation would
- * take many seconds. */
+ * exceed a fixed limit on its work. */
 CONFTUBE_API int conftube_pillai_sf(double statistic, int p, int m, double n, double* prob);
 CONFTUBE_API int conftube_pillai_isf(double prob, int p, int m, double n, double* statistic);
 CONFTUBE_API int conftube_hotelling_sf(double statistic, int p, int m, double n, double* prob);
@@ -429,7 +431,8 @@ typedef struct {
  *   count       the number of statistics; with 0, `statistics` and `chances` may be null
  *   statistics  observed values on the scale of c, such as conftube_family_supremum gives
  *   constant    receives the critical value and its level; see also conftube_last_warning
- *   chances     receives the adjusted p-value of each statistic
+ *   chances     receives the adjusted p-value of each statistic; one that is too small to simulate
+ *               may be only an upper bound
  * Options used: all. */
 CONFTUBE_API int conftube_family_critical(const conftube_family* family, double given, int count,
                                           const double* statistics, const conftube_options* options,

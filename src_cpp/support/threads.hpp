@@ -25,7 +25,8 @@ int default_threads();
 int cpu_quota(const std::string& root);
 
 // Calls work(0) here, and work(1), ..., work(count - 1) on as many other threads as can be had.
-// Work must not throw.
+// A call that has not begun when work(0) returns may be dropped, so work(0) must be able to do the
+// whole job alone. Work must not throw.
 void run_team(int count, const std::function<void(int)>& work);
 
 }  // namespace conftube
