@@ -1,4 +1,4 @@
-// The front door of this folder. It checks a question and chooses the route that answers it.
+// Checks a question about the supremum, and chooses the route that answers it.
 #include "critical/critical.hpp"
 
 #include <algorithm>

@@ -90,8 +90,8 @@ class PValues {
 
   // Removes, from the end of a sorted list, the statistics whose p-value is too small for a double.
   void settle_underflows(std::vector<double>& statistics) {
-    // The smallest double is exp(-744). Below this point tail, the domain's tail would have to be
-    // 10^24 times as large to be anything but zero.
+    // The smallest double is about exp(-744). Below this point tail, the domain's tail would have
+    // to be 10^24 times as large to be anything but zero.
     constexpr double kLogOfUnderflow = -800;
 
     // At constant width the directions are not of unit length, so the point tail says nothing.
@@ -123,7 +123,7 @@ class PValues {
     std::vector<Knot> knots = place_knots(statistics);
     for (Knot& knot : knots) {
       knot.tail = far_tail(directions_, plan_, question_, knot.statistic, kSamplingGoal, run_);
-      // A larger statistic needs closer anchors, so after one failure the rest would fail too.
+      // A larger statistic needs closer anchors, so after one failure the rest are not tried.
       if (!knot.tail) break;
     }
     const auto lies_below = [](const Knot& knot, double t) { return knot.statistic < t; };

@@ -22,7 +22,7 @@ void plan_points(const Directions& directions, Plan& plan) {
 }
 
 // What the last step of the plan's effort adds to log(T^2), on average over some trial draws. They
-// always have the seed 0, so the effort depends on the domain alone.
+// always have the seed 0, so the effort does not depend on the caller's seed.
 double gain_of_last_effort(const Plan& plan, int responses, Run& run) {
   // A kind of miss that happens in 1% of draws is likely to show among so many.
   constexpr Count kTrialDraws = 256;
@@ -103,7 +103,7 @@ double flops_per_draw(const Plan& plan, int responses, int effort) {
   constexpr double kFlopsPerVariate = 30;
   // An eigenvalue problem takes k r^2 to set up, and this times r^2 to solve. A face has one.
   constexpr double kFlopsPerEigenvalueCell = 20;
-  // A ball has one for each step of its golden-section search, of which there are somewhat fewer.
+  // A ball has one for each step of its golden-section search. This is kGoldenSteps, rounded up.
   constexpr double kEigenvaluesPerBall = 40;
   // A projection takes of the order of k steps of k^2 each, and is made for one draw at a time.
   constexpr double kProjectionFactor = 8;

@@ -54,8 +54,7 @@ class RadiusTable {
     }
   }
 
-  // The probability that the log radius exceeds this one. `member` may have a
-  // fraction.
+  // The probability that the log radius exceeds this one. `member` need not be whole.
   double tail(double member, double log_radius) const {
     const double coordinate = std::asinh((log_radius - grid_.center) / grid_.width);
     const double position = std::clamp((coordinate / end_ + 1) / 2, 0.0, 1.0) * kCells;

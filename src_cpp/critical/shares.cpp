@@ -53,7 +53,8 @@ double member_of_sine(double sine) {
 // Stands in for a tail, or a fall in the tail, that is zero and would be divided by.
 constexpr double kLeastDivisor = 1e-300;
 
-// Sample sizes are multiples of this, which fills whole vectors on every instruction set.
+// Sample sizes below the limit are multiples of this, which fills whole vectors on every
+// instruction set.
 constexpr Count kSizeStep = 64;
 
 class ShareSimulation {
@@ -204,7 +205,7 @@ class ShareSimulation {
     return 2 * kStep * c / std::max(below - above, kLeastDivisor);
   }
 
-  // The c whose tail is alpha. Each trial of a c is a pass over all the draws, so it makes few.
+  // The c whose tail is alpha. Trying a c takes a pass over all the draws, so few are tried.
   // `guess` is the last round's answer, or zero in the first round.
   double quantile(double alpha, double guess) {
     // A tail within this fraction of alpha counts as a root, and ends the search. That is far less

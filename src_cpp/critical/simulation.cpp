@@ -77,8 +77,8 @@ class Simulation {
   }
 
   std::optional<Critical> run() {
-    run_.set_progress_range(0,
-                            0);  // no progress can be reported until the size of the job is known
+    // No progress can be reported until the size of the job is known.
+    run_.set_progress_range(0, 0);
     estimator_.pilot(alpha_, question_.given, question_.tolerance);
     draw_for_p_values(question_.observed, estimator_);
     if (!run_rounds()) return std::nullopt;
