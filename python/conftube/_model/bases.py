@@ -96,9 +96,11 @@ def poly(state: State, x: Array, *more: Any, degree: Any = None, raw: Any = Fals
         raise InputError("Give the degree once, as in poly(x, 2) or poly(x, z, degree=2).")
     if options:
         degree = options[0]
+    elif degree is None:
+        degree = 1
     if len(options) == 2:
         raw = options[1]
-    degree = _column_count(1 if degree is None else degree, "degree", 1, len(x))
+    degree = _column_count(degree, "degree", 1, len(x))
     raw = flag(raw, "raw")
 
     if "total degree" not in state:
