@@ -83,7 +83,7 @@ def _sentences(estimate: Estimate, cases: bool, noun: str, by: Grouping | None) 
         if cause not in failed:
             continue
         if cause == "grouping column" and failed[cause].size < _FEW_CLUSTERS:
-            continue  # its remedy is then not cluster=, which is what would mend the others too
+            continue  # with so few groups the advice is not cluster=, which mends the others too
         for effect in effects:
             failed.pop(effect, None)
 

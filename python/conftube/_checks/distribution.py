@@ -32,7 +32,7 @@ _MANY_ZEROS = 0.1
 
 
 def non_normality(sample: Sample) -> Finding | None:
-    """The statistic is that of the skewness, and the size is the skewness for each response."""
+    """The statistic is that of the skewness, and the size is the squared skewness per response."""
     residuals = sample.studentized[:, :_MOST_RESPONSES]
     # Columns with mean 0 and covariance I.
     z = orthonormal(standardized(list(residuals.T))) * math.sqrt(len(residuals))

@@ -31,7 +31,7 @@ class Finding:
     matters: bool  # whether the failure is large enough to harm any claim
     name: str = ""  # the response or the column at fault
     size: float = math.nan  # a figure for the caution's sentence; each check says what it is
-    matters_for_cases: bool = False  # whether it harms a claim about single cases, if no other
+    matters_for_cases: bool = False  # whether it would at least harm a claim about single cases
 
 
 def worst(findings: list[Finding]) -> Finding | None:

@@ -23,7 +23,8 @@ _FEWEST_STEPS_EACH_WAY = 0.1
 
 # Each response that is tried costs time, and power through Bonferroni's allowance.
 _MOST_RESPONSES = 5
-_ROWS_TO_TELL_A_MEASUREMENT = 200  # a fraction among so many first cells shows that it is no label
+# A column is a measurement, and not a label, if any of its first so many cells is not whole.
+_ROWS_TO_TELL_A_MEASUREMENT = 200
 # A column can group the rows if it has this many values, and this many rows for each on average.
 # One with fewer values is more likely an omitted covariate, and one with fewer rows an identifier.
 _FEWEST_GROUPS = 4

@@ -88,7 +88,8 @@ def _box_m(sample: Sample, name: str, codes: Array) -> Finding | None:
         return None
     dfs = group_dfs[usable_codes]
 
-    # M is the same for any linear map of the responses. Whitening them frees the size of units.
+    # M is the same for any linear map of the responses. Whitening them makes the ratio of
+    # standard deviations independent of their units too.
     white = orthonormal(sample.residuals / np.linalg.norm(sample.residuals, axis=0))
     cross_products = [white[codes == code].T @ white[codes == code] for code in usable_codes]
     covariances = np.array(cross_products) / dfs[:, None, None]

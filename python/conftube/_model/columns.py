@@ -30,7 +30,10 @@ from conftube._tables.options import Reading
 _KINDS = {"i": "number", "u": "number", "f": "number", "M": "date", "m": "duration"}
 
 _SAMPLE_CELLS = 500  # about so many evenly spaced cells decide what a column of text holds
-_MOST_LEVELS_TO_COMPARE = 5000  # a factor with more is refused later, so its spellings are moot
+
+# Spellings are compared one level at a time, so a column with more levels is left as it is. That is
+# well past `limits.LEVELS`, the most that a factor may have among the rows that are fitted.
+_MOST_LEVELS_TO_COMPARE = 5000
 
 # How many items a message lists.
 _MOST_LISTED_SPELLINGS = 6

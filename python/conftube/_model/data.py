@@ -51,7 +51,7 @@ class Data:
     y: Array  # a column for each response, less any offset
     weights: Array | None
     positions: Array | None  # of the rows in the table; None if no row was dropped
-    dropped: pd.Index  # the labels of the rows that were
+    dropped: pd.Index  # the labels of the dropped rows
     source: dict[str, str]  # under "source" the file's name, and under "guessed" how it was read
     weight_rule: Expression | None = None  # the column or the arithmetic that gave the weights
     frame: pd.DataFrame | None = None  # the table's other columns, with all of its rows

@@ -18,7 +18,7 @@ from conftube._tables.read import as_frame
 
 WEIGHT = "\0weight"  # the key of the points' own weights among their values; no header is like it
 _RESERVED = ("pair", "response", "estimate", "lower", "upper")  # the columns of a table of limits
-_MOST_SERIES_LABELS = 5000  # a longer Series is a column of values, and its labels name nothing
+_MOST_SERIES_LABELS = 5000  # only so many of a Series's labels are read as names of covariates
 
 
 @dataclass

@@ -1,8 +1,11 @@
 """What the text of an atom says of its shape: its degree, and where it may jump, bend or end.
 
 The degree decides whether a domain's directions are flat, which allows an exact critical value. The
-switches tell the search of a curved domain where it must break its meshes. Both err on the safe
-side: a degree may be too high, and a switch may turn out to change nothing.
+switches tell the search of a curved domain where it must break its meshes. A degree may be too
+high, and a switch may turn out to change nothing.
+
+The list of switches is not complete. There is none for the poles of tan, for the ends of asin and
+acos, or for what happens inside a function of the user's.
 """
 
 import ast

@@ -51,8 +51,9 @@ class Screening:
     """How a robust fit chose its rows."""
 
     kept: Array  # for each row of the data, whether it was fitted
-    columns: list[int]  # of the design, that took part in the choice
-    # With groups: the design less their medians, and coefficients for it that leave them out.
+    columns: list[int]  # the columns of the design that took part in the choice
+    # If the rows fall into groups, the model around which the bootstrap draws: the design with the
+    # groups' medians taken out, and coefficients for it under which the groups do not differ.
     levelled: tuple[Array, Array] | None = None
 
 

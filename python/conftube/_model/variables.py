@@ -27,7 +27,8 @@ Values = dict[str, Any]  # for each variable, an array of floats or a Categorica
 _SECONDS_PER_DAY = 86400
 _MILLISECONDS_PER_DAY = 864e5
 # Python's dates run from the year 1 to 9999, which is from 719,000 days before 1970 to 2.93 million
-# after it. A date is handed out within the first of these bounds, and written within the second.
+# after it. Beyond the first of these distances from 1970, a date in a table becomes NaT. Beyond the
+# second, a date in a sentence is written as a plain number of days.
 _FARTHEST_DATE = 2.9e6
 _FARTHEST_WRITTEN_DATE = 7e5
 # A date is written without its time of day if the data span more days than the first number. To be

@@ -6,6 +6,7 @@ times the estimate's *whitener*, a square root of the coefficients' covariance, 
 
 - `geometry` describes all of a domain's directions, with the sets of `directions`.
 - `curved_domain` prepares rows that are not linear in the covariates for the core's tables.
+- `random_search` finds a maximum over a domain that is too intricate for tables.
 - `spans` has the directions of a band that holds at every covariate value.
 - `crossings` and `inversion` find where functions of one covariate cross given values.
 - `jumps` refuses a slope where the formula jumps.

@@ -47,7 +47,8 @@ _ARGUMENT = re.compile(
     r'|"[^"]*"'  # or in double quotes
     r"|None"
     r"|[\d.e-]*\d"  # a number, without the full stop that may follow it
-    r"|\{name:\n    value\}"  # this placeholder, but only with the line break
+    # No message has this line break, so "at={name: value}" is left to _PHRASES.
+    r"|\{name:\n    value\}"
     r"|(?![\w\[])"  # or nothing, as in "Give weights=."
     r")"
 )

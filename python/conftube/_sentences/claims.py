@@ -200,22 +200,22 @@ def p_value_text(p: float) -> str:
     return f"p = {p:.2g}"
 
 
-def effects(chances: dict[str, float], alpha: float, how: str = "") -> str:
+def effects(p_values: dict[str, float], alpha: float, how: str = "") -> str:
     """Say which terms are significant, when each was tested alone at the level `alpha`.
 
-    `chances` has the p-value of each term, or of each equation such as "x1 = x2". `how` may name
+    `p_values` has the p-value of each term, or of each equation such as "x1 = x2". `how` may name
     the test, with a space before it.
     """
     significant = []
     not_significant = []
-    for term, p in chances.items():
+    for term, p in p_values.items():
         entry = f"{term} ({p_value_text(p)})"
         if p < alpha:
             significant.append(entry)
         else:
             not_significant.append(entry)
 
-    if any(_is_equation(term) for term in chances):
+    if any(_is_equation(term) for term in p_values):
         if_significant = "evidence against"
         if_not_significant = "no evidence against"
     else:

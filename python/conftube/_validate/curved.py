@@ -32,9 +32,8 @@ _MOST_EXCESS = 1e-4
 class _Case(NamedTuple):
     name: str
     formula: str
-    breaks: dict[
-        str, list[float]
-    ]  # the values of each covariate at which the formula jumps or bends
+    # The values of each covariate at which the formula jumps or bends.
+    breaks: dict[str, list[float]]
     # Whether the witness's points alone come close to the supremum. In three curved dimensions they
     # fall short, which can only raise the coverage.
     points_suffice: bool
