@@ -57,7 +57,8 @@ class Search:
         Choice,
         Option(
             help="Choose how the critical value is found: exact, simulate, bootstrap (resampled "
-            "residuals), wild (the wild bootstrap), or auto, which is exact where it can be."
+            "residuals), wild (the wild bootstrap), or auto, which is exact where it can be. "
+            "The two bootstraps are only for simultaneous confidence bands."
         ),
     ] = "auto"
     tol: Tol = 1e-3

@@ -145,7 +145,7 @@ def validate(
         int | None,
         Option(
             help="Simulate this many data sets for each case, at least 1,000; the default is "
-            "50,000."
+            "50,000, or a million with --long."
         ),
     ] = None,
     scale_constants: Annotated[
