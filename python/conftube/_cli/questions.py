@@ -18,7 +18,7 @@ from conftube._support.text import inner
 
 @dataclass
 class Questions:
-    """What the user wants to read from a band: its limits at points, and where it meets others."""
+    """What to read from a band: its limits at points, and where it meets a specification."""
 
     at: At = None
     above: Annotated[

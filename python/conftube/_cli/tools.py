@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from conftube._search.directions import Directions
 
 # The validation's data sets for each case. They give a coverage of 95% a standard error of about
-# 0.001, or of 0.0002 in the long run.
+# 0.001, or of 0.0002 with --long.
 _RUNS = 50_000
 _LONG_RUNS = 1_000_000
 

@@ -115,8 +115,8 @@ def _draw_distances(ax: Any, cases: Cases) -> None:
         ylabel="robust (RMVN) distance",
     )
     if np.isnan(cases.robust).any():
-        excuse = "too many residuals are tied\nfor robust distances"
-        ax.text(0.5, 0.5, excuse, ha="center", transform=ax.transAxes)
+        explanation = "too many residuals are tied\nfor robust distances"
+        ax.text(0.5, 0.5, explanation, ha="center", transform=ax.transAxes)
         return
     _scatter(ax, cases, cases.classical, cases.robust)
     ax.axline((0, 0), slope=1, color=GREY, lw=0.8)

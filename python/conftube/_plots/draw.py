@@ -58,7 +58,7 @@ def draw(picture: Picture, ax: Any = None) -> Any:
         if isinstance(panel, Forest):
             _draw_forest(panel_ax, panel)
         elif isinstance(panel, ContourMap):
-            _draw_field(panel_ax, panel)
+            _draw_contour_map(panel_ax, panel)
         else:
             if panel.shares_y and ax is None:
                 _share_scale(panel_ax, panel.shares_y, first_with_scale)
@@ -160,37 +160,37 @@ def _draw_forest(ax: Any, forest: Forest) -> None:
     ax.set(xlim=edges, ylim=(len(rows) - 0.5, -0.5), title=label(forest.title))  # first row on top
 
 
-def _draw_field(ax: Any, field: ContourMap) -> None:
-    heights = np.ma.masked_invalid(field.heights)
-    if field.region:
-        _draw_region(ax, field, heights)
+def _draw_contour_map(ax: Any, contour_map: ContourMap) -> None:
+    heights = np.ma.masked_invalid(contour_map.heights)
+    if contour_map.region:
+        _draw_region(ax, contour_map, heights)
     elif heights.count() and np.ptp(heights) > 0:
-        ax.contourf(*field.grid, heights, levels=_CONTOUR_LEVELS, cmap="cividis", alpha=0.45)
+        ax.contourf(*contour_map.grid, heights, levels=_CONTOUR_LEVELS, cmap="cividis", alpha=0.45)
         contours = ax.contour(
-            *field.grid, heights, levels=_CONTOUR_LEVELS, colors=[INK], linewidths=0.5
+            *contour_map.grid, heights, levels=_CONTOUR_LEVELS, colors=[INK], linewidths=0.5
         )
         ax.clabel(contours, fontsize=7.5)
 
-    dots = field.dots
+    dots = contour_map.dots
     style.scatter(
         ax, dots.x, dots.y, color="white", mec=INK, mew=0.7, ms=4, alpha=1, label=dots.name
     )
-    style.name_axis(ax, "x", field.x)
-    style.name_axis(ax, "y", field.y)
+    style.name_axis(ax, "x", contour_map.x)
+    style.name_axis(ax, "y", contour_map.y)
     # Design points often lie on the map's edge, where they would be cut in half without a margin.
     ax.use_sticky_edges = False
     ax.margins(0.02)
-    ax.set_title(label(field.title))
+    ax.set_title(label(contour_map.title))
 
 
-def _draw_region(ax: Any, field: ContourMap, heights: np.ma.MaskedArray) -> None:
+def _draw_region(ax: Any, contour_map: ContourMap, heights: np.ma.MaskedArray) -> None:
     """Shades where the heights are positive, and outlines that if they are negative elsewhere."""
     # Contours make no entry in a legend, so an empty shape makes it for them.
-    ax.fill_between([], [], color=GREEN, alpha=0.4, lw=0, label=field.region)
+    ax.fill_between([], [], color=GREEN, alpha=0.4, lw=0, label=contour_map.region)
     if heights.count() and heights.max() > 0:
-        ax.contourf(*field.grid, heights, levels=[0, np.inf], colors=[GREEN], alpha=0.4)
+        ax.contourf(*contour_map.grid, heights, levels=[0, np.inf], colors=[GREEN], alpha=0.4)
         if heights.min() < 0:
-            ax.contour(*field.grid, heights, levels=[0], colors=[GREEN], linewidths=1.2)
+            ax.contour(*contour_map.grid, heights, levels=[0], colors=[GREEN], linewidths=1.2)
 
 
 def _draw_tube(ax: Any, tube: Tube) -> None:

@@ -62,7 +62,8 @@ _EVERYDAY_CHARACTERS = {
     "cp949": re.compile(rb"[\xa1\xb0-\xc8][\xa1-\xfe]"),  # punctuation and Hangul
     "gb18030": re.compile(rb"[\xa1\xa3\xb0-\xd7][\xa1-\xfe]"),  # punctuation and the common hanzi
 }
-# So much of the words' bytes must pair up, which an accent and the letter after it seldom reach.
+# At least this share of the words' bytes must form such pairs. In Latin words, only an accented
+# letter and the one after it look like a pair, so their share is seldom this high.
 _LEAST_PAIRED_SHARE = 0.7
 # More than this share of the pairs must be everyday characters, which allows for a rare name.
 _LEAST_EVERYDAY_SHARE = 0.95

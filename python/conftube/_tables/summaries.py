@@ -28,8 +28,8 @@ from conftube._tables.options import Reading
 # The commonest labels of a summary, in English and German. They add to the evidence.
 SUMMARY_LABEL = re.compile(r"(grand |sub)?(totals?|sum|mean|average|summe|gesamt):?", re.I)
 
-# The statistics that a row is compared with, from the weakest evidence to the strongest. The first
-# that fits gives the row its name.
+# The sets of statistics that a row may be compared with. The more the row stands out, the larger
+# its set. The first statistic that fits gives the row its name.
 _SUM = ("sum",)
 _SUM_OR_MEAN = (*_SUM, "mean")
 _SUM_MEAN_OR_SD = (*_SUM_OR_MEAN, "sd")
@@ -51,7 +51,8 @@ _RECENT_ROWS = 6
 _MOST_UNIQUE_RECENT_LABELS = 3
 # The rows this near to the end are where a block of summaries (mean, sd, n, ...) would stand.
 _FOOTER_ROWS = 8
-# An unlabelled last row is tested only below this many rows, since 1, 2, 3 would look like a sum.
+# An unlabelled last row is tested only if at least this many rows of data are above it. In a
+# shorter column, such as 1, 2, 3, the last number is too easily a sum by chance.
 _FEWEST_ROWS_ABOVE_UNLABELLED = 4
 # Each test takes a pass over a block. After so many have failed, only the last rows are tested.
 _MOST_FAILED_TESTS = 200

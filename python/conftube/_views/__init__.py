@@ -1,7 +1,7 @@
 """Turns a band's limits into plain data for sentences, tables, pictures and pages.
 
-Nothing here draws or words anything itself: `_plots` draws the `Picture`s that are made here, and
-`_sentences` words the values that `wording` gathers.
+Nothing is drawn here, and only labels and short phrases are worded here. `_plots` draws the
+`Picture`s, and `_sentences` makes the claims' sentences from the values that `wording` gathers.
 
 These terms recur. A covariate is *moving* if the domain gives it a range and not a single value. A
 picture follows one covariate at a time along a *slice*, with the others *held* at typical values. A

@@ -150,5 +150,5 @@ def _group_fit(view: View, group: int, name: str, x: Array) -> Array:
     rows = quantity.group_rows(values, len(x), np.full(len(x), group))
     fitted = rows @ view.family.estimate.coefficients
     if quantity.along is None:
-        fitted += view.domain.design.offsets(values, len(x))  # the offsets
+        fitted += view.domain.design.offsets(values, len(x))
     return fitted

@@ -230,12 +230,12 @@ def sign_sentence(limits: Limits, p: float) -> str:
     for j in range(len(estimate.responses)):
         findings += _signs_of_response(limits, j)
 
-    sure = assurance(limits)
-    if not findings and p < 1 - sure.level:
+    confidence = assurance(limits)
+    if not findings and p < 1 - confidence.level:
         # The band excludes zero somewhere, but words cannot say where, or for which response.
         verdict = "not zero (taken together)" if estimate.is_tube else "not zero"
         findings.append((subject(limits), verdict, "in part of the domain"))
-    return claims.signs(sure, findings, subject(limits))
+    return claims.signs(confidence, findings, subject(limits))
 
 
 def _signs_of_response(limits: Limits, j: int) -> list[tuple[str, str, str]]:
