@@ -5,19 +5,22 @@
 // 10^10 rows. But the columns of a regression model have low rank. Each is a product of functions
 // of single covariates, or close to a short sum of such products.
 //
-// The idea. A matrix of rank r is determined by r of its columns and r of its rows, which together
-// form a "cross" (Goreinov, Tyrtyshnikov and Zamarashkin 1997). The same holds axis by axis for a
-// function of several variables, where fibres (fibres.hpp) take the place of the matrix's columns.
+// The idea. A matrix of rank r is determined by r independent columns and r independent rows, which
+// together form a "cross" (Goreinov, Tyrtyshnikov and Zamarashkin 1997). The same holds axis by
+// axis for a function of several variables, where fibres (fibres.hpp) take the place of the
+// matrix's columns.
 //
-// Step 1, find_basis. Along one axis, take each column of the rows in turn, as a matrix of knots by
-// fibres. Subtract what the functions found so far can interpolate, which leaves a residual. Find
-// the residual's largest entry, relative to the length of the direction there. Its knot becomes a
-// new pivot, and its fibre, scaled to be 1 there, becomes a new function. Subtract again, and
-// repeat until nothing of consequence is left. This is Gaussian elimination with complete pivoting
-// that stops early, known as adaptive cross approximation (Bebendorf 2000). A residual is zero at
-// all earlier pivots, and so is the function made from it. The matrix of the functions at the
-// pivots is therefore unit lower triangular, as it is for Newton's form of an interpolating
-// polynomial.
+// Step 1, find_basis. Each axis gets a list of functions, and each function has a knot as its
+// pivot. The list starts with the constant 1. Take each column of the rows in turn, as a matrix of
+// knots by fibres. Subtract what the functions so far can interpolate, which leaves a residual.
+// Find the residual's largest entry, relative to the length of the direction there. Its knot
+// becomes a new pivot, and its fibre, scaled to be 1 there, becomes a new function. Subtract again,
+// and repeat until nothing of consequence is left.
+//
+// This is Gaussian elimination with complete pivoting that stops early, known as adaptive cross
+// approximation (Bebendorf 2000). A residual is zero at all earlier pivots, and so is the function
+// made from it. The matrix with a row for each pivot and a column for each function is therefore
+// unit lower triangular, much as in Newton's form of an interpolating polynomial.
 //
 // Step 2, interpolate_pieces. If every fibre lies in the span of its axis's functions, then a
 // column is a linear combination of products that take one function from each axis. There are as
@@ -26,10 +29,10 @@
 // is solved by forward substitution along one axis after another. Each column needs only the grid
 // of the axes on which it depends, which keeps the grids small. Every product with a coefficient
 // that is not zero becomes a term. Its vector is the row of its coefficients in all columns, times
-// the whitener.
+// the whitener. Its "picks" are the numbers of its functions, one for each axis.
 //
-// An example. Take the column a * b, and let the first pivots be a0 and b0. Step 1 gives the
-// functions f = (a - a0) / (a1 - a0) and g = (b - b0) / (b1 - b0), with second pivots a1 and b1.
+// An example. Take the column a * b, and let the constants' pivots be a0 and b0. Step 1 adds the
+// functions f = (a - a0) / (a1 - a0) and g = (b - b0) / (b1 - b0), whose pivots are a1 and b1.
 // Step 2 asks for the column at the four grid points (a0 or a1, b0 or b1), and finds the
 // coefficients of the products 1, f, g and f * g.
 //
@@ -48,8 +51,8 @@ namespace {
 // is a hundredth of what tabulate.cpp allows the finished table, where many residuals add up.
 constexpr double kResidualTolerance = 1e-6;
 
-// This is added to that allowance, which is a divisor and would be zero for a row of zeros. It is
-// far below the shortest direction that counts.
+// The least that a residual may move a direction. The allowance is a divisor, and would otherwise
+// be zero for a row of zeros. This is far below EvaluatedRows::kShortest.
 constexpr double kLeastAllowance = 1e-150;
 
 // A number that is formed by additions and subtractions is taken for rounding error if it is within
@@ -64,7 +67,7 @@ constexpr double kPivotTieMargin = 1 + 1e-9;
 // axis. One such as sin(a b) adds several, and about this many are allowed for all of those.
 constexpr Index kMostExtraFunctions = 60;
 
-// The most points in one grid of pivots. It bounds the rows that are asked for, for each piece.
+// The most points in one grid of pivots. Each point costs a row from the caller in every piece.
 constexpr Index kMostGridPoints = 30000;
 
 // The most terms in a surface. The search holds a matrix of terms by terms, and multiplies by it at
@@ -139,8 +142,9 @@ class Residual {
   Matrix sizes_;  // The summed sizes of all that went into each value, which scale its rounding.
 };
 
-// The pivot of the constant function is the knot with the shortest direction. Every other direction
-// is built by adding to the one there, so no short direction is then a difference of long ones.
+// The pivot of the constant function is the knot with the shortest direction on any fibre. All the
+// other functions are zero there, so the table builds long directions by adding to short ones. The
+// other way round, a short direction would be a difference of long ones, and would lose digits.
 Index knot_of_shortest_direction(const Fibres& fibres) {
   Index shortest = 0;
   for (Index i = 0; i < fibres.lengths.size(); ++i) {
@@ -148,7 +152,7 @@ Index knot_of_shortest_direction(const Fibres& fibres) {
     const bool is_shorter = !(fibres.lengths(shortest) <= fibres.lengths(i));
     if (is_shorter && fibres.defined(i)) shortest = i;
   }
-  return shortest / fibres.count();
+  return shortest / fibres.count();  // This undoes Fibres::index.
 }
 
 bool varies_along_any_fibre(const KnotsByFibres& column) {
@@ -195,6 +199,7 @@ bool trusts_fibres(const CurvedDomain& domain, const std::vector<AxisBasis>& bas
 std::vector<ColumnGroup> group_columns(const CurvedDomain& domain,
                                        const std::vector<AxisBasis>& bases) {
   const bool fibres_decide = trusts_fibres(domain, bases);
+  const Index column_count = domain.whitener.rows();
   const auto depends_on = [&](Index column, Index axis) -> bool {
     if (domain.uses.size() > 0) return domain.uses(column, axis) != 0;
     if (fibres_decide) return bases[axis].varies[column];
@@ -202,7 +207,7 @@ std::vector<ColumnGroup> group_columns(const CurvedDomain& domain,
   };
 
   std::map<std::vector<Index>, std::vector<Index>> columns_by_axes;
-  for (Index column = 0; column < domain.whitener.rows(); ++column) {
+  for (Index column = 0; column < column_count; ++column) {
     std::vector<Index> axes;
     for (Index a = 0; a < std::ssize(bases); ++a) {
       if (depends_on(column, a)) axes.push_back(a);
@@ -224,7 +229,8 @@ std::vector<ColumnGroup> group_columns(const CurvedDomain& domain,
   return groups;
 }
 
-// The places of the grid points of all the groups, in piece 0.
+// The places of the grid points of all the groups, in piece 0. An axis outside a group makes no
+// difference to its columns, and is left at its first pivot.
 Matrix grid_places(const std::vector<ColumnGroup>& groups, const std::vector<AxisBasis>& bases) {
   const Index axis_count = std::ssize(bases);
   const Index point_count = groups.back().first_point + groups.back().point_count;
@@ -249,12 +255,12 @@ void solve_for_coefficients(const ColumnGroup& group, const std::vector<AxisBasi
   // The summed sizes of all that goes into each value, which scale its rounding error.
   Vector sizes = Eigen::Map<Vector>(values, group.point_count).cwiseAbs();
 
-  Index stride =
-      1;  // The difference in number between grid points that are neighbours on this axis.
+  // The difference in number between grid points that are neighbours on the axis at hand.
+  Index stride = 1;
   for (const Index a : group.axes) {
     const AxisBasis& basis = bases[a];
-    // Forward substitution: take from the value at each pivot what the earlier functions give
-    // there.
+    // Forward substitution along this axis. The values at earlier pivots are coefficients already,
+    // and what their functions give at this pivot is taken from its value.
     for (Index point = 0; point < group.point_count; ++point) {
       const Index pivot = point / stride % basis.size();
       for (Index earlier = 0; earlier < pivot; ++earlier) {
@@ -268,6 +274,7 @@ void solve_for_coefficients(const ColumnGroup& group, const std::vector<AxisBasi
   }
 
   for (Index point = 0; point < group.point_count; ++point) {
+    // A grid point combines pivots from different fibres, so the formula may be undefined there.
     if (!std::isfinite(values[point])) throw TooIntricate{};
     if (std::abs(values[point]) <= kCancellation * sizes(point)) values[point] = 0;
   }
@@ -366,7 +373,8 @@ AxisBasis find_basis(const CurvedDomain& domain, Index axis, const Matrix& ancho
     const double weight = domain.whitener.row(j).norm();
     std::optional<Pivot> pivot = residual.next_pivot(weight, allowed);
     while (pivot) {
-      if (basis.size() - 1 > column_count + kMostExtraFunctions) throw TooIntricate{};
+      const Index nonconstant_functions = basis.size() - 1;
+      if (nonconstant_functions > column_count + kMostExtraFunctions) throw TooIntricate{};
       functions.push_back(residual.function_through(*pivot));
       basis.pivots.push_back(pivot->knot);
       residual.eliminate(functions.back(), pivot->knot);
@@ -386,7 +394,8 @@ std::vector<SurfaceSet> interpolate_pieces(const CurvedDomain& domain,
   const Index point_count = grid.rows();
   const Index piece_column = grid.cols() - 1;
   const SurfaceSet without_terms = surface_without_terms(domain, bases);
-  const Index numbers_per_piece = point_count * domain.whitener.rows();
+  const Index column_count = domain.whitener.rows();
+  const Index numbers_per_piece = point_count * column_count;
   const Index pieces_per_request = std::max<Index>(1, kNumbersPerRequest / numbers_per_piece);
 
   std::vector<SurfaceSet> surfaces;

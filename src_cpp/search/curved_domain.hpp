@@ -51,7 +51,8 @@ struct CurvedDomain {
   // formula is undefined, the row is not finite.
   std::function<Matrix(const Matrix& places)> rows;
 
-  // A row times this matrix is a direction.
+  // A row times this matrix is a direction. So whitener.rows() is the number of columns in a row,
+  // and whitener.cols() is the number of coordinates of a direction.
   Matrix whitener;
 
   // Entry (j, a) is 0 if column j of the rows does not depend on axis a. It is empty if the caller

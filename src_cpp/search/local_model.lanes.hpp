@@ -1,8 +1,11 @@
 // The objective at a point of a surface, with the derivatives that Newton's method needs.
 //
+// plan.hpp defines the draw Y and the layout of a state, and surface.hpp defines the terms.
+//
 // The objective is F(s, l), where l = |x| is the length of the direction, and s = |e| is the size
-// of the error e = Y'x. A subscript a or b below is a derivative in the parameter of that axis. Let
-// u be e / s, which for one column is just a sign, and is 1 for a one-sided band. Then
+// of the error e = Y'x, which has an entry for each column of Y. For a one-sided band s is e
+// itself. Let u be e / s, which for one column is just a sign. A subscript a or b below is a
+// derivative in the parameter of that axis, and the code calls such a derivative a "rate". Then
 //
 //   s_a = u'e_a,      s_ab = u'e_ab + (e_a'e_b - s_a s_b) / s,
 //   l_a = x'x_a / l,  l_ab = x'x_ab / l + (x_a'x_b - l_a l_b) / l,
@@ -44,11 +47,14 @@ struct LocalModel {
   Real* metric;    // Axes by axes, in the lower triangle.
 };
 
+// Evaluates the objective and its LocalModel. It holds the working memory, and remembers each
+// lane's cells from one call of model_at to the next.
 class SurfaceEvaluator {
  public:
   SurfaceEvaluator(const Sizes& most, int columns)
       : direction_(most.span),
         error_(columns),
+        // A row has three values for each function, and a state is longer than all the functions.
         cell_rows_(most.axes * CellColumn::kValues + 3 * most.state),
         cell_is_loaded_(most.axes),
         first_derivatives_(most.state),
@@ -105,7 +111,7 @@ class SurfaceEvaluator {
 
     // From here on, error_ holds the unit vector u.
     const Real inverse_length = 1.0 / length_;
-    const Real inverse_size = problem.columns > 1 ? 1.0 / size_ : 0.0;
+    const Real inverse_size = problem.columns > 1 ? 1.0 / size_ : 0.0;  // Unused for one column.
     if (problem.columns > 1) {
       for (int c = 0; c < problem.columns; ++c) error_[c] *= inverse_size;
     } else {
@@ -142,7 +148,7 @@ class SurfaceEvaluator {
   // spite of rounding, on an axis that changes only the length.
   static constexpr double kRadialShare = 1e-13;
 
-  // The values of cell_is_loaded_.
+  // The values of cell_is_loaded_, which are told apart by their sign.
   static constexpr double kLoaded = 1;
   static constexpr double kNotLoaded = -1;
 
@@ -178,8 +184,8 @@ class SurfaceEvaluator {
       const Real& parameter = state[a];
       Real& cell = state[surface.cell_offset + a];
 
-      // Fetching goes lane by lane and is slow, so it is done only where the point has left its
-      // cell.
+      // Fetching goes lane by lane and is slow, so it is done only where no row is loaded, or the
+      // point has left its cell. The loop visits the set bits, and clears the lowest each time.
       const unsigned stale_lanes =
           lane_bits((cell_is_loaded_[a] < 0.0) | (parameter < cell_row[CellColumn::kLeft]) |
                     (parameter > cell_row[CellColumn::kRight]));
@@ -202,7 +208,8 @@ class SurfaceEvaluator {
   // first_derivatives_ and second_derivatives_.
   LANE_INLINE void interpolate(const Axis& axis, const Real* cell_row, const Real& parameter,
                                Real* functions) {
-    // The local coordinate u runs from -1 to 1 across the cell, at this rate in the parameter.
+    // Here u is the local coordinate, and not the unit vector. It runs from -1 to 1 across the
+    // cell, at `rate` in the parameter. The weights are those of quadratic_weights in fibres.hpp.
     const Real width = cell_row[CellColumn::kRight] - cell_row[CellColumn::kLeft];
     const Real rate = select(width > kNarrowestCell, 2.0 / width, 0.0);
     const Real u = (parameter - cell_row[CellColumn::kLeft]) * rate - 1.0;
@@ -218,6 +225,7 @@ class SurfaceEvaluator {
       const Real second_difference = left - 2.0 * middle + right;
       const int f = axis.first_function + b;
       functions[f] = left_weight * left + middle_weight * middle + right_weight * right;
+      // The quadratic is also middle + u (right - left) / 2 + u^2 second_difference / 2.
       first_derivatives_[f] = (0.5 * (right - left) + u * second_difference) * rate;
       second_derivatives_[f] = select(abs(second_difference) > kCurvatureRounding * abs(middle),
                                       second_difference * rate * rate, 0.0);
@@ -259,7 +267,7 @@ class SurfaceEvaluator {
       const int factor_count = static_cast<int>(surface.factors[term].size());
       const Real* term_error = problem.term_errors + term * columns;
 
-      // The derivative of the objective in this term's product.
+      // The derivative of the objective in this term's product: F_s u'Y'v_t + F_l x'v_t / l.
       const Real sensitivity =
           objective_.d_s * dot<Real>(error_, term_error, columns) +
           objective_.d_l * inverse_length * dot<double>(surface.vectors[term], direction_, span);
