@@ -9,15 +9,15 @@
 //
 //   x = rest + sum over b of f_b w_b.
 //
-// Here `rest` is the sum of the terms that do not use the axis. The vector w_b is the sum of q_t
-// v_t over the terms that use function b, where the cofactor q_t is p_t without that factor. So
+// Here `rest` is the sum of the terms that do not use the axis. For a term that uses function b,
+// the cofactor q_t is p_t without that factor, and w_b is the sum of q_t v_t over those terms. So
 //
 //   Y'x   = Y'rest + sum of f_b Y'w_b,
 //   |x|^2 = |rest|^2 + sum of f_b 2 w_b'rest + sum over b and d of f_b f_d w_b'w_d.
 //
-// A step works out these coefficients once, and each node then costs a few multiplications for each
-// function, whatever the size of the model. On an additive axis every cofactor is 1, so the double
-// sum is the same for all draws and is stored with the node.
+// A step works out these coefficients once. The cost of a node then depends on the number of the
+// axis's functions, and not on the size of the model. On an additive axis every cofactor is 1, so
+// the double sum is the same for all draws and is stored with the node.
 //
 // No vector is ever formed. All the inner products come from the Gram matrix of the v_t, and from
 // running values of v_t'x that are updated after each move.
@@ -249,7 +249,7 @@ class CoordinateAscent {
       const double* f = node + NodeColumn::kFunctions;
 
       // The two formulas at the top of this file, with the error of the first column only.
-      Real squared_length = squared_rest + node[NodeColumn::kOwnSquare];
+      Real squared_length = squared_rest + node[NodeColumn::kAdditiveSquare];
       Real error = rest_error[0];
       for (int b = 0; b < rank; ++b) {
         squared_length += f[b] * length_linear[b];

@@ -4,8 +4,7 @@
 // in place of a root finder that asks for one value at a time, the work goes in rounds, each of
 // which asks for many values at once. A round adds values in two kinds of place:
 //
-// - Between neighbours of opposite sign (a bracket), until they are adjacent floating-point
-// numbers.
+// - Between neighbours of opposite sign (a bracket), until no floating-point number lies between.
 // - Around a turning point that is close to zero, since the function may cross zero and come back
 //   between two known values.
 //

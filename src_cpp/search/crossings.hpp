@@ -25,8 +25,9 @@ Trace trace(const CurvedDomain& domain);
 using Heights = std::function<std::vector<double>(const std::vector<double>& values)>;
 
 // The closed intervals, as {low, high} from left to right, on which the function is positive. It is
-// positive at both ends of each, and not just beyond them. The mesh must be fine enough to show
-// every turn of the function. NaN counts as not positive. Throws TooIntricate.
+// positive at both ends of each. At the next floating-point number outside, it is not positive,
+// unless the mesh ends there. The mesh must be fine enough to show every turn of the function. NaN
+// counts as not positive. Throws TooIntricate.
 std::vector<std::array<double, 2>> positive_intervals(const std::vector<double>& mesh,
                                                       const Heights& heights);
 

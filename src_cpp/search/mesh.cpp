@@ -6,7 +6,7 @@
 // does not turn far within it. Otherwise it is split, and its parts are tested in the next pass.
 // All the cells of a pass go to the caller in one request, because a request may run Python or R.
 //
-// A cell that holds a jump is never accepted, and nor is one that holds the edge of the region
+// A cell is not accepted if its samples show a jump beyond the tolerance, or the edge of the region
 // where the formula is defined. It shrinks until it cannot be split, and then only its two ends are
 // kept. The gap between them cuts the segment in two. That is how jumps are found that the caller
 // did not state.

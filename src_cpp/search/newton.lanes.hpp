@@ -47,6 +47,8 @@ class NewtonAscent {
     const SurfacePlan& surface = *problem.surface;
     const int axis_count = static_cast<int>(surface.axes.size());
 
+    // The first model is at the state itself. The trial takes its parameters and cells, and gives
+    // back the functions.
     evaluator_.forget_cells(axis_count);
     for (int i = 0; i < surface.function_offset; ++i) trial_[i] = state[i];
     Real value = evaluator_.model_at(problem, trial_, model_);
@@ -62,6 +64,7 @@ class NewtonAscent {
       const Mask solved = solve_for_step(axis_count, state, scale, active, damping);
       const Real predicted_gain =
           dot<Real>(step_, LocalModel(model_, axis_count).gradient, axis_count);
+      // A lane stops when it has converged, or has given up. One without a step is still active.
       active &= ~solved | (predicted_gain > kLeastGain * scale);
       active &= damping < kMostDamping;
       if (!any(active)) break;
@@ -100,7 +103,7 @@ class NewtonAscent {
   static constexpr double kMostDamping = 1e7;
 
   // After a failed step the damping is multiplied by the first of these, and is at least the
-  // second. Starting much below 1 would waste attempts on steps that had hardly changed.
+  // second. A far smaller start would waste attempts on steps that had hardly changed.
   static constexpr double kDampingGrowth = 5;
   static constexpr double kFirstDamping = 0.2;
 
@@ -110,8 +113,7 @@ class NewtonAscent {
   static constexpr double kNegligibleDamping = 0.02;
 
   // While the system is not positive definite, the damping is multiplied by the first of these, and
-  // is at least the second. That costs only a factorisation, so it goes in smaller steps than the
-  // above.
+  // is at least the second. Each such rise costs a factorisation, but no new model.
   static constexpr double kConcavityGrowth = 4;
   static constexpr double kFirstConcavityDamping = 0.1;
 

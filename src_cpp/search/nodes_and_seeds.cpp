@@ -8,9 +8,9 @@
 //
 // Seeds are points of the whole surface, from which the starts are chosen. They are drawn with the
 // same density as the nodes, but with extra weight on the ends of the axes, and some are data
-// points. The first seeds, which every draw scans, are spread apart by best-candidate sampling
-// (Mitchell 1991): of a few candidates, the one that is farthest from all the earlier seeds is
-// kept.
+// points. When the objective is a ratio, the first seeds, which every draw scans, are spread apart
+// by best-candidate sampling (Mitchell 1991): of a few candidates, the one that is farthest from
+// its nearest earlier seed is kept.
 #include "search/nodes_and_seeds.hpp"
 
 namespace conftube {
@@ -22,12 +22,13 @@ using NodeColumn = SurfacePlan::NodeColumn;
 // a direction at every knot of every axis.
 constexpr int kAnchorCount = 6;
 
-// The angle between neighbouring nodes, in radians. By the h^2 / 8 of curve_meshes.cpp, the best
-// node is within about 2% or 0.5% of the peak along its axis. A sweep costs in proportion to the
-// nodes.
+// The mean angle between neighbouring nodes, in radians. By the h^2 / 8 of curve_meshes.cpp, the
+// best node is within about 2% or 0.5% of the peak along a typical fibre. On a fibre that turns
+// faster it can be further off. A sweep costs in proportion to the nodes.
 constexpr double kNodeAngles[kNodeSets] = {0.4, 0.2};
 
-// The least number of steps in a segment, as a multiple of the number that its functions call for.
+// The least number of steps in a segment. On an axis of one segment it is the least for each
+// function.
 constexpr int kLeastStepsMultiple[kNodeSets] = {1, 2};
 
 // A function may matter only where no anchor lies, and then its cells show no angle. So this share
@@ -45,9 +46,9 @@ constexpr double kJustInside = 0.02;
 // they do along a flat step. It would give the same direction again.
 constexpr double kSameFunctions = 1e-9;
 
-// The supremum most often lies at an end of an axis, so only this share of the seeds is inside and
-// the rest are at the ends. An axis with one function moves the direction along a straight line,
-// and it has fewer peaks inside than one with several.
+// The supremum often lies at an end of an axis. So on each axis only this share of the seeds is
+// inside, and the rest are at its two ends. An axis with one function moves the direction along a
+// straight line, which has room for fewer peaks than the curve that several functions make.
 constexpr double kInsideShareIfStraight = 0.5;
 constexpr double kInsideShareIfCurved = 0.82;
 
@@ -55,8 +56,8 @@ constexpr double kInsideShareIfCurved = 0.82;
 // but each is compared with all the seeds before it.
 constexpr int kCandidates = 6;
 
-// Seed i numbers its candidates from i times this, for `scattered`. It must be at least
-// kCandidates.
+// Seed i numbers its candidates from i times this, for hashed_uniform. So that no two seeds share a
+// number, it must be at least kCandidates.
 constexpr int kCandidateNumbersPerSeed = 8;
 
 // One seed in this many has a data point as its first candidate, while the data points last.
@@ -203,7 +204,7 @@ class NodeLayer {
   }
 
   // The squared length of the sum of an additive axis's terms, whose products are its functions.
-  double own_square(const double* functions) const {
+  double additive_square(const double* functions) const {
     double square = 0;
     for (std::size_t i = 0; i < axis_.terms.size(); ++i) {
       for (std::size_t j = 0; j < axis_.terms.size(); ++j) {
@@ -220,7 +221,7 @@ class NodeLayer {
     std::vector<double>& entries = nodes_.cells;
     entries.push_back(cursor_.parameter(axis_number_));
     entries.push_back(cursor_.cell(axis_number_));
-    entries.push_back(axis_.additive ? own_square(functions) : 0);
+    entries.push_back(axis_.additive ? additive_square(functions) : 0);
     entries.insert(entries.end(), functions, functions + axis_.rank);
     positions_.push_back(position);
   }
@@ -237,9 +238,8 @@ class NodeLayer {
   std::vector<double> positions_;  // Of the nodes so far.
 };
 
-// Turns a uniform number into a position that is as likely to fall between any two neighbouring
-// nodes as any other two, and that is at the first or the last node with probability 1 -
-// inside_share.
+// Turns a uniform number into a position. With probability `inside_share` it falls between two
+// neighbouring nodes, and all such gaps are equally likely. Otherwise it is the first or last node.
 double position_among_nodes(const Mesh& mesh, const std::vector<double>& node_positions,
                             double inside_share, double uniform) {
   const std::size_t last_node = node_positions.size() - 1;

@@ -57,9 +57,10 @@ struct Effort {
   bool polished;  // Whether Newton's method then climbs from the best start of each group.
 };
 
-// Effort 0 only scans the first seeds. Each later one adds two to four times the starts of the one
-// before, so that the cheap efforts can serve most draws, and what one effort gains is a fair guide
-// to what the one before it missed. critical/estimator.cpp measures those gains, and chooses.
+// Effort 0 only scans the first seeds. From effort 2 on, groups times starts grows two to four
+// times at each step. So the cheap efforts can serve most draws, and what one effort gains is a
+// guide to what the one before it missed. critical/estimator.cpp measures those gains, and chooses.
+// Some groups of the higher efforts take one point in place of their starts (search.lanes.hpp).
 constexpr int kMostEffort = 7;
 constexpr Effort kEfforts[kMostEffort + 1] = {
     {.groups = 0, .starts = 0, .sweeps = 0, .nodes = kCoarseNodes, .polished = false},
@@ -99,10 +100,10 @@ struct SurfacePlan {
   // The columns of Axis::nodes, which have a row for each node.
   struct NodeColumn {
     enum {
-      kParameter,  // The node's parameter.
-      kCell,       // The number of its cell.
-      kOwnSquare,  // The squared length of the sum of an additive axis's terms, and otherwise 0.
-      kFunctions,  // From here: the value of each of the axis's functions.
+      kParameter,       // The node's parameter.
+      kCell,            // The number of its cell.
+      kAdditiveSquare,  // The squared length of the sum of an additive axis's terms, or else 0.
+      kFunctions,       // From here: the value of each of the axis's functions.
     };
   };
 

@@ -3,9 +3,8 @@
 // 1. Express the terms' vectors in an orthonormal basis of their own span, and take their inner
 //    products.
 // 2. Copy each axis's mesh and functions into plain tables, and list which terms use which axes.
-// 3. Choose the points to look at. For a curve those are lists of directions (curve_meshes.cpp).
-// For
-//    several axes they are nodes and seeds (nodes_and_seeds.cpp).
+// 3. Choose the points to look at. For a curve those are lists of directions (curve_meshes.cpp),
+//    and for several axes they are nodes and seeds (nodes_and_seeds.cpp).
 //
 // Nothing here depends on a draw or on the user's seed. The second half of the file holds a model
 // of what the search costs.
@@ -108,6 +107,7 @@ constexpr double kFlopsToCompareDirection = 4;  // Squaring an error, and keepin
 constexpr double kFlopsToCompareNode = 10;      // The same for a node, whose score is a fraction.
 constexpr double kFlopsToFetch = 16;            // Copying a number from a table, lane by lane.
 constexpr double kFlopsToInterpolate = 40;      // For each number of a state, in a Newton step.
+constexpr double kPassesOverTerms = 4;          // Over the terms' vectors, in a Newton step.
 constexpr double kStepsPerClimb = 12;           // Of Newton's method, until every lane has stopped.
 constexpr double kClimbsPerPolish = 1.5;        // A polish climbs again if a sweep moves the state.
 
@@ -145,7 +145,7 @@ double flops_of_climb(const SurfacePlan& plan) {
   const double span = plan.vectors.width;
   const double terms = plan.vectors.rows();
   const double axes = plan.axes.size();
-  const double derivatives = 4 * terms * span;
+  const double derivatives = kPassesOverTerms * terms * span;
   const double hessian = axes * axes * (span + axes) / 2;
   return kStepsPerClimb * (derivatives + hessian + kFlopsToInterpolate * plan.state_size);
 }

@@ -6,8 +6,11 @@
 
 namespace conftube {
 
-// The first seeds, and a batch for each of the 28 starts of efforts 1 to 4.
-constexpr int kUsualSeedCount = SurfacePlan::kFirstSeeds + 28 * SurfacePlan::kSeedsPerStart;
+// Efforts 1 to 4 make 1 + 3 + 6 + 18 starts, since one group of effort 4 takes a seed in place of
+// its six. The first start needs no batch of seeds, so these batches last one start into effort 5.
+constexpr int kSeedBatches = 28;
+constexpr int kUsualSeedCount =
+    SurfacePlan::kFirstSeeds + kSeedBatches * SurfacePlan::kSeedsPerStart;
 
 // `seeds` is the number of seeds on a surface of several axes. A curve has none.
 SurfacePlan plan_surface(const SurfaceSet& surface, const Objective& objective,

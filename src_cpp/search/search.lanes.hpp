@@ -7,14 +7,15 @@
 //
 // 1. Effort 0 scans the first seeds.
 // 2. Each later effort runs some groups of starts. From each start, coordinate ascent
-//    (ascent.lanes.hpp) finds a high node. The highest of a group is the group's leader.
+//    (ascent.lanes.hpp) finds a high node. The highest of a group is the group's leader. In
+//    efforts of many groups, a few take a seed or a start as their leader, without an ascent.
 // 3. At the higher efforts the leader is polished: Newton's method (newton.lanes.hpp) climbs to the
 //    peak, and a sweep of coordinate ascent looks for a higher peak to climb from there.
 //
-// Every value that is reported is attained on the surface, so the search can only fall short. Each
-// effort carries on from the one before with new starts, and the best value so far is reported for
-// every effort. The caller uses the gains from one effort to the next to judge what is still
-// missed. The search draws no random numbers of its own.
+// Every value that is reported is attained on the tabulated surface, so apart from the tables'
+// small error the search can only fall short. Each effort carries on from the one before with new
+// starts, and the best value so far is reported for every effort. The caller uses the gains from
+// one effort to the next to judge what is still missed. The search draws no random numbers.
 #pragma once
 
 #include "search/ascent.lanes.hpp"
@@ -202,7 +203,7 @@ class SurfaceSearch {
   }
 
   // Chooses a fine node on each axis, the same in every lane, by a hash of the start's number. The
-  // hash borrows two multipliers from SplitMix64, and uses its high bits, which are the best mixed.
+  // hash borrows two constants from SplitMix64, and uses its high bits, which are the best mixed.
   LANE_INLINE void start_at_scattered_nodes(int number) {
     const SurfacePlan& surface = *problem_.surface;
     const int axis_count = static_cast<int>(surface.axes.size());

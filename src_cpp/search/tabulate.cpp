@@ -47,8 +47,9 @@ constexpr Index kTestPointsPerPiece = 12;
 // inside. So one in twelve falls exactly on each end, where the supremum often lies.
 constexpr double kTestOvershoot = 0.1;
 
-// The second argument of `scattered` for test points. The anchors use the axis's number there, so
-// these start far above that. Each axis in each round has a block of three, and uses the first two.
+// A "stream" here is the second argument of hashed_uniform. The anchors use the axis's number, so
+// the streams of test points start far above that. Each axis in each round has a block of three,
+// and uses the first two.
 constexpr Count kFirstTestStream = 1000;
 constexpr Count kTestStreamsPerAxis = 3;
 
