@@ -1,3 +1,5 @@
+// A polyhedral cone, as plain data. cone/project.lanes.hpp and cone/careful.cpp project points on
+// one. cone/faces.lanes.hpp does not use it, and searches the faces that a Plan lists.
 #pragma once
 
 #include "support/table.hpp"

@@ -34,8 +34,8 @@ class RatioFactor {
   // The latest draw, row-major.
   const Real* y() const { return y_; }
 
-  // Draws Y from a stream of one block, and returns its squared radius |Z|^2 / trace(D). The radius
-  // is independent of Y divided by it, so a caller can integrate over the radius exactly.
+  // Draws Y from a stream of one block, and returns its squared radius |Z|^2 / trace(D), for the D
+  // that is drawn. Y / radius is independent of the radius, which a caller can thus integrate out.
   // Without `with_error`, D is the identity and counts as having trace one.
   Real draw(Stream& stream, bool with_error = true) {
     Real sum_of_squares;
@@ -199,7 +199,7 @@ inline void largest_roots_by_bartlett_factors(int p, int m, double n, Key key, C
 // Kernels::largest_roots.
 inline void largest_roots(int p, int m, double n, Key key, Count first, Count last, double* out) {
   // The Jacobi model finds t, and l = t / (1 - t) loses its digits as t nears one. The probability
-  // that 1 - t is below a small e falls as e^((n - p + 1) / 2), so that is a danger only for n near
+  // that 1 - t is below a small h falls as h^((n - p + 1) / 2), so that is a danger only for n near
   // p. The Bartlett factors give l itself.
   constexpr double kLeastSpareDfForJacobi = 2;
 

@@ -68,7 +68,8 @@ struct WishartShape {
 };
 
 // Asks the cache for the next 4 * kLanes doubles of the output, and returns the address after them.
-// `scale_bartlett_factor` calls this about p^2 / 4 times, which covers one block of matrices.
+// With a triangular root, `scale_bartlett_factor` calls this about p^2 / 4 times, which covers one
+// block of matrices. With a full root it runs on into the next block, which is harmless.
 LANE_INLINE const double* prefetch_wishart_output(const double* address) {
   constexpr int kForWriting = 1;
   constexpr int kModerateLocality = 2;

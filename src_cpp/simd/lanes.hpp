@@ -12,9 +12,10 @@
 //   used    how many lanes of a block hold wanted problems; fewer than kLanes only in the last one
 //
 // This header and every *.lanes.hpp are compiled once for each instruction set, into a namespace of
-// that name. They instantiate no container or algorithm of the standard library, whose copies the
-// linker would merge across instruction sets. The branches without intrinsics make the portable
-// build, which the compiler turns into SSE2 or NEON.
+// that name. The linker would merge the copies of a standard container or algorithm across
+// instruction sets. So a kernel never makes or resizes a container, and uses no such algorithm. It
+// may read a std::vector that it is given, since those accessors are inlined. The branches without
+// intrinsics make the portable build, which the compiler turns into SSE2 or NEON.
 //
 // The compiler may fuse a product into the sum that uses it, which saves a rounding. So the last
 // bits can differ between instruction sets, and can change when a product is moved.

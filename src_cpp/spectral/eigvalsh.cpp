@@ -1,6 +1,7 @@
 // Shares a stack of generalised eigenvalue problems among threads. Small matrices go to the lane
-// kernel in spectral/pencil.lanes.hpp, which describes the method. Large ones take the same steps
-// in Eigen, one at a time.
+// kernel in spectral/pencil.lanes.hpp, which describes the method. Large ones are reduced in the
+// same way in Eigen, one at a time. For those only B's pivots are checked: the further test of
+// is_safely_definite is not made.
 #include "spectral/eigvalsh.hpp"
 
 #include <algorithm>

@@ -3,9 +3,9 @@
 // The model is Y = X B + E, with n rows, k columns of X and p responses. Q is an orthonormal basis
 // of the columns of X. The "effects" Q'E are the errors of the fitted coefficients in that basis.
 //
-// The coordinates of an error are drawn uncorrelated. Every test and tube is unchanged by a linear
-// map of the responses, so the true covariance matters only through the means, which the caller
-// transforms to match.
+// The coordinates of an error are drawn uncorrelated. Every test, and whether a tube covers, is
+// unchanged by an invertible linear map of the responses. So the true covariance matters only
+// through the means, which the caller transforms to match.
 #pragma once
 
 #include <vector>
