@@ -47,6 +47,7 @@ class Entry:
     value: Any
     page: str
     depth: int  # 2 for a name of the package, and 3 for a member of that
+    is_repeat: bool = False  # whether an earlier class has this very member, by inheritance
 
     @property
     def link(self) -> str:
@@ -83,7 +84,8 @@ def _entries() -> list[Entry]:
             heading = name if inspect.isclass(value) else f"ct.{name}"
             entries.append(Entry(heading, value, page, 2))
             for key, member in _members(value).items():
-                entries.append(Entry(f"{heading}.{key}", member, page, 3))
+                is_repeat = any(entry.value is member for entry in entries)
+                entries.append(Entry(f"{heading}.{key}", member, page, 3, is_repeat))
     if missing := set(ct.__all__) - placed:
         raise SystemExit(f"Give these public names a page in PAGES: {', '.join(sorted(missing))}")
     return entries
@@ -112,7 +114,10 @@ def _type_text(annotation: Any) -> str:
 
 
 def _signature(entry: Entry) -> str | None:
-    """None for a module, a property, or a class that users do not construct."""
+    """None for a module, a ufunc, or a class that users do not construct."""
+    if isinstance(entry.value, PROPERTY):
+        getter = entry.value.fget if isinstance(entry.value, property) else entry.value.func
+        return f"{entry.name}: {_type_text(inspect.signature(getter).return_annotation)}"
     if inspect.isclass(entry.value):
         if not entry.docstring["Parameters"]:
             return None
@@ -162,7 +167,9 @@ def _list(items: list[Any], links: dict[str, str]) -> str:
             head = _prose([f"`{kind}`"], links)
         text = _prose(description, links).replace("\n", "\n    ").replace("    \n", "\n")
         bullets.append(f"- {head}: {text}" if text else f"- {head}")
-    return "\n".join(bullets)
+    # Without a blank line, MkDocs takes the bullets after a nested list to be a part of that list.
+    has_paragraphs = any("\n\n" in bullet for bullet in bullets)
+    return ("\n\n" if has_paragraphs else "\n").join(bullets)
 
 
 def _examples(lines: list[str], links: dict[str, str]) -> list[str]:
@@ -188,7 +195,8 @@ def _blocks(entry: Entry, links: dict[str, str], aliases: list[str]) -> list[str
             blocks += [f"**{title}**", _list(docstring[title], links)]
     if docstring["Notes"]:
         blocks += ["**Notes**", _prose(docstring["Notes"], links)]
-    if docstring["Examples"]:
+    # The example of an inherited method is about another class.
+    if docstring["Examples"] and not entry.is_repeat:
         blocks += ["**Examples**", *_examples(docstring["Examples"], links)]
     return [block for block in blocks if block]
 
