@@ -55,7 +55,9 @@ def _row(parameter: Any) -> str:
     default = ""
     if parameter.required:
         default = "required"
-    elif parameter.default is not None and not isinstance(parameter.default, bool):
+    elif parameter.default is True:  # the first of a pair of flags, such as --null and --no-null
+        default = f"`{parameter.opts[0]}`"
+    elif parameter.default is not None and parameter.default is not False:
         default = f"`{parameter.default}`"
     return f"| `{_spelling(parameter)}` | {_escaped(parameter.help or '')} | {default} |"
 
