@@ -49,6 +49,11 @@ class Critical(Result):
     It is the multiple of the standard error at which the limits lie, like a t quantile, but large
     enough for all of the limits to hold at once. ``float()`` of it gives its value.
 
+    Some bands scale it differently. The half-width of a band of constant width is this value times
+    the residual standard deviation, or this value itself for a fit other than least squares with
+    its usual covariance. For a two-sided tolerance band it multiplies a factor that depends on the
+    point and on the share of cases.
+
     Attributes
     ----------
     value : float
@@ -58,8 +63,9 @@ class Critical(Result):
         The Monte Carlo standard error of ``value``. It is zero if the value is exact, or was given
         with ``critical=``.
     method : {"exact", "simulated", "bootstrap"}
-        Whether it comes from a known distribution, from simulated normal errors, or from
-        resampling the data.
+        Whether it comes from a known distribution, from simulated normal errors, or from resampling
+        the data. ``"exact"`` describes only that computation: a band from a sandwich covariance, or
+        from a binomial or Poisson fit, is approximate all the same.
     route : str
         The distribution or the algorithm that was used, in words.
     draws : int

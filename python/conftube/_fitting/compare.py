@@ -87,8 +87,8 @@ def compare(
     """Simultaneous confidence bands for the differences between the regression curves of groups.
 
     The bands hold for every pair of groups and every point of the domain at once. A difference is
-    the later group less the earlier one, or less the control. There are three ways to give the
-    groups:
+    the later group minus the earlier one, or a group minus the control. There are three ways to
+    give the groups:
 
     - one table, and the column of groups as ``by``;
     - a dict or list of tables, one for each group;
@@ -114,12 +114,12 @@ def compare(
         Compares every other group with this one only. With several columns, give a level of each.
     pairs : {"all", "successive"}, default "all"
         Whether to compare every pair of groups, or each group with the one before it.
-        ``"successive"`` excludes ``control``.
+        ``"successive"`` cannot be combined with ``control``.
     level : float, default 0.95
         The confidence level, between 0 and 1.
     side : {"both", "lower", "upper"}, default "both"
-        Whether to give both limits, only the lower one, or only the upper one. A single limit
-        needs a single response.
+        Whether to give both limits, only the lower one, or only the upper one. A single limit needs
+        a single response, unless ``cov`` or ``cluster`` is given.
     shape : {"hyperbolic", "constant"}, default "hyperbolic"
         Whether the width follows the standard error, or is the same over the whole domain,
         which must then be bounded.

@@ -7,7 +7,7 @@ another program has estimated.
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias
 
@@ -34,7 +34,7 @@ from conftube._tables.read import as_frame
 if TYPE_CHECKING:
     from numpy.typing import ArrayLike
 
-    from conftube._typing import Names, TableLike
+    from conftube._typing import TableLike
 
 FitMethod: TypeAlias = Literal["least-squares", "robust"]
 """Whether a linear fit uses every row, or first sets outlying rows aside."""
@@ -67,9 +67,9 @@ def fit(
     weights: str | ArrayLike | None = None,
     method: FitMethod = "least-squares",
     functions: Mapping[str, Any] | None = None,
-    missing: str | float | Sequence[str | float] = (),
-    text: Names = (),
-    fill_down: Names = (),
+    missing: str | float | Iterable[str | float] = (),
+    text: str | Iterable[str] = (),
+    fill_down: str | Iterable[str] = (),
     cov: CovarianceKind | None = None,
     cluster: str | ArrayLike | None = None,
     family: ResponseFamily | None = None,
@@ -92,11 +92,13 @@ def fit(
     weights : str or array_like, optional
         Weights for weighted least squares, in inverse proportion to each row's variance: a column's
         name, a rule such as ``"1/x^2"``, or a number for each row. A rule in the covariates also
-        gives the weights of new cases. A row of weight zero is dropped.
+        gives the weights of new cases. A row of weight zero is dropped. In a binomial or Poisson
+        fit without ``cov`` or ``cluster``, a row of weight w counts as w such rows, which is wrong
+        for survey weights.
     method : {"least-squares", "robust"}, default "least-squares"
         ``"robust"`` sets outlying rows aside, by the RMVN estimator of Olive and Hawkins (2010),
-        and fits the rest. Such a fit has only bootstrap tests and bands, and takes none of
-        ``weights``, ``cov``, ``cluster`` and a binomial or Poisson ``family``.
+        and fits the rest. Such a fit has only bootstrap tests and bands. It cannot be combined with
+        ``weights``, ``cov``, ``cluster``, or a binomial or Poisson ``family``.
     functions : dict, optional
         Further functions and constants that the formula may use, by name. Each function must act
         row by row.
@@ -109,8 +111,9 @@ def fit(
     cov : {"HC0", "HC1", "HC2", "HC3", "CR1", "CR2", "CR3"}, optional
         A sandwich covariance for the coefficients, which makes tests and bands approximate.
         ``"HC0"`` to ``"HC3"`` give heteroscedasticity-consistent standard errors, for unequal
-        variances. The others need ``cluster``: ``"CR1"`` has Stata's factor, ``"CR2"`` is Bell and
-        McCaffrey's, and ``"CR3"``, the default with clusters, is the jackknife.
+        variances, and cannot be combined with ``cluster``. The others need it: ``"CR1"`` has
+        Stata's factor, ``"CR2"`` is Bell and McCaffrey's, and ``"CR3"``, the default with clusters,
+        is the jackknife.
     cluster : str or array_like, optional
         For cluster-robust standard errors: the column that tells which rows belong together, such
         as those of one subject, or a label for each row.
@@ -265,7 +268,7 @@ def from_model(result: StatsmodelsResult) -> Fit:
 
 
 def from_estimates(
-    coef: ArrayLike | dict[str, float],
+    coef: ArrayLike | dict[str, Any],
     cov: ArrayLike,
     df: float = math.inf,
     formula: str | None = None,

@@ -92,6 +92,10 @@ class Fit(Facade[Estimate]):
     - Which terms matter? `Fit.test`, `Fit.manova`, `Fit.contrasts`
     - Is the model adequate? `Fit.check`, `Fit.diagnostics`, `Fit.plot`
 
+    Some attributes exist only for a linear model that conftube fitted: ``sigma``, ``sigma_ml``,
+    ``cross_products`` and ``r_squared``. They raise `InputError` for a binomial or Poisson fit, and
+    for estimates from another program, except plain least squares.
+
     Examples
     --------
     >>> import conftube as ct
@@ -120,16 +124,19 @@ class Fit(Facade[Estimate]):
 
     @property
     def nobs(self) -> int:
-        """The number of rows that the estimates rest on."""
+        """The number of rows that the estimates rest on.
+
+        It has no meaning for a fit that `from_estimates` made without a table.
+        """
         return self._solution.nobs
 
     @property
     def df(self) -> float:
         """The error degrees of freedom.
 
-        For least squares they are the rows less the estimated coefficients. With ``cluster=`` they
-        are one less than the clusters. They are infinite where limits come from the normal
-        distribution, as for a binomial or Poisson fit without clusters.
+        For least squares they are the number of rows minus the number of estimated coefficients.
+        With ``cluster=`` they are the number of clusters minus one. They are infinite where limits
+        come from the normal distribution, as for a binomial or Poisson fit without clusters.
         """
         return self._inner.df
 
@@ -148,16 +155,19 @@ class Fit(Facade[Estimate]):
 
     @property
     def aliased(self) -> list[str]:
-        """The coefficients that could not be estimated, as earlier columns already span theirs."""
+        """The names of the coefficients that could not be estimated.
+
+        The design's column for each of them is a linear combination of earlier columns.
+        """
         return [self._solution.design.names[j] for j in self._solution.aliased]
 
     # The estimates
 
     @property
     def coef(self) -> pd.DataFrame:
-        """The coefficients, with a row for each term and a column for each response.
+        """The coefficients, with a row for each column of the design and one column per response.
 
-        An aliased term has NaN.
+        An aliased coefficient is NaN.
         """
         return summary.by_term(self._solution, self._inner.coefficients)
 
@@ -168,21 +178,30 @@ class Fit(Facade[Estimate]):
 
     @property
     def cov(self) -> pd.DataFrame:
-        """The covariance matrix of the coefficients, labelled by response and term."""
+        """The covariance matrix of the coefficients, labelled by response and term.
+
+        A robust fit has none, and raises `InputError`.
+        """
         return coefficients.covariance(self._inner)
 
     @property
     def sigma(self) -> pd.DataFrame:
-        """The unbiased covariance matrix of the errors: the residual cross-product over df.
+        """The unbiased estimate of the errors' covariance matrix.
 
-        With one response, its one entry is the residual variance, not the standard deviation.
+        It is the matrix of residual sums of squares and products, divided by the number of rows
+        minus the number of estimated coefficients. After a weighted fit it is for a case of unit
+        weight. With one response, its one entry is the residual variance, not the standard
+        deviation.
         """
         solution = self._inner.linear("An error covariance")
         return summary.by_response(solution, solution.sigma)
 
     @property
     def sigma_ml(self) -> pd.DataFrame:
-        """The maximum likelihood covariance of the errors: their cross-product over `Fit.nobs`."""
+        """The maximum likelihood estimate of the errors' covariance matrix.
+
+        It differs from `Fit.sigma` only in its divisor, which is `Fit.nobs`.
+        """
         solution = self._inner.linear("An error covariance")
         return summary.by_response(solution, solution.cross_product / self.nobs)
 
@@ -197,7 +216,10 @@ class Fit(Facade[Estimate]):
 
     @property
     def r_squared(self) -> pd.Series:
-        """R squared of each response; about zero, not the mean, if there is no intercept."""
+        """R squared of each response.
+
+        If there is no intercept, the total sum of squares is taken about zero, not about the mean.
+        """
         return summary.r_squared(self._inner.linear("R squared"))
 
     @property
@@ -226,7 +248,11 @@ class Fit(Facade[Estimate]):
 
     @property
     def residuals(self) -> pd.DataFrame:
-        """The observed less the fitted values of each row and response, without weights."""
+        """The observed minus the fitted values of each row and response, without weights.
+
+        They are on the scale of the response, not of a link. They have no meaning if
+        `from_estimates` was given no formula, or one without a response.
+        """
         estimate = self._inner
         data = estimate.data
         # `data.y` holds the responses less any offset.
@@ -237,7 +263,8 @@ class Fit(Facade[Estimate]):
     def confint(self, level: float = 0.95) -> pd.DataFrame:
         """A t confidence interval for each coefficient, taken alone.
 
-        For intervals that hold all at once, use `Fit.contrasts`.
+        If `Fit.df` is infinite, they are normal (Wald) intervals. For intervals that hold all at
+        once, use `Fit.contrasts`. A robust fit has none; use `Fit.bootstrap`.
 
         Parameters
         ----------
@@ -288,7 +315,8 @@ class Fit(Facade[Estimate]):
         -------
         DataFrame
             A row for each response and term, with the columns ``response``, ``term``,
-            ``estimate``, ``stderr``, ``t`` and ``p``. A robust fit lacks the last three.
+            ``estimate``, ``stderr``, ``t`` and ``p``. If `Fit.df` is infinite, ``t`` is a z
+            statistic. A robust fit lacks the last three columns.
 
         Examples
         --------
@@ -343,11 +371,13 @@ class Fit(Facade[Estimate]):
             The confidence level, between 0 and 1.
         side : {"both", "lower", "upper"}, default "both"
             ``"both"`` gives two limits. ``"lower"`` gives only a lower limit, above which the
-            truth lies, and ``"upper"`` only an upper one. A single limit needs a single response.
+            truth lies, and ``"upper"`` only an upper one. A single limit needs a single response,
+            unless the fit has ``cov=`` or ``cluster=``.
         future : int, optional
-            Makes a prediction band for the mean of this many new cases: 1 is for one new case. It
-            covers one such batch, wherever in the domain that falls; with `Points`, one at each
-            point. By default the band is for the true mean.
+            Makes a prediction band for the mean of this many new cases: 1 is for one new case. The
+            band covers one such batch of cases, at whichever point of the domain they are observed.
+            With `Points`, it covers a separate batch at each point. By default the band is for the
+            true mean.
         shape : {"hyperbolic", "constant"}, default "hyperbolic"
             The width of a ``"hyperbolic"`` band follows the standard error. A ``"constant"`` band
             has one width throughout, and needs a bounded domain.
@@ -357,10 +387,12 @@ class Fit(Facade[Estimate]):
             - ``"auto"`` is exact where an exact method is known, and simulates elsewhere.
             - ``"exact"`` raises an error where none is known.
             - ``"simulate"`` simulates even where one is known.
-            - ``"bootstrap"`` resamples the residuals, for errors that are alike but not normal. A
-              robust fit needs it.
-            - ``"wild"`` is the wild bootstrap, for unequal variances or clusters. It uses HC3
-              standard errors, unless the fit has its own ``cov=`` or ``cluster=``.
+            - ``"bootstrap"`` resamples the residuals, for errors that have one distribution, which
+              need not be normal. It needs a linear fit without ``cov=`` or ``cluster=``, and is the
+              only method for a robust fit.
+            - ``"wild"`` is the wild bootstrap, for unequal variances or clusters. It needs a least
+              squares fit that conftube made, and uses HC3 standard errors unless the fit has its
+              own ``cov=`` or ``cluster=``.
         tol : float, default 0.001
             A simulation stops when the critical value's standard error is at most this.
         seed : int, default 0
@@ -379,10 +411,11 @@ class Fit(Facade[Estimate]):
             The number of resamples for ``method="bootstrap"`` and ``method="wild"``.
         average : str or list of str, optional
             Covariates to average over, which gives adjusted (marginal) means. A factor's levels
-            count equally, and a numeric covariate is held at its mean. It excludes ``future``.
+            count equally, and a numeric covariate is held at its mean. It cannot be combined with
+            ``future``.
         simultaneous : bool, default True
-            If False, the limits are pointwise: each holds alone, but not all together. That
-            excludes ``shape="constant"`` and the two bootstrap methods.
+            If False, the limits are pointwise: each holds alone, but not all together. That cannot
+            be combined with ``shape="constant"`` or a bootstrap method.
 
         Returns
         -------
@@ -456,7 +489,7 @@ class Fit(Facade[Estimate]):
             The confidence level, between 0 and 1.
         side : {"both", "lower", "upper"}, default "both"
             Whether to give both limits, only the lower one, or only the upper one. A single limit
-            needs a single response.
+            needs a single response, unless the fit has ``cov=`` or ``cluster=``.
         average : str or list of str, optional
             Covariates to average over. A factor's levels count equally, and a numeric covariate is
             held at its mean.
@@ -487,7 +520,8 @@ class Fit(Facade[Estimate]):
         -------
         Band
             The band for the slope. Its ``p`` is the p-value of the hypothesis that the slope is
-            zero throughout the domain.
+            zero throughout the domain. With ``side="lower"`` the alternative is that it is positive
+            somewhere, and with ``side="upper"`` that it is negative somewhere.
 
         Examples
         --------
@@ -537,8 +571,8 @@ class Fit(Facade[Estimate]):
 
         The bands hold for every pair of groups and every point of the domain at once. Without
         other covariates they are Tukey's intervals, or with a control Dunnett's. A difference is
-        the later level less the earlier one, or less the control. For a binomial or Poisson fit it
-        is on the scale of the link, such as a log odds ratio.
+        the later level minus the earlier one, or a level minus the control. For a binomial or
+        Poisson fit it is on the scale of the link, such as a log odds ratio.
 
         To give each group coefficients of its own without writing the interactions, use the
         function `compare`.
@@ -555,7 +589,7 @@ class Fit(Facade[Estimate]):
             each.
         pairs : {"all", "successive"}, default "all"
             Whether to compare every pair of groups, or each group with the one before it.
-            ``"successive"`` excludes ``control``.
+            ``"successive"`` cannot be combined with ``control``.
         slope : str, optional
             Compares the groups' slopes in this numeric covariate, in place of their means.
         average : str or list of str, optional
@@ -565,7 +599,7 @@ class Fit(Facade[Estimate]):
             The confidence level, between 0 and 1.
         side : {"both", "lower", "upper"}, default "both"
             Whether to give both limits, only the lower one, or only the upper one. A single limit
-            needs a single response.
+            needs a single response, unless the fit has ``cov=`` or ``cluster=``.
         shape : {"hyperbolic", "constant"}, default "hyperbolic"
             Whether the width follows the standard error, or is the same over the whole domain,
             which must then be bounded.
@@ -650,7 +684,7 @@ class Fit(Facade[Estimate]):
             The confidence level, between 0 and 1.
         side : {"both", "lower", "upper"}, default "both"
             Whether to give both limits, only the lower one, or only the upper one. A single limit
-            needs a single response.
+            needs a single response, unless the fit has ``cov=`` or ``cluster=``.
         shape : {"hyperbolic", "constant"}, default "hyperbolic"
             Whether each interval's width follows its standard error, or all have one width. The
             p-values are meant only for ``"hyperbolic"``.
@@ -679,7 +713,8 @@ class Fit(Facade[Estimate]):
         ClaimTable
             A DataFrame with a row for each contrast and response, and the columns ``response``,
             ``estimate``, ``stderr``, ``lower``, ``upper`` and ``p``. An equation's constant, such
-            as the 2 of ``"x = 2"``, enters only ``p``.
+            as the 2 of ``"x = 2"``, changes only ``p``: the estimate and the limits are for ``x``,
+            not for ``x - 2``.
 
         Examples
         --------
@@ -888,13 +923,15 @@ class Fit(Facade[Estimate]):
         y : float, array_like or table
             The readings, one for each unknown sample. With several responses, give a row for each
             sample and a column for each response.
-        over : Box, dict, "observed" or None, default None
+        over : Box, Ellipsoid, dict, "observed" or None, default None
             The range in which the covariate is sought. None is everywhere.
         level : float, default 0.95
-            The confidence level of each set taken alone, or with ``content``, of that claim.
+            The confidence level of each reading's set taken alone. With ``content``, it is the
+            confidence that the stated share of the sets hold their true value.
         future : int or None, default 1
             The number of replicate readings of which each ``y`` is the mean. None takes each to be
-            a true mean, which has no error of its own.
+            a true mean, which has no error of its own. A binomial or Poisson fit, or one with
+            ``cov=`` or ``cluster=``, needs None.
         content : float, optional
             For a curve that is used many times: at least this share of all the sets that it ever
             gives hold their true value. It needs one response and ``future=1``.
@@ -1007,6 +1044,9 @@ class Fit(Facade[Estimate]):
     ) -> Region:
         """The joint confidence, prediction or tolerance ellipsoid of the responses at one point.
 
+        It needs a linear fit without ``cov=`` or ``cluster=``. A robust fit has only the
+        nonparametric region.
+
         Parameters
         ----------
         point : dict, table or array_like, optional
@@ -1093,10 +1133,12 @@ class Fit(Facade[Estimate]):
         approx : {"best", "large-sample"}, default "best"
             ``"best"`` gives exact p-values wherever they are known. ``"large-sample"`` refers the
             statistics to F on N - kp denominator degrees of freedom, for N rows, k coefficients
-            and p responses; Roy's test keeps its usual bound.
+            and p responses; Roy's test keeps the usual lower bound on its p-value.
         method : {"auto", "simulate"}, default "auto"
-            ``"simulate"`` simulates the p-values that would otherwise be approximate. It needs
-            least squares with its usual covariance, and ``approx="best"``.
+            ``"simulate"`` simulates the p-values of Pillai's and the Hotelling-Lawley trace, unless
+            there is only one root, when all four are the exact F test. It is useful beyond 20
+            roots, where those two are otherwise approximate. It needs least squares with its usual
+            covariance, and ``approx="best"``.
         draws : int, default 200000
             The number of draws for ``method="simulate"``.
         seed : int, default 0
@@ -1110,7 +1152,8 @@ class Fit(Facade[Estimate]):
             A `Test` for least squares with its usual covariance. A `WaldTest` for a fit with
             ``cov=`` or ``cluster=``, a binomial or Poisson fit, one of `from_estimates`, or one of
             `from_model` other than plain OLS or WLS. Both have ``table``, ``intervals`` and
-            ``plot``, but only a `Test` has ``H``, ``E``, ``roots`` and what follows from them.
+            ``plot``, but only a `Test` has ``H``, ``E``, ``roots`` and what follows from them. A
+            type checker therefore wants ``assert isinstance(test, ct.Test)`` before you use those.
 
         Examples
         --------
@@ -1169,10 +1212,12 @@ class Fit(Facade[Estimate]):
         approx : {"best", "large-sample"}, default "best"
             ``"best"`` gives exact p-values wherever they are known. ``"large-sample"`` refers the
             statistics to F on N - kp denominator degrees of freedom, for N rows, k coefficients
-            and p responses; Roy's test keeps its usual bound.
+            and p responses; Roy's test keeps the usual lower bound on its p-value.
         method : {"auto", "simulate"}, default "auto"
-            ``"simulate"`` simulates the p-values that would otherwise be approximate. It needs
-            least squares with its usual covariance, and ``approx="best"``.
+            ``"simulate"`` simulates the p-values of Pillai's and the Hotelling-Lawley trace, unless
+            there is only one root, when all four are the exact F test. It is useful beyond 20
+            roots, where those two are otherwise approximate. It needs least squares with its usual
+            covariance, and ``approx="best"``.
         draws : int, default 200000
             The number of draws for ``method="simulate"``.
         seed : int, default 0
@@ -1223,8 +1268,8 @@ class Fit(Facade[Estimate]):
         ----------
         kind : {"residual", "parametric", "cases"}, default "residual"
             ``"residual"`` resamples the residuals, and ``"parametric"`` draws normal errors.
-            ``"cases"`` resamples whole rows. Only that allows unequal variances, so a fit with
-            ``cov=`` takes no other kind.
+            ``"cases"`` resamples whole rows. That is the only kind that allows for unequal
+            variances, so a fit with ``cov=`` must use it.
         draws : int, default 1000
             The number of resamples.
         seed : int, default 0
@@ -1256,10 +1301,11 @@ class Fit(Facade[Estimate]):
 
     @property
     def cautions(self) -> list[str]:
-        """A sentence for each assumption that clearly fails, by enough to move a band's level.
+        """A sentence for each assumption that clearly fails, by enough to change the coverage.
 
         The checks have little power in small samples, so the model may be wrong even when there is
-        no caution. `Fit.check` shows them all.
+        no caution. `Fit.check` shows them all. Estimates from another program are not checked,
+        except plain least squares, so their list is empty.
         """
         return cautions_of(self._inner)
 
@@ -1274,7 +1320,8 @@ class Fit(Facade[Estimate]):
         -------
         DataFrame
             A row for each check that applies to this fit, with the columns ``statistic``, ``p``
-            and ``caution``. The last is a sentence, or is empty.
+            and ``caution``. The last is a sentence, or is empty. The first two are NaN for a check
+            that needs no test, such as that for a discrete response.
 
         Examples
         --------
@@ -1334,7 +1381,8 @@ class Fit(Facade[Estimate]):
             - ``"response"`` has the observed against the fitted values, for each response.
             - ``"residual"`` has the residuals against the fitted values, for each response.
             - ``"dd"`` has the residuals' robust against their classical Mahalanobis distances.
-            - ``"qq"`` is a quantile plot, in which normal errors lie along the line.
+            - ``"qq"`` has the residuals' squared Mahalanobis distances against chi-square
+              quantiles. Normal errors lie along the line.
             - ``"all"`` is all four.
         ax : matplotlib Axes or array of Axes, optional
             Where to draw, with one for each panel. By default a new figure is made.
@@ -1389,7 +1437,7 @@ class Fit(Facade[Estimate]):
             ``1 - level``.
         side : {"both", "lower", "upper"}, default "both"
             Whether to give both limits, only the lower one, or only the upper one. A single limit
-            needs a single response.
+            needs a single response, unless the fit has ``cov=`` or ``cluster=``.
         future : int, optional
             Makes a prediction band for the mean of this many new cases.
         shape : {"hyperbolic", "constant"}, default "hyperbolic"

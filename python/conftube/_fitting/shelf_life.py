@@ -90,8 +90,9 @@ def shelf_life(
         The upper specification limit, given in the same way. Each response needs at least one of
         the two.
     pool : float, default 0.25
-        The significance level of the tests of poolability. Batches share a slope, and then an
-        intercept, if the test of that has a p-value of at least this. So 0 always pools them.
+        The significance level of the tests of poolability. The batches get a common slope if the
+        test of equal slopes has a p-value of at least this. If they do, their intercepts are tested
+        in the same way. So 0 always pools them.
     level : float, default 0.95
         The confidence level, between 0 and 1.
     simultaneous : bool, default False

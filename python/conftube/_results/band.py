@@ -99,7 +99,7 @@ class Band(Claimed[Limits]):
 
     @property
     def cautions(self) -> list[str]:
-        """A sentence for each assumption that clearly fails, by enough to move the level."""
+        """A sentence for each assumption that clearly fails, by enough to change the coverage."""
         return wording.cautions(self._inner)
 
     def at(

@@ -73,9 +73,9 @@ class Calibration(ClaimTable):
     def decision_limit(self) -> float:
         """The smallest estimate that tells a sample from a blank (Currie 1968; ISO 11843-2).
 
-        A blank, whose covariate is zero, passes it with probability ``1 - level``. It is NaN if
-        there is none, as for a flat curve, several responses, or an estimate other than least
-        squares with its usual covariance.
+        The estimate for a blank, whose covariate is zero, exceeds this limit with probability
+        ``1 - level``. The limit is NaN where it is not defined, as for a flat curve, several
+        responses, or an estimate other than least squares with its usual covariance.
         """
         return self._unknowns().detection_limits().decision
 
@@ -83,8 +83,10 @@ class Calibration(ClaimTable):
     def detection_limit(self) -> float:
         """The limit of detection (LOD): the smallest true value that is reliably told from a blank.
 
-        A sample at this value passes the decision limit with probability ``level``. It is NaN if
-        there is no decision limit.
+        The estimate for a sample at this value exceeds the decision limit with a probability of
+        about ``level``. On a rising curve, it is the value at which the lower one-sided prediction
+        limit for a reading equals the upper one for a blank; the noncentral t distribution is not
+        used. It is NaN if there is no decision limit.
         """
         return self._unknowns().detection_limits().detection
 

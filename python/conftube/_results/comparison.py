@@ -87,7 +87,7 @@ class Equivalence(Result):
 
     @property
     def cautions(self) -> list[str]:
-        """A sentence for each assumption that clearly fails, by enough to move the level."""
+        """A sentence for each assumption that clearly fails, by enough to change the coverage."""
         return [] if self._limits is None else wording.cautions(self._limits)
 
     def to_frame(self) -> pd.DataFrame:
@@ -178,7 +178,7 @@ class Comparison(Claimed[Differences]):
 
     @property
     def cautions(self) -> list[str]:
-        """A sentence for each assumption that clearly fails, by enough to move the level."""
+        """A sentence for each assumption that clearly fails, by enough to change the coverage."""
         return wording.cautions(self._inner.limits, self._inner.groups)
 
     def at(self, new: PointsLike | None = None) -> pd.DataFrame:

@@ -138,7 +138,11 @@ class Repeated(Claimed[Estimate]):
 
     @property
     def cautions(self) -> list[str]:
-        """Always empty, as the assumptions of these tests are not checked, but for sphericity."""
+        """An empty list, because these tests have no checks of their assumptions.
+
+        Mauchly's test of sphericity is in ``univariate``. For checks of the fit to the wide table,
+        see the ``cautions`` of the attribute ``fit``.
+        """
         return []
 
     def to_frame(self) -> pd.DataFrame:

@@ -83,7 +83,7 @@ class Specification(Claimed[Limits]):
 
     @property
     def cautions(self) -> list[str]:
-        """A sentence for each assumption that clearly fails, by enough to move the level."""
+        """A sentence for each assumption that clearly fails, by enough to change the coverage."""
         return wording.cautions(self._inner)
 
     def contains(self, points: PointsLike) -> NDArray[np.bool_]:

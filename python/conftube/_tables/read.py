@@ -21,7 +21,7 @@ from conftube._tables.options import Reading
 from conftube._tables.text import read_in_place, read_text
 
 if TYPE_CHECKING:
-    from conftube._typing import Names, TableLike
+    from conftube._typing import TableLike
 
 _STANDARD_INPUT = "-"
 
@@ -40,8 +40,8 @@ def read_table(
     footer: int | None = None,
     dayfirst: bool | None = None,
     missing: str | float | Iterable[str | float] = (),
-    text: Names = (),
-    fill_down: Names = (),
+    text: str | Iterable[str] = (),
+    fill_down: str | Iterable[str] = (),
 ) -> pd.DataFrame:
     """Read a data file into a DataFrame, working out its format and layout.
 

@@ -148,7 +148,8 @@ def coverage(
         The number of responses. It is ignored if a fit or ``covariance`` is given.
     covariance : array_like, optional
         The true covariance matrix of the errors. The default is the estimate of the fit in
-        ``design``. Without a fit, each response's error takes a tenth of every other's.
+        ``design``. Without a fit, the errors are drawn as ``errors`` describes, and then a tenth of
+        each response's error is added to every other response.
     spread : str or array_like, optional
         Makes the variances unequal. It is each row's relative standard deviation, as a rule in the
         fit's columns such as ``"1 + x"``, or as a number for each row. It needs a band for the mean

@@ -98,7 +98,8 @@ def levels(
         If true, every true slope is zero, so a slope's rejection rate is its Type I error. If
         false, the true coefficients are those of the fit in ``design``, or else a pattern of ones
         and zeros in which only the last term has no effect. It is false if ``coefficients`` is
-        given. The true intercept is kept in either case, so its rate is in general a power.
+        given. The true intercept is never set to zero, so its rejection rate is usually a power,
+        not a Type I error.
     runs : int, default 5000
         The number of data sets for each combination of settings.
     seed : int, default 0
@@ -114,7 +115,8 @@ def levels(
         The true coefficients, terms by responses, with the intercept first.
     covariance : array_like, optional
         The true covariance matrix of the errors. The default is the estimate of the fit in
-        ``design``. Without a fit, each response's error takes a tenth of every other's.
+        ``design``. Without a fit, the errors are drawn as ``errors`` describes, and then a tenth of
+        each response's error is added to every other response.
     threads : int, optional
         The number of threads, which does not affect the result. By default every core is used, or
         ``OMP_NUM_THREADS``; with ``client``, each task uses one.
