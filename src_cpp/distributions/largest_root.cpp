@@ -86,13 +86,11 @@ void LargestRoot::set_whole_matrix() {
   whole_log_determinant_ = inverse.log_determinant;
 }
 
-double LargestRoot::log_weight(double v) const { return a_ * de_bruijn::log_t_of(v) - b_ * v; }
-
 // With one root, t has the distribution Beta(a + 1, b + 1). The smaller tail is computed directly,
 // and the larger one from it.
 LargestRoot::Point LargestRoot::single_root_at(double root) const {
   const double v = std::log1p(root);
-  const double log_pdf = log_weight(v) - 2 * v - log_beta_;
+  const double log_pdf = log_weight(v, de_bruijn::log_t_of(v)) - 2 * v - log_beta_;
   if (root < crossover_) {
     const double log_cdf = log_beta_sf(1 / root, b_ + 1, a_ + 1);
     return {.log_cdf = log_cdf, .log_sf = log_complement(log_cdf), .log_pdf = log_pdf};

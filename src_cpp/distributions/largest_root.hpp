@@ -43,8 +43,9 @@ class LargestRoot {
   Point single_root_at(double root) const;
   double quantile(double probability, bool upper) const;
 
-  // log w(t), as a function of v = -log(1 - t).
-  double log_weight(double v) const;
+  // log w(t), from v = -log(1 - t) and log t. The caller passes the latter, which is slow to find
+  // and which it often needs for itself.
+  double log_weight(double v, double log_t) const { return a_ * log_t - b_ * v; }
 
   int s_;     // the number of roots, min(p, m)
   double a_;  // each t = l / (1 + l) has the weight w(t) = t^a (1 - t)^b

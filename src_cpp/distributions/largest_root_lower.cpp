@@ -158,7 +158,8 @@ class LargestRoot::LowerTail {
     Vector current = nodes.root_weights;
     double norm = 0;  // by which `current` was divided; also its coefficient on `previous`
     basis.parts.col(0) = current.cwiseProduct(nodes.to_parts);
-    basis.derivatives(0) = std::exp(distribution_.log_weight(v_) - v_ - nodes.log_mass / 2);
+    const double log_w = distribution_.log_weight(v_, de_bruijn::log_t_of(v_));
+    basis.derivatives(0) = std::exp(log_w - v_ - nodes.log_mass / 2);
     for (int j = 0; j + 1 < s; ++j) {
       Vector next = nodes.positions.cwiseProduct(current) - norm * previous;
       const double center = next.dot(current);

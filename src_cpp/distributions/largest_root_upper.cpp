@@ -135,7 +135,8 @@ class LargestRoot::UpperTail {
     return log_w + log_t - v - distribution_.log_mass_ / 2;
   }
   double log_envelope(double v) const {
-    return log_envelope(v, distribution_.log_weight(v), log_t_of(v));
+    const double log_t = log_t_of(v);
+    return log_envelope(v, distribution_.log_weight(v, log_t), log_t);
   }
 
   BasisAtPoint basis_at(double v, double log_beta_tail) const {
@@ -233,8 +234,8 @@ class LargestRoot::UpperTail {
     Polynomials polynomials;
     for (Index i = 0; i < node_count; ++i) {
       const double v = rule.nodes[i];
-      const double log_w = distribution_.log_weight(v);
       const double log_t = log_t_of(v);
+      const double log_w = distribution_.log_weight(v, log_t);
       evaluate_polynomials(v, polynomials);
       const double log_scale = log_envelope(v, log_w, log_t) + polynomials.log_scale;
       const double factor = std::exp(log_scale + (std::log(rule.weights[i]) - log_t) / 2);
