@@ -241,8 +241,8 @@ def levels(
 ) -> _Array:
     """Counts how often each test passes each threshold, in simulated data sets `first` to `last`.
 
-    The errors' `distribution` is 0 for normal, 1 for a mixture, 2 for Student's t and 3 for lognormal.
-    Without a `basis`, each data set has fresh normal covariates.
+    The errors' `distribution` is 0 for normal, 1 for a mixture, 2 for Student's t and 3 for
+    lognormal. Without a `basis`, each data set has fresh normal covariates.
     """
 
 def coverage(

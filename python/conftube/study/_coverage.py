@@ -67,9 +67,8 @@ class _Plan:
     family: Family  # the band's design, domain and claim
     unit_width: float  # its mean over the domain
     critical_value: float  # NaN for the nonparametric region, which finds its own in each run
-    job: (
-        Job  # its totals are the runs that cover, and the sums of the half-widths and their squares
-    )
+    # Its totals are the runs that cover, and the sums of the half-widths and of their squares.
+    job: Job
 
 
 def coverage(
