@@ -2,6 +2,8 @@ site_name: conftube
 theme:
   name: readthedocs
   highlightjs: false
+extra_css:
+  - site.css
 validation:
   anchors: warn
   omitted_files: warn
@@ -21,11 +23,12 @@ nav:
       - jobs/reference-range.md
       - jobs/surface.md
       - jobs/manova.md
-  - papers.md
-  - coming-from.md
-  - data.md
-  - studies.md
-  - languages.md
+  - Guides:
+      - papers.md
+      - coming-from.md
+      - data.md
+      - studies.md
+      - languages.md
   - Python interface:
       - api.md
       - api/names.md
@@ -40,11 +43,12 @@ nav:
       - api/studies.md
       - api/errors.md
       - api/types.md
-  - commands.md
-  - glossary.md
-  - methods.md
-  - bibliography.md
-  - validation.md
-  - limits.md
-  - performance.md
-  - architecture.md
+  - Reference:
+      - commands.md
+      - glossary.md
+      - methods.md
+      - bibliography.md
+      - validation.md
+      - limits.md
+      - performance.md
+      - architecture.md

@@ -10,18 +10,21 @@ from commands import commands_page
 from python_api import api_pages
 
 DOCS = Path(__file__).resolve().parents[2] / "docs"
-NOTICE = "<!-- scripts/reference/pages.py writes this page from the source. Edit that. -->\n\n"
+NOTICE = "<!-- scripts/reference/pages.py writes this page from the source. Edit that. -->"
 
 
 def main() -> None:
     pages = {f"api/{name}": text for name, text in api_pages().items()}
     pages["commands.md"] = commands_page()
     stale = []
-    for name, text in pages.items():
+    for name, page in pages.items():
+        # MkDocs finds a page's title only on its first line, so the notice comes after that.
+        title, body = page.split("\n\n", 1)
+        text = f"{title}\n\n{NOTICE}\n\n{body}"
         path = DOCS / name
         if "--check" not in sys.argv:
-            path.write_text(NOTICE + text, encoding="utf-8")
-        elif not path.exists() or path.read_text(encoding="utf-8") != NOTICE + text:
+            path.write_text(text, encoding="utf-8")
+        elif not path.exists() or path.read_text(encoding="utf-8") != text:
             stale.append(name)
     if stale:
         sys.exit(f"Out of date: {', '.join(stale)}. Run python scripts/reference/pages.py.")
