@@ -269,7 +269,10 @@ class TrapezoidTerms {
   // Moves w_ from z to z + h, where h = i rise. With its factor exp(-z x), it obeys
   // z w' = (z (J - x) + Q) w, so the terms of its Taylor series, with their factors h^r, obey
   //   (r + 1) (z / h) T_(r+1) = (J - x) (z T_r + h T_(r-1)) + (Q - r) T_r.
-  void step(Complex z, double rise) {
+  //
+  // Nearly all the time is spent here. Inlined into its caller, it takes a fifth more instructions
+  // under GCC 12.
+  [[gnu::noinline]] void step(Complex z, double rise) {
     const int s = chain_.s;
     const double x = x_;
     const std::vector<double>& births = chain_.births;
