@@ -256,11 +256,12 @@ def random_case(seed):
 @pytest.mark.parametrize("seed", range(36))
 def test_on_random_formulas_no_witness_beats_the_search(seed):
     from conftube import _core
+    from conftube._bands.extremes import supremum
     from conftube._validate.witness import Witness
 
     formula, data, ranges, breaks = random_case(seed)
     fit = ct.fit(formula, data)
-    band, solution = fit.band(ct.Box(ranges), tol=0.01), fit._solution
+    band, solution = fit.band(ct.Box(ranges), tol=0.01), fit._inner.solution
     assert "conservative" not in str(band)
     witness = Witness(solution.design, solution.data.values, ranges, breaks)
     errors = np.random.default_rng(seed).normal(size=(6, solution.rank, len(fit.sigma)))
@@ -268,7 +269,9 @@ def test_on_random_formulas_no_witness_beats_the_search(seed):
     seen = np.array([witness.supremum(solution.whitener, each) for each in errors])
     assert np.mean((seen - found).clip(0)) <= 1e-3
     for each, height in zip(errors, found, strict=True):  # and some point's own row is that high
-        assert band._inner.family.supremum([each @ fit._inner.root]) >= height * (1 - 1e-4)
+        assert supremum(band._inner.family, [each @ fit._inner.covariance.root]) >= height * (
+            1 - 1e-4
+        )
 
     points = pd.DataFrame(witness.numbers[::8], columns=list(ranges)).assign(g="u")
     listed = fit.band(ct.Points(points), tol=0.01).critical

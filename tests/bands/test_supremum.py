@@ -7,6 +7,7 @@ import pytest
 import conftube as ct
 import oracles
 from conftube import _core
+from conftube._bands import extremes
 from conftube._search.directions import BoxSet, Directions
 from helpers import correlated
 
@@ -120,25 +121,34 @@ def test_a_dense_grid_never_exceeds_it_and_comes_close(cars, right, ranges, radi
         )
     rows = target.domain.design.rows({name: grid[name].to_numpy() for name in grid}, len(grid))
     on_grid = np.column_stack(
-        [rows @ fit._inner.whiteners[0], np.full((len(rows), int("future" in options)), 0.5**0.5)]
-    ) / target.claim.widths(fit._inner.lengths(rows)[:, :1], 1.0, fit.df)
-    errors = np.random.default_rng(0).normal(size=(48, on_grid.shape[1], len(fit._inner.root)))
+        [
+            rows @ fit._inner.covariance.whiteners[0],
+            np.full((len(rows), int("future" in options)), 0.5**0.5),
+        ]
+    ) / target.claim.widths(fit._inner.covariance.lengths(rows)[:, :1], 1.0, fit.df)
+    errors = np.random.default_rng(0).normal(
+        size=(48, on_grid.shape[1], len(fit._inner.covariance.root))
+    )
     values = on_grid @ errors
     wanted = (values[..., 0] if "side" in options else np.linalg.norm(values, axis=2)).max(axis=1)
 
     def height(error):
         return lambda x: (
-            np.linalg.norm(x @ target._searched(target.quantity, 0)[1] @ error, axis=1)
-            / target._widths(x, 0)
+            np.linalg.norm(x @ target.searched.columns(target.quantity, 0)[1] @ error, axis=1)
+            / extremes._widths(target, x, 0)
         )
 
     directions = target.directions()
     if directions.balls:  # its search stops at zero
         wanted = wanted.clip(0)
     if len(ranges) == 1 and "future" not in options:  # as for one data set, to the last digits
-        found = np.array([target.supremum([each @ fit._inner.root]) for each in errors])
+        found = np.array(
+            [extremes.supremum(target, [each @ fit._inner.covariance.root]) for each in errors]
+        )
     elif len(ranges) == 1:
-        found = np.array([target.geometries()[0].largest(0, height(each), each) for each in errors])
+        found = np.array(
+            [target.searched.geometries(0)[0].largest(0, height(each), each) for each in errors]
+        )
     else:
         found = _core.suprema(directions, errors, 0)
     slack = 1e-9 if right.endswith("wt + hp") else 1e-7 if len(ranges) == 1 else 1e-4

@@ -1,22 +1,23 @@
-"""From the arguments of a call to a family."""
+"""From the arguments of a call to a `Family`: the quantity is built, and the domain is read."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from conftube._bands.family import Family
 from conftube._claims.claim import Claim
-from conftube._domains.domain import Domain
+from conftube._domains.domain import Domain, Levels
 from conftube._domains.reading import read_domain
 from conftube._domains.stated import Box
 from conftube._errors import InputError
-from conftube._estimates.estimate import Estimate
+from conftube._estimates.model import Ability, Model
 from conftube._model.case_weights import read_weight, weight_text, weights_at
 from conftube._model.expression import Expression
 from conftube._model.points import names_in
+from conftube._model.predictor import Predictor
 from conftube._quantities.average import Average
 from conftube._quantities.quantity import Mean, Quantity
 from conftube._quantities.slope import Slope
@@ -24,9 +25,38 @@ from conftube._search.jumps import require_no_jump
 from conftube._support import checks
 from conftube._support.text import listed
 
+# A grid of this size has only the ends of each range, which is enough to meet every empty cell.
+_CORNERS_ONLY = 4
+
+
+@dataclass
+class _Request:
+    """What the user asked to estimate."""
+
+    predictor: Predictor
+    slope: str | None  # the covariate of a slope
+    averaged: list[str]
+    difference: Callable[[Quantity], Quantity] | None  # makes a comparison of a quantity
+
+    def quantity(self, levels: Levels) -> Quantity:
+        """An averaged factor is averaged over its `levels`, which only the domain can tell."""
+        quantity: Quantity = Mean(self.predictor)
+        if self.slope is not None:
+            quantity = Slope(self.predictor, self.slope)
+        if self.averaged:
+            numbers = self.averaged_numbers()
+            factors = {name: levels.get(name, []) for name in self.averaged if name not in numbers}
+            quantity = Average(quantity, factors, numbers)
+        return quantity if self.difference is None else self.difference(quantity)
+
+    def averaged_numbers(self) -> dict[str, float]:
+        """Returns the mean of each numeric covariate that is averaged over."""
+        variables = [self.predictor.design.variables[name] for name in self.averaged]
+        return {variable.name: variable.mean for variable in variables if variable.levels is None}
+
 
 def make_family(
-    estimate: Estimate,
+    model: Model,
     over: Any,
     claim: Claim,
     *,
@@ -36,77 +66,56 @@ def make_family(
     by: Sequence[str] = (),
     difference: Callable[[Quantity], Quantity] | None = None,
 ) -> Family:
-    """`difference` compares groups, which are the levels of the model's variables `by`, if any."""
-    estimate.require_formula("A band")
-    estimate.require_errors("A tube" if estimate.is_tube else "A band")
-    claim.check(estimate)
-    data, design = estimate.data, estimate.data.design
-    averaged = read_names(average, design.variables)
+    """Joins the four choices, and refuses those that do not go together.
+
+    `difference` compares groups. They are the levels of the model's variables `by`, or if there are
+    none, they were fitted apart.
+    """
+    model.require(Ability.COVARIATES, "A band")
+    model.require_errors("A tube" if model.covariance.is_tube else "A band")
+    claim.check(model)
+    variables = model.data.design.variables
+    request = _Request(model.predictor, slope, read_names(average, variables), difference)
+    averaged = request.averaged
     if claim.is_about_cases and (slope is not None or averaged or difference):
         raise InputError(
             "A new case has one value of each covariate, so it has no slope, difference or average."
         )
-    if both := [name for name in averaged if name in by]:
-        raise InputError(f"{listed(both)} cannot be both compared and averaged over.")
-    ranged = list(over.ranges if isinstance(over, Box) else over if isinstance(over, dict) else [])
-    if fixed := [
-        n for n in ranged if n in by or (n in averaged and design.variables[n].levels is None)
-    ]:
-        raise InputError(
-            f"{listed(fixed)} is {'compared' if fixed[0] in by else 'averaged over'}, so leave it "
-            "out of the domain."
-        )
-
-    def quantity_in(levels: dict[str, list[int]]) -> Quantity:
-        found: Quantity = Mean(design) if slope is None else Slope(design, slope)
-        if averaged:
-            numbers = {
-                n: design.variables[n].mean for n in averaged if design.variables[n].levels is None
-            }
-            found = Average(
-                found, {n: levels.get(n, []) for n in averaged if n not in numbers}, numbers
-            )
-        return found if difference is None else difference(found)
-
+    restricted = _restricted_names(over)
+    _require_one_role_each(request, by, restricted)
     if slope is not None:
-        _require_number(estimate, slope)
-    is_mean = slope is None and difference is None
-    held = _exposures(estimate, ranged + names_in(getattr(over, "table", None))) if is_mean else {}
-    needed = set(design.variables) - {*averaged, *held} if is_mean else quantity_in({}).covariates
-    if (
-        not is_mean
-        and design.offset is not None
-        and _is_live(quantity_in({}).on(design.offset))
-        and not estimate.groups
-    ):
-        raise InputError(
-            "An offset here varies with what is compared or differentiated. Give it a column of "
-            "its own, which is then held fixed."
-        )
-    stated = _occurring(estimate, read_domain(data, over, needed), {*averaged, *by})
-    quantity = quantity_in(stated.levels)
+        _require_number(model.predictor, slope)
+
+    # The quantity's structure does not depend on which levels are averaged.
+    outline = request.quantity({})
+    if outline.is_mean:
+        held = _exposures(model, restricted + names_in(getattr(over, "table", None)))
+        needed = set(variables) - {*averaged, *held}
+    else:
+        _require_offset_to_cancel(outline)
+        held = {}
+        needed = outline.covariates
+    stated = _occurring(model, read_domain(model.data, over, needed), {*averaged, *by})
     if slope is not None:
-        pinned = {n: design.variables[n].mean for n in averaged if n in stated.ranges}
-        require_no_jump(Mean(design), stated.pinned(pinned, {}) if pinned else stated, slope)
-    rest = stated.keeping(set(design.variables) - {*averaged, *by, *held})
-    domain = replace(rest if estimate.groups and slope is None else rest.keeping(needed), held=held)
-    wider = rest.keeping(needed | {slope}) if slope in rest.moving else rest
-    if claim.is_about_cases:
-        claim.weight = read_weight(data, weight, domain.points)
-        claim.weight_text = weight_text(data, claim.weight)
-        if isinstance(claim.weight, Expression):
-            weights_at(claim.weight, domain.grid())
-    elif weight is not None and np.ndim(weight) == 0 and not isinstance(weight, str):
-        checks.positive(weight, "weight")
-    return Family(estimate, quantity, domain, claim, None if held else wider, averaged)
+        means = request.averaged_numbers()
+        means = {name: mean for name, mean in means.items() if name in stated.ranges}
+        require_no_jump(Mean(model.predictor), stated.pinned(means, {}) if means else stated, slope)
+
+    free = stated.keeping(set(variables) - {*averaged, *by, *held})
+    # The means of groups that were fitted apart are drawn, so their offsets' covariates stay too.
+    compares_fitted_means = difference is not None and not by and slope is None
+    domain = replace(free if compares_fitted_means else free.keeping(needed), held=held)
+    wider = free.keeping(needed | {slope}) if slope in free.moving else free
+    _read_case_weight(model, claim, weight, domain)
+    quantity = request.quantity(stated.levels)
+    return Family(model, quantity, domain, claim, None if held else wider, averaged)
 
 
-def _is_live(quantity: Quantity) -> bool:
-    return any(used is not None for used in quantity.uses)
-
-
-def read_names(stated: Any, known: Any) -> list[str]:
-    names = [] if stated is None else [stated] if isinstance(stated, str) else stated
+def read_names(stated: Any, known: Collection[str]) -> list[str]:
+    """Reads None, one covariate's name, or several."""
+    if stated is None:
+        return []
+    names = [stated] if isinstance(stated, str) else stated
     if not isinstance(names, list | tuple | set):
         raise InputError(f"Give the names of covariates, as in ['sex']; got {stated!r}.")
     for name in names:
@@ -115,50 +124,94 @@ def read_names(stated: Any, known: Any) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def _require_number(estimate: Estimate, name: Any) -> None:
-    design = estimate.data.design
+def _restricted_names(over: Any) -> list[str]:
+    """Returns the covariates that a box names."""
+    if isinstance(over, Box):
+        return list(over.ranges)
+    return list(over) if isinstance(over, dict) else []
+
+
+def _require_one_role_each(request: _Request, by: Sequence[str], restricted: list[str]) -> None:
+    """An averaged factor may be restricted, since that chooses the levels to average."""
+    compared_and_averaged = [name for name in request.averaged if name in by]
+    if compared_and_averaged:
+        raise InputError(
+            f"{listed(compared_and_averaged)} cannot be both compared and averaged over."
+        )
+    means = request.averaged_numbers()
+    clashes = [name for name in restricted if name in by or name in means]
+    if clashes:
+        role = "compared" if clashes[0] in by else "averaged over"
+        raise InputError(f"{listed(clashes)} is {role}, so leave it out of the domain.")
+
+
+def _require_number(predictor: Predictor, name: Any) -> None:
+    """Checks the covariate of a slope."""
+    variables = predictor.design.variables
     if not isinstance(name, str):
         raise InputError(f"Name the one covariate in which to take the slope; got {name!r}.")
-    read_names(name, design.variables)
-    if design.variables[name].levels is not None:
+    read_names(name, variables)
+    if variables[name].levels is not None:
         raise InputError(f"'{name}' is a factor, which has no slope. Compare its levels instead.")
-    if all(used is None for used in Slope(design, name).uses):
+    if Slope(predictor, name).vanishes:
         raise InputError(
             f"No term with a coefficient varies with '{name}', so its slope is not estimated."
         )
 
 
-def _exposures(estimate: Estimate, stated: list[str]) -> dict[str, float]:
-    """Under a log link, an exposure that the domain does not name stands at one unit."""
-    design = estimate.data.design
-    if design.offset is None or estimate.link is None or estimate.link.name != "log":
+def _require_offset_to_cancel(quantity: Quantity) -> None:
+    if not quantity.cancels_offset:
+        raise InputError(
+            "An offset here varies with what is compared or differentiated. Give it a column of "
+            "its own, which is then held fixed."
+        )
+
+
+def _exposures(model: Model, stated: list[str]) -> dict[str, float]:
+    """Under a log link, an exposure that the domain does not name is held at one unit.
+
+    That is 1 in offset(log(t)), and 0 for a column that is a logarithm already.
+    """
+    offset = model.predictor.offset
+    link = model.meaning.link
+    if offset is None or link is None or link.name != "log":
         return {}
-    names = Mean(design.offset).covariates
-    if names & {*stated, *Mean(design).covariates} or any(
-        design.variables[n].levels for n in names
-    ):
+    names = Mean(offset).covariates
+    has_other_role = names & {*stated, *Mean(model.predictor).covariates}
+    if has_other_role or any(offset.design.variables[name].levels for name in names):
         return {}
     for unit in (1.0, 0.0):
-        if design.offsets({name: np.full(1, unit) for name in names}, 1)[0, 0] == 0:
+        if offset.value({name: np.full(1, unit) for name in names}, 1)[0, 0] == 0:
             return dict.fromkeys(sorted(names), unit)
     return {}
 
 
-def _occurring(estimate: Estimate, domain: Domain, apart: set[str]) -> Domain:
-    """With nested factors or empty cells, the combinations of levels that the data hold."""
-    names = [name for name in domain.levels if name not in apart]
-    if not estimate.solution.aliased or len(names) < 2 or domain.points is not None:
+def _occurring(model: Model, domain: Domain, set_apart: set[str]) -> Domain:
+    """With nested factors or empty cells, keeps to the combinations of levels in the data."""
+    factors = [name for name in domain.levels if name not in set_apart]
+    if len(factors) < 2 or domain.points is not None or not model.factorisation.aliased:
         return domain
-    codes = np.unique(
-        np.column_stack([estimate.data.values[name].codes for name in domain.levels]), axis=0
-    )
-    if len(codes) == math.prod(len(np.unique(column)) for column in codes.T):
+    all_codes = np.column_stack([model.data.values[name].codes for name in domain.levels])
+    cells = np.unique(all_codes, axis=0)
+    is_fully_crossed = len(cells) == math.prod(len(np.unique(codes)) for codes in cells.T)
+    if is_fully_crossed:
         return domain
-    grid = domain.grid(4)
-    rows = domain.design.rows(grid.values, grid.count)
-    if not estimate.solution.inestimable(rows[np.isfinite(rows).all(axis=1)]):
+    grid = domain.grid(_CORNERS_ONLY)
+    gradient = model.predictor.gradient(grid.values, grid.count)
+    if not model.factorisation.inestimable(gradient[np.isfinite(gradient).all(axis=1)]):
         return domain
-    found = replace(
-        domain, cells=[dict(zip(domain.levels, each, strict=True)) for each in codes.tolist()]
-    )
-    return found if found.combinations() else domain
+    occurring = [dict(zip(domain.levels, cell, strict=True)) for cell in cells.tolist()]
+    narrower = replace(domain, cells=occurring)
+    return narrower if narrower.combinations() else domain
+
+
+def _read_case_weight(model: Model, claim: Claim, weight: Any, domain: Domain) -> None:
+    """Records ``weight=`` in a claim about cases."""
+    if not claim.is_about_cases:
+        if weight is not None and np.ndim(weight) == 0 and not isinstance(weight, str):
+            checks.positive(weight, "weight")
+        return
+    claim.weight = read_weight(model.data, weight, domain.points)
+    claim.weight_text = weight_text(model.data, claim.weight)
+    if isinstance(claim.weight, Expression):
+        weights_at(claim.weight, domain.grid())  # This refuses a weight that is not positive.

@@ -9,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from conftube._errors import InputError
-from conftube._estimates.estimate import Estimate
+from conftube._model.data import Data
+from conftube._model.predictor import Predictor
 from conftube._model.variables import Variable, categorical
 from conftube._quantities.difference import BetweenModels, WithinModel
 from conftube._quantities.quantity import Quantity
@@ -17,17 +18,20 @@ from conftube._support import checks, limits
 from conftube._support.checks import Array
 from conftube._support.text import listed
 
+# Turns a quantity into its differences between the groups.
+Comparer = Callable[[Quantity], Quantity]
+
 
 @dataclass
 class Groups:
     name: str
     levels: list[str]
     of_rows: Array  # each row's group
-    pairs: list[tuple[int, int]]  # each is (subtracted group, other group)
+    pairs: list[tuple[int, int]]  # each is the subtracted group, and then the other group
 
     @property
     def pair_names(self) -> list[str]:
-        return [f"{self.levels[b]} - {self.levels[a]}" for a, b in self.pairs]
+        return [f"{self.levels[second]} - {self.levels[first]}" for first, second in self.pairs]
 
 
 def cells_of(columns: list[Any]) -> pd.Categorical:
@@ -35,63 +39,66 @@ def cells_of(columns: list[Any]) -> pd.Categorical:
     factors = [categorical(column) for column in columns]
     if len(factors) == 1:
         return factors[0].remove_unused_categories()
-    codes = np.column_stack([each.codes for each in factors])
-    whole = (codes >= 0).all(axis=1)
-    cells, places = np.unique(codes[whole], axis=0, return_inverse=True)
-    found = np.full(len(codes), -1)
-    found[whole] = places.ravel()
-    names = [
-        ":".join(str(f.categories[code]) for f, code in zip(factors, cell, strict=True))
-        for cell in cells
-    ]
-    return pd.Categorical.from_codes(found, names)
+    codes = np.column_stack([factor.codes for factor in factors])
+    is_complete = (codes >= 0).all(axis=1)
+    cells, cell_numbers = np.unique(codes[is_complete], axis=0, return_inverse=True)
+    cell_of_row = np.full(len(codes), -1)
+    cell_of_row[is_complete] = cell_numbers.ravel()
+
+    names = []
+    for cell in cells:
+        levels = [factor.categories[code] for factor, code in zip(factors, cell, strict=True)]
+        names.append(":".join(map(str, levels)))
+    return pd.Categorical.from_codes(cell_of_row, names)
 
 
 def choose_groups(name: str, labels: pd.Categorical, pairs: str, control: Any) -> Groups:
+    """Reads the user's ``pairs=`` and ``control=``, for the groups that the rows' `labels` give."""
     levels = tuple(labels.categories.tolist())
     if len(levels) < 2:
         raise InputError(f"A comparison needs at least two groups; '{name}' has {len(levels)}.")
     limits.within(len(levels), limits.GROUPS, f"Groups in '{name}'")
-    successive = checks.choice(pairs, "pairs", ("all", "successive"))
-    numbers = range(len(levels))
-    chosen = list(itertools.pairwise(numbers) if successive else itertools.combinations(numbers, 2))
+    checks.choice(pairs, "pairs", ("all", "successive"))
+    codes = range(len(levels))
     if control is not None:
-        if successive:
+        if pairs == "successive":
             raise InputError("Choose either control= or pairs='successive'.")
-        named = ":".join(map(str, control)) if isinstance(control, tuple | list) else control
-        base = levels.index(Variable(name, levels).level(named))
-        chosen = [(base, other) for other in numbers if other != base]
+        label = ":".join(map(str, control)) if isinstance(control, tuple | list) else control
+        control_code = levels.index(Variable(name, levels).level(label))
+        chosen = [(control_code, other) for other in codes if other != control_code]
+    elif pairs == "successive":
+        chosen = list(itertools.pairwise(codes))
+    else:
+        chosen = list(itertools.combinations(codes, 2))
     return Groups(name, [str(level) for level in levels], np.asarray(labels.codes), chosen)
 
 
-def between_models(groups: Groups) -> Callable[[Quantity], Quantity]:
-    return lambda quantity: BetweenModels(quantity, groups.pairs, len(groups.levels))
+def between_models(groups: Groups, predictors: list[Predictor]) -> Comparer:
+    """For groups that were fitted apart, and have these predictors."""
+    return lambda quantity: BetweenModels(quantity, groups.pairs, predictors)
 
 
-def within_model(
-    estimate: Estimate, by: list[str], pairs: str, control: Any
-) -> tuple[Groups, Callable[[Quantity], Quantity]]:
-    data = estimate.data
+def within_model(data: Data, by: list[str], pairs: str, control: Any) -> tuple[Groups, Comparer]:
+    """For the groups that a model's own variables `by` make."""
     for name in by:
+        # A number with only two values, such as 0 and 1, serves as a factor.
         if data.variables[name].levels is None and len(np.unique(data.values[name])) > 2:
             raise InputError(
                 f"'{name}' is a number in this formula. To compare its values as groups, write "
                 f"C({name}); or take its slope."
             )
-    groups = choose_groups(
-        ":".join(by), cells_of([data.values[name] for name in by]), pairs, control
-    )
-    firsts = np.unique(groups.of_rows, return_index=True)[1]
+    labels = cells_of([data.values[name] for name in by])
+    groups = choose_groups(":".join(by), labels, pairs, control)
+    _, first_rows = np.unique(groups.of_rows, return_index=True)
+    cells = {name: data.values[name][first_rows] for name in by}
 
-    def difference(quantity: Quantity) -> Quantity:
-        found = WithinModel(
-            quantity, groups.pairs, {name: data.values[name][firsts] for name in by}
-        )
-        if all(used is None for used in found.uses):
+    def compared(quantity: Quantity) -> Quantity:
+        difference = WithinModel(quantity, groups.pairs, cells)
+        if difference.vanishes:
             raise InputError(
                 f"This formula gives every level of {listed(by)} the same slope. Add the term "
                 f"{by[0]}:{quantity.along}."
             )
-        return found
+        return difference
 
-    return groups, difference
+    return groups, compared

@@ -1,7 +1,13 @@
-"""Calibration: the values of one covariate at which a band holds a reading."""
+"""Calibration: the values of one covariate at which a band holds a reading.
+
+A reading's *set* is a union of intervals. Their ends are the places at which the reading crosses an
+edge of the band, and the ends of the line if the band holds the reading there. Many readings are
+solved together, so each place comes with its *owner*, which is the number of its reading.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,115 +16,145 @@ from conftube._search import inversion
 from conftube._search.crossings import Line
 from conftube._support.checks import Array
 
+# The layers of what `Limits.on_model_scale` returns.
+_CENTRE = 0
+_LOWER = 1
+_UPPER = 2
+
+# A tube's readings are taken in batches that make about so many numbers, which is 32 MB.
+_NUMBERS_IN_A_BATCH = 4_000_000
+
+# The estimate for a tube is sought within so many ranges of the standards, since a search for a
+# minimum needs a finite interval.
+_FARTHEST_ESTIMATE = 100
+
 
 @dataclass
 class Sets:
     """A row for each interval, in order of reading and then of place."""
 
     owners: Array
-    estimate: Array
+    estimate: Array  # NaN if the interval holds none
     lower: Array
     upper: Array
+
+
+class _Edges(NamedTuple):
+    places: Array  # at which a reading enters or leaves the band
+    owners: Array  # of those places
+    held_at_ends: Array  # for each of the line's two ends, whether the band holds each reading
 
 
 def invert(limits: Limits, line: Line, readings: Array) -> Sets:
     """Readings are on the model's scale, with a column for each response."""
     mesh = inversion.finer(line.mesh)
-    ((start, end),) = line.positive(lambda _, count: np.ones(count))
     with np.errstate(all="ignore"):
-        places, owners, ends = (_of_band if readings.shape[1] == 1 else _of_tube)(
-            limits, line, mesh, readings
-        )
-        # Each crossing goes into the set or out of it, so in order they pair up.
-        places = np.concatenate(
-            [np.full(ends[0].sum(), start), places, np.full(ends[1].sum(), end)]
-        )
-        owners = np.concatenate([np.flatnonzero(ends[0]), owners, np.flatnonzero(ends[1])])
-        order = np.lexsort((places, owners))
-        found = Sets(
-            owners[order][::2],
-            np.full(len(order) // 2, np.nan),
-            places[order][::2],
-            places[order][1::2],
-        )
-        (_on_curve if readings.shape[1] == 1 else _nearest)(limits, line, mesh, readings, found)
-    return found
+        if readings.shape[1] == 1:
+            sets = _paired(_edges_of_band(limits, line, mesh, readings[:, 0]), line)
+            _estimate_on_curve(limits, line, mesh, readings[:, 0], sets)
+        else:
+            standardized = limits.family.model.covariance.standardized(readings)
+            sets = _paired(_edges_of_tube(limits, line, mesh, standardized), line)
+            _estimate_nearest(limits, line, mesh, standardized, sets)
+    return sets
 
 
-def _curve(limits: Limits, line: Line, which: int, sign: int = 1) -> Callable[[Array], Array]:
-    return lambda x: sign * limits.on_model_scale(line.values(x), len(x))[which][:, 0]
-
-
-def _of_band(
-    limits: Limits, line: Line, mesh: Array, readings: Array
-) -> tuple[Array, Array, Array]:
-    y = readings[:, 0]
-    lower, upper = _curve(limits, line, 1), _curve(limits, line, 2, -1)
-    parts = inversion.crossings(lower, mesh, y), inversion.crossings(upper, mesh, -y)
-    ends = (lower(mesh[[0, -1]])[:, None] <= y) & (upper(mesh[[0, -1]])[:, None] <= -y)
-    return np.append(parts[0][0], parts[1][0]), np.append(parts[0][1], parts[1][1]), ends
-
-
-def _on_curve(limits: Limits, line: Line, mesh: Array, readings: Array, found: Sets) -> None:
-    """Where the fit meets the reading; of several places in one interval, the nearest to the
-    data."""
-    places, owners = inversion.crossings(_curve(limits, line, 0), mesh, readings[:, 0])
-    order = np.argsort(-np.abs(places - line.variable.mean))
-    places, owners = places[order], owners[order]
-    rows = np.searchsorted(found.owners, owners)
-    for _ in range(np.bincount(found.owners).max(initial=0)):
-        rows = np.minimum(rows, len(found.owners) - 1)
-        inside = (
-            (found.owners[rows] == owners)
-            & (found.lower[rows] <= places)
-            & (places <= found.upper[rows])
-        )
-        found.estimate[rows[inside]] = places[inside]
-        rows = rows + 1
-
-
-def _section(limits: Limits, line: Line, x: Array) -> tuple[Array, Array]:
-    """The tube's centre and radius, in units of the error covariance."""
-    estimate = limits.family.estimate
-    centre, _, upper = limits.on_model_scale(line.values(x), len(x))
-    return estimate.standardized(centre), (upper - centre)[:, 0] / estimate.spreads[0]
-
-
-def _of_tube(
-    limits: Limits, line: Line, mesh: Array, readings: Array
-) -> tuple[Array, Array, Array]:
-    """Brown's (1982) set."""
-    y, (centres, radii) = (
-        limits.family.estimate.standardized(readings),
-        _section(limits, line, mesh),
+def _paired(edges: _Edges, line: Line) -> Sets:
+    """Each crossing goes into a set or out of it, so in their order they pair up."""
+    ((start, end),) = line.positive(lambda _, count: np.ones(count))
+    starters, enders = (np.flatnonzero(is_held) for is_held in edges.held_at_ends)
+    places = np.concatenate(
+        [np.full(len(starters), start), edges.places, np.full(len(enders), end)]
     )
+    owners = np.concatenate([starters, edges.owners, enders])
+    order = np.lexsort((places, owners))
+    openings = order[::2]
+    closings = order[1::2]
+    estimates = np.full(len(closings), np.nan)
+    return Sets(owners[openings], estimates, places[openings], places[closings])
+
+
+# One response.
+
+
+def _curve(limits: Limits, line: Line, layer: int, sign: int = 1) -> Callable[[Array], Array]:
+    return lambda x: sign * limits.on_model_scale(line.values(x), len(x))[layer][:, 0]
+
+
+def _edges_of_band(limits: Limits, line: Line, mesh: Array, readings: Array) -> _Edges:
+    """The upper limit is negated, so that for both limits "at most the reading" means inside."""
+    lower = _curve(limits, line, _LOWER)
+    negated_upper = _curve(limits, line, _UPPER, sign=-1)
+    lower_places, lower_owners = inversion.crossings(lower, mesh, readings)
+    upper_places, upper_owners = inversion.crossings(negated_upper, mesh, -readings)
+    ends = mesh[[0, -1]]
+    is_held = (lower(ends)[:, None] <= readings) & (negated_upper(ends)[:, None] <= -readings)
+    places = np.append(lower_places, upper_places)
+    return _Edges(places, np.append(lower_owners, upper_owners), is_held)
+
+
+def _estimate_on_curve(
+    limits: Limits, line: Line, mesh: Array, readings: Array, sets: Sets
+) -> None:
+    """Fills in where the fit meets each reading: of several places, the nearest to the data."""
+    places, owners = inversion.crossings(_curve(limits, line, _CENTRE), mesh, readings)
+    # The farthest come first, so that a nearer place in the same interval overwrites them.
+    order = np.argsort(-np.abs(places - line.variable.mean))
+    places = places[order]
+    owners = owners[order]
+
+    # Every place is tried in its owner's first interval, then in the second, and so on.
+    intervals = np.searchsorted(sets.owners, owners)
+    most_intervals = np.bincount(sets.owners).max(initial=0)
+    for _ in range(most_intervals):
+        intervals = np.minimum(intervals, len(sets.owners) - 1)
+        is_within = (sets.lower[intervals] <= places) & (places <= sets.upper[intervals])
+        matches = (sets.owners[intervals] == owners) & is_within
+        sets.estimate[intervals[matches]] = places[matches]
+        intervals = intervals + 1
+
+
+# Several responses. Readings and sections are in units of the error covariance.
+
+
+def _sections(limits: Limits, line: Line, x: Array) -> tuple[Array, Array]:
+    """Returns the tube's centres and radii."""
+    covariance = limits.family.model.covariance
+    centres, _, upper = limits.on_model_scale(line.values(x), len(x))
+    return covariance.standardized(centres), (upper - centres)[:, 0] / covariance.spreads[0]
+
+
+def _edges_of_tube(limits: Limits, line: Line, mesh: Array, readings: Array) -> _Edges:
+    """These bound Brown's (1982) confidence set."""
 
     def outside(x: Array, owners: Array) -> Array:
-        centre, radius = _section(limits, line, x)
-        return np.linalg.norm(y[owners] - centre, axis=1) / radius - 1
+        centres, radii = _sections(limits, line, x)
+        return np.linalg.norm(readings[owners] - centres, axis=1) / radii - 1
 
-    parts, ends, step = [], [], max(4_000_000 // centres.size, 1)
-    for first in range(0, len(y), step):
-        heights = np.linalg.norm(y[first : first + step, None] - centres, axis=2) / radii - 1
-        parts.append(inversion.all_zeros(outside, mesh, heights, first))
-        ends.append(heights[:, [0, -1]].T <= 0)
-    return (
-        np.concatenate([each[0] for each in parts]),
-        np.concatenate([each[1] for each in parts]),
-        np.hstack(ends),
-    )
+    mesh_centres, mesh_radii = _sections(limits, line, mesh)
+    batch_size = max(_NUMBERS_IN_A_BATCH // mesh_centres.size, 1)
+    batches = []
+    for first in range(0, len(readings), batch_size):
+        distances = np.linalg.norm(
+            readings[first : first + batch_size, None] - mesh_centres, axis=2
+        )
+        heights = distances / mesh_radii - 1
+        places, owners = inversion.all_zeros(outside, mesh, heights, first)
+        batches.append(_Edges(places, owners, heights[:, [0, -1]].T <= 0))
+    return _Edges(*(np.hstack(parts) for parts in zip(*batches, strict=True)))
 
 
-def _nearest(limits: Limits, line: Line, mesh: Array, readings: Array, found: Sets) -> None:
-    y, variable = limits.family.estimate.standardized(readings), line.variable
-    reach = (
-        max(mesh[0], variable.low - 100 * variable.spread),
-        min(mesh[-1], variable.high + 100 * variable.spread),
+def _estimate_nearest(limits: Limits, line: Line, mesh: Array, readings: Array, sets: Sets) -> None:
+    """Fills in the place in each interval at which the fit is nearest to the reading."""
+
+    def distances(x: Array, owners: Array) -> Array:
+        centres, _ = _sections(limits, line, x)
+        return np.linalg.norm(readings[owners] - centres, axis=1)
+
+    variable = line.variable
+    lowest = max(mesh[0], variable.low - _FARTHEST_ESTIMATE * variable.spread)
+    highest = min(mesh[-1], variable.high + _FARTHEST_ESTIMATE * variable.spread)
+    nearest = inversion.minima(
+        distances, sets.lower.clip(lowest, highest), sets.upper.clip(lowest, highest), sets.owners
     )
-    best = inversion.minima(
-        lambda x, owners: np.linalg.norm(y[owners] - _section(limits, line, x)[0], axis=1),
-        found.lower.clip(*reach),
-        found.upper.clip(*reach),
-        found.owners,
-    )
-    found.estimate = np.where((found.lower <= best) & (best <= found.upper), best, np.nan)
+    sets.estimate = np.where((sets.lower <= nearest) & (nearest <= sets.upper), nearest, np.nan)

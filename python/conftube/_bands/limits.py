@@ -1,4 +1,4 @@
-"""A family with its constant: the limits at any point, and where they clear a value."""
+"""A family with its critical value: the limits at any point, and where they clear a value."""
 
 import math
 from collections.abc import Callable
@@ -13,8 +13,9 @@ from conftube._claims.critical import Critical
 from conftube._domains.domain import Domain
 from conftube._errors import InputError
 from conftube._model.points import NewPoints, names_in, new_points
-from conftube._model.scales import Scale, original_scale
+from conftube._model.scales import Scale
 from conftube._model.variables import Values
+from conftube._quantities.quantity import Curve, Quantity
 from conftube._search.crossings import Line
 from conftube._search.geometry import defined_rows
 from conftube._support import checks
@@ -23,6 +24,12 @@ from conftube._support.text import listed
 
 Intervals = list[tuple[float, float]]
 Triple = tuple[Array, Array, Array]  # the estimate and the two limits, each points by responses
+# Given some points and their number, by how much the band meets a condition at each.
+Margin = Callable[[Values, int], Array]
+
+OPPOSITE_SIDE = {"lower": "upper", "upper": "lower", "both": "both"}
+
+_LARGEST_MARGIN = 1e300  # stands in for infinity, which the search for a root cannot subtract
 
 
 @dataclass
@@ -30,102 +37,112 @@ class Limits:
     family: Family
     critical: Critical
 
-    def on_model_scale(self, values: Values, count: int, curve: Array | int = 0) -> Triple:
-        """At a kink, the limits hold the slopes on both sides."""
-        family, claim, estimate = self.family, self.family.claim, self.family.estimate
-        noise, found = family.noise_at(values, count), []
-        known = (
-            0
-            if family.offset is None
-            else family.offset.rows(values, count).sum(axis=1, keepdims=True)
-        )
+    # The limits.
+
+    def on_model_scale(self, values: Values, count: int, curve: Curve = 0) -> Triple:
+        """Returns the limits before any link or transform is undone."""
+        quantity = self.family.quantity
+        centre, lower, upper = self._of_quantity(quantity, values, count, curve)
+        # At a kink, the limits hold the slopes on both sides.
+        for side in quantity.sides():
+            _, side_lower, side_upper = self._of_quantity(side, values, count, curve)
+            lower = np.where(side_lower < lower, side_lower, lower)
+            upper = np.where(side_upper > upper, side_upper, upper)
+        if self.family.claim.side == "upper":
+            lower = np.full(centre.shape, -np.inf)
+        if self.family.claim.side == "lower":
+            upper = np.full(centre.shape, np.inf)
+        return centre, lower, upper
+
+    def _of_quantity(self, quantity: Quantity, values: Values, count: int, curve: Curve) -> Triple:
+        family = self.family
+        covariance = family.model.covariance
+        noise = family.noise_at(values, count)
         with np.errstate(all="ignore"):
-            for quantity in (family.quantity, *family.quantity.sides()):
-                rows = quantity.rows(values, count, curve)
-                offsets = claim.offsets(estimate.lengths(rows), noise, estimate.df, self.critical)
-                fitted = rows @ estimate.coefficients + known
-                found.append([fitted + each * estimate.spreads for each in offsets])
-        centre, lower, upper = found[0]
-        for _, low, high in found[1:]:
-            lower, upper = np.where(low < lower, low, lower), np.where(high > upper, high, upper)
-        open_end = np.full(centre.shape, np.inf)
-        return (
-            centre,
-            -open_end if claim.side == "upper" else lower,
-            open_end if claim.side == "lower" else upper,
-        )
+            value, gradient = quantity.evaluate(values, count, curve)
+            lengths = covariance.lengths(gradient)
+            shifts = family.claim.offsets(lengths, noise, family.model.df, self.critical)
+            centre, lower, upper = (value + shift * covariance.spreads for shift in shifts)
+        return centre, lower, upper
+
+    def shown(self, values: Values, count: int, curve: Curve, scales: list[Scale | None]) -> Triple:
+        """Returns the limits with each response's scale undone."""
+        return taken_back(self.on_model_scale(values, count, curve), scales)
+
+    # Their scales and names.
 
     def scales(self, scale: str | None = None) -> list[Scale | None]:
-        """For each response, what is undone in showing it."""
-        estimate, plain = self.family.estimate, self.family.has_offsets
-        if (
-            not checks.choice(scale or "formula", "scale", ("formula", "original"))
-            or estimate.link is not None
-        ):
-            return [estimate.link if plain else None] * len(estimate.responses)
-        found = [original_scale(estimate.data, j) for j in range(len(estimate.responses))]
-        if any(found) and (not plain or (self.family.claim.future or 1) > 1):
+        """Returns what is undone in showing each response, for the user's ``scale=``."""
+        checks.choice(scale or "formula", "scale", ("formula", "original"))
+        family = self.family
+        model = family.model
+        scales = model.meaning.scales(model.data, original=scale == "original")
+        if model.meaning.link is not None and not family.quantity.is_mean:
+            return [None] * len(scales)  # A slope or a difference stays on the link's scale.
+        is_mean_of_cases = (family.claim.future or 1) > 1
+        if any(scales) and (not family.quantity.is_mean or is_mean_of_cases):
             raise InputError(
                 "A slope, a difference or a mean of new cases does not carry over to the "
                 "original scale. Leave scale= out."
             )
-        return found
+        return scales
 
-    def shown(
-        self, values: Values, count: int, curve: Array | int, scales: list[Scale | None]
-    ) -> Triple:
-        found = np.array(self.on_model_scale(values, count, curve))
-        for j, scale in enumerate(scales):
-            if scale is not None:
-                found[:, :, j] = scale.back(found[:, :, j])[
-                    [0, 1, 2] if scale.rising else [0, 2, 1]
-                ]
-        return found[0], found[1], found[2]
+    def transforms(self, scale: str | None = None) -> list[Scale | None]:
+        """Returns those of the `scales` that are transforms in the formula, and not a link."""
+        link = self.family.model.meaning.link
+        return [None if undone is link else undone for undone in self.scales(scale)]
+
+    def names(self, scale: str | None = None) -> list[str]:
+        """Returns the responses' names as they are shown: y, if log(y) is undone."""
+        responses = self.family.model.responses
+        return [
+            name if transform is None else transform.name
+            for name, transform in zip(responses, self.transforms(scale), strict=True)
+        ]
+
+    def response_number(self, response: str | None) -> int:
+        """Finds a response by its name in the formula. A lone response need not be named."""
+        names = self.family.model.responses
+        if response is None:
+            if len(names) > 1:
+                raise InputError(f"Name one of the responses: {listed(names, 'or')}.")
+            return 0
+        if response not in names:
+            raise checks.unknown("response", response, names)
+        return names.index(response)
+
+    # Tables.
 
     def points(self, new: Any) -> NewPoints:
-        """Checked to lie in the domain. With none given, a grid of it."""
-        family, domain = self.family, self.family.domain
+        """Reads the user's points, which must lie in the domain. For None, returns a grid of it."""
+        family = self.family
+        domain = family.domain
         if new is None:
             return domain.grid()
-        others = {*domain.held, *(family.wider.variables if family.wider else ())}
-        names = names_in(new)
-        needed = {*domain.variables, *(name for name in names if name in others)}
-        return domain.located(
-            new_points(domain.design, new, needed or (others if not names and np.size(new) else ()))
-        )
+        # The user may also give an exposure, or a covariate on which the quantity does not depend.
+        optional = {*domain.held, *(family.wider.variables if family.wider else ())}
+        given = names_in(new)
+        needed = {*domain.variables, *optional.intersection(given)}
+        if not needed and not given and np.size(new):
+            needed = optional  # Plain numbers can then only be meant for those.
+        return domain.located(new_points(domain.design, new, needed))
 
     def table(self, new: Any, curve: int = 0, scale: str | None = None) -> pd.DataFrame:
         return self.table_at(self.points(new), curve, scale)
 
     def table_at(
-        self, points: NewPoints, curve: Array | int = 0, scale: str | None = None
+        self, points: NewPoints, curve: Curve = 0, scale: str | None = None
     ) -> pd.DataFrame:
-        scales, estimate = self.scales(scale), self.family.estimate
-        estimate.require_estimable(
-            defined_rows(self.family.quantity, points, curve), "The band at that point"
-        )
-        if self.family.offset is not None:
-            defined_rows(self.family.offset, points)
-        return points.limits_table(
-            self.names(scale), *self.shown(points.values, points.count, curve, scales)
-        )
+        scales = self.scales(scale)
+        quantity = self.family.quantity
+        gradient = defined_rows(quantity, points, curve)
+        self.family.model.require_estimable(gradient, "The band at that point")
+        if quantity.offset is not None:
+            defined_rows(quantity.offset, points)
+        shown = self.shown(points.values, points.count, curve, scales)
+        return points.limits_table(self.names(scale), *shown)
 
-    def names(self, scale: str | None = None) -> list[str]:
-        estimate = self.family.estimate
-        return [
-            name if own is None or own is estimate.link else own.name
-            for name, own in zip(estimate.responses, self.scales(scale), strict=True)
-        ]
-
-    def response_number(self, response: str | None) -> int:
-        """By its name in the formula, or by the one column inside it."""
-        stated = self.family.estimate.data.design.formula.responses
-        names = [each.label for each in stated]
-        if response is None and len(names) > 1:
-            raise InputError(f"Name one of the responses: {listed(names, 'or')}.")
-        if response is None or response in names:
-            return 0 if response is None else names.index(response)
-        raise checks.unknown("response", response, names)
+    # Conditions on the limits.
 
     def clearance(
         self,
@@ -134,51 +151,70 @@ class Limits:
         below: float | None,
         curve: int = 0,
         scale: Scale | None = None,
-    ) -> Callable[[Values, int], Array]:
-        """By how much response j's band clears the limits, which are on the scale shown."""
-        if above is None and below is None:
-            raise InputError("Give a limit: above=, below=, or both.")
+    ) -> Margin:
+        """By how much response j's band clears the user's limits, which are on the scale shown."""
         falls = scale is not None and not scale.rising
         side = self.family.claim.side
-        side = {"lower": "upper", "upper": "lower"}.get(side, side) if falls else side
-        for name, limit, needed in (("above", above, "lower"), ("below", below, "upper")):
-            if limit is not None and math.isinf(checks.number(limit, name)):
-                raise InputError(f"{name} must be finite.")
-            if limit is not None and side not in ("both", needed):
-                raise InputError(
-                    f"{name}= needs a band with a {needed} limit: use side='{needed}' or "
-                    "side='both'."
-                )
-        if above is not None and below is not None and above >= below:
-            raise InputError(
-                f"Nothing is both above {above:g} and below {below:g}. Swap the limits."
-            )
-        ends = [
-            end if end is None or scale is None else scale.to_model(end) for end in (above, below)
-        ]
-        least, most = ends[::-1] if falls else ends
+        _check_limits(above, below, OPPOSITE_SIDE[side] if falls else side)
+        least = above if above is None or scale is None else scale.to_model(above)
+        most = below if below is None or scale is None else scale.to_model(below)
+        if falls:
+            least, most = most, least
 
         def margin(values: Values, count: int) -> Array:
             _, lower, upper = self.on_model_scale(values, count, curve)
-            margins = [] if least is None else [lower[:, j] - least]
-            return np.min(margins + ([] if most is None else [most - upper[:, j]]), axis=0).clip(
-                -1e300, 1e300
-            )
+            margins = []
+            if least is not None:
+                margins.append(lower[:, j] - least)
+            if most is not None:
+                margins.append(most - upper[:, j])
+            return np.min(margins, axis=0).clip(-_LARGEST_MARGIN, _LARGEST_MARGIN)
 
         return margin
 
-    def outside(self, curve: int) -> Callable[[Values, int], Array]:
+    def outside(self, curve: int) -> Margin:
         """By how much a tube's section misses zero."""
-        family, estimate = self.family, self.family.estimate
+        family = self.family
+        covariance = family.model.covariance
 
         def margin(values: Values, count: int) -> Array:
-            rows = family.quantity.rows(values, count, curve)
-            distances = np.linalg.norm(estimate.standardized(rows @ estimate.coefficients), axis=1)
-            return distances - self.critical.value * family.claim.widths(
-                estimate.lengths(rows)[:, 0], np.ones(count), estimate.df
-            )
+            value, gradient = family.quantity.evaluate(values, count, curve)
+            distances = np.linalg.norm(covariance.standardized(value), axis=1)
+            lengths = covariance.lengths(gradient)[:, 0]
+            widths = family.claim.widths(lengths, np.ones(count), family.model.df)
+            return distances - self.critical.value * widths
 
         return margin
 
     def line(self, domain: Domain, j: int = 0, curve: int = 0, lenient: bool = False) -> Line:
-        return self.family.line(domain, curve, 0 if self.family.estimate.is_tube else j, lenient)
+        """Returns a line whose mesh follows response j's limits."""
+        part = self.family.model.covariance.part_of(j)
+        return self.family.line(domain, curve, part, lenient)
+
+
+def taken_back(triple: Triple, scales: list[Scale | None]) -> Triple:
+    """Undoes each response's scale. One that falls swaps the lower and the upper limit."""
+    layers = np.array(triple)
+    for j, scale in enumerate(scales):
+        if scale is not None:
+            order = [0, 1, 2] if scale.rising else [0, 2, 1]
+            layers[:, :, j] = scale.back(layers[:, :, j])[order]
+    return layers[0], layers[1], layers[2]
+
+
+def _check_limits(above: float | None, below: float | None, side: str) -> None:
+    """`side` is the band's, on the scale of the limits."""
+    if above is None and below is None:
+        raise InputError("Give a limit: above=, below=, or both.")
+    for name, limit, needed_side in (("above", above, "lower"), ("below", below, "upper")):
+        if limit is None:
+            continue
+        if math.isinf(checks.number(limit, name)):
+            raise InputError(f"{name} must be finite.")
+        if side not in ("both", needed_side):
+            raise InputError(
+                f"{name}= needs a band with a {needed_side} limit: use side='{needed_side}' or "
+                "side='both'."
+            )
+    if above is not None and below is not None and above >= below:
+        raise InputError(f"Nothing is both above {above:g} and below {below:g}. Swap the limits.")

@@ -1,7 +1,7 @@
-"""Which checks apply to an estimate, and which of their findings become cautions.
+"""Which checks apply to a model, and which of their findings become cautions.
 
 A finding gives a caution if it is both clear and large enough to matter, and if no other finding
-explains it. The checks run when a caution is first asked for, and the estimate keeps the findings.
+explains it. The checks run when a caution is first asked for, and the model keeps the findings.
 """
 
 import math
@@ -12,7 +12,7 @@ import pandas as pd
 from conftube._checks import distribution, independence, mean, spread
 from conftube._checks.finding import Finding
 from conftube._checks.sample import Sample
-from conftube._estimates.estimate import Estimate
+from conftube._estimates.model import Ability, Model
 from conftube._sentences import cautions as words
 from conftube._sentences.advice import for_this_interface
 from conftube._support.checks import Array
@@ -43,22 +43,22 @@ _EXPLAINS = {
 
 
 def cautions_of(
-    estimate: Estimate, cases: bool = False, noun: str = "band", by: Grouping | None = None
+    model: Model, cases: bool = False, noun: str = "band", by: Grouping | None = None
 ) -> list[str]:
     """Returns the cautions about a result, as sentences that call it by this `noun`.
 
     `cases` is true for a claim about single cases, and `by` has the groups of a comparison.
     """
-    return list(_sentences(estimate, cases, noun, by).values())
+    return list(_sentences(model, cases, noun, by).values())
 
 
-def check_table(estimate: Estimate) -> pd.DataFrame:
+def check_table(model: Model) -> pd.DataFrame:
     """Returns a row for each check that ran, with its statistic, its p-value and any caution."""
-    if estimate.foreign:
-        estimate.linear("A check")  # this raises the error for a fit that has no residuals of ours
-    findings = _findings(estimate, None)
-    for_means = _sentences(estimate, cases=False, noun="band", by=None)
-    for_cases = _sentences(estimate, cases=True, noun="band", by=None)
+    if model.assumptions is None:
+        model.require(Ability.RESIDUALS, "A check")
+    findings = _findings(model, None)
+    for_means = _sentences(model, cases=False, noun="band", by=None)
+    for_cases = _sentences(model, cases=True, noun="band", by=None)
     sentences = for_cases | for_means  # where both have a caution, that for the mean is shown
     table = pd.DataFrame(
         [(finding.statistic, finding.p) for finding in findings.values()],
@@ -70,10 +70,10 @@ def check_table(estimate: Estimate) -> pd.DataFrame:
     return table.assign(caution=pd.Series(cautions, index=table.index, dtype=object))
 
 
-def _sentences(estimate: Estimate, cases: bool, noun: str, by: Grouping | None) -> dict[str, str]:
+def _sentences(model: Model, cases: bool, noun: str, by: Grouping | None) -> dict[str, str]:
     """Returns the caution of each check that gives one."""
     failed = {}
-    for check, finding in _findings(estimate, by).items():
+    for check, finding in _findings(model, by).items():
         matters = finding.matters or (cases and finding.matters_for_cases)
         is_clear = math.isnan(finding.p) or finding.p <= _CLEAR_P
         if matters and is_clear:
@@ -93,65 +93,65 @@ def _sentences(estimate: Estimate, cases: bool, noun: str, by: Grouping | None) 
     }
 
 
-def _findings(estimate: Estimate, by: Grouping | None) -> dict[str, Finding]:
-    """Returns the finding of each check that could run. The estimate remembers them."""
+def _findings(model: Model, by: Grouping | None) -> dict[str, Finding]:
+    """Returns the finding of each check that could run. The model remembers them."""
     key = None if by is None else by[0]
-    if key not in estimate.findings:
+    if key not in model.findings:
         with np.errstate(all="ignore"):
-            outcomes = _run_checks(estimate, by)
-        estimate.findings[key] = {
+            outcomes = _run_checks(model, by)
+        model.findings[key] = {
             check: finding for check, finding in outcomes.items() if finding is not None
         }
-    return estimate.findings[key]
+    return model.findings[key]
 
 
-def _run_checks(estimate: Estimate, by: Grouping | None) -> dict[str, Finding | None]:
-    """Tests the assumptions that this estimate makes. A check that cannot run gives None."""
-    if estimate.foreign or estimate.solution.df == 0:
+def _run_checks(model: Model, by: Grouping | None) -> dict[str, Finding | None]:
+    """Tests the assumptions that this model makes. A check that cannot run gives None."""
+    assumptions = model.assumptions
+    if assumptions is None or all(fit.df == 0 for fit in assumptions.fits):
         return {}
-    sample = Sample(estimate)
-    sandwich = estimate.sandwich
-    is_normal = estimate.family == "normal"
+    sample = Sample(model, assumptions)
+    is_normal = assumptions.is_continuous and assumptions.spread == "constant"
 
     outcomes: dict[str, Finding | None] = {}
-    if is_normal:
+    if assumptions.is_continuous:
         outcomes["discrete response"] = distribution.discrete_response(sample)
     # The tests do not hold for a fit that chose its rows by their residuals, and they need
     # residuals that are free to vary.
-    has_singular_errors = is_normal and sandwich is None and estimate.solution.dependent
-    if estimate.is_robust or has_singular_errors or sample.df < 2:
+    first_fit, *other_fits = assumptions.fits
+    has_singular_errors = is_normal and not other_fits and first_fit.dependent
+    if assumptions.rows_were_chosen or has_singular_errors or sample.df < 2:
         return outcomes
 
     outcomes["lack of fit"] = mean.lack_of_fit(sample)
-    if sandwich is not None and sandwich.codes is not None:
+    clusters = model.clusters
+    if clusters is not None:
         outcomes["few clusters"] = Finding(
-            sandwich.units,
+            clusters.count,
             p=math.nan,
-            matters=sandwich.units < _FEW_CLUSTERS,
-            name=sandwich.cluster,
-            size=sandwich.units,
+            matters=clusters.count < _FEW_CLUSTERS,
+            name=clusters.name,
+            size=clusters.count,
         )
     else:
         outcomes["grouping column"] = independence.grouping_column(sample)
         outcomes["serial correlation"] = independence.serial_correlation(sample)
 
-    if sandwich is not None:
-        return outcomes  # a sandwich assumes nothing of the errors' spread or shape
     if is_normal:
         outcomes["unequal variance"] = spread.unequal_variance(sample)
-        outcomes["unequal covariances"] = spread.unequal_covariances(sample, _factors(estimate, by))
+        outcomes["unequal covariances"] = spread.unequal_covariances(sample, _factors(model, by))
         outcomes["non-normal errors"] = distribution.non_normality(sample)
-    else:
+    elif assumptions.spread == "known":
         outcomes["overdispersion"] = spread.overdispersion(sample)
     return outcomes
 
 
-def _factors(estimate: Estimate, by: Grouping | None) -> dict[str, Array]:
+def _factors(model: Model, by: Grouping | None) -> dict[str, Array]:
     """Returns the rows' codes in the groups of a comparison, or else in each factor."""
     if by is not None:
         name, codes = by
         return {name: codes}
-    data = estimate.data
+    data = model.data
     return {
         name: data.values[name].codes
         for name, variable in data.design.variables.items()

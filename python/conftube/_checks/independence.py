@@ -85,7 +85,7 @@ def _possible_groupings(sample: Sample) -> Iterator[tuple[str, Array]]:
     data = sample.data
     if data.frame is None:
         return
-    used = set(sample.estimate.by)
+    used = set(data.reserved)
     if data.weight_rule is not None:
         used.update(data.weight_rule.variables)
     for name, whole_column in data.frame.items():

@@ -29,15 +29,15 @@ _DF_PER_ADDED_COLUMN = 4
 
 def lack_of_fit(sample: Sample) -> Finding | None:
     """Any clear lack of fit matters, since no width of band makes up for a bias."""
-    estimate = sample.estimate
+    spread = sample.assumptions.spread
     cells = _replicate_cells(sample)
     pure_error_df = sample.count - cells.max() - 1
     has_replicates = pure_error_df >= max(_FEWEST_PURE_ERROR_DF, sample.df / _DF_PER_PURE_ERROR_DF)
-    is_ordinary = not estimate.method  # least squares, with its usual covariance
+    uses_pure_error = has_replicates and spread == "constant" and sample.assumptions.is_continuous
 
     # For each response, `explained` is the part of the residual sum of squares that the larger
     # model accounts for, with `rank` more coefficients.
-    if is_ordinary and has_replicates:
+    if uses_pure_error:
         cell_weights = np.bincount(cells, sample.root_weights**2)[:, None]
         cell_sums = _sums_by(cells, sample.residuals * sample.root_weights[:, None])
         explained = (cell_sums**2 / cell_weights).sum(axis=0)
@@ -54,10 +54,11 @@ def lack_of_fit(sample: Sample) -> Finding | None:
         residuals = sample.residuals[:, j]
         total = residuals @ residuals
         error_mean_square = (total - explained[j]) / (sample.df - rank)
-        if estimate.sandwich is not None:  # so the fit is not ordinary, and `curvature` is set
-            statistic = _robust_score(curvature, residuals, estimate.sandwich.codes)
+        if spread == "free":  # so pure error is not used, and `curvature` is set
+            codes = None if sample.clusters is None else sample.clusters.codes
+            statistic = _robust_score(curvature, residuals, codes)
             p = chi_square_tail(statistic, rank)
-        elif is_ordinary:
+        elif spread == "constant":
             statistic = (
                 explained[j] / rank / max(error_mean_square, SMALLEST_ERROR_FRACTION * total)
             )

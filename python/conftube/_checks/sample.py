@@ -4,7 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from conftube._estimates.estimate import Estimate
+from conftube._estimates.assumptions import Assumptions
+from conftube._estimates.model import Model
 from conftube._model.solution import Solution
 from conftube._support.checks import Array
 
@@ -23,18 +24,16 @@ class Sample:
     about one variance. Those of a generalized linear model are Pearson's.
     """
 
-    def __init__(self, estimate: Estimate) -> None:
-        self.estimate = estimate
-        self.data = estimate.data
-        self.count = len(estimate.data)  # of rows
-        # The least squares fits, each with its rows of the data. There are several if each group
-        # has coefficients of its own.
+    def __init__(self, model: Model, assumptions: Assumptions) -> None:
+        self.assumptions = assumptions
+        self.clusters = model.clusters
+        self.data = model.data
+        self.count = len(model.data)  # of rows
+        # The least squares fits, each with its rows of the data.
         self.fits: list[tuple[Array | slice, Solution]] = []
-        for solution in estimate.groups.values():
-            assert solution.data.taken is not None
-            self.fits.append((solution.data.taken, solution))
-        if not self.fits:
-            self.fits.append((slice(None), estimate.solution))
+        for solution in assumptions.fits:
+            taken = solution.data.taken
+            self.fits.append((slice(None) if taken is None else taken, solution))
         self.df = sum(solution.df for _, solution in self.fits)
 
         self.residuals: Array = np.empty(self.data.y.shape)

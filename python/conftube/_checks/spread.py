@@ -115,16 +115,9 @@ def _box_m(sample: Sample, name: str, codes: Array) -> Finding | None:
 
 def overdispersion(sample: Sample) -> Finding | None:
     """The statistic and the size are the dispersion: Pearson's chi-square over its df."""
-    estimate = sample.estimate
-    trials = estimate.trials
-    # The mean of a single yes or no fixes its variance, so it cannot be overdispersed.
-    is_binary = estimate.family == "binomial" and (trials is None or trials.max() == 1)
-    if is_binary or sample.df < 1:
+    variances = sample.assumptions.count_variances
+    if variances is None:
         return None
-    assert estimate.link is not None
-    linear_predictor = sample.data.times(estimate.coefficients) + sample.data.offsets()
-    means = estimate.link.back(linear_predictor)[:, 0]
-    variances = means if trials is None else trials * means * (1 - means)
 
     # A squared Pearson residual has a variance of about 2 + 1 / variance, and not chi-square's 2.
     # So the statistic is referred to a scaled chi-square with that mean and that variance.

@@ -14,7 +14,7 @@ import numpy as np
 
 from conftube._claims.critical import Critical, CriticalOptions, find_critical, pointwise_critical
 from conftube._errors import InputError
-from conftube._estimates.estimate import Estimate
+from conftube._estimates.model import Ability, Model
 from conftube._model.case_weights import Weight
 from conftube._search.directions import Directions
 from conftube._sentences import subjects
@@ -44,7 +44,7 @@ class Problem:
 class Claim:
     """The claim that the quantity, or the mean of some new cases, lies within the limits.
 
-    Other claims derive from it, and override `offsets`, `constant`, `subject` and `check`.
+    Other claims derive from it, and override `offsets`, `critical_value`, `subject` and `check`.
     """
 
     side: str = "both"  # or "lower" or "upper"
@@ -54,30 +54,34 @@ class Claim:
     weight: Weight = 1.0  # of a new case
     weight_text: str = ""  # that weight in words, if it needs a mention
     noun: str = field(default="confidence", init=False)  # as in "a 95% confidence band"
+    # Whether the limits are the estimate plus or minus so many standard deviations of its error.
+    # Only such a claim can be resampled, has ellipsoids for sections, and is about coefficients.
+    bounds_the_error = True
     per_noise = False  # whether the search divides each direction by a new case's `noise`
 
-    def check(self, estimate: Estimate) -> None:
-        """Checks the claim's own fields, and refuses an estimate that it cannot serve."""
+    def check(self, model: Model) -> None:
+        """Checks the claim's own fields, and refuses a model that it cannot serve."""
         checks.choice(self.side, "side", ("both", "lower", "upper"))
         checks.choice(self.shape, "shape", ("hyperbolic", "constant"))
         self.simultaneous = checks.flag(self.simultaneous, "simultaneous")
-        if self.side != "both" and estimate.is_tube:
+        if self.side != "both" and model.covariance.is_tube:
             raise InputError(
-                f"A one-sided band needs one response, and this fit has {len(estimate.root)}: a "
+                f"A one-sided band needs one response, and this fit has {len(model.responses)}: a "
                 "tube's sections are ellipsoids, which have no upper or lower side. Fit each "
                 "response alone, or use side='both'."
             )
         if self.shape == "constant" and not self.simultaneous:
             raise InputError("A pointwise band has no constant width. Choose one of the two.")
-        if self.shape == "constant" and len(estimate.whiteners) > 1:
+        if self.shape == "constant" and not model.covariance.is_shared:
             raise InputError(
-                f"Under {estimate.method}, a band of constant width needs one response."
+                f"Under {model.description}, a band of constant width needs one response."
             )
-        if self.side != "both" and estimate.link is not None and not estimate.link.rising:
+        link = model.meaning.link
+        if self.side != "both" and link is not None and not link.rising:
             raise InputError("With a link that falls, use side='both'.")
         if self.future is not None:
             self.future = checks.whole(self.future, "future", most=limits.BATCH)
-            estimate.classical("A claim about new cases")
+            model.require(Ability.SINGLE_CASES, "A claim about new cases")
 
     @property
     def is_about_cases(self) -> bool:
@@ -102,7 +106,7 @@ class Claim:
         half_widths = critical.value * self.widths(lengths, noise, df)
         return np.zeros_like(half_widths), -half_widths, half_widths
 
-    def constant(self, problem: Problem, options: CriticalOptions) -> tuple[Critical, Tails]:
+    def critical_value(self, problem: Problem, options: CriticalOptions) -> tuple[Critical, Tails]:
         """Returns the critical value, and the tail probabilities of the observed statistics.
 
         Those statistics are suprema over the domain, so their tails come from the simultaneous

@@ -25,7 +25,7 @@ from conftube import _core
 from conftube._claims.claim import Claim, Problem, Tails
 from conftube._claims.critical import METHODS, Critical, CriticalOptions, from_core
 from conftube._errors import InputError
-from conftube._estimates.estimate import Estimate
+from conftube._estimates.model import Ability, Model
 from conftube._sentences import subjects
 from conftube._support import checks
 from conftube._support.checks import Array
@@ -45,22 +45,23 @@ class _ShareClaim(Claim):
     """What the percentile and tolerance claims have in common."""
 
     share: float  # of all cases: those below the percentile, or those within the limits
+    bounds_the_error = False
 
     @property
     def is_about_cases(self) -> bool:
         return True
 
-    def check(self, estimate: Estimate) -> None:
+    def check(self, model: Model) -> None:
         what = f"A {self.noun} band"
-        estimate.classical(what).require_least_squares(what)
-        if len(estimate.responses) > 1:
+        model.require(Ability.EXACT, what)
+        if len(model.responses) > 1:
             raise InputError(
                 f"{what} needs one response. Fit each alone, or for all at one point use "
                 "fit.region(point, content=)."
             )
         if self.shape != "hyperbolic" or self.future is not None:
             raise InputError(f"{what} takes neither shape= nor future=.")
-        super().check(estimate)
+        super().check(model)
 
     def _share_critical(
         self, problem: Problem, options: CriticalOptions, kind: str, *parameters: float
@@ -137,9 +138,9 @@ class Percentile(_ShareClaim):
         upper_factors = _upper_limit_factors(ratios, self.z, df, one_sided_level)
         return centre, -noise * lower_factors, noise * upper_factors
 
-    def constant(self, problem: Problem, options: CriticalOptions) -> tuple[Critical, Tails]:
+    def critical_value(self, problem: Problem, options: CriticalOptions) -> tuple[Critical, Tails]:
         if self.z == 0:  # the median is the mean, and has the mean's band
-            return super().constant(problem, options)
+            return super().critical_value(problem, options)
         # The core's one-sided limit is a lower one, so an upper one is asked for by symmetry.
         z = -self.z if self.side == "upper" else self.z
         return self._share_critical(problem, options, "percentile", z), []
@@ -210,7 +211,7 @@ class Tolerance(_ShareClaim):
             return critical.value * math.sqrt(self.rank) * lengths
         return math.sqrt(_core.f_isf(1 - critical.level, 1, df)) * lengths
 
-    def constant(self, problem: Problem, options: CriticalOptions) -> tuple[Critical, Tails]:
+    def critical_value(self, problem: Problem, options: CriticalOptions) -> tuple[Critical, Tails]:
         slope = math.sqrt(self.rank)
         return self._share_critical(problem, options, "tolerance", self.share, slope), []
 

@@ -81,16 +81,16 @@ class _Prediction:
         from conftube._estimates.coefficients import heading, method_text
         from conftube._report.answer import Answer, Section
 
-        estimate = inner(self.fit)
+        model = inner(self.fit)
         table, cautions = self._intervals() if self.region is None else self._region_bounds()
         sentence = self._sentence()
         answer = Answer(
             title=self.fit.formula,
             sentences=[sentence],
             cautions=cautions,
-            sections=[Section("Predictions", [table]), Section("Model", [heading(estimate)])],
+            sections=[Section("Predictions", [table]), Section("Model", [heading(model)])],
             picture=lambda: self._picture(table, sentence, cautions),
-            methods=[method_text(estimate)],
+            methods=[method_text(model)],
         )
         fields = {"level": self.level, "future": self.future, "predictions": table}
         output.deliver(answer, lambda: fit_json(self.fit) | fields, lambda: table)
@@ -109,8 +109,8 @@ class _Prediction:
 
         from conftube._model.points import new_points
 
-        estimate = inner(self.fit)
-        points = new_points(estimate.data.design, self.points)
+        model = inner(self.fit)
+        points = new_points(model.data.design, self.points)
         # The user's own table comes first, since it may have a column of weights too.
         has_source = points.source is not None and len(points.source) > 0
         rows: Any = points.source if has_source else points.table()
@@ -119,7 +119,7 @@ class _Prediction:
         # This is points by responses by the three columns.
         bounds = np.array([region.to_frame()[["estimate", "lower", "upper"]] for region in regions])
         centre, lower, upper = bounds.transpose(2, 0, 1)
-        return points.limits_table(estimate.responses, centre, lower, upper), regions[0].cautions
+        return points.limits_table(model.responses, centre, lower, upper), regions[0].cautions
 
     def _region_at(self, point: Any) -> "ct.Region":
         return self.fit.region(
@@ -132,17 +132,18 @@ class _Prediction:
         )
 
     def _sentence(self) -> str:
+        from conftube._estimates.model import Ability
         from conftube._sentences import claims, subjects
 
-        estimate = inner(self.fit)
-        responses = listed(estimate.responses, quote="")
+        model = inner(self.fit)
+        responses = listed(model.responses, quote="")
         if self.content is not None:
             subject = subjects.share_of_cases(responses, self.content, self._weight_text())
         elif self.future is not None:
             subject = subjects.new_cases(responses, self.future, self._weight_text())
         else:
-            subject = subjects.centre(responses, estimate.family, estimate.is_robust)
-        approximate = bool(estimate.method)
+            subject = model.meaning.centre(responses)
+        approximate = not model.can(Ability.SINGLE_CASES)
         return claims.prediction_heading(
             percent(self.level), subject.rstrip(","), self.region, approximate
         )
@@ -156,10 +157,11 @@ class _Prediction:
 
     def _picture(self, table: "pd.DataFrame", sentence: str, cautions: list[str]) -> Any:
         """The joint region, for one point of a least squares fit, and otherwise a forest."""
+        from conftube._estimates.model import Ability
         from conftube._views.forests import points_picture
 
-        estimate = inner(self.fit)
-        is_one_point = len(table) == len(estimate.responses)
-        if is_one_point and not estimate.method:
+        model = inner(self.fit)
+        is_one_point = len(table) == len(model.responses)
+        if is_one_point and model.can(Ability.SINGLE_CASES):
             return self._region_at(self.points).plot()
         return points_picture(table, sentence, cautions)

@@ -78,7 +78,9 @@ class Questions:
                 fields["meets"] = region.to_frame()
             elif responses:
                 fields["where"] = self._where_within_limits(band, responses)
-            elif hasattr(band, "p") and _is_line(band) and not limits.family.estimate.is_tube:
+            elif (
+                hasattr(band, "p") and _is_line(band) and not limits.family.model.covariance.is_tube
+            ):
                 fields["where"] = _where_not_zero(band)
             return fields
 
@@ -104,7 +106,7 @@ class Questions:
         limits = inner(band)
         tables = {}
         for response in responses:
-            name = limits.family.estimate.responses[limits.response_number(response)]
+            name = limits.family.model.responses[limits.response_number(response)]
             region = band.meets({name: (self.above, self.below)}, scale=self.scale)
             tables[name] = region.to_frame()
         return tables

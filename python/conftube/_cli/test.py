@@ -118,7 +118,8 @@ def test(
 
     # The opening sentence goes by the first row of each table.
     p_values = {name: term_test.table["p"].iloc[0] for name, term_test in tests.items()}
-    has_four_statistics = len(inner(fit).responses) > 1 and not inner(fit).method
+    is_exact = all(isinstance(term_test, ct.Test) for term_test in tests.values())
+    has_four_statistics = is_exact and len(inner(fit).responses) > 1
     statistic = " (Pillai's trace)" if has_four_statistics else ""
     output.deliver(
         _answer(fit, p_values, statistic, blocks, picture),
@@ -170,14 +171,14 @@ def _answer(
     from conftube._report.answer import Answer, Section
     from conftube._sentences.claims import effects
 
-    estimate = inner(fit)
-    formula = estimate.data.design.formula
+    model = inner(fit)
+    formula = model.data.design.formula
     answer = Answer(
         title=formula.title,
         sentences=[effects(p_values, _SIGNIFICANCE_LEVEL, statistic)],
-        cautions=cautions_of(estimate, False, "test"),
-        sections=[Section("Tests", blocks), Section("Model", [heading(estimate)])],
+        cautions=cautions_of(model, False, "test"),
+        sections=[Section("Tests", blocks), Section("Model", [heading(model)])],
         picture=picture,
-        methods=[method_text(estimate)],
+        methods=[method_text(model)],
     )
     return answer.respelt(formula.spelling())

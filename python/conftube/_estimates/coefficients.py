@@ -1,12 +1,13 @@
-"""An estimate's coefficients, with their names and errors."""
+"""Describes any model: its coefficients with their errors, and how it was fitted."""
 
+import math
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from conftube import _core
-from conftube._estimates.estimate import Estimate
+from conftube._estimates.model import Ability, Model
 from conftube._inference import summary
 from conftube._inference.regions import pointwise_critical_value
 from conftube._inference.summary import without_aliased
@@ -17,93 +18,106 @@ from conftube._support.checks import Array
 from conftube._support.text import counted
 
 
-def standard_errors(estimate: Estimate) -> Array:
-    errors = (
-        np.column_stack([np.linalg.norm(each, axis=1) for each in estimate.whiteners])
-        * estimate.spreads
-    )
-    return without_aliased(estimate.solution, errors * (np.nan if estimate.is_robust else 1))
+def estimates(model: Model) -> Array:
+    """Returns the coefficients, with NaN for those that are aliased."""
+    return without_aliased(model.factorisation, model.coefficients)
 
 
-def _by_response_and_term(estimate: Estimate) -> pd.MultiIndex:
-    return pd.MultiIndex.from_product(
-        [estimate.responses, estimate.data.design.names], names=["response", "term"]
-    )
+def standard_errors(model: Model) -> Array:
+    if not model.can(Ability.STANDARD_ERRORS):
+        return np.full(model.coefficients.shape, np.nan)
+    covariance = model.covariance
+    lengths = [np.linalg.norm(whitener, axis=1) for whitener in covariance.whiteners]
+    return without_aliased(model.factorisation, np.column_stack(lengths) * covariance.spreads)
 
 
-def covariance(estimate: Estimate) -> pd.DataFrame:
-    estimate.solution.require_least_squares("The usual covariance")
-    limits.within(estimate.coefficients.size**2, limits.CELLS, "Cells in the covariance")
-    root, index = estimate.covariance_root(), _by_response_and_term(estimate)
-    root[np.isnan(without_aliased(estimate.solution, estimate.coefficients)).ravel(order="F")] = (
-        np.nan
-    )
-    return pd.DataFrame(root @ root.T, index, index)
+def _degrees_of_freedom(model: Model) -> Array:
+    """Returns those of each coefficient, laid out as the coefficients are."""
+    if model.has_one_df:
+        return np.full(model.coefficients.shape, model.df)
+    return model.df_at(np.eye(len(model.coefficients)))
 
 
-def intervals(estimate: Estimate, level: float) -> pd.DataFrame:
-    estimate.solution.require_least_squares("A t interval")
-    if not estimate.method:
-        estimate.solution.require_error_df("An interval")
-    half = pointwise_critical_value(checks.level(level), 1, estimate.df) * standard_errors(estimate)
-    found = without_aliased(estimate.solution, estimate.coefficients)
+def _by_response_and_term(model: Model) -> pd.MultiIndex:
+    return pd.MultiIndex.from_product([model.responses, model.names], names=["response", "term"])
+
+
+def covariance(model: Model) -> pd.DataFrame:
+    model.require(Ability.STANDARD_ERRORS, "The usual covariance")
+    limits.within(model.coefficients.size**2, limits.CELLS, "Cells in the covariance")
+    root = model.covariance.stacked_root()
+    is_aliased = np.isnan(estimates(model)).ravel(order="F")
+    root[is_aliased] = np.nan
+    labels = _by_response_and_term(model)
+    return pd.DataFrame(root @ root.T, labels, labels)
+
+
+def intervals(model: Model, level: float) -> pd.DataFrame:
+    model.require(Ability.STANDARD_ERRORS, "A t interval")
+    model.require_error_df("An interval")
+    level = checks.level(level)
+    distinct_dfs, positions = np.unique(_degrees_of_freedom(model), return_inverse=True)
+    quantiles = np.array([pointwise_critical_value(level, 1, df) for df in distinct_dfs])
+    half_widths = quantiles[positions].reshape(model.coefficients.shape) * standard_errors(model)
+    centres = estimates(model)
     return interval_table(
-        estimate.data.design.names, estimate.responses, found, found - half, found + half
+        model.names, model.responses, centres, centres - half_widths, centres + half_widths
     )
 
 
-def table(estimate: Estimate) -> pd.DataFrame:
-    found = without_aliased(estimate.solution, estimate.coefficients).ravel(order="F")
-    made = pd.DataFrame({"estimate": found}, _by_response_and_term(estimate))
-    if estimate.is_robust:
-        return made
-    errors = standard_errors(estimate).ravel(order="F")
+def table(model: Model) -> pd.DataFrame:
+    """Returns a row for each response and term, with its t test if the model has one."""
+    centres = estimates(model).ravel(order="F")
+    coefficients = pd.DataFrame({"estimate": centres}, _by_response_and_term(model))
+    if not model.can(Ability.STANDARD_ERRORS):
+        return coefficients
+    errors = standard_errors(model).ravel(order="F")
+    dfs = _degrees_of_freedom(model).ravel(order="F")
     with np.errstate(all="ignore"):
-        t = found / errors
-        return made.assign(
-            stderr=errors, t=t, p=[_core.f_sf(square, 1, estimate.df) for square in t * t]
-        )
+        t = centres / errors
+        p_values = [_core.f_sf(square, 1, df) for square, df in zip(t * t, dfs, strict=True)]
+    return coefficients.assign(stderr=errors, t=t, p=p_values)
 
 
-def heading(estimate: Estimate) -> str:
-    solution, data = estimate.solution, estimate.data
-    sizes = (
-        []
-        if estimate.bare
-        else [counted(solution.nobs, "row"), *["weighted"] * (data.weights is not None)]
-    )
-    sizes += [estimate.method] * bool(estimate.method)
-    if np.isfinite(estimate.df):
-        sizes.append(f"{counted(round(estimate.df), 'error degree')} of freedom")
-    formula = [] if estimate.bare else [data.design.formula.title]
-    return "\n".join([*formula, ", ".join(sizes), *summary.notes(solution, not estimate.method)])
+def heading(model: Model) -> str:
+    """Returns a few lines on the model: its formula, its size and method, and any notes."""
+    lines = []
+    facts = []
+    if model.can(Ability.COVARIATES):
+        lines.append(model.data.design.formula.title)
+        facts.append(counted(model.nobs, "row"))
+        if model.data.weights is not None:
+            facts.append("weighted")
+    # Least squares with its usual covariance goes without saying.
+    if not model.can(Ability.SINGLE_CASES):
+        facts.append(model.description)
+    if math.isfinite(model.df):
+        facts.append(f"{counted(round(model.df), 'error degree')} of freedom")
+    return "\n".join([*lines, ", ".join(facts), *model.notes()])
 
 
-def summary_blocks(estimate: Estimate) -> list[Any]:
-    blocks, solution = [heading(estimate), table(estimate)], estimate.solution
-    if estimate.family == "normal" and not estimate.foreign:
-        blocks.append(
-            pd.DataFrame(
-                {
-                    "residual sd": np.sqrt(np.diag(solution.sigma)),
-                    "R squared": summary.r_squared(solution),
-                }
-            )
-        )
+def summary_blocks(model: Model) -> list[Any]:
+    blocks = [heading(model), table(model)]
+    if model.can(Ability.RESIDUALS):
+        solution = model.least_squares("R squared")
+        measures = {
+            "residual sd": np.sqrt(np.diag(solution.sigma)),
+            "R squared": summary.r_squared(solution),
+        }
+        blocks.append(pd.DataFrame(measures))
     return blocks
 
 
-def method_text(estimate: Estimate) -> str:
-    data = estimate.data
-    how = estimate.method or "weighted " * (data.weights is not None) + "least squares"
-    how += " on the rows kept by the RMVN estimator (Olive and Hawkins 2010)" * estimate.is_robust
-    how += ", with coefficients for each group" * bool(estimate.groups)
-    if estimate.bare:
+def method_text(model: Model) -> str:
+    """Says how the model was fitted, for a paper's section on methods."""
+    if not model.can(Ability.COVARIATES):
         return "The estimates and their covariance were given."
+    data = model.data
+    how = model.description
+    if data.weights is not None and model.can(Ability.SINGLE_CASES):
+        how = f"weighted {how}"
+    if model.assumptions is not None and len(model.assumptions.fits) > 1:
+        how += ", with coefficients for each group"
     return methods.model(
-        data.design.formula.title,
-        estimate.solution.nobs,
-        len(data.dropped),
-        how,
-        not (estimate.method or estimate.is_robust),
+        data.design.formula.title, model.nobs, len(data.dropped), how, model.can(Ability.EXACT)
     )

@@ -1,18 +1,24 @@
 """Estimates that another program made."""
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from conftube._errors import InputError
-from conftube._estimates.estimate import Estimate, least_squares
+from conftube._estimates.covariance import Covariance, whitener_of
 from conftube._estimates.generalized import link_scale
+from conftube._estimates.least_squares import least_squares
+from conftube._estimates.linear import LinearModel
+from conftube._estimates.meaning import Meaning
+from conftube._estimates.model import Ability, Model
 from conftube._model.data import Data, make_data
 from conftube._model.formula import of_columns, parse
+from conftube._model.predictor import LinearPredictor
 from conftube._model.solution import Solution, solve
+from conftube._sentences import subjects
 from conftube._support import checks
 from conftube._support.checks import Array
 from conftube._support.text import listed
@@ -26,7 +32,7 @@ _DISCRETE = {
 _KNOWN = ("OLS", "WLS", "GLS", "GLM", "GEE", "MixedLM", *_DISCRETE)
 
 
-def of_statsmodels(result: Any) -> Estimate:
+def of_statsmodels(result: Any) -> Model:
     model = getattr(result, "model", None)
     kind = type(model).__name__
     if model is None or kind not in _KNOWN:
@@ -73,15 +79,19 @@ def of_statsmodels(result: Any) -> Estimate:
         if result.use_t
         else math.inf
     )
-    root = _root(np.asarray(result.cov_params())[:k, :k])
+    root = whitener_of(np.asarray(result.cov_params())[:k, :k])
     made = _estimate(solution, change @ np.asarray(result.params)[:k], change @ root, df)
     covariance = getattr(result, "cov_type", "nonrobust")
     return replace(
         made,
-        method=f"statsmodels' {kind}" + f" with {covariance} errors" * (covariance != "nonrobust"),
-        family=family,
-        link=None if link is None else link_scale(link, family, np.asarray(model.endog)),
-        per_unit=any(np.any(getattr(model, name, None)) for name in ("offset", "exposure")),
+        description=f"statsmodels' {kind}"
+        + f" with {covariance} errors" * (covariance != "nonrobust"),
+        meaning=Meaning(
+            subjects.PROBABILITY if family == "binomial" else subjects.MEAN,
+            link=None if link is None else link_scale(link, family, np.asarray(model.endog)),
+            is_rate=family != "binomial"
+            and any(np.any(getattr(model, name, None)) for name in ("offset", "exposure")),
+        ),
     )
 
 
@@ -121,7 +131,7 @@ def _spanning(solution: Solution, theirs: Array) -> Array:
     return change
 
 
-def of_numbers(coef: Any, cov: Any, df: float, formula: str | None, table: Any) -> Estimate:
+def of_numbers(coef: Any, cov: Any, df: float, formula: str | None, table: Any) -> Model:
     if isinstance(coef, pd.DataFrame) and coef.shape[1] == 1:
         coef = coef.iloc[:, 0]
     coef = pd.Series(coef) if isinstance(coef, dict) else coef
@@ -133,7 +143,7 @@ def of_numbers(coef: Any, cov: Any, df: float, formula: str | None, table: Any) 
         if not set(coef.index) <= set(cov.index) & set(cov.columns):
             raise InputError(f"The rows and columns of cov must be labelled {listed(coef.index)}.")
         cov = cov.loc[coef.index, coef.index]
-    root = _root(checks.matrix(cov, "cov", len(values), len(values)))
+    root = whitener_of(checks.matrix(cov, "cov", len(values), len(values)))
     if checks.number(df, "df") < 1:
         raise InputError(f"df must be at least 1; got {df:g}.")
     if (formula is None) != (table is None):
@@ -146,7 +156,7 @@ def of_numbers(coef: Any, cov: Any, df: float, formula: str | None, table: Any) 
     if len(set(names)) < len(names):
         raise InputError("Two coefficients have the same name.")
     if formula is None:
-        return replace(_estimate(solve(_one_row_each(names)), values, root, df), bare=True)
+        return _estimate(solve(_one_row_each(names)), values, root, df, Bare)
     frame = as_frame(table)
     left, _, right = formula.partition("~")
     if not left.strip() or (left.strip().isidentifier() and left.strip() not in frame.columns):
@@ -178,28 +188,26 @@ def _one_row_each(names: list[str]) -> Data:
     return data
 
 
-def _root(covariance: Array) -> Array:
-    variances = np.diag(covariance)
-    if not np.isfinite(covariance).all() or (variances < 0).any() or not variances.any():
-        raise InputError("The covariance has variances that are negative, missing or all zero.")
-    scales = np.sqrt(np.where(variances > 0, variances, 1))
-    correlation = covariance / np.outer(scales, scales)
-    values, vectors = np.linalg.eigh(correlation)
-    if np.abs(correlation - correlation.T).max() > 1e-6 or values[0] < -1e-8 * values[-1]:
-        raise InputError("cov must be symmetric and positive semidefinite.")
-    kept = values > 1e-14 * values[-1]
-    return (scales * (variances > 0))[:, None] * vectors[:, kept] * np.sqrt(values[kept])
+@dataclass(kw_only=True)
+class Bare(LinearModel):
+    @property
+    def abilities(self) -> Ability:
+        return Ability.STANDARD_ERRORS
 
 
-def _estimate(solution: Solution, coefficients: Array, whitener: Array, df: float) -> Estimate:
-    return Estimate(
-        solution,
-        solution.data,
-        coefficients[:, None],
-        [whitener],
-        np.eye(1),
-        df,
-        solution.factor,
-        "a set of given estimates",
-        foreign=True,
+def _estimate(
+    solution: Solution,
+    coefficients: Array,
+    whitener: Array,
+    df: float,
+    kind: type[LinearModel] = LinearModel,
+) -> LinearModel:
+    solution.data.has_responses = bool(solution.data.y.any())
+    return kind(
+        data=solution.data,
+        predictor=LinearPredictor(solution.design, coefficients[:, None]),
+        covariance=Covariance([whitener]),
+        df=df,
+        description="a set of given estimates",
+        solution=solution,
     )

@@ -2,18 +2,23 @@
 
 import math
 import warnings
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from conftube._errors import InputError
-from conftube._estimates.estimate import Estimate
+from conftube._estimates.assumptions import Assumptions
+from conftube._estimates.covariance import Covariance
+from conftube._estimates.linear import LinearModel
+from conftube._estimates.meaning import Meaning
 from conftube._model.columns import read_column
 from conftube._model.data import Data
+from conftube._model.predictor import LinearPredictor
 from conftube._model.scales import Scale, monotone_scale
 from conftube._model.solution import Solution, solve
+from conftube._sentences import subjects
 from conftube._support import checks
 from conftube._support.checks import Array
 from conftube._support.extras import need
@@ -29,6 +34,46 @@ _LINKS = {
     },
     "poisson": {"log": "Log", "sqrt": "Sqrt", "identity": "Identity"},
 }
+
+
+@dataclass(kw_only=True)
+class Generalized(LinearModel):
+    """Its `solution` is the weighted least squares fit of the working response."""
+
+    family: str
+    trials: Array | None  # of each row, if the user gave them
+    log_likelihood: float
+
+    @property
+    def assumptions(self) -> Assumptions:
+        assert self.meaning.link is not None
+        means = self.meaning.link.back(self.fitted() + self.data.offsets())[:, 0]
+        variances = count_variances(self.family, means, self.trials)
+        return Assumptions([self.solution], "known", is_continuous=False, count_variances=variances)
+
+    @property
+    def loglik(self) -> float:
+        return self.log_likelihood
+
+    def fit_keywords(self) -> list[str]:
+        assert self.meaning.link is not None
+        keywords = [] if self.data.weights is None else ["weights=weights"]
+        keywords.append(f"family={self.family!r}")
+        if self.trials is not None:
+            keywords.append("trials=trials")
+        return [*keywords, f"link={self.meaning.link.name!r}"]
+
+
+def count_variances(family: str, means: Array, trials: Array | None) -> Array | None:
+    """Returns the variance of each row's count, or None if each is a single yes or no.
+
+    The mean of that fixes its variance, so it cannot be overdispersed.
+    """
+    if family != "binomial":
+        return means
+    if trials is None or trials.max() == 1:
+        return None
+    return trials * means * (1 - means)
 
 
 def read_trials(table: pd.DataFrame, trials: Any) -> Array | None:
@@ -62,7 +107,7 @@ def link_scale(link: Any, family: str, means: Array) -> Scale:
     return found
 
 
-def generalized(data: Data, family: str, link: str | None, trials: Array | None) -> Estimate:
+def generalized(data: Data, family: str, link: str | None, trials: Array | None) -> Generalized:
     links = _LINKS[family]
     name = list(links)[checks.choice(link or next(iter(links)), "link", list(links))]
     if len(data.responses) > 1:
@@ -116,19 +161,20 @@ def generalized(data: Data, family: str, link: str | None, trials: Array | None)
         weights = prior * law.weights(means)
         working = basis @ result.params + (y - means) * law.link.deriv(means)
     solution = solve(replace(data, y=working[:, None], weights=np.maximum(weights, 1e-300)))
-    return Estimate(
-        solution,
-        replace(data, y=(y - offset)[:, None]),
-        plain.whitener @ result.params[:, None] * math.sqrt(len(data)),
-        [solution.whitener],
-        np.eye(1),
-        math.inf,
-        solution.factor,
-        f"a {family} fit with the {name} link",
-        link_scale(law.link, family, means),
-        family,
+    observed = replace(data, y=(y - offset)[:, None])
+    subject = subjects.PROBABILITY if family == "binomial" else subjects.MEAN
+    coefficients = plain.whitener @ result.params[:, None] * math.sqrt(len(data))
+    return Generalized(
+        data=observed,
+        predictor=LinearPredictor(data.design, coefficients),
+        covariance=Covariance([solution.whitener]),
+        df=math.inf,
+        description=f"a {family} fit with the {name} link",
+        meaning=Meaning(subject, link=link_scale(law.link, family, means)),
+        solution=solution,
+        family=family,
         trials=sizes if trials is not None else None,
-        loglik=float(result.llf),
+        log_likelihood=float(result.llf),
     )
 
 

@@ -1,4 +1,4 @@
-"""Wald's test, for an estimate that has only its covariance to go by."""
+"""Wald's test, for a model that has only its covariance to go by."""
 
 from __future__ import annotations
 
@@ -9,16 +9,20 @@ import pandas as pd
 
 from conftube import _core
 from conftube._errors import InputError
-from conftube._estimates.estimate import Estimate
+from conftube._estimates.model import Model
 from conftube._inference.hypotheses import Hypothesis, independent_rows
 from conftube._inference.tests import COLUMNS, interval_table, plot_intervals
 from conftube._support import checks
+from conftube._support.checks import Array
 from conftube._support.text import Result, percent
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from conftube._typing import AxesLike, Names
+
+# Directions of unit length are dependent if some combination of them is shorter than this.
+_RANK_TOLERANCE = 1e-9
 
 
 class WaldTest(Result):
@@ -69,43 +73,53 @@ class WaldTest(Result):
     p: float
     table: pd.DataFrame
 
-    def __init__(self, estimate: Estimate, hypothesis: Hypothesis) -> None:
-        p, left = len(estimate.responses), hypothesis.left
-        right = np.eye(p) if hypothesis.right is None else hypothesis.right
-        kept = independent_rows(estimate.solution, hypothesis)[0]
-        self.hypothesis, self.df, self.rank = hypothesis.title, estimate.df, len(kept)
-        self._labels, self._method, self._note = hypothesis.labels, estimate.method, hypothesis.note
-        self._names = (
-            estimate.responses
-            if hypothesis.right is None
-            else [f"M{j + 1}" for j in range(right.shape[1])]
-        )
-        self._estimate = left @ estimate.coefficients @ right
-        roots = np.einsum(
-            "ik,jkr,jm->imr",
-            left,
-            estimate.covariance_root().reshape(p, left.shape[1], -1),
-            right,
-            optimize=True,
-        )
-        self._errors = np.linalg.norm(roots, axis=2)
-        sizes = self._errors[kept].reshape(-1, 1)
-        gaps = (self._estimate - hypothesis.target(p))[kept].reshape(-1, 1)
-        live = (sizes > 0)[:, 0] | (gaps != 0)[:, 0]
+    def __init__(self, model: Model, hypothesis: Hypothesis) -> None:
+        response_count = len(model.responses)
+        left = hypothesis.left
+        right = np.eye(response_count) if hypothesis.right is None else hypothesis.right
+        independent, _ = independent_rows(model.factorisation, hypothesis)
+        self.hypothesis = hypothesis.title
+        self.df = model.df if model.has_one_df else float(model.df_at(left).min())
+        self.rank = len(independent)
+        self._description = model.description
+        self._note = hypothesis.note
+        self._row_labels = hypothesis.labels
+        self._column_labels = model.responses
+        if hypothesis.right is not None:
+            self._column_labels = [f"M{j + 1}" for j in range(right.shape[1])]
+
+        # Each entry of L B M has a direction, whose length is its standard error.
+        root = model.covariance.stacked_root().reshape(response_count, left.shape[1], -1)
+        directions = np.einsum("ik,jkr,jm->imr", left, root, right, optimize=True)
+        self._estimate = model.predictor.combination(left) @ right
+        self._errors = np.linalg.norm(directions, axis=2)
+        departures = self._estimate - hypothesis.target(response_count)
+        statistic, self._df1 = self._chi_square(directions[independent], departures[independent])
+
+        f = statistic / self._df1
+        self.p = _core.f_sf(f, self._df1, self.df)
+        row = (statistic, f, self._df1, self.df, self.p, self.p, "large-sample")
+        self.table = pd.DataFrame([row], pd.Index(["wald"], name="test"), list(COLUMNS))
+
+    def _chi_square(self, directions: Array, departures: Array) -> tuple[float, int]:
+        """Returns Wald's statistic, and the count of the numbers that it tests."""
+        directions = directions.reshape(departures.size, -1)
+        departures = departures.reshape(-1, 1)
+        errors = np.linalg.norm(directions, axis=1, keepdims=True)
+        # An entry that is as the hypothesis says, and has no error, adds nothing.
+        is_tested = ((errors > 0) | (departures != 0))[:, 0]
+        count = int(is_tested.sum())
         with np.errstate(all="ignore"):
-            scaled, self._df1 = (
-                np.nan_to_num(roots[kept].reshape(len(sizes), -1)[live] / sizes[live]),
-                int(live.sum()),
-            )
-        if not self._df1 or np.linalg.matrix_rank(scaled, 1e-9) < self._df1 or self._df1 > self.df:
+            unit_directions = np.nan_to_num(directions[is_tested] / errors[is_tested])
+        is_too_many = not 0 < count <= self.df
+        if is_too_many or np.linalg.matrix_rank(unit_directions, _RANK_TOLERANCE) < count:
             raise InputError(
-                f"The test of {hypothesis.title} is of {self._df1} numbers at once, and their "
+                f"The test of {self.hypothesis} is of {count} numbers at once, and their "
                 "covariance is singular, as it is with too few clusters. Test fewer."
             )
-        statistic = float(np.square(np.linalg.lstsq(scaled, gaps[live] / sizes[live])[0]).sum())
-        self.p = _core.f_sf(statistic / self._df1, self._df1, self.df)
-        row = (statistic, statistic / self._df1, self._df1, self.df, self.p, self.p, "large-sample")
-        self.table = pd.DataFrame([row], pd.Index(["wald"], name="test"), list(COLUMNS))
+        t_statistics = departures[is_tested] / errors[is_tested]
+        whitened = np.linalg.lstsq(unit_directions, t_statistics)[0]
+        return float(np.square(whitened).sum()), count
 
     def intervals(self, level: float = 0.95) -> pd.DataFrame:
         """Scheffé's simultaneous confidence intervals for the quantities that were tested.
@@ -133,13 +147,11 @@ class WaldTest(Result):
         term response
         x    y             1.01   0.95   1.08
         """
-        half = (
-            np.sqrt(self._df1 * _core.f_isf(1 - checks.level(level), self._df1, self.df))
-            * self._errors
-        )
-        return interval_table(
-            self._labels, self._names, self._estimate, self._estimate - half, self._estimate + half
-        )
+        f_quantile = _core.f_isf(1 - checks.level(level), self._df1, self.df)
+        half_widths = np.sqrt(self._df1 * f_quantile) * self._errors
+        lower = self._estimate - half_widths
+        upper = self._estimate + half_widths
+        return interval_table(self._row_labels, self._column_labels, self._estimate, lower, upper)
 
     def to_frame(self) -> pd.DataFrame:
         """The test as a plain table of one row.
@@ -189,7 +201,7 @@ class WaldTest(Result):
         return plot_intervals([self], level, ax)
 
     def _blocks(self) -> list[Any]:
-        heading = f"Wald test of {self.hypothesis}, from {self._method}"
+        heading = f"Wald test of {self.hypothesis}, from {self._description}"
         return [
             *filter(None, [heading, self._note]),
             self.table,

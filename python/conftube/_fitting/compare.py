@@ -2,24 +2,24 @@
 
 If the groups are a factor of the formula, the work is that of `Fit.compare`. Otherwise each group
 gets its own coefficients under one design, with a pooled error (Liu, Jamshidian and Zhang 2004);
-`separate.py` makes that estimate.
+`separate.py` makes that model.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
 from conftube._bands.choices import make_family
-from conftube._bands.constant import for_method
-from conftube._bands.groups import Groups, between_models, cells_of, choose_groups
+from conftube._bands.critical_value import for_method
+from conftube._bands.groups import between_models, cells_of, choose_groups
 from conftube._claims.claim import Claim
 from conftube._claims.critical import CriticalOptions
 from conftube._errors import InputError
-from conftube._estimates.estimate import Estimate
+from conftube._estimates.model import Model
 from conftube._estimates.sandwich import read_clusters, with_sandwich
 from conftube._fitting import separate
 from conftube._fitting.entry import NORMAL_FAMILIES, fit, reserved_columns
@@ -239,11 +239,17 @@ def compare(
         labels = labels[data.positions]
     groups = choose_groups(":".join(group_columns) or "group", labels, pairs, control)
 
-    estimate = replace(separate.fit_apart(data, groups), by=tuple(reserved))
-    estimate = for_method(with_sandwich(estimate, cov, clusters), method)
+    data.reserved = tuple(reserved)
+    fits = separate.fit_apart(data, groups)
+    joined = for_method(with_sandwich(fits, cov, clusters), method)
     claim = Claim(side=side, shape=shape, simultaneous=simultaneous)
-    domain = _stated_domain(over, estimate)
-    return _compare_separate_fits(estimate, groups, domain, claim, slope, average, options)
+    domain = _stated_domain(over, joined)
+    difference = between_models(groups, fits.predictors)
+    bands = make_family(joined, domain, claim, slope=slope, average=average, difference=difference)
+    if joined.sandwich is None:  # A sandwich covariance does not pool the groups' errors.
+        separate.warn_of_unequal_covariances(fits)
+    separate.warn_of_extrapolation(fits, bands.domain)
+    return Comparison(bands, groups, options)
 
 
 def _column_names(by: Names | None) -> list[str]:
@@ -293,23 +299,5 @@ def _sample_of_fits(fits: Any, table: object, weights: object) -> _Sample:
     return _Sample(shared_formula, frame, separate.stacked_weights(group_data), labels)
 
 
-def _stated_domain(over: DomainLike | Deferred, estimate: Estimate) -> DomainLike:
-    return over.read(estimate.data.design) if isinstance(over, Deferred) else over
-
-
-def _compare_separate_fits(
-    estimate: Estimate,
-    groups: Groups,
-    over: DomainLike,
-    claim: Claim,
-    slope: str | None,
-    average: Names | None,
-    options: CriticalOptions,
-) -> Comparison:
-    family = make_family(
-        estimate, over, claim, slope=slope, average=average, difference=between_models(groups)
-    )
-    if estimate.sandwich is None:  # A sandwich covariance does not pool the groups' errors.
-        separate.warn_of_unequal_covariances(estimate)
-    separate.warn_of_extrapolation(estimate, family.domain)
-    return Comparison(family, groups, options)
+def _stated_domain(over: DomainLike | Deferred, model: Model) -> DomainLike:
+    return over.read(model.data.design) if isinstance(over, Deferred) else over

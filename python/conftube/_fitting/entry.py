@@ -8,16 +8,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from conftube._errors import InputError, warn
-from conftube._estimates.estimate import Estimate, least_squares
 from conftube._estimates.foreign import of_numbers, of_statsmodels
 from conftube._estimates.generalized import generalized, read_trials
+from conftube._estimates.least_squares import LeastSquares, least_squares
+from conftube._estimates.linear import LinearModel
 from conftube._estimates.sandwich import read_clusters, with_sandwich
 from conftube._fitting.fit import Fit
 from conftube._inference import summary
@@ -174,13 +174,14 @@ def fit(
     reserved = reserved_columns(weights, cluster, trials)
     parsed = parse(formula, list(frame.columns), functions, reserved)
     data = make_data(parsed, frame, weights, incomplete, functions)
+    data.reserved = tuple(reserved)
+    model: LinearModel
     if family in NORMAL_FAMILIES:
-        estimate = linear_estimate(data, method)
+        model = linear_model(data, method)
     else:
-        estimate = generalized(data, str(family), link, trial_counts)
-        _warn_if_aliased(estimate.solution)
-    estimate = replace(estimate, by=tuple(reserved))
-    return Fit(with_sandwich(estimate, cov, clusters))
+        model = generalized(data, str(family), link, trial_counts)
+        _warn_if_aliased(model.solution)
+    return Fit(with_sandwich(model, cov, clusters))
 
 
 def fit_arrays(
@@ -225,7 +226,7 @@ def fit_arrays(
     """
     frame, responses, covariates = _frame_of_arrays(X, Y)
     formula = of_columns(responses, covariates, bool(intercept))
-    return Fit(linear_estimate(make_data(formula, frame, weights), method))
+    return Fit(linear_model(make_data(formula, frame, weights), method))
 
 
 def from_model(result: StatsmodelsResult) -> Fit:
@@ -313,7 +314,7 @@ def from_estimates(
     return Fit(of_numbers(coef, cov, df, formula, table))
 
 
-def linear_estimate(data: Data, method: str = "least-squares") -> Estimate:
+def linear_model(data: Data, method: str = "least-squares") -> LeastSquares:
     """Least squares on all the rows, or for "robust" on those that are not outlying."""
     checks.choice(method, "method", _FIT_METHODS)
     solution = robust_solution(data) if method == "robust" else solve(data)

@@ -1,21 +1,19 @@
 """The class `Fit`, through which users reach nearly everything else.
 
-It is a thin facade over an `Estimate`: each method reads its arguments, and leaves the work to the
+It is a thin facade over a `Model`: each method reads its arguments, and leaves the work to the
 layers below. Most of this file is the reference that `help` and the manual show.
 """
 
 from __future__ import annotations
 
-import math
 from collections.abc import Hashable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
-import numpy as np
 import pandas as pd
 
 from conftube._bands.choices import make_family, read_names
-from conftube._bands.constant import for_method
+from conftube._bands.critical_value import for_method
 from conftube._bands.groups import within_model
 from conftube._checks.cautions import cautions_of, check_table
 from conftube._claims.claim import Claim
@@ -23,13 +21,13 @@ from conftube._claims.critical import Critical, CriticalOptions
 from conftube._claims.shares import OneSidedTolerance, Percentile, Tolerance
 from conftube._errors import InputError
 from conftube._estimates import coefficients
-from conftube._estimates.estimate import Estimate
+from conftube._estimates.model import Ability, Model
 from conftube._estimates.wald import WaldTest
 from conftube._fitting.overview import overview
 from conftube._inference import summary
 from conftube._inference.bootstrap import Bootstrap
 from conftube._inference.diagnostics import diagnostics, plot_cases
-from conftube._inference.hypotheses import Hypothesis, as_solution, read_hypothesis
+from conftube._inference.hypotheses import Hypothesis, read_hypothesis, without_facade
 from conftube._inference.manova import Manova, hypothesis_with_type
 from conftube._inference.regions import Region
 from conftube._inference.tests import Settings, Test
@@ -78,7 +76,7 @@ _BAND_OPTIONS = (
 )
 
 
-class Fit(Facade[Estimate]):
+class Fit(Facade[Model]):
     """A fitted regression model for one or several responses.
 
     `fit`, `fit_arrays`, `from_model` and `from_estimates` make it. Printing it shows the table of
@@ -111,16 +109,15 @@ class Fit(Facade[Estimate]):
     1  5.0        y     10.08   9.73  10.43
     """
 
-    def __init__(self, estimate: Estimate) -> None:
-        self._inner = estimate
-        self._solution = estimate.solution
+    def __init__(self, model: Model) -> None:
+        self._inner = model
 
     # What was fitted
 
     @property
     def formula(self) -> str:
         """The model's formula, with its terms written out: ``a * b`` becomes ``a + b + a:b``."""
-        return str(self._solution.design.formula)
+        return str(self._inner.data.design.formula)
 
     @property
     def nobs(self) -> int:
@@ -128,7 +125,7 @@ class Fit(Facade[Estimate]):
 
         It has no meaning for a fit that `from_estimates` made without a table.
         """
-        return self._solution.nobs
+        return self._inner.nobs
 
     @property
     def df(self) -> float:
@@ -143,15 +140,14 @@ class Fit(Facade[Estimate]):
     @property
     def kept(self) -> pd.Series:
         """For each complete row, whether it was used. Only a robust fit sets any aside."""
-        index = self._solution.data.index
-        screening = self._solution.screening
-        kept = np.ones(len(index), dtype=bool) if screening is None else screening.kept
+        index = self._inner.data.index
+        kept = self._inner.kept_rows()
         return pd.Series(kept, index, name="kept", copy=True)
 
     @property
     def dropped(self) -> pd.Index:
         """The labels of the rows that were left out for a missing cell or a weight of zero."""
-        return self._solution.data.dropped
+        return self._inner.data.dropped
 
     @property
     def aliased(self) -> list[str]:
@@ -159,7 +155,7 @@ class Fit(Facade[Estimate]):
 
         The design's column for each of them is a linear combination of earlier columns.
         """
-        return [self._solution.design.names[j] for j in self._solution.aliased]
+        return [self._inner.names[j] for j in self._inner.factorisation.aliased]
 
     # The estimates
 
@@ -169,12 +165,12 @@ class Fit(Facade[Estimate]):
 
         An aliased coefficient is NaN.
         """
-        return summary.by_term(self._solution, self._inner.coefficients)
+        return summary.by_term(self._inner.factorisation, self._inner.coefficients)
 
     @property
     def stderr(self) -> pd.DataFrame:
         """The standard errors of the coefficients, laid out as `Fit.coef`; NaN for a robust fit."""
-        return summary.by_term(self._solution, coefficients.standard_errors(self._inner))
+        return summary.by_term(self._inner.factorisation, coefficients.standard_errors(self._inner))
 
     @property
     def cov(self) -> pd.DataFrame:
@@ -193,7 +189,7 @@ class Fit(Facade[Estimate]):
         weight. With one response, its one entry is the residual variance, not the standard
         deviation.
         """
-        solution = self._inner.linear("An error covariance")
+        solution = self._inner.least_squares("An error covariance")
         return summary.by_response(solution, solution.sigma)
 
     @property
@@ -202,7 +198,7 @@ class Fit(Facade[Estimate]):
 
         It differs from `Fit.sigma` only in its divisor, which is `Fit.nobs`.
         """
-        solution = self._inner.linear("An error covariance")
+        solution = self._inner.least_squares("An error covariance")
         return summary.by_response(solution, solution.cross_product / self.nobs)
 
     @property
@@ -212,7 +208,7 @@ class Fit(Facade[Estimate]):
         The keys are ``"total"``, ``"regression"`` and ``"error"``. The first two are about the mean
         if the formula has an intercept, and else about zero.
         """
-        return summary.cross_products(self._inner.linear("A cross-product"))
+        return summary.cross_products(self._inner.least_squares("A cross-product"))
 
     @property
     def r_squared(self) -> pd.Series:
@@ -220,7 +216,7 @@ class Fit(Facade[Estimate]):
 
         If there is no intercept, the total sum of squares is taken about zero, not about the mean.
         """
-        return summary.r_squared(self._inner.linear("R squared"))
+        return summary.r_squared(self._inner.least_squares("R squared"))
 
     @property
     def loglik(self) -> float:
@@ -229,22 +225,16 @@ class Fit(Facade[Estimate]):
         It is infinite if the error covariance is singular, and NaN if the fit holds only another
         program's coefficients and their covariance.
         """
-        estimate = self._inner
-        if estimate.family != "normal" or estimate.foreign:
-            return estimate.loglik
-        if self._solution.dependent:
-            return math.inf
-        return summary.log_likelihood(self._solution)
+        return self._inner.loglik
 
     @property
     def fitted(self) -> pd.DataFrame:
         """The fitted values of each row and response: for a binomial fit, probabilities."""
-        estimate = self._inner
-        offsets = estimate.data.offsets()
-        linear_predictor = estimate.data.times(estimate.coefficients) + offsets
-        if estimate.link is None:
+        model = self._inner
+        linear_predictor = model.fitted() + model.data.offsets()
+        if model.meaning.link is None:
             return self._by_row(linear_predictor)
-        return self._by_row(estimate.link.back(linear_predictor))
+        return self._by_row(model.meaning.link.back(linear_predictor))
 
     @property
     def residuals(self) -> pd.DataFrame:
@@ -253,11 +243,11 @@ class Fit(Facade[Estimate]):
         They are on the scale of the response, not of a link. They have no meaning if
         `from_estimates` was given no formula, or one without a response.
         """
-        estimate = self._inner
-        data = estimate.data
+        model = self._inner
+        data = model.data
         # `data.y` holds the responses less any offset.
-        if estimate.link is None:
-            return self._by_row(data.y - data.times(estimate.coefficients))
+        if model.meaning.link is None:
+            return self._by_row(model.residuals())
         return data.y + data.offsets() - self.fitted
 
     def confint(self, level: float = 0.95) -> pd.DataFrame:
@@ -449,8 +439,8 @@ class Fit(Facade[Estimate]):
         """
         claim = Claim(side=side, shape=shape, future=future, simultaneous=simultaneous)
         options = CriticalOptions.read(level, critical, method, tol, seed, threads, draws)
-        estimate = for_method(self._inner, method)
-        family = make_family(estimate, over, claim, average=average, weight=weight)
+        model = for_method(self._inner, method)
+        family = make_family(model, over, claim, average=average, weight=weight)
         return Band(family, options)
 
     @keywords.suggesting(_BAND_OPTIONS)
@@ -540,9 +530,9 @@ class Fit(Facade[Estimate]):
         """
         claim = Claim(side=side, shape=shape, future=future, simultaneous=simultaneous)
         options = CriticalOptions.read(level, critical, method, tol, seed, threads, draws)
-        estimate = for_method(self._inner, method)
+        model = for_method(self._inner, method)
         # To make_family, slope=None asks for the mean. An empty name is refused as unknown.
-        family = make_family(estimate, over, claim, slope=covariate or "", average=average)
+        family = make_family(model, over, claim, slope=covariate or "", average=average)
         return Band(family, options)
 
     @keywords.suggesting(_BAND_OPTIONS)
@@ -642,16 +632,16 @@ class Fit(Facade[Estimate]):
         0  b - a   1.0     gain      0.42  -0.23   1.07
         1  b - a   5.0     gain      2.50   1.85   3.15
         """
-        self._inner.require_formula("A comparison")
+        self._inner.require(Ability.COVARIATES, "A comparison")
         claim = Claim(side=side, shape=shape, future=future, simultaneous=simultaneous)
         options = CriticalOptions.read(level, critical, method, tol, seed, threads, draws)
         factors = read_names(by, self._inner.data.design.variables)
         if not factors:
             raise InputError("Name the factor whose levels are to be compared.")
-        estimate = for_method(self._inner, method)
-        groups, difference = within_model(estimate, factors, pairs, control)
+        model = for_method(self._inner, method)
+        groups, difference = within_model(model.data, factors, pairs, control)
         family = make_family(
-            estimate, over, claim, slope=slope, average=average, by=factors, difference=difference
+            model, over, claim, slope=slope, average=average, by=factors, difference=difference
         )
         return Comparison(family, groups, options)
 
@@ -811,7 +801,8 @@ class Fit(Facade[Estimate]):
         """
         share = checks.level(content, "content", 0.9)
         # Only the two-sided band depends on the number of coefficients.
-        kind = partial(Tolerance, rank=self._solution.rank) if side == "both" else OneSidedTolerance
+        two_sided = partial(Tolerance, rank=self._inner.factorisation.rank)
+        kind = two_sided if side == "both" else OneSidedTolerance
         claim = kind(share=share, side=side, shape=shape, future=future, simultaneous=simultaneous)
         options = CriticalOptions.read(level, critical, method, tol, seed, threads, draws)
         return Band(make_family(self._inner, over, claim, weight=weight), options)
@@ -1179,8 +1170,8 @@ class Fit(Facade[Estimate]):
         test
         wald  0.03  0.87
         """
-        stated = hypothesis_with_type(self._solution, as_solution(hypothesis), type)
-        complete = read_hypothesis(self._solution, stated, M, C)
+        stated = hypothesis_with_type(self._inner.factorisation, without_facade(hypothesis), type)
+        complete = read_hypothesis(self._inner.factorisation, stated, M, C)
         settings = Settings.read(approx, method, draws, seed, threads)
         return self._run_test(complete, settings)
 
@@ -1247,10 +1238,11 @@ class Fit(Facade[Estimate]):
              hotelling  1342.9  2.0  5.0
              roy        1342.9  2.0  5.0
         """
-        self._inner.require_formula("A test of each term")
+        self._inner.require(Ability.TERMS, "A test of each term")
         settings = Settings.read(approx, method, draws, seed, threads)
+        self._inner.require(Ability.STANDARD_ERRORS, "A test")
         run_test = partial(self._run_test, settings=settings)
-        return Manova(self._solution, type, run_test, M, intercept)
+        return Manova(self._inner.factorisation, type, run_test, M, intercept)
 
     def bootstrap(
         self,
@@ -1290,12 +1282,9 @@ class Fit(Facade[Estimate]):
         >>> fit.bootstrap(draws=500).coef.shape
         (500, 2, 1)
         """
-        sandwich = self._inner.sandwich
-        has_sandwich_of_rows = sandwich is not None and sandwich.codes is None
-        # Resampling whole cases keeps their unequal variances, but would break up clusters.
-        if not (kind == "cases" and has_sandwich_of_rows):
-            self._inner.classical("This bootstrap")
-        return Bootstrap(self._inner.linear("A bootstrap"), kind, draws, seed, threads)
+        needed = Ability.REFIT_CASES if kind == "cases" else Ability.REFIT_RESIDUALS
+        self._inner.require(needed, "This bootstrap")
+        return Bootstrap(self._inner.least_squares("A bootstrap"), kind, draws, seed, threads)
 
     # Checking the model
 
@@ -1362,7 +1351,7 @@ class Fit(Facade[Estimate]):
         1      0.30          -0.75            0.13
         2      0.18           0.98            0.11
         """
-        return diagnostics(self._inner.linear("A diagnosis"))
+        return diagnostics(self._inner.least_squares("A diagnosis"))
 
     def plot(
         self,
@@ -1401,7 +1390,7 @@ class Fit(Facade[Estimate]):
         >>> fit = ct.fit("y ~ x", data)
         >>> fit.plot("residual").savefig("residuals.png")
         """
-        return plot_cases(self._inner.linear("A diagnosis"), kind, ax, checks.level(level))
+        return plot_cases(self._inner.least_squares("A diagnosis"), kind, ax, checks.level(level))
 
     def report(
         self,
@@ -1482,7 +1471,7 @@ class Fit(Facade[Estimate]):
         from conftube._report.page import write_page
 
         if path is not None:
-            input_file = self._solution.data.source.get("source")
+            input_file = self._inner.data.source.get("source")
             require_writable(path, input_file)
         band_options = {
             "over": over,
@@ -1505,16 +1494,17 @@ class Fit(Facade[Estimate]):
         return write_page(overview(self, chosen_options), path)
 
     def _run_test(self, hypothesis: Hypothesis, settings: Settings) -> Test | WaldTest:
-        # An estimate names its `method` unless it is least squares with its usual covariance.
-        if not self._inner.method:
-            return Test(self._solution, hypothesis, settings)
+        model = self._inner
+        model.require(Ability.STANDARD_ERRORS, "A test")
+        if model.can(Ability.EXACT):
+            return Test(model.least_squares("A test"), hypothesis, settings)
         if settings.simulate:
-            self._inner.classical("A simulated test")  # This raises, and says why.
-        return WaldTest(self._inner, hypothesis)
+            model.require(Ability.EXACT, "A simulated test")
+        return WaldTest(model, hypothesis)
 
     def _by_row(self, values: Array) -> pd.DataFrame:
         """Labels a matrix that has a row for each case and a column for each response."""
-        return pd.DataFrame(values, self._solution.data.index, self._solution.responses, copy=False)
+        return pd.DataFrame(values, self._inner.data.index, self._inner.responses, copy=False)
 
     def _blocks(self) -> list[Any]:
         return coefficients.summary_blocks(self._inner)

@@ -14,9 +14,8 @@ import pandas as pd
 
 from conftube._errors import InputError
 from conftube._estimates import coefficients
-from conftube._estimates.estimate import Estimate
+from conftube._estimates.model import Ability, Model
 from conftube._fitting import words
-from conftube._inference import summary
 from conftube._inference.manova import Manova
 from conftube._report.answer import Answer, Section, answer_of
 from conftube._results.band import Band
@@ -49,26 +48,26 @@ def overview(
     fit: Fit, options: dict[str, Any], band_answer: Callable[[Band], Answer] = answer_of
 ) -> Answer:
     """The whole report. `options` are for `Fit.band`, and `band_answer` describes that band."""
-    estimate = inner(fit)
+    model = inner(fit)
     limits.within(
-        len(estimate.responses),
+        len(model.responses),
         limits.REPORT_RESPONSES,
         "Responses in a report",
         "Report on fewer.",
     )
     options = {"over": "observed", **options}
-    if estimate.is_robust and options.get("method", "auto") == "auto":
+    if not model.can(Ability.STANDARD_ERRORS) and options.get("method", "auto") == "auto":
         options["method"] = "bootstrap"
 
     # Only a fit with no usable error is excused its band. Wrong options are still an error.
-    _, band_refusal = _attempt(lambda: estimate.require_errors("A band"))
+    _, band_refusal = _attempt(lambda: model.require_errors("A band"))
     band = None if band_refusal else fit.band(**options)
     manova, tests_refusal = _attempt(fit.manova)
     cases, diagnostics_refusal = _attempt(fit.diagnostics)
 
     if band is None:
         sentence = f"This fit allows no band. {band_refusal}"
-        answer = Answer(fit.formula, [sentence], methods=[coefficients.method_text(estimate)])
+        answer = Answer(fit.formula, [sentence], methods=[coefficients.method_text(model)])
         significance_level = _USUAL_SIGNIFICANCE_LEVEL
     else:
         answer = band_answer(band)
@@ -77,20 +76,20 @@ def overview(
 
     # The sections on the coefficients and the data say all that the band's "Model" does.
     band_sections = [section for section in answer.sections if section.title != "Model"]
-    _heading, *coefficient_tables = coefficients.summary_blocks(estimate)
+    _heading, *coefficient_tables = coefficients.summary_blocks(model)
     answer.sections = [
         *band_sections,
-        _tests_section(estimate, manova, tests_refusal),
+        _tests_section(model, manova, tests_refusal),
         Section("Coefficients", coefficient_tables),
-        _data_section(estimate),
+        _data_section(model),
         _diagnostics_section(fit, cases, diagnostics_refusal),
     ]
     if manova is not None:
-        tests = words.name_of_tests(estimate)
+        tests = words.name_of_tests(model)
         answer.methods.append(f"Terms were assessed by Type II hypotheses, with {tests}.")
     answer.seed = options.get("seed", 0)
     answer.command = words.python_call(fit, options)
-    return answer.respelt(estimate.data.design.formula.spelling())
+    return answer.respelt(model.data.design.formula.spelling())
 
 
 def _attempt(work: Callable[[], Outcome]) -> tuple[Outcome | None, str]:
@@ -101,23 +100,22 @@ def _attempt(work: Callable[[], Outcome]) -> tuple[Outcome | None, str]:
         return None, str(error)
 
 
-def _tests_section(estimate: Estimate, manova: Manova | None, refusal: str) -> Section:
+def _tests_section(model: Model, manova: Manova | None, refusal: str) -> Section:
     if manova is None:
         return Section("Tests", [refusal])
     blocks = list(blocks_of(manova))
-    if len(estimate.responses) > 1:
+    if len(model.responses) > 1:
         blocks.append(manova.plot)  # The page calls a block that is a function, to draw it.
     return Section("Tests", blocks)
 
 
-def _data_section(estimate: Estimate) -> Section:
-    data = estimate.data
+def _data_section(model: Model) -> Section:
+    data = model.data
     origin = f", from {data.source['source']}" if "source" in data.source else ""
-    is_plain_least_squares = not estimate.method
     notes = [
-        f"{estimate.solution.nobs:,} rows used{origin}.",
+        f"{model.nobs:,} rows used{origin}.",
         words.dropped_rows(data),
-        *summary.notes(estimate.solution, is_plain_least_squares),
+        *model.notes(),
     ]
     blocks: list[Any] = [" ".join(notes)]
     if data.source.get("guessed"):

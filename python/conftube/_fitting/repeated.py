@@ -18,7 +18,7 @@ import numpy as np
 import pandas as pd
 
 from conftube._errors import InputError, warn
-from conftube._fitting.entry import linear_estimate
+from conftube._fitting.entry import linear_model
 from conftube._fitting.fit import Fit
 from conftube._inference.within import Layout
 from conftube._model.columns import column_of, read_column
@@ -119,7 +119,7 @@ def repeated(
     if not has_intercept or model.formula.offsets:
         raise InputError("Repeated measures need a formula with an intercept, and no offset.")
     complete, dropped = _complete_subjects(model, subject)
-    estimate = linear_estimate(make_data(model.formula, complete))
+    estimate = linear_model(make_data(model.formula, complete))
     return Repeated(Fit(estimate), estimate, model.layout, type, formula, dropped)
 
 

@@ -17,7 +17,7 @@ import pandas as pd
 
 from conftube import _core
 from conftube._errors import InputError
-from conftube._fitting.entry import linear_estimate, reserved_columns
+from conftube._fitting.entry import linear_model, reserved_columns
 from conftube._fitting.fit import Fit
 from conftube._model.data import Data, make_data
 from conftube._model.formula import Formula, Term, parse, term_label
@@ -165,7 +165,7 @@ def select(
     terms, steps = _stepwise_search(full_fit, direction == "backward", penalty)
 
     chosen_formula = Formula(full_formula.responses, tuple(terms), full_formula.offsets)
-    estimate = linear_estimate(_data_of_rows(chosen_formula, frame, all_data, held_out_rows))
+    estimate = linear_model(_data_of_rows(chosen_formula, frame, all_data, held_out_rows))
     path = pd.DataFrame(steps, columns=["action", "term", "coefficients", criterion])
     return Selection(
         fit=Fit(replace(estimate, selected=True)),

@@ -1,15 +1,13 @@
 """Groups that each get coefficients of their own, under one design and with a pooled error.
 
 This module brings the groups' tables or fits into one table, fits each group, and warns where the
-result is doubtful. The coefficients of one group after another's form one `Estimate`. The groups
-are independent, so its whitener is block diagonal.
+result is doubtful.
 """
 
 import itertools
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +18,8 @@ from conftube import _core
 from conftube._bands.groups import Groups
 from conftube._domains.domain import Domain
 from conftube._errors import InputError, warn
-from conftube._estimates.estimate import Estimate, least_squares
+from conftube._estimates.least_squares import SeparateFits, separate_fits
+from conftube._estimates.model import Ability
 from conftube._fitting.fit import Fit
 from conftube._model.data import Data
 from conftube._model.solution import Solution, solve, upper_factor
@@ -102,8 +101,8 @@ def data_of_fits(fits: Any) -> dict[Any, Data]:
             f"Fits must share one formula to be compared; got {listed(sorted(formulas))}."
         )
     for fit in fits.values():
-        solution = inner(fit).classical("A comparison of fits")
-        solution.require_least_squares("A comparison")
+        inner(fit).require(Ability.SINGLE_CASES, "A comparison of fits")
+        inner(fit).require(Ability.EXACT, "A comparison")
     return {name: inner(fit).data for name, fit in fits.items()}
 
 
@@ -115,8 +114,8 @@ def stacked_weights(group_data: list[Data]) -> Array | None:
     return None if (weights == 1).all() else weights
 
 
-def fit_apart(data: Data, groups: Groups) -> Estimate:
-    """Fits each group, and joins the fits in one estimate with a pooled error."""
+def fit_apart(data: Data, groups: Groups) -> SeparateFits:
+    """Fits each group, and joins the fits in one model with a pooled error."""
     # The fit that ignores the groups tells which coefficients every group must be able to estimate.
     common_fit = solve(data)
     coefficient_count = len(groups.levels) * common_fit.rank
@@ -128,15 +127,7 @@ def fit_apart(data: Data, groups: Groups) -> Estimate:
 
     group_fits = list(fit_by_group.values())
     error_factor, df = _pooled_error(group_fits, common_fit)
-    return replace(
-        least_squares(common_fit),
-        coefficients=np.vstack([fit.coefficients for fit in group_fits]),
-        whiteners=[_block_diagonal([fit.whitener for fit in group_fits])],
-        root=error_factor / math.sqrt(df),
-        df=df,
-        factor=_block_diagonal([fit.factor for fit in group_fits]),
-        groups=fit_by_group,
-    )
+    return separate_fits(common_fit, fit_by_group, error_factor, df)
 
 
 def _fit_group(data: Data, rows: Array, name: str, common_fit: Solution) -> Solution:
@@ -180,25 +171,15 @@ def _pooled_error(group_fits: list[Solution], common_fit: Solution) -> tuple[Arr
     return error_factor, df
 
 
-def _block_diagonal(blocks: list[Array]) -> Array:
-    """The matrix with these blocks, all of one shape, along its diagonal."""
-    count = len(blocks)
-    rows, columns = blocks[0].shape
-    matrix = np.zeros((count, rows, count, columns))
-    for i, block in enumerate(blocks):
-        matrix[i, :, i, :] = block
-    return matrix.reshape(count * rows, -1)
-
-
-def warn_of_unequal_covariances(estimate: Estimate) -> None:
+def warn_of_unequal_covariances(model: SeparateFits) -> None:
     """Warns if the groups' error covariances differ both significantly and by much."""
     # A group whose own covariance is singular cannot take part in the test.
-    group_fits = {name: fit for name, fit in estimate.groups.items() if not fit.dependent}
+    group_fits = {name: fit for name, fit in model.groups.items() if not fit.dependent}
     if len(group_fits) < 2:
         return
     # A root of each group's covariance, in units of the pooled covariance.
     roots = {
-        name: _core.solve_lower(estimate.root.T, fit.error_factor.T) / math.sqrt(fit.df)
+        name: _core.solve_lower(model.covariance.root.T, fit.error_factor.T) / math.sqrt(fit.df)
         for name, fit in group_fits.items()
     }
     covariances = np.array([root @ root.T for root in roots.values()])
@@ -236,13 +217,13 @@ def _largest_spread_ratio(root: Array, other_root: Array) -> float:
     return float(np.linalg.norm(np.linalg.solve(other_root, root), 2))
 
 
-def warn_of_extrapolation(estimate: Estimate, domain: Domain) -> None:
+def warn_of_extrapolation(model: SeparateFits, domain: Domain) -> None:
     """Warns if a finite end of the domain lies outside the data of some group.
 
     An infinite end gets no warning, as it passes all data by its nature.
     """
     short_ranges = []
-    for name, fit in estimate.groups.items():
+    for name, fit in model.groups.items():
         for covariate, (low, high) in domain.ranges.items():
             variable = domain.design.variables[covariate]
             smallest = fit.data.values[covariate].min()

@@ -17,12 +17,12 @@ import pandas as pd
 
 from conftube import _core
 from conftube._bands.choices import make_family
-from conftube._bands.constant import find_constant
+from conftube._bands.critical_value import find_critical_value
 from conftube._bands.limits import Limits
 from conftube._claims.claim import Claim
 from conftube._claims.critical import CriticalOptions
 from conftube._errors import InputError
-from conftube._estimates.estimate import least_squares
+from conftube._estimates.least_squares import least_squares
 from conftube._model.columns import column_of
 from conftube._model.data import make_data
 from conftube._model.design import Design
@@ -252,7 +252,7 @@ def _follow_limits(
     claim = Claim(side=_side_on_model_scale(specification, scale), simultaneous=simultaneous)
     start = _starting_time(solution.design, time)
     family = make_family(least_squares(solution), {time: (start, None)}, claim)
-    critical, _ = find_constant(family, options)
+    critical, _ = find_critical_value(family, options)
     limits = Limits(family, critical)
     crossings = [
         _first_crossing(limits, batch_codes, specification, scale, start)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from conftube._domains.stated import Box, Ellipsoid, Points
-from conftube._estimates.estimate import Estimate
+from conftube._estimates.model import Ability, Model
 from conftube._inference.diagnostics import chi_quantile
 from conftube._inference.manova import Manova
 from conftube._model.data import Data
@@ -33,33 +33,33 @@ def conclusions(
     fit: Fit, significance_level: float, manova: Manova | None, cases: pd.DataFrame | None
 ) -> list[str]:
     """What the tests, R squared and the diagnostics (`cases`) show, where the fit has them."""
-    estimate = inner(fit)
+    model = inner(fit)
     sentences = []
     # The intercept is tested only if it is the only term, and then there is no relation to state.
     if manova is not None and "Intercept" not in manova.tests:
-        sentences += _term_sentences(estimate, manova, significance_level)
-    if estimate.family == "normal" and not estimate.foreign and estimate.solution.rank > 1:
+        sentences += _term_sentences(model, manova, significance_level)
+    if model.can(Ability.RESIDUALS) and model.factorisation.rank > 1:
         sentences += _r_squared_sentences(fit.r_squared)
-    if estimate.is_robust:
+    if not model.can(Ability.STANDARD_ERRORS):
         set_aside = counted(int((~fit.kept).sum()), "outlying row")
         sentences.append(
             f"The fit is robust: it sets aside {set_aside}, and its band is approximate."
         )
     elif cases is not None:
-        sentences += _outlier_sentences(cases, len(estimate.responses))
+        sentences += _outlier_sentences(cases, len(model.responses))
     return sentences
 
 
-def name_of_tests(estimate: Estimate) -> str:
+def name_of_tests(model: Model) -> str:
     """The tests whose p-values the report quotes. For one response, Wilks' test is the F test."""
-    if estimate.method:
+    if not model.can(Ability.SINGLE_CASES):
         return "Wald tests"
-    return "Wilks' test" if len(estimate.responses) > 1 else "F tests"
+    return "Wilks' test" if len(model.responses) > 1 else "F tests"
 
 
-def _term_sentences(estimate: Estimate, manova: Manova, significance_level: float) -> list[str]:
+def _term_sentences(model: Model, manova: Manova, significance_level: float) -> list[str]:
     """A sentence on the terms that are significant, and one on those that are not."""
-    test_row = "wald" if estimate.method else "wilks"
+    test_row = "wilks" if model.can(Ability.EXACT) else "wald"
     p_values = {term: test.table.loc[test_row, "p"] for term, test in manova.tests.items()}
     significant = [
         f"{term} ({_p_text(p)})" for term, p in p_values.items() if p < significance_level
@@ -68,8 +68,8 @@ def _term_sentences(estimate: Estimate, manova: Manova, significance_level: floa
 
     sentences = []
     if significant:
-        responses = listed(estimate.responses, quote="")
-        several = len(estimate.responses) > 1
+        responses = listed(model.responses, quote="")
+        several = len(model.responses) > 1
         clause = f"{responses}, taken together, vary" if several else f"{responses} varies"
         sentences.append(f"The data show that {clause} with {listed(significant, quote='')}.")
     if not_significant:
@@ -144,10 +144,10 @@ def far_cases(data: Data, cases: pd.DataFrame) -> pd.DataFrame:
 
 def python_call(fit: Fit, options: dict[str, Any]) -> str:
     """Python that makes the report again. It is empty if another program made the fit."""
-    estimate = inner(fit)
-    if estimate.foreign:
+    fit_keywords = inner(fit).fit_keywords()
+    if fit_keywords is None:
         return ""
-    fit_arguments = [repr(fit.formula), "table", *_fit_keywords(estimate)]
+    fit_arguments = [repr(fit.formula), "table", *fit_keywords]
     # The seed is always shown, as the reader needs it to get the same numbers.
     report_keywords = {"seed": 0, **options}
     report_arguments = [f"{name}={_as_source(value)}" for name, value in report_keywords.items()]
@@ -156,26 +156,6 @@ def python_call(fit: Fit, options: dict[str, Any]) -> str:
         f"fit = ct.fit({', '.join(fit_arguments)})\n"
         f"fit.report('report.html', {', '.join(report_arguments)})"
     )
-
-
-def _fit_keywords(estimate: Estimate) -> list[str]:
-    """The keywords of `fit` that gave this estimate. A variable's name stands in for an array."""
-    keywords = []
-    if estimate.is_robust:
-        keywords.append("method='robust'")
-    if estimate.data.weights is not None:
-        keywords.append("weights=weights")
-    if estimate.family != "normal":
-        keywords.append(f"family={estimate.family!r}")
-    if estimate.trials is not None:
-        keywords.append("trials=trials")
-    if estimate.link is not None:
-        keywords.append(f"link={estimate.link.name!r}")
-    if estimate.sandwich is not None:
-        keywords.append(f"cov={estimate.sandwich.kind!r}")
-        if estimate.sandwich.cluster:
-            keywords.append(f"cluster={estimate.sandwich.cluster!r}")
-    return keywords
 
 
 def _as_source(argument: object) -> str:

@@ -24,9 +24,9 @@ from conftube._errors import InputError, warn
 from conftube._inference.hypotheses import (
     Hypothesis,
     HypothesisLike,
-    as_solution,
     independent_rows,
     read_hypothesis,
+    without_facade,
 )
 from conftube._inference.regions import cutoff, inflated_level, residual_distances
 from conftube._inference.tests import interval_table
@@ -372,7 +372,7 @@ class Bootstrap(Result):
         (True, 0.001)
         """
         level = checks.level(level)
-        stated = read_hypothesis(self._solution, as_solution(hypothesis), M, C)
+        stated = read_hypothesis(self._solution, without_facade(hypothesis), M, C)
         departures = self._departures(stated)
         dimension = departures.shape[1]
         self._require_enough_draws(dimension)

@@ -22,7 +22,7 @@ from conftube import _core
 from conftube._errors import InputError
 from conftube._inference.equations import normalized_name, read_equations
 from conftube._model.design import Design
-from conftube._model.solution import Solution
+from conftube._model.factorisation import Factorisation
 from conftube._support import checks
 from conftube._support.checks import Array
 from conftube._support.text import Facade, inner, listed
@@ -70,28 +70,31 @@ class Hypothesis:
         return np.broadcast_to(constant, (len(self.left), columns))
 
 
-def as_solution(stated: Any) -> Any:
-    """Replaces a user's Fit by its Solution, and passes any other hypothesis through."""
+def without_facade(stated: Any) -> Any:
+    """Replaces a user's Fit by what its model offers to be compared with, and passes any other
+    hypothesis through."""
     if isinstance(stated, Facade):
-        return inner(stated).solution
+        return inner(stated).as_smaller_fit()
     return stated
 
 
-def read_hypothesis(solution: Solution, stated: Any, M: Any = None, C: Any = None) -> Hypothesis:
+def read_hypothesis(
+    factorisation: Factorisation, stated: Any, M: Any = None, C: Any = None
+) -> Hypothesis:
     """The user's hypothesis, checked to be estimable.
 
-    A smaller fit must first go through `as_solution`. ``stated`` may also be a Hypothesis, which
+    A smaller fit must first go through `without_facade`. ``stated`` may also be a Hypothesis, which
     then gets M and C in place.
     """
-    hypothesis = stated if isinstance(stated, Hypothesis) else _read_left(solution, stated)
+    hypothesis = stated if isinstance(stated, Hypothesis) else _read_left(factorisation, stated)
     if M is not None:
-        hypothesis.right = read_right(M, solution.responses, len(solution.responses))
+        hypothesis.right = read_right(M, factorisation.responses, len(factorisation.responses))
     if C is not None:
-        hypothesis.constant = _read_constant(solution, hypothesis, C, has_right=M is not None)
+        hypothesis.constant = _read_constant(factorisation, hypothesis, C, has_right=M is not None)
         hypothesis.title = hypothesis.title.removesuffix("= 0") + "= C"
     # A rotation is about the fitted values, so it is always estimable.
     if hypothesis.rotation is None:
-        solution.require_estimable(hypothesis.left, f"The hypothesis {hypothesis.title}")
+        factorisation.require_estimable(hypothesis.left, f"The hypothesis {hypothesis.title}")
     return hypothesis
 
 
@@ -102,35 +105,37 @@ def read_right(M: Any, responses: list[str], rows: int) -> Array:
     return checks.matrix(M, "M", rows=rows)
 
 
-def _read_constant(solution: Solution, hypothesis: Hypothesis, C: Any, has_right: bool) -> Array:
+def _read_constant(
+    factorisation: Factorisation, hypothesis: Hypothesis, C: Any, has_right: bool
+) -> Array:
     """C as a matrix. One number fills all of it, and a table's labels count where they match."""
     if hypothesis.rotation is not None or hypothesis.constant is not None:
         raise InputError("C= needs the hypothesis as a matrix L, or as terms that are not aliased.")
-    rows, columns = hypothesis.target(len(solution.responses)).shape
+    rows, columns = hypothesis.target(len(factorisation.responses)).shape
     if isinstance(C, pd.DataFrame):
         if set(C.index) == set(hypothesis.labels):
             C = C.loc[hypothesis.labels]
-        if not has_right and set(C.columns) == set(solution.responses):
-            C = C[solution.responses]
+        if not has_right and set(C.columns) == set(factorisation.responses):
+            C = C[factorisation.responses]
     if np.ndim(C) == 0:
         C = np.full((rows, columns), C)
     return checks.matrix(C, "C", rows, columns)
 
 
-def _read_left(solution: Solution, stated: Any) -> Hypothesis:
+def _read_left(factorisation: Factorisation, stated: Any) -> Hypothesis:
     """The hypothesis before M and C are applied, from whichever form the user gave."""
-    design = solution.design
+    design = factorisation.design
     # A term that is itself called "all" takes precedence over that keyword.
     says_all = isinstance(stated, str) and stated == "all" and "all" not in design.terms
     if stated is None or says_all:
         slopes = [term for term in design.terms if term != "Intercept"]
-        return of_terms(solution, slopes or ["Intercept"])
-    if isinstance(stated, Solution):
-        return _of_smaller_fit(solution, stated)
+        return of_terms(factorisation, slopes or ["Intercept"])
+    if isinstance(stated, Factorisation):
+        return _of_smaller_fit(factorisation, stated)
     if isinstance(stated, str):
-        return _of_texts(solution, [stated])
+        return _of_texts(factorisation, [stated])
     if _is_list_of_texts(stated):
-        return _of_texts(solution, list(stated))
+        return _of_texts(factorisation, list(stated))
     return _of_matrix(design, stated)
 
 
@@ -140,13 +145,13 @@ def _is_list_of_texts(stated: Any) -> bool:
     return all(isinstance(entry, str) for entry in stated)
 
 
-def _of_texts(solution: Solution, texts: list[str]) -> Hypothesis:
+def _of_texts(factorisation: Factorisation, texts: list[str]) -> Hypothesis:
     """Reads the texts as equations if any of them is one, and otherwise as names."""
-    design = solution.design
+    design = factorisation.design
     # The name of a term can hold an equals sign too, as "ns(x, df=3)" does.
     if any("=" in text and _columns_named(design, text) is None for text in texts):
         return _of_equations(design, ", ".join(texts))
-    return of_terms(solution, texts)
+    return of_terms(factorisation, texts)
 
 
 def _of_equations(design: Design, text: str) -> Hypothesis:
@@ -185,9 +190,9 @@ def _interaction_parts(name: str) -> list[str]:
     return sorted(normalized_name(name).split(":"))
 
 
-def of_terms(solution: Solution, names: list[str]) -> Hypothesis:
+def of_terms(factorisation: Factorisation, names: list[str]) -> Hypothesis:
     """The hypothesis that the named terms, or single coefficients, are all zero."""
-    design = solution.design
+    design = factorisation.design
     columns: list[int] = []
     for name in names:
         named_columns = _columns_named(design, name)
@@ -198,12 +203,15 @@ def of_terms(solution: Solution, names: list[str]) -> Hypothesis:
     left = np.eye(len(design.names))[columns]
     terms = _whole_terms(design, columns)
 
-    if solution.inestimable(left):
+    if factorisation.inestimable(left):
         # The coefficients cannot be tested one by one. But the columns may still add something to
         # the model, with fewer degrees of freedom than there are columns, and that can be tested.
         other_columns = [j for j in range(len(design.names)) if j not in columns]
         addition = of_added_columns(
-            solution, solution.factor[:, other_columns], solution.factor[:, columns], title
+            factorisation,
+            factorisation.factor[:, other_columns],
+            factorisation.factor[:, columns],
+            title,
         )
         if len(addition.left):
             return replace(addition, terms=terms)
@@ -224,7 +232,9 @@ def _whole_terms(design: Design, columns: list[int]) -> tuple[str, ...]:
     return tuple(terms)
 
 
-def of_added_columns(solution: Solution, before: Array, added: Array, title: str) -> Hypothesis:
+def of_added_columns(
+    factorisation: Factorisation, before: Array, added: Array, title: str
+) -> Hypothesis:
     """The hypothesis that the columns ``added`` explain nothing beyond the columns ``before``.
 
     Both are written in the basis Q, as the columns of R are. If ``before`` already spans ``added``,
@@ -232,23 +242,23 @@ def of_added_columns(solution: Solution, before: Array, added: Array, title: str
     """
     columns = np.hstack([before, added])
     # This fit serves only to find the columns that are not aliased, so any response will do.
-    any_response = np.eye(solution.rank)[:, :1]
+    any_response = np.eye(factorisation.rank)[:, :1]
     independent = _core.least_squares(columns, any_response, None)["kept"]
     rank_before = len([j for j in independent if j < before.shape[1]])
     # The first columns of this basis span `before`, and the rest span what is added.
     basis, _ = np.linalg.qr(columns[:, independent])
-    return of_rotation(solution, basis.T[rank_before:], title)
+    return of_rotation(factorisation, basis.T[rank_before:], title)
 
 
-def of_rotation(solution: Solution, rotation: Array, title: str) -> Hypothesis:
+def of_rotation(factorisation: Factorisation, rotation: Array, title: str) -> Hypothesis:
     """The hypothesis with this rotation, and with an L that is as easy to read as it can be.
 
     Any L with the row space of G R states the same hypothesis. The reduced row echelon form has
     many zeros, so that a row reads "a - b" and not as a mixture of all the coefficients.
     """
-    left = rotation @ solution.factor
+    left = rotation @ factorisation.factor
     # Dividing by the lengths of the design's columns makes the tolerances free of their units.
-    column_lengths = np.linalg.norm(solution.factor, axis=0)
+    column_lengths = np.linalg.norm(factorisation.factor, axis=0)
     left = left / np.where(column_lengths > 0, column_lengths, 1)
     _reduce_rows(left)
     left = np.where(np.abs(left) > _NEGLIGIBLE_ENTRY, left, 0) * column_lengths
@@ -257,7 +267,7 @@ def of_rotation(solution: Solution, rotation: Array, title: str) -> Hypothesis:
     leading_columns = (left != 0).argmax(axis=1)
     leading_entries = left[np.arange(len(left)), leading_columns]
     left /= leading_entries[:, None]
-    labels = [row_label(row, solution.design.names) for row in left]
+    labels = [row_label(row, factorisation.design.names) for row in left]
     return Hypothesis(title, labels, left, rotation=rotation)
 
 
@@ -277,49 +287,52 @@ def _reduce_rows(matrix: Array) -> None:
             row += 1
 
 
-def _of_smaller_fit(solution: Solution, smaller: Solution) -> Hypothesis:
+def _of_smaller_fit(factorisation: Factorisation, smaller: Factorisation) -> Hypothesis:
     """The hypothesis that a model nested in this one is enough."""
-    smaller.require_least_squares("A test")
-    _require_same_data(solution, smaller)
+    _require_same_data(factorisation, smaller)
     # Regress each column of the smaller design on this design. The residuals show whether it is
     # nested, and the effects are its columns in the basis Q.
-    regression = _core.least_squares(solution.data.x, smaller.data.x, solution.data.weights)
-    _require_nested(solution, smaller, np.linalg.norm(regression["error_factor"], axis=0))
+    regression = _core.least_squares(
+        factorisation.data.x, smaller.data.x, factorisation.data.weights
+    )
+    _require_nested(factorisation, smaller, np.linalg.norm(regression["error_factor"], axis=0))
 
     # If the smaller fit just leaves out some columns, the hypothesis can name those.
-    names = solution.design.names
+    names = factorisation.design.names
     smaller_names = smaller.design.names
-    if set(smaller_names) <= set(names) and not solution.aliased:
+    if set(smaller_names) <= set(names) and not factorisation.aliased:
         shared_columns = [names.index(name) for name in smaller_names]
-        if np.array_equal(solution.data.x[:, shared_columns], smaller.data.x):
-            return of_terms(solution, [name for name in names if name not in smaller_names])
+        if np.array_equal(factorisation.data.x[:, shared_columns], smaller.data.x):
+            return of_terms(factorisation, [name for name in names if name not in smaller_names])
 
     title = f"'{smaller.design.formula}' is enough"
-    whole_model = np.eye(solution.rank)
-    return of_added_columns(solution, regression["effects"], whole_model, title)
+    whole_model = np.eye(factorisation.rank)
+    return of_added_columns(factorisation, regression["effects"], whole_model, title)
 
 
-def _require_same_data(solution: Solution, smaller: Solution) -> None:
-    ours = solution.data
+def _require_same_data(factorisation: Factorisation, smaller: Factorisation) -> None:
+    ours = factorisation.data
     theirs = smaller.data
     same_responses = np.array_equal(ours.y, theirs.y)
     if same_responses and np.array_equal(ours.weighted(ours.y), theirs.weighted(theirs.y)):
         return
     raise InputError(
         f"To be compared, two fits need the same responses, rows and weights. These have "
-        f"{solution.nobs} and {smaller.nobs} rows of {listed(solution.responses)} and "
+        f"{len(ours)} and {len(theirs)} rows of {listed(factorisation.responses)} and "
         f"{listed(smaller.responses)}; missing cells may have dropped different rows."
     )
 
 
-def _require_nested(solution: Solution, smaller: Solution, residual_lengths: Array) -> None:
+def _require_nested(
+    factorisation: Factorisation, smaller: Factorisation, residual_lengths: Array
+) -> None:
     """``residual_lengths`` are those of the smaller design's columns, regressed on this design."""
     column_lengths = np.linalg.norm(smaller.factor, axis=0)
     outside_span = np.flatnonzero(residual_lengths > _SPAN_TOLERANCE * column_lengths)
     if outside_span.size:
         names = [smaller.design.names[j] for j in outside_span]
         cause = f"it has {listed(names)}, which this one lacks"
-    elif smaller.rank >= solution.rank:
+    elif smaller.rank >= factorisation.rank:
         cause = "it is no smaller"
     else:
         return
@@ -344,17 +357,19 @@ def row_label(row: Array, names: list[str]) -> str:
     return " ".join(summands).removeprefix("+ ")
 
 
-def independent_rows(solution: Solution, hypothesis: Hypothesis) -> tuple[list[int], Array]:
+def independent_rows(
+    factorisation: Factorisation, hypothesis: Hypothesis
+) -> tuple[list[int], Array]:
     """The rows of L that those before them do not imply, and a factor of their covariance.
 
     The factor is the upper triangular T with T'T = L V L', for those rows of L.
     """
     # L V L' is the cross-product of these columns, so their QR factorisation gives T. Least squares
     # makes that factorisation and finds the dependent columns; its response is not used.
-    whitened_rows = (hypothesis.left @ solution.whitener).T
-    factorisation = _core.least_squares(whitened_rows, np.zeros((solution.rank, 1)), None)
-    kept = factorisation["kept"]
-    factor = factorisation["factor"]
+    whitened_rows = (hypothesis.left @ factorisation.whitener).T
+    decomposition = _core.least_squares(whitened_rows, np.zeros((factorisation.rank, 1)), None)
+    kept = decomposition["kept"]
+    factor = decomposition["factor"]
     if not kept:
         raise InputError(f"The hypothesis {hypothesis.title} says nothing: every row of L is zero.")
 

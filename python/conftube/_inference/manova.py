@@ -31,7 +31,7 @@ from conftube._inference.sum_contrasts import type_three_hypotheses
 from conftube._inference.tests import Test, as_one_f, plot_tests, table_of
 from conftube._model.design import Design, Part
 from conftube._model.expression import Expression
-from conftube._model.solution import Solution
+from conftube._model.factorisation import Factorisation
 from conftube._sentences.advice import for_this_interface
 from conftube._support import checks
 from conftube._support.text import Result, listed
@@ -91,18 +91,17 @@ class Manova(Result):
 
     def __init__(
         self,
-        solution: Solution,
+        factorisation: Factorisation,
         kind: int,
         test: Callable[[Hypothesis], Test | WaldTest],
         M: Any = None,
         intercept: bool | None = None,
     ) -> None:
         self.type = _read_type(kind)
-        solution.require_least_squares("A test")
         tests_intercept = intercept is not None and checks.flag(intercept, "intercept")
-        if tests_intercept and not solution.design.intercept:
+        if tests_intercept and not factorisation.design.intercept:
             raise InputError("This formula has no intercept to test.")
-        hypotheses = hypotheses_of_type(solution, self.type, tests_intercept)
+        hypotheses = hypotheses_of_type(factorisation, self.type, tests_intercept)
         # An intercept that is the only term is tested even if that was not asked for.
         if not tests_intercept and len(hypotheses) > 1:
             hypotheses.pop("Intercept", None)
@@ -111,7 +110,7 @@ class Manova(Result):
         untested = []
         for term, hypothesis in hypotheses.items():
             if len(hypothesis.left):
-                self.tests[term] = test(read_hypothesis(solution, hypothesis, M))
+                self.tests[term] = test(read_hypothesis(factorisation, hypothesis, M))
             else:
                 untested.append(term)
 
@@ -219,7 +218,7 @@ def _read_type(kind: Any) -> int:
 
 
 def hypotheses_of_type(
-    solution: Solution, kind: int, intercept: bool = True
+    factorisation: Factorisation, kind: int, intercept: bool = True
 ) -> dict[str, Hypothesis]:
     """Each term's hypothesis of Type ``kind``, the intercept's included.
 
@@ -227,41 +226,41 @@ def hypotheses_of_type(
     term that is not estimable is an error, unless it is the intercept and ``intercept`` is false.
     """
     if kind == 1:
-        hypotheses = _type_one_hypotheses(solution)
+        hypotheses = _type_one_hypotheses(factorisation)
     elif kind == 2:
-        hypotheses = type_two_hypotheses(solution)
+        hypotheses = type_two_hypotheses(factorisation)
     else:
-        hypotheses = type_three_hypotheses(solution, intercept)
+        hypotheses = type_three_hypotheses(factorisation, intercept)
     return {term: replace(hypothesis, terms=(term,)) for term, hypothesis in hypotheses.items()}
 
 
-def _type_one_hypotheses(solution: Solution) -> dict[str, Hypothesis]:
+def _type_one_hypotheses(factorisation: Factorisation) -> dict[str, Hypothesis]:
     # Each column of Q is what one kept column of the design adds to those before it. So a term's
     # rotation just picks out its own effects.
-    identity = np.eye(solution.rank)
+    identity = np.eye(factorisation.rank)
     hypotheses = {}
-    for term, columns in solution.design.terms.items():
-        rotation = identity[np.isin(solution.kept, columns)]
-        hypotheses[term] = of_rotation(solution, rotation, f"{term} = 0")
+    for term, columns in factorisation.design.terms.items():
+        rotation = identity[np.isin(factorisation.kept, columns)]
+        hypotheses[term] = of_rotation(factorisation, rotation, f"{term} = 0")
     return hypotheses
 
 
-def type_two_hypotheses(solution: Solution) -> dict[str, Hypothesis]:
+def type_two_hypotheses(factorisation: Factorisation) -> dict[str, Hypothesis]:
     """For each term, that it adds nothing to the terms that do not contain it."""
-    design = solution.design
+    design = factorisation.design
     variables = _variables_of_terms(design)
     hypotheses = {}
     for term, columns in design.terms.items():
         adjusted_for = _columns_not_containing(design, variables, [term])
-        adjusts_for_all_others = len(adjusted_for) + len(columns) == solution.rank
-        if columns and adjusts_for_all_others and not solution.aliased:
+        adjusts_for_all_others = len(adjusted_for) + len(columns) == factorisation.rank
+        if columns and adjusts_for_all_others and not factorisation.aliased:
             # The hypothesis is then simply that the term's coefficients are zero.
-            hypotheses[term] = of_terms(solution, [term])
+            hypotheses[term] = of_terms(factorisation, [term])
         else:
             hypotheses[term] = of_added_columns(
-                solution,
-                solution.factor[:, adjusted_for],
-                solution.factor[:, columns],
+                factorisation,
+                factorisation.factor[:, adjusted_for],
+                factorisation.factor[:, columns],
                 f"{term} = 0",
             )
     return hypotheses
@@ -284,16 +283,16 @@ def _columns_not_containing(
     return columns
 
 
-def hypothesis_with_type(solution: Solution, stated: Any, kind: int | None) -> Hypothesis:
+def hypothesis_with_type(factorisation: Factorisation, stated: Any, kind: int | None) -> Hypothesis:
     """The hypothesis of `Fit.test`, whose ``type=`` is ``kind``.
 
     With a type, the named terms are tested together by that type. Without one, the hypothesis is
     just as stated, and has a note if it could be mistaken for the test of a main effect.
     """
-    as_stated = read_hypothesis(solution, stated)
+    as_stated = read_hypothesis(factorisation, stated)
     terms = as_stated.terms
     if kind is None:
-        return replace(as_stated, note=_simple_effect_note(solution.design, terms))
+        return replace(as_stated, note=_simple_effect_note(factorisation.design, terms))
 
     kind = _read_type(kind)
     if not terms:
@@ -302,9 +301,9 @@ def hypothesis_with_type(solution: Solution, stated: Any, kind: int | None) -> H
         )
     title = f"{as_stated.title} (Type {_NUMERALS[kind]})"
     if kind == 2 and len(terms) > 1:
-        hypothesis = _joint_type_two(solution, terms, title)
+        hypothesis = _joint_type_two(factorisation, terms, title)
     else:
-        hypothesis = _stacked(solution, terms, kind, title)
+        hypothesis = _stacked(factorisation, terms, kind, title)
     if not len(hypothesis.left):
         raise InputError(
             f"{title} is not estimable: the other terms already span what it would add."
@@ -312,21 +311,26 @@ def hypothesis_with_type(solution: Solution, stated: Any, kind: int | None) -> H
     return replace(hypothesis, title=title, terms=terms)
 
 
-def _joint_type_two(solution: Solution, terms: tuple[str, ...], title: str) -> Hypothesis:
+def _joint_type_two(factorisation: Factorisation, terms: tuple[str, ...], title: str) -> Hypothesis:
     """That these terms together add nothing to the terms that contain none of them."""
-    design = solution.design
+    design = factorisation.design
     adjusted_for = _columns_not_containing(design, _variables_of_terms(design), terms)
     columns = []
     for term in terms:
         columns += design.terms[term]
     return of_added_columns(
-        solution, solution.factor[:, adjusted_for], solution.factor[:, columns], title
+        factorisation,
+        factorisation.factor[:, adjusted_for],
+        factorisation.factor[:, columns],
+        title,
     )
 
 
-def _stacked(solution: Solution, terms: tuple[str, ...], kind: int, title: str) -> Hypothesis:
+def _stacked(
+    factorisation: Factorisation, terms: tuple[str, ...], kind: int, title: str
+) -> Hypothesis:
     """That each of these terms' own hypotheses holds."""
-    hypotheses = hypotheses_of_type(solution, kind, intercept="Intercept" in terms)
+    hypotheses = hypotheses_of_type(factorisation, kind, intercept="Intercept" in terms)
     if len(terms) == 1:
         return hypotheses[terms[0]]
     labels = []

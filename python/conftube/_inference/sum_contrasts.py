@@ -21,7 +21,7 @@ import numpy as np
 
 from conftube._inference.hypotheses import Hypothesis, row_label
 from conftube._model.design import Design, Part
-from conftube._model.solution import Solution
+from conftube._model.factorisation import Factorisation
 from conftube._support.checks import Array
 
 # The entries of A come from the codings alone, so they are of modest size. One as small as this is
@@ -33,9 +33,9 @@ _ROUNDING_ERROR = 1e-12
 _BasisFunction = frozenset[tuple[str, int]]
 
 
-def type_three_hypotheses(solution: Solution, intercept: bool) -> dict[str, Hypothesis]:
+def type_three_hypotheses(factorisation: Factorisation, intercept: bool) -> dict[str, Hypothesis]:
     """Each term's hypothesis. The intercept's must be estimable only if it is to be tested."""
-    design = solution.design
+    design = factorisation.design
     in_sum_contrasts, as_fitted = _designs_in_common_basis(design)
     recoding = np.linalg.lstsq(in_sum_contrasts, as_fitted)[0]
     recoding[np.abs(recoding) < _ROUNDING_ERROR] = 0
@@ -45,7 +45,7 @@ def type_three_hypotheses(solution: Solution, intercept: bool) -> dict[str, Hypo
         left = recoding[columns]
         is_tested = term != "Intercept" or intercept or len(design.terms) == 1
         if is_tested:
-            solution.require_estimable(left, f"The Type III test of '{term}'")
+            factorisation.require_estimable(left, f"The Type III test of '{term}'")
         is_unchanged = np.allclose(left, np.eye(len(recoding))[columns])
         if is_unchanged:
             labels = [design.names[j] for j in columns]

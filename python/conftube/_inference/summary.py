@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from conftube._inference.robust import unscreened_note
+from conftube._model.factorisation import Factorisation
 from conftube._model.solution import Solution
 from conftube._support.checks import Array
 from conftube._support.text import as_html, as_text, counted, listed
@@ -42,17 +43,17 @@ class Summary(str):
         return self._html
 
 
-def without_aliased(solution: Solution, values: Array) -> Array:
+def without_aliased(factorisation: Factorisation, values: Array) -> Array:
     """A copy of an array with a row for each coefficient, with NaN in the aliased rows."""
     masked = values.copy()
-    masked[solution.aliased] = np.nan
+    masked[factorisation.aliased] = np.nan
     return masked
 
 
-def by_term(solution: Solution, values: Array) -> pd.DataFrame:
+def by_term(factorisation: Factorisation, values: Array) -> pd.DataFrame:
     """Labels a matrix of coefficients by responses, and puts NaN in the aliased rows."""
-    masked = without_aliased(solution, values)
-    return pd.DataFrame(masked, index=solution.design.names, columns=solution.responses)
+    masked = without_aliased(factorisation, values)
+    return pd.DataFrame(masked, index=factorisation.design.names, columns=factorisation.responses)
 
 
 def by_response(solution: Solution, values: Array) -> pd.DataFrame:

@@ -55,6 +55,8 @@ class Data:
     source: dict[str, str]  # under "source" the file's name, and under "guessed" how it was read
     weight_rule: Expression | None = None  # the column or the arithmetic that gave the weights
     frame: pd.DataFrame | None = None  # the table's other columns, with all of its rows
+    reserved: tuple[str, ...] = ()  # those of them that gave groups, weights, clusters or trials
+    has_responses: bool = True  # if not, `y` is zero, and only the covariates are known
     taken: Array | None = None  # after `take`, which rows of the larger data these are
 
     def __len__(self) -> int:

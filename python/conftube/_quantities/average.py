@@ -1,53 +1,88 @@
-"""A quantity averaged over covariates: an adjusted mean."""
+"""A quantity averaged over some covariates, which gives adjusted (marginal) means."""
 
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from conftube._model.predictor import Uses
 from conftube._model.variables import Values
-from conftube._quantities.quantity import Derived, Uses
+from conftube._quantities.quantity import Curve, Derived
 from conftube._support import limits
 from conftube._support.checks import Array
+
+# Combinations of levels are taken in batches that give about so many numbers, which is 32 MB.
+_NUMBERS_IN_A_BATCH = 4_000_000
+
+# Something that the inner quantity gives at some points, such as its gradient.
+_AtPoints = Callable[[Values, int], Array]
 
 
 @dataclass
 class Average(Derived):
-    """With equal weights on these levels of each factor, and each number at one value."""
+    """The levels of each averaged factor count equally, and each number is held at one value."""
 
-    levels: dict[str, list[int]]
+    levels: dict[str, list[int]]  # the codes of each factor
     numbers: dict[str, float]
 
-    @cached_property
-    def _columns(self) -> dict[tuple[str, ...], list[int]]:
-        """By the averaged factors that they depend on, so that additive ones are never crossed."""
-        found: dict[tuple[str, ...], list[int]] = {}
-        for j, used in enumerate(self.inner.uses):
-            found.setdefault(
-                tuple(name for name in self.levels if name in (used or ())), []
-            ).append(j)
-        return found
+    def value(self, values: Values, count: int, curve: Curve = 0) -> Array:
+        return self._mean_over(tuple(self.levels), self.inner.value, values, count, slice(None))
 
-    def rows(self, values: Values, count: int, curve: Array | int = 0) -> Array:
-        variables, rows = self.design.variables, np.zeros((count, len(self.uses)))
-        values = values | {name: np.full(count, at) for name, at in self.numbers.items()}
-        for factors, columns in self._columns.items():
-            total = math.prod(len(self.levels[name]) for name in factors)
-            limits.within(total, limits.LEVEL_COMBINATIONS, "Combinations of levels to average")
-            cells = np.array(list(itertools.product(*(self.levels[name] for name in factors))))
-            for some in np.array_split(cells, min(total, total * rows.size // 4_000_000 + 1)):
-                places = np.tile(np.arange(count), len(some))
-                tiled = {name: column[places] for name, column in values.items()}
-                for name, codes in zip(factors, some.T, strict=True):
-                    tiled[name] = variables[name].from_codes(codes.repeat(count))
-                found = self.inner.rows(tiled, len(places))[:, columns]
-                rows[:, columns] += (
-                    found.reshape(len(some), count, len(columns)).sum(axis=0) / total
-                )
-        return rows
+    def gradient(self, values: Values, count: int, curve: Curve = 0) -> Array:
+        return self._mean_by_column(self.inner.gradient, values, count)
+
+    @property
+    def is_mean(self) -> bool:
+        return self.inner.is_mean
 
     @cached_property
     def uses(self) -> Uses:
-        return [used and used - {*self.levels, *self.numbers} for used in self.inner.uses]
+        averaged = {*self.levels, *self.numbers}
+        return [None if used is None else used - averaged for used in self.inner.uses]
+
+    @cached_property
+    def _columns_by_factors(self) -> dict[tuple[str, ...], list[int]]:
+        """Sorts the gradient's columns by the averaged factors on which they depend."""
+        columns: dict[tuple[str, ...], list[int]] = {}
+        for j, used in enumerate(self.inner.uses):
+            factors = tuple(name for name in self.levels if name in (used or ()))
+            columns.setdefault(factors, []).append(j)
+        return columns
+
+    def _mean_by_column(self, function: _AtPoints, values: Values, count: int) -> Array:
+        """Averages each column over its own factors, so that additive ones are never crossed."""
+        means = np.zeros((count, len(self.uses)))
+        for factors, columns in self._columns_by_factors.items():
+            means[:, columns] = self._mean_over(factors, function, values, count, columns)
+        return means
+
+    def _mean_over(
+        self,
+        factors: tuple[str, ...],
+        function: _AtPoints,
+        values: Values,
+        count: int,
+        columns: list[int] | slice,
+    ) -> Array:
+        """Averages some columns of a function over every combination of these factors' levels."""
+        cell_count = math.prod(len(self.levels[name]) for name in factors)
+        limits.within(cell_count, limits.LEVEL_COMBINATIONS, "Combinations of levels to average")
+        cells = np.array(list(itertools.product(*(self.levels[name] for name in factors))))
+        batch_count = cell_count * count * len(self.uses) // _NUMBERS_IN_A_BATCH + 1
+        variables = self.predictor.design.variables
+        values = values | {name: np.full(count, held) for name, held in self.numbers.items()}
+
+        mean: Array = np.zeros(())
+        for batch in np.array_split(cells, min(cell_count, batch_count)):
+            # Every point comes once for each cell of the batch.
+            points = np.tile(np.arange(count), len(batch))
+            tiled = {name: column[points] for name, column in values.items()}
+            for name, codes in zip(factors, batch.T, strict=True):
+                tiled[name] = variables[name].from_codes(codes.repeat(count))
+            heights = function(tiled, len(points))[:, columns]
+            by_cell = heights.reshape(len(batch), count, heights.shape[1])
+            mean = mean + by_cell.sum(axis=0) / cell_count
+        return mean

@@ -1,4 +1,4 @@
-"""Differences of a quantity between groups. Each pair is (subtracted group, other group)."""
+"""Differences of a quantity between groups, with a curve for each pair of groups."""
 
 from collections.abc import Collection
 from dataclasses import dataclass
@@ -6,73 +6,118 @@ from functools import cached_property
 
 import numpy as np
 
+from conftube._model.expression import Expression
+from conftube._model.predictor import Predictor, Uses
 from conftube._model.variables import Values
-from conftube._quantities.quantity import Derived, Uses
+from conftube._quantities.quantity import AffineSpace, Curve, Derived
 from conftube._support.checks import Array
 
 
 @dataclass
 class Difference(Derived):
-    pairs: list[tuple[int, int]]
+    """What the two kinds of difference share."""
+
+    pairs: list[tuple[int, int]]  # each is the subtracted group, and then the other group
 
     @property
     def curves(self) -> int:
         return len(self.pairs)
 
-    def members(self, count: int, curve: Array | int) -> Array:
+    def value(self, values: Values, count: int, curve: Curve = 0) -> Array:
+        first, second = self.members(count, curve)
+        with np.errstate(invalid="ignore"):
+            return self.group_value(values, count, second) - self.group_value(values, count, first)
+
+    def members(self, count: int, curve: Curve) -> Array:
+        """Returns the subtracted group at each point, and then the other group at each point."""
         return np.broadcast_to(np.array(self.pairs)[curve], (count, 2)).T
 
-    def group_rows(self, values: Values, count: int, groups: Array) -> Array:
+    def group_value(self, values: Values, count: int, groups: Array) -> Array:
+        """Returns the inner quantity's value at each point, in that point's group."""
         raise NotImplementedError
 
 
 @dataclass
 class WithinModel(Difference):
-    """The groups are levels of the model's own factors: `cells` has each factor's value in each."""
+    """The groups are levels of the model's own factors."""
 
-    cells: Values
+    cells: Values  # each of those factors, with its level in each group
 
-    def group_rows(self, values: Values, count: int, groups: Array) -> Array:
-        return self.inner.rows(
-            values | {name: own[groups] for name, own in self.cells.items()}, count
-        )
+    def _in_groups(self, values: Values, groups: Array) -> Values:
+        return values | {name: levels[groups] for name, levels in self.cells.items()}
 
-    def rows(self, values: Values, count: int, curve: Array | int = 0) -> Array:
+    def group_value(self, values: Values, count: int, groups: Array) -> Array:
+        return self.inner.value(self._in_groups(values, groups), count)
+
+    def gradient(self, values: Values, count: int, curve: Curve = 0) -> Array:
         first, second = (
-            self.group_rows(values, count, each) for each in self.members(count, curve)
+            self.inner.gradient(self._in_groups(values, groups), count)
+            for groups in self.members(count, curve)
         )
+        # A column that the groups share cancels, also where it is undefined.
+        is_shared = [used is None for used in self.uses]
         with np.errstate(invalid="ignore"):
-            return np.where([used is None for used in self.uses], 0, second - first)
+            return np.where(is_shared, 0, second - first)
 
     @cached_property
     def uses(self) -> Uses:
-        by = set(self.cells)
-        return [used - by if used and used & by else None for used in self.inner.uses]
+        compared = set(self.cells)
+        return [used - compared if used and used & compared else None for used in self.inner.uses]
 
 
 @dataclass
 class BetweenModels(Difference):
-    """Each group has coefficients of its own, one group's after another's."""
+    """Each group has a linear predictor of its own, on one design.
 
-    groups: int
+    The gradient has the columns of one group's coefficients after another's.
+    """
 
-    def group_rows(self, values: Values, count: int, groups: Array) -> Array:
-        return self._placed(self.inner.rows(values, count), [groups], [1])
+    predictors: list[Predictor]  # of each group
 
-    def rows(self, values: Values, count: int, curve: Array | int = 0) -> Array:
-        return self._placed(
-            self.inner.rows(values, count), list(self.members(count, curve)), [-1, 1]
-        )
+    def group_value(self, values: Values, count: int, groups: Array) -> Array:
+        value = np.empty((count, self.predictor.coefficients.shape[1]))
+        for group in np.unique(groups):
+            in_group = groups == group
+            value[in_group] = self.inner.on(self.predictors[group]).value(values, count)[in_group]
+        return value
 
-    def _placed(self, own: Array, groups: list[Array], signs: list[int]) -> Array:
-        rows = np.zeros((len(own), self.groups, own.shape[1]))
-        for each, sign in zip(groups, signs, strict=True):
-            rows[np.arange(len(own)), each] = sign * own
-        return rows.reshape(len(own), self.groups * own.shape[1])
+    def gradient(self, values: Values, count: int, curve: Curve = 0) -> Array:
+        shared = self.inner.gradient(values, count)
+        first, second = self.members(count, curve)
+        blocks = np.zeros((count, len(self.predictors), shared.shape[1]))
+        blocks[np.arange(count), first] = -shared
+        blocks[np.arange(count), second] = shared
+        return blocks.reshape(count, len(self.uses))
+
+    @cached_property
+    def _stacked(self) -> Predictor:
+        coefficients = np.vstack([predictor.coefficients for predictor in self.predictors])
+        return self.predictor.with_coefficients(coefficients)
+
+    def combination(self, gradient: Array) -> Array:
+        return self._stacked.combination(gradient)
 
     @property
+    def cancels_offset(self) -> bool:
+        return True  # The groups share their design, and so its offsets.
+
+    @cached_property
     def uses(self) -> Uses:
-        return self.inner.uses * self.groups
+        return self.inner.uses * len(self.predictors)
 
     def degrees(self, moving: Collection[str]) -> Array:
-        return np.tile(self.inner.degrees(moving), self.groups)
+        return np.tile(self.inner.degrees(moving), len(self.predictors))
+
+    def atoms(self) -> list[Expression]:
+        return self.inner.atoms()
+
+    @property
+    def takes_every_row(self) -> bool:
+        return self.inner.takes_every_row
+
+    def every_direction(self, rows: AffineSpace, whitener: Array) -> list[AffineSpace]:
+        blocks = whitener.reshape(len(self.predictors), len(rows.apex), -1)
+        directions = []
+        for first, second in self.pairs:
+            directions += self.inner.every_direction(rows, blocks[second] - blocks[first])
+        return directions

@@ -1,102 +1,206 @@
-"""What every quantity offers, and the plainest: the mean."""
+"""What every quantity offers, and the plainest quantity: the mean.
+
+A quantity has one or several *curves*, such as one for each pair of groups. Its methods take the
+covariates' `values` at `count` points, and the number of one curve or of a curve for each point.
+Values and gradients are laid out as a `Predictor`'s are.
+"""
+
+from __future__ import annotations
 
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
-import numpy as np
-
-from conftube._model.design import Design
 from conftube._model.expression import Expression
-from conftube._model.smoothness import degree, depends_on
+from conftube._model.predictor import Predictor, Uses
 from conftube._model.variables import Values
 from conftube._support.checks import Array
 
-Uses = list[set[str] | None]  # for each column, the covariates that it may depend on; None if zero
+Curve = Array | int
+
+
+class Evaluation(NamedTuple):
+    value: Array
+    gradient: Array
+
+
+class AffineSpace(NamedTuple):
+    """The rows apex + t @ generators, for every t."""
+
+    apex: Array
+    generators: Array
 
 
 class Quantity:
-    """One or several curves, each of which has a row of coefficients at every point."""
+    """A function of the covariates and the coefficients, which is made from a model's predictor."""
 
-    design: Design
+    predictor: Predictor
+
+    # Its value and its gradient.
 
     @property
     def curves(self) -> int:
         return 1
 
-    def rows(self, values: Values, count: int, curve: Array | int = 0) -> Array:
+    def value(self, values: Values, count: int, curve: Curve = 0) -> Array:
         raise NotImplementedError
+
+    def gradient(self, values: Values, count: int, curve: Curve = 0) -> Array:
+        raise NotImplementedError
+
+    def evaluate(self, values: Values, count: int, curve: Curve = 0) -> Evaluation:
+        """Returns both.
+
+        A linear quantity's value is read from its gradient. That saves a second pass through the
+        design, and a difference then loses no digits to what its two groups have in common.
+        """
+        gradient = self.gradient(values, count, curve)
+        if not self.is_linear:
+            return Evaluation(self.value(values, count, curve), gradient)
+        value = self.combination(gradient)
+        if self.offset is not None:
+            value = value + self.offset.evaluate(values, count).value
+        return Evaluation(value, gradient)
+
+    def on(self, predictor: Predictor) -> Quantity:
+        """Returns the same quantity of another predictor."""
+        raise NotImplementedError
+
+    # What kind of thing it is.
+
+    @property
+    def is_mean(self) -> bool:
+        """Whether it is a level of the response, and not a slope or a difference.
+
+        Only a level can be taken back through a link, or be drawn among the data.
+        """
+        return False
+
+    @property
+    def along(self) -> str | None:
+        """The covariate in which it is a derivative, if it is one."""
+        return None
+
+    def sides(self) -> list[Quantity]:
+        """Returns its limits from the left and from the right, if they can differ."""
+        return []
+
+    # What a linear quantity adds.
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether it is linear in the coefficients."""
+        return self.predictor.is_linear
+
+    def combination(self, gradient: Array) -> Array:
+        """Returns the value, apart from any offset, that goes with this gradient."""
+        return self.predictor.combination(gradient)
+
+    @cached_property
+    def offset(self) -> Quantity | None:
+        """The known part of a mean. A slope or a difference is refused unless that cancels."""
+        offset = self.predictor.offset
+        return self.on(offset) if self.is_mean and offset is not None else None
+
+    @property
+    def cancels_offset(self) -> bool:
+        """Whether no offset is left in it."""
+        offset = self.predictor.offset
+        return offset is None or self.on(offset).vanishes
+
+    # Its structure, which decides how a domain is searched.
 
     @property
     def uses(self) -> Uses:
         raise NotImplementedError
 
     def degrees(self, moving: Collection[str]) -> Array:
-        """Of each column, as a polynomial in these covariates; infinite if it is none."""
+        """Returns each column's degree as a polynomial in these covariates, or else infinity."""
         raise NotImplementedError
-
-    def on(self, design: Design) -> "Quantity":
-        """The same quantity of other columns."""
-        raise NotImplementedError
-
-    def sides(self) -> list["Quantity"]:
-        """Its limits from the left and the right, if they can differ."""
-        return []
-
-    @property
-    def along(self) -> str | None:
-        """The covariate in which it is a derivative."""
-        return None
 
     def atoms(self) -> list[Expression]:
-        """The expressions that its columns are made of."""
-        parts, products = self.design.parts, self.design.products
-        live = {j % len(products) for j, used in enumerate(self.uses) if used is not None}
-        return list(
-            {
-                parts[i].atom.label: parts[i].atom for j in sorted(live) for i, _ in products[j]
-            }.values()
-        )
+        """Returns the expressions that its gradient is made of."""
+        return self.predictor.atoms(self.uses)
 
     @property
     def covariates(self) -> set[str]:
+        """The covariates on which it may depend."""
         return set().union(*(used for used in self.uses if used))
 
+    @property
+    def vanishes(self) -> bool:
+        """Whether its gradient is known to be zero everywhere."""
+        return all(used is None for used in self.uses)
+
     def degree(self, moving: Collection[str]) -> float:
-        live = [used is not None for used in self.uses]
-        return float(self.degrees(moving)[live].max(initial=0))
+        """Returns the highest degree of any column."""
+        is_used = [used is not None for used in self.uses]
+        return float(self.degrees(moving)[is_used].max(initial=0))
+
+    @property
+    def takes_every_row(self) -> bool:
+        """Whether its unrestricted band is Scheffé's, for every row that the model allows."""
+        return False
+
+    def every_direction(self, rows: AffineSpace, whitener: Array) -> list[AffineSpace]:
+        """If it `takes_every_row`, returns each curve's directions as the model's row runs over
+        `rows`."""
+        raise NotImplementedError
 
 
 @dataclass
 class Mean(Quantity):
-    design: Design
+    """The predictor itself."""
 
-    def rows(self, values: Values, count: int, curve: Array | int = 0) -> Array:
-        return self.design.rows(values, count)
+    predictor: Predictor
 
-    @cached_property
+    def value(self, values: Values, count: int, curve: Curve = 0) -> Array:
+        return self.predictor.value(values, count)
+
+    def gradient(self, values: Values, count: int, curve: Curve = 0) -> Array:
+        return self.predictor.gradient(values, count)
+
+    def on(self, predictor: Predictor) -> Quantity:
+        return replace(self, predictor=predictor)
+
+    @property
+    def is_mean(self) -> bool:
+        return True
+
+    @property
     def uses(self) -> Uses:
-        parts = [set(depends_on(part.atom, part.atom.tree)) for part in self.design.parts]
-        return [set().union(*(parts[i] for i, _ in product)) for product in self.design.products]
+        return self.predictor.uses
 
     def degrees(self, moving: Collection[str]) -> Array:
-        parts = [degree(part.atom, moving) for part in self.design.parts]
-        return np.array(
-            [sum(parts[i] for i, _ in product) for product in self.design.products], dtype=float
-        )
+        return self.predictor.degrees(moving)
 
-    def on(self, design: Design) -> Quantity:
-        return replace(self, design=design)
+    @property
+    def takes_every_row(self) -> bool:
+        return True
+
+    def every_direction(self, rows: AffineSpace, whitener: Array) -> list[AffineSpace]:
+        return [AffineSpace(rows.apex @ whitener, rows.generators @ whitener)]
 
 
 @dataclass
 class Derived(Quantity):
-    """Made from another, and like it in whatever it does not say."""
+    """A quantity that is made from another, and has its structure unless it says otherwise."""
 
     inner: Quantity
 
     def __post_init__(self) -> None:
-        self.design = self.inner.design
+        self.predictor = self.inner.predictor
+
+    def on(self, predictor: Predictor) -> Quantity:
+        return replace(self, inner=self.inner.on(predictor))
+
+    @property
+    def along(self) -> str | None:
+        return self.inner.along
+
+    def sides(self) -> list[Quantity]:
+        return [replace(self, inner=side) for side in self.inner.sides()]
 
     @property
     def uses(self) -> Uses:
@@ -104,48 +208,3 @@ class Derived(Quantity):
 
     def degrees(self, moving: Collection[str]) -> Array:
         return self.inner.degrees(moving)
-
-    def on(self, design: Design) -> Quantity:
-        return replace(self, inner=self.inner.on(design))
-
-    def sides(self) -> list[Quantity]:
-        return [replace(self, inner=side) for side in self.inner.sides()]
-
-    @property
-    def along(self) -> str | None:
-        return self.inner.along
-
-
-@dataclass
-class Joined(Derived):
-    """With the columns of a second quantity beside its own."""
-
-    extra: Quantity
-
-    @property
-    def curves(self) -> int:
-        return self.inner.curves
-
-    def rows(self, values: Values, count: int, curve: Array | int = 0) -> Array:
-        return np.hstack([each.rows(values, count, curve) for each in (self.inner, self.extra)])
-
-    @property
-    def uses(self) -> Uses:
-        return [*self.inner.uses, *self.extra.uses]
-
-    def degrees(self, moving: Collection[str]) -> Array:
-        return np.concatenate([self.inner.degrees(moving), self.extra.degrees(moving)])
-
-    def atoms(self) -> list[Expression]:
-        return [*self.inner.atoms(), *self.extra.atoms()]
-
-
-@dataclass
-class OneCurve(Derived):
-    number: int
-
-    def rows(self, values: Values, count: int, curve: Array | int = 0) -> Array:
-        return self.inner.rows(values, count, self.number)
-
-    def atoms(self) -> list[Expression]:
-        return self.inner.atoms()

@@ -6,59 +6,67 @@ from functools import cached_property
 
 import numpy as np
 
-from conftube._model.derivatives import derivative
-from conftube._model.design import Design
+from conftube._model.predictor import Predictor, Uses
 from conftube._model.smoothness import switches
 from conftube._model.variables import Values
-from conftube._quantities.quantity import Mean, Quantity, Uses
+from conftube._quantities.quantity import Curve, Quantity
 from conftube._support.checks import Array
+
+# A one-sided slope is taken this far to that side: some tens of rounding errors, or at zero the
+# second number. That is past a kink, and too near for a smooth slope to have changed.
+_RELATIVE_STEP = 1e-14
+_ABSOLUTE_STEP = 1e-200
 
 
 @dataclass
 class Slope(Quantity):
-    design: Design
-    name: str
-    side: int = 0  # -1 or 1 for a limit from the left or the right
-
-    def rows(self, values: Values, count: int, curve: Array | int = 0) -> Array:
-        design, x = self.design, values[self.name]
-        values = values | {self.name: x + self.side * (1e-14 * np.abs(x) + 1e-200)}
-        parts, rows = design.evaluate(values), np.zeros((count, len(design.products)))
-        for i, part in enumerate(design.parts):
-            if part.factor is None and self.name in part.atom.variables:
-                slopes = derivative(part.atom, values, self.name).reshape(parts[i].shape)
-                own = [any(i == each for each, _ in product) for product in design.products]
-                with np.errstate(invalid="ignore"):
-                    rows += np.where(
-                        own, design.assemble([*parts[:i], slopes, *parts[i + 1 :]], count), 0
-                    )
-        live = np.array([used is not None for used in self.uses])
-        return np.where(live & ~np.isfinite(design.assemble(parts, count)), np.nan, rows)
+    predictor: Predictor
+    name: str  # of the covariate
+    side: int = 0  # -1 or 1 for the limit from the left or from the right
 
     @cached_property
-    def uses(self) -> Uses:
-        mean = Mean(self.design)
-        return [
-            None
-            if not used or self.name not in used
-            else used - {self.name}
-            if power <= 1
-            else used
-            for used, power in zip(mean.uses, mean.degrees([self.name]), strict=True)
-        ]
+    def _derivative(self) -> Predictor:
+        return self.predictor.slope(self.name)
 
-    def degrees(self, moving: Collection[str]) -> Array:
-        mean = Mean(self.design)
-        return np.minimum(mean.degrees(moving), mean.degrees({*moving, self.name}) - 1)
+    def _moved_to_side(self, values: Values) -> Values:
+        x = values[self.name]
+        step = _RELATIVE_STEP * np.abs(x) + _ABSOLUTE_STEP
+        return values | {self.name: x + self.side * step}
 
-    def on(self, design: Design) -> Quantity:
-        return replace(self, design=design)
+    def value(self, values: Values, count: int, curve: Curve = 0) -> Array:
+        return self._derivative.value(self._moved_to_side(values), count)
 
-    def sides(self) -> list[Quantity]:
-        rules = (rule for atom in self.atoms() for rule in switches(atom))
-        bends = any(rule.kind != "edge" and self.name in rule.variables for rule in rules)
-        return [replace(self, side=side) for side in (-1, 1)] if bends else []
+    def gradient(self, values: Values, count: int, curve: Curve = 0) -> Array:
+        return self._derivative.gradient(self._moved_to_side(values), count)
+
+    def on(self, predictor: Predictor) -> Quantity:
+        return replace(self, predictor=predictor)
 
     @property
     def along(self) -> str:
         return self.name
+
+    def sides(self) -> list[Quantity]:
+        for atom in self.atoms():
+            for switch in switches(atom):
+                if switch.kind != "edge" and self.name in switch.variables:
+                    return [replace(self, side=-1), replace(self, side=1)]
+        return []
+
+    @cached_property
+    def uses(self) -> Uses:
+        uses: Uses = []
+        degrees = self.predictor.degrees([self.name])
+        for used, degree in zip(self.predictor.uses, degrees, strict=True):
+            if not used or self.name not in used:
+                uses.append(None)
+            elif degree <= 1:  # A column that is linear in the covariate has one slope all along.
+                uses.append(used - {self.name})
+            else:
+                uses.append(used)
+        return uses
+
+    def degrees(self, moving: Collection[str]) -> Array:
+        """Differentiating raises no degree, and lowers by one any that counts this covariate."""
+        with_covariate = self.predictor.degrees({*moving, self.name})
+        return np.minimum(self.predictor.degrees(moving), with_covariate - 1)

@@ -13,11 +13,13 @@ from typing import TYPE_CHECKING, Any, Literal, cast, overload
 
 import pandas as pd
 
-from conftube._bands.constant import find_constant, statistics
+from conftube._bands.critical_value import find_critical_value
+from conftube._bands.extremes import statistics
 from conftube._bands.family import Family
 from conftube._bands.limits import Limits
 from conftube._claims.critical import Critical, CriticalOptions
 from conftube._errors import InputError
+from conftube._estimates.model import Ability
 from conftube._inference.regions import Region, region_about
 from conftube._report.answer import Answer, Claimed, Section, figure_of
 from conftube._results.specification import Specification
@@ -87,7 +89,7 @@ class Band(Claimed[Limits]):
     def __init__(self, family: Family, options: CriticalOptions) -> None:
         is_slope = family.quantity.along is not None
         observed = statistics(family) if is_slope else None
-        self.critical, tail_probabilities = find_constant(family, options, observed)
+        self.critical, tail_probabilities = find_critical_value(family, options, observed)
         self._inner = Limits(family, self.critical)
         self.level = self.critical.level
         # The claim has checked that these two are among the allowed words.
@@ -181,9 +183,10 @@ class Band(Claimed[Limits]):
         """
         limits = self._inner
         family = limits.family
-        estimate = family.estimate
-        has_band_per_response = len(estimate.whiteners) > 1
-        if has_band_per_response or estimate.link is not None or family.claim.noun != "confidence":
+        model = family.model
+        covariance = model.covariance
+        is_plain = covariance.is_shared and model.meaning.link is None and model.has_one_df
+        if not is_plain or not family.claim.bounds_the_error:
             raise InputError(
                 "This band has no ellipsoids for its sections. Read its limits with .at()."
             )
@@ -191,20 +194,21 @@ class Band(Claimed[Limits]):
         if points.count != 1:
             raise InputError(f"A region is for one point; got {points.count}.")
         rows = defined_rows(family.quantity, points)
-        estimate.require_estimable(rows, "The band at that point")
+        model.require_estimable(rows, "The band at that point")
 
         # The ellipsoid has the shape of the error covariance, root' root, scaled by the width.
         case_spread = family.noise_at(points.values, 1)
-        width = family.claim.widths(estimate.lengths(rows), case_spread, estimate.df)[0, 0]
-        shape = width**2 * estimate.root.T @ estimate.root
+        width = family.claim.widths(covariance.lengths(rows), case_spread, model.df)[0, 0]
+        shape = width**2 * covariance.root.T @ covariance.root
         centres, _, _ = limits.on_model_scale(points.values, 1)
         place = points.text(0) or "its one point"
         title = f"Section of the {percent(self.level)} {wording.noun(limits)} at {place}"
         # The region's picture shows the fit's residuals, which belong only around a mean.
-        is_mean = family.has_offsets
-        residual_source = estimate.solution if is_mean and not estimate.foreign else None
+        residual_source = None
+        if family.quantity.is_mean and model.can(Ability.RESIDUALS):
+            residual_source = model.least_squares("A section")
         return region_about(
-            estimate.responses,
+            model.responses,
             centres[0],
             shape,
             self.critical.value,
@@ -243,13 +247,12 @@ class Band(Claimed[Limits]):
         (True, False)
         """
         family = self._inner.family
-        if family.claim.noun != "confidence":
+        if not family.claim.bounds_the_error:
             raise InputError(
                 f"A {family.claim.noun} band is not about coefficients. Read its limits with .at()."
             )
-        estimate = family.estimate
-        departure = estimate.coefficients - estimate.solution.read_coefficients(coef, "coef")
-        return statistics(family, departure)[0] <= self.critical.value
+        truth = family.model.factorisation.read_coefficients(coef, "coef")
+        return statistics(family, truth)[0] <= self.critical.value
 
     def where(
         self,
@@ -416,7 +419,7 @@ class Band(Claimed[Limits]):
         marks = []
         if above is not None or below is not None:
             marks.append(Mark(limits.response_number(response), above, below))
-        if interactive and limits.family.estimate.is_tube:
+        if interactive and limits.family.model.covariance.is_tube:
             scale = "formula"  # Only on that scale are a tube's sections ellipses.
         return figure_of(band_picture(limits, along, scale, marks), ax, interactive)
 

@@ -18,14 +18,14 @@ import numpy as np
 import pandas as pd
 
 from conftube._bands.choices import make_family
-from conftube._bands.constant import find_constant
+from conftube._bands.critical_value import find_critical_value
 from conftube._bands.limits import Limits
 from conftube._claims.claim import Claim
 from conftube._claims.critical import CriticalOptions
 from conftube._claims.shares import Tolerance
 from conftube._domains.domain import Domain
 from conftube._errors import InputError
-from conftube._estimates.estimate import Estimate
+from conftube._estimates.model import Ability, Model
 from conftube._model.columns import read_column
 from conftube._model.points import names_in
 from conftube._report.table import ClaimTable, with_claim
@@ -97,7 +97,7 @@ class Calibration(ClaimTable):
 
 
 def calibrate(
-    estimate: Estimate,
+    model: Model,
     y: Any,
     over: Any,
     future: int | None,
@@ -108,14 +108,14 @@ def calibrate(
     options: CriticalOptions,
 ) -> Calibration:
     """The work of `Fit.calibrate`."""
-    if len(estimate.whiteners) > 1:
+    if not model.covariance.is_shared:
         # A sandwich gives each response a band of its own, so there is no tube to invert.
-        estimate.classical("A calibration from several responses")  # This raises, and says why.
-    family = make_family(estimate, over, _claim(estimate, future, content), weight=weight)
+        model.require(Ability.SINGLE_CASES, "A calibration from several responses")
+    family = make_family(model, over, _claim(model, future, content), weight=weight)
     domain = family.line_domain(at)
     _require_line(domain)
     family = replace(family, domain=domain)
-    critical, _ = find_constant(family, options)
+    critical, _ = find_critical_value(family, options)
     limits = Limits(family, critical)
     line = limits.line(domain)
 
@@ -125,12 +125,12 @@ def calibrate(
     return with_claim(Calibration, unknowns.table, unknowns.answer, critical)
 
 
-def _claim(estimate: Estimate, future: int | None, content: float | None) -> Claim:
+def _claim(model: Model, future: int | None, content: float | None) -> Claim:
     if content is None:
         return Claim(future=future, simultaneous=False)
     if future != 1:
         raise InputError("With content=, each unknown has one reading. Leave future= out.")
-    return Tolerance(share=checks.level(content, "content", 0.9), rank=estimate.solution.rank)
+    return Tolerance(share=checks.level(content, "content", 0.9), rank=model.factorisation.rank)
 
 
 def _require_line(domain: Domain) -> None:
@@ -159,7 +159,7 @@ def _read_readings(limits: Limits, y: Any, scale: str | None) -> tuple[pd.DataFr
 
 def _names_original_scale(limits: Limits, given_names: list[Any]) -> bool:
     """Whether the readings are named for the columns inside the responses, as y is in log(y)."""
-    if not given_names or set(limits.family.estimate.responses) <= set(given_names):
+    if not given_names or set(limits.family.model.responses) <= set(given_names):
         return False
     with contextlib.suppress(InputError):  # A response may have no original scale.
         return set(limits.names("original")) <= set(given_names)
@@ -209,6 +209,6 @@ def _to_model_scale(limits: Limits, given: Array, scale: str | None) -> Array:
         is_impossible = is_out_of_range | ~np.isfinite(readings[:, j])
         if is_impossible.any():
             reading = given[is_impossible.argmax(), j]
-            response = limits.family.estimate.responses[j]
+            response = limits.family.model.responses[j]
             raise InputError(f"A reading of {reading:g} is not possible for '{response}'.")
     return readings

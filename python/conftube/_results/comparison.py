@@ -14,12 +14,14 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 
-from conftube._bands.constant import find_constant, statistics
+from conftube._bands.critical_value import find_critical_value
+from conftube._bands.extremes import farthest_limit, statistics
 from conftube._bands.family import Family
 from conftube._bands.groups import Groups
 from conftube._bands.limits import Limits
 from conftube._claims.critical import Critical, CriticalOptions
 from conftube._errors import InputError
+from conftube._estimates.model import Ability
 from conftube._report.answer import Answer, Claimed, Section, figure_of
 from conftube._results.differences import Differences
 from conftube._results.pointwise import t_critical
@@ -165,10 +167,10 @@ class Comparison(Claimed[Differences]):
 
     def __init__(self, family: Family, groups: Groups, options: CriticalOptions) -> None:
         observed = statistics(family)
-        self.critical, pair_tails = find_constant(family, options, observed)
+        self.critical, pair_tails = find_critical_value(family, options, observed)
         self._inner = Differences(Limits(family, self.critical), groups, observed)
         self.pairs = groups.pair_names
-        self.df = family.estimate.df
+        self.df = family.model.df
         self.level = self.critical.level
         # A tail is a p-value and its standard error. The pairs' p-values are already adjusted for
         # each other, so the smallest is the overall one.
@@ -255,7 +257,7 @@ class Comparison(Claimed[Differences]):
         0  b - a     gain  1.31  5.0    higher
         """
         limits = self._inner.limits
-        estimate = limits.family.estimate
+        model = limits.family.model
         domain = limits.family.line_domain(at)
         # A line has a mesh, which is costly, so lines are kept by pair and whitener. The first is
         # made even if no pair differs, so that a domain that is not a line is always refused.
@@ -267,8 +269,8 @@ class Comparison(Claimed[Differences]):
                 response_name = JOINTLY
                 whitener = 0
             else:
-                response_name = estimate.responses[difference.response]
-                whitener = _whitener_number(limits.family, difference.response)
+                response_name = model.responses[difference.response]
+                whitener = model.covariance.part_of(difference.response)
             if (pair, whitener) not in lines:
                 lines[pair, whitener] = limits.line(domain, whitener, pair)
             line = lines[pair, whitener]
@@ -318,13 +320,13 @@ class Comparison(Claimed[Differences]):
         checks.choice(method, "method", ("band", "tost"))
         is_tost = bool(method == "tost")
         family = self._inner.limits.family
-        estimate = family.estimate
-        margins = _read_margins(margin, estimate.responses)
+        model = family.model
+        margins = _read_margins(margin, model.responses)
         if is_tost:
             # Both one-sided tests reject at a point just when the two-sided interval with the
             # one-sided t quantile lies within the margin there.
-            estimate.solution.require_least_squares("A t test")
-            critical = t_critical(self.level, estimate.df, "lower")
+            model.require(Ability.STANDARD_ERRORS, "A t test")
+            critical = t_critical(self.level, model.df, "lower")
             family = replace(family, claim=replace(family.claim, side="both", shape="hyperbolic"))
         elif family.claim.side == "both":
             critical = self.critical
@@ -442,18 +444,14 @@ def comparison_answer(
 
 def _group_sizes_text(differences: Differences) -> str:
     groups = differences.groups
-    estimate = differences.limits.family.estimate
+    model = differences.limits.family.model
     row_counts = np.bincount(groups.of_rows)
     sizes = [f"{name} ({count:,})" for name, count in zip(groups.levels, row_counts, strict=True)]
     text = f"Groups by {groups.name} (rows): {listed(sizes, quote='')}"
-    if not estimate.method:  # Only least squares with its usual covariance pools the errors.
-        text += f"; {counted(round(estimate.df), 'pooled error degree')} of freedom"
+    # Only least squares with its usual covariance pools the errors.
+    if model.can(Ability.SINGLE_CASES):
+        text += f"; {counted(round(model.df), 'pooled error degree')} of freedom"
     return text
-
-
-def _whitener_number(family: Family, response: int) -> int:
-    """The responses of a tube share one whitener. Otherwise each has its own."""
-    return 0 if family.estimate.is_tube else response
 
 
 def _read_margins(margin: Any, responses: list[str]) -> list[float]:
@@ -474,14 +472,10 @@ def _margin_table(
     family: Family, critical: Critical, pairs: list[str], margins: list[float]
 ) -> pd.DataFrame:
     """For each pair and response, the farthest that its band gets from zero, against the margin."""
-    estimate = family.estimate
-    # `reach` takes the coefficients in the whitener's coordinates, which is what `errors` gives.
-    whitened = np.hstack(estimate.errors(estimate.coefficients))
     rows = []
     for pair, pair_name in enumerate(pairs):
-        for j, response in enumerate(estimate.responses):
-            multiplier = critical.value * estimate.spreads[j]
-            farthest = family.reach(whitened[:, j], multiplier, pair, _whitener_number(family, j))
+        for j, response in enumerate(family.model.responses):
+            farthest = farthest_limit(family, critical.value, pair, j)
             rows.append((pair_name, response, margins[j], farthest))
     table = pd.DataFrame(rows, columns=["pair", "response", "margin", "smallest_margin"])
     table["equivalent"] = table["smallest_margin"] <= table["margin"]

@@ -11,16 +11,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from conftube._bands.constant import find_constant
+from conftube._bands.critical_value import find_critical_value
 from conftube._bands.family import Family
 from conftube._bands.limits import Limits
 from conftube._claims.claim import Claim
 from conftube._claims.critical import CriticalOptions
 from conftube._domains.domain import Domain
 from conftube._errors import InputError
-from conftube._estimates.estimate import Estimate
+from conftube._estimates.model import Model
 from conftube._inference.hypotheses import Hypothesis, read_hypothesis
-from conftube._model.solution import Solution
+from conftube._model.factorisation import Factorisation
 from conftube._plots.picture import Axis, Forest, Picture, limits_in
 from conftube._quantities.listed import Listed
 from conftube._report.answer import Answer, Section
@@ -37,29 +37,27 @@ _INTERCEPT_NAMES = ("Intercept", "(Intercept)", "const")
 _MOST_PANELS = 12
 
 
-def contrasts(
-    estimate: Estimate, stated: Any, claim: Claim, options: CriticalOptions
-) -> ClaimTable:
+def contrasts(model: Model, stated: Any, claim: Claim, options: CriticalOptions) -> ClaimTable:
     """The work of `Fit.contrasts`."""
-    estimate.require_errors("A contrast")
-    claim.check(estimate)
-    hypothesis = _read_contrasts(estimate.solution, stated)
+    model.require_errors("A contrast")
+    claim.check(model)
+    hypothesis = _read_contrasts(model.factorisation, stated)
     rows = hypothesis.left
-    responses = estimate.responses
+    responses = model.responses
 
     # These have a row for each contrast and a column for each response.
-    estimates = rows @ estimate.coefficients
-    stderrs = estimate.lengths(rows) * estimate.spreads
+    quantity = Listed(model.predictor, rows)
+    curves = np.arange(len(rows))  # Each contrast is one curve of the family.
+    estimates = quantity.value({}, len(rows), curves)
+    stderrs = model.covariance.standard_errors(rows)
     if not stderrs.any():
         raise InputError("No contrast has any variance: every row of the matrix is zero.")
     observed = _t_statistics(estimates, hypothesis.target(len(responses)), stderrs, claim.side)
 
-    design = estimate.data.design
-    family = Family(estimate, Listed(design, rows), Domain(design, {}, {}), claim)
-    critical, tails = find_constant(family, options, observed.ravel().tolist())
+    family = Family(model, quantity, Domain(model.data.design, {}, {}), claim)
+    critical, tails = find_critical_value(family, options, observed.ravel().tolist())
     limits = Limits(family, critical)
-    # Each contrast is one curve of the family.
-    _, lower, upper = limits.on_model_scale({}, len(rows), curve=np.arange(len(rows)))
+    _, lower, upper = limits.on_model_scale({}, len(rows), curves)
     table = pd.DataFrame(
         {
             "response": responses * len(rows),
@@ -74,10 +72,10 @@ def contrasts(
     return with_claim(ClaimTable, table, partial(_answer, limits, table), critical)
 
 
-def _read_contrasts(solution: Solution, stated: Any) -> Hypothesis:
+def _read_contrasts(factorisation: Factorisation, stated: Any) -> Hypothesis:
     if stated is None:
-        return _every_slope(solution)
-    hypothesis = read_hypothesis(solution, stated)
+        return _every_slope(factorisation)
+    hypothesis = read_hypothesis(factorisation, stated)
     # A hypothesis has a rotation if it is only the estimable part of the terms that were named.
     if hypothesis.rotation is not None:
         raise InputError(
@@ -89,11 +87,11 @@ def _read_contrasts(solution: Solution, stated: Any) -> Hypothesis:
     return hypothesis
 
 
-def _every_slope(solution: Solution) -> Hypothesis:
+def _every_slope(factorisation: Factorisation) -> Hypothesis:
     """Each estimated coefficient but the intercept; or the intercept, if there is no other."""
-    names = solution.design.names
-    slopes = [j for j in solution.kept if names[j] not in _INTERCEPT_NAMES]
-    columns = slopes or solution.kept
+    names = factorisation.design.names
+    slopes = [j for j in factorisation.kept if names[j] not in _INTERCEPT_NAMES]
+    columns = slopes or factorisation.kept
     return Hypothesis("", [names[j] for j in columns], np.eye(len(names))[columns])
 
 

@@ -42,14 +42,14 @@ class Differences:
     def possible_differences(self) -> Iterator[PossibleDifference]:
         """Each response and direction, for every pair whose band may exclude zero somewhere."""
         limits = self.limits
-        estimate = limits.family.estimate
+        model = limits.family.model
         side = limits.family.claim.side
         threshold = _SHARE_WORTH_SEARCHING * limits.critical.value
         pairs = [pair for pair, statistic in enumerate(self.observed) if statistic >= threshold]
         for pair in pairs:
-            if estimate.is_tube:
+            if model.covariance.is_tube:
                 yield PossibleDifference(pair, None, "different", limits.outside(pair))
-            for j in range(len(estimate.responses)):
+            for j in range(len(model.responses)):
                 if side != "upper":
                     margin = limits.clearance(j, above=0, below=None, curve=pair)
                     yield PossibleDifference(pair, j, "higher", margin)
@@ -90,8 +90,8 @@ class Differences:
 
         clauses, located_pairs = self._located_clauses()
         # Of the other pairs it can be said only that they differ somewhere.
-        quantities = [wording.quantity_name(limits, name) for name in family.estimate.responses]
-        is_tube = family.estimate.is_tube
+        quantities = [wording.quantity_name(limits, name) for name in family.model.responses]
+        is_tube = family.model.covariance.is_tube
         for pair in differing_pairs:
             if pair not in located_pairs:
                 first, second = self._group_names(pair)
@@ -125,7 +125,7 @@ class Differences:
     def _quantity_text(self, response: int | None = None) -> str:
         """What is compared, such as "mean yield": of one response, or by default of all."""
         family = self.limits.family
-        names = family.estimate.responses
+        names = family.model.responses
         if response is not None:
             names = [names[response]]
         quantity = wording.quantity_name(self.limits, listed(names, quote=""))

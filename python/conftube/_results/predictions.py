@@ -11,8 +11,7 @@ from conftube._bands.limits import Limits
 from conftube._claims.claim import Claim
 from conftube._domains.domain import Domain
 from conftube._errors import warn
-from conftube._estimates.estimate import Estimate
-from conftube._inference.regions import warn_of_extrapolation
+from conftube._estimates.model import Ability, Model
 from conftube._model.case_weights import read_weight, weights_at
 from conftube._model.columns import column_of
 from conftube._model.data import Data
@@ -20,6 +19,7 @@ from conftube._model.design import Design
 from conftube._model.points import WEIGHT, NewPoints, as_points, new_points
 from conftube._quantities.quantity import Mean
 from conftube._results.pointwise import t_critical
+from conftube._search.geometry import defined_rows
 from conftube._support import checks
 from conftube._support.checks import Array
 
@@ -31,18 +31,16 @@ _CELLS_IN_A_BLOCK = 4_000_000
 _LIMIT_COLUMNS = ("response", "estimate", "lower", "upper")
 
 
-def predict(
-    estimate: Estimate, new: Any, future: int | None, level: float, weight: Any
-) -> pd.DataFrame:
+def predict(model: Model, new: Any, future: int | None, level: float, weight: Any) -> pd.DataFrame:
     """The work of `Fit.predict`."""
-    estimate.require_formula("A prediction")
+    model.require(Ability.COVARIATES, "A prediction")
     level = checks.level(level)
     claim = Claim(future=future, simultaneous=False)
-    claim.check(estimate)
-    data = estimate.data
+    claim.check(model)
+    data = model.data
     if new is None:
-        predictions = _limits_table(estimate, claim, level, _own_points(data), weight, is_new=False)
-        return _with_row_labels(predictions, data.index, estimate.responses)
+        predictions = _limits_table(model, claim, level, _own_points(data), weight, is_new=False)
+        return _with_row_labels(predictions, data.index, model.responses)
 
     # A point that lacks a covariate is left out of the work, and put back afterwards.
     table = as_points(list(data.design.variables), new)
@@ -50,10 +48,10 @@ def predict(
     points = new_points(data.design, table if is_complete.all() else table[is_complete])
     if np.shape(weight) == is_complete.shape:
         weight = np.asarray(weight)[is_complete]
-    predictions = _limits_table(estimate, claim, level, points, weight, is_new=True)
+    predictions = _limits_table(model, claim, level, points, weight, is_new=True)
     if not is_complete.all():
-        predictions = _with_incomplete_points(predictions, table, is_complete, estimate.responses)
-    return _with_row_labels(predictions, table.index, estimate.responses)
+        predictions = _with_incomplete_points(predictions, table, is_complete, model.responses)
+    return _with_row_labels(predictions, table.index, model.responses)
 
 
 def _own_points(data: Data) -> NewPoints:
@@ -71,48 +69,49 @@ def _complete_rows(table: pd.DataFrame, design: Design) -> Array:
 
 
 def _limits_table(
-    estimate: Estimate, claim: Claim, level: float, points: NewPoints, weight: Any, *, is_new: bool
+    model: Model, claim: Claim, level: float, points: NewPoints, weight: Any, *, is_new: bool
 ) -> pd.DataFrame:
     """A row for each point and response. Points that are not the fit's own rows are checked."""
     if claim.future is not None:
-        claim.weight = read_weight(estimate.data, weight, points)
+        claim.weight = read_weight(model.data, weight, points)
         weights_at(claim.weight, points)  # This refuses a weight that is not positive.
-    limits = _pointwise_limits(estimate, claim, level)
+    limits = _pointwise_limits(model, claim, level)
 
     # The three layers are the estimates, the lower limits and the upper limits.
-    layers = np.empty((3, points.count, len(estimate.responses)))
-    block_size = max(_CELLS_IN_A_BLOCK // len(estimate.data.design.names), 1)
+    layers = np.empty((3, points.count, len(model.responses)))
+    block_size = max(_CELLS_IN_A_BLOCK // len(model.coefficients), 1)
     for start in range(0, points.count, block_size):
         stop = min(start + block_size, points.count)
         values = {name: column[start:stop] for name, column in points.values.items()}
         block = replace(points, values=values, count=stop - start)
         if is_new:
-            _check_new_points(estimate, block)
+            _check_new_points(model, block)
         layers[:, start:stop] = limits.shown(values, block.count, 0, limits.scales())
-    if estimate.is_robust:
+    if not model.can(Ability.STANDARD_ERRORS):
         layers[1:] *= np.nan
-    return points.limits_table(estimate.responses, *layers)
+    return points.limits_table(model.responses, *layers)
 
 
-def _pointwise_limits(estimate: Estimate, claim: Claim, level: float) -> Limits:
-    if estimate.is_robust:
+def _pointwise_limits(model: Model, claim: Claim, level: float) -> Limits:
+    if not model.can(Ability.STANDARD_ERRORS):
         warn(
             "A robust fit has no exact intervals, so only its estimates are given. For limits, "
             "use fit.band(method='bootstrap')."
         )
-    elif not estimate.method:  # Least squares with its usual covariance needs residuals.
-        estimate.solution.require_error_df("An interval")
-    design = estimate.data.design
+    else:
+        model.require_error_df("An interval")
     # Pointwise limits do not depend on a domain, so an empty one serves.
-    family = Family(estimate, Mean(design), Domain(design, {}, {}), claim)
-    return Limits(family, t_critical(level, estimate.df, "both"))
+    family = Family(model, Mean(model.predictor), Domain(model.data.design, {}, {}), claim)
+    return Limits(family, t_critical(level, model.df, "both"))
 
 
-def _check_new_points(estimate: Estimate, points: NewPoints) -> None:
-    rows = points.rows()
-    estimate.require_estimable(rows, "The prediction")
-    if estimate.link is None:
-        warn_of_extrapolation(estimate.solution, points, rows)
+def _check_new_points(model: Model, points: NewPoints) -> None:
+    mean = Mean(model.predictor)
+    gradient = defined_rows(mean, points)
+    if mean.offset is not None:
+        defined_rows(mean.offset, points)
+    model.require_estimable(gradient, "The prediction")
+    model.warn_of_extrapolation(points, gradient)
 
 
 def _with_incomplete_points(

@@ -23,7 +23,7 @@ from conftube import _core, kernels
 from conftube._checks.cautions import cautions_of
 from conftube._claims.claim import Claim
 from conftube._errors import InputError
-from conftube._estimates.estimate import Estimate
+from conftube._estimates.model import Ability, Model
 from conftube._inference import regions
 from conftube._inference.regions import Region
 from conftube._model.case_weights import read_weight, weight_text, weights_at
@@ -61,7 +61,7 @@ class _Ellipsoid:
 
 
 def region(
-    estimate: Estimate,
+    model: Model,
     point: Any,
     future: int | None,
     level: float,
@@ -73,9 +73,10 @@ def region(
     """The work of `Fit.region`."""
     checks.choice(method, "method", ("normal", "nonparametric"))
     is_nonparametric = method == "nonparametric"
-    solution = estimate.classical("A region")
+    model.require(Ability.SINGLE_CASES, "A region")
+    solution = model.least_squares("A region")
     level = checks.level(level)
-    Claim(future=future).check(estimate)
+    Claim(future=future).check(model)
     solution.require_error_covariance("A region")
     future = _batch_size(future, is_nonparametric, content)
 
@@ -88,7 +89,7 @@ def region(
     leverage = float(np.square(rows @ solution.whitener).sum())
 
     # The cautions are found only if they are asked for, as the checks take time.
-    cautions: Callable[[], list[str]] = partial(cautions_of, estimate, future is not None, "region")
+    cautions: Callable[[], list[str]] = partial(cautions_of, model, future is not None, "region")
     share = None
     if is_nonparametric:
         if content is not None:
@@ -107,7 +108,7 @@ def region(
     about = "About " if is_nonparametric else ""
     place = f" at {points.text(0)}" if points.values else ""
     title = f"{about}{percent(level)} region for {subject}{place} ({ellipsoid.accuracy})"
-    centres = rows @ solution.coefficients + solution.design.offsets(points.values, 1)
+    centres = model.predictor.value(points.values, 1)
     return regions.region_about(
         solution.responses,
         centres[0],
@@ -141,7 +142,7 @@ def _subject(solution: Solution, future: int | None, share: float | None, weight
         return subjects.share_of_cases(responses, share, weight)
     if future is not None:
         return subjects.new_cases(responses, future, weight)
-    return subjects.centre(responses)
+    return subjects.MEAN.format(responses)
 
 
 def _normal_ellipsoid(

@@ -20,7 +20,7 @@ import numpy as np
 import pandas as pd
 
 from conftube._errors import InputError
-from conftube._estimates.estimate import Estimate
+from conftube._estimates.least_squares import LeastSquares
 from conftube._inference import within
 from conftube._inference.hypotheses import Hypothesis
 from conftube._inference.manova import hypotheses_of_type
@@ -53,7 +53,7 @@ _SIGNIFICANCE_LEVEL = 0.05
 _TYPE_NUMERALS = {2: "II", 3: "III"}
 
 
-class Repeated(Claimed[Estimate]):
+class Repeated(Claimed[LeastSquares]):
     """The multivariate and univariate tests of a repeated measures design.
 
     `repeated` makes it. Printing it says in words which terms have an effect.
@@ -105,7 +105,7 @@ class Repeated(Claimed[Estimate]):
     def __init__(
         self,
         fit: Fit,
-        estimate: Estimate,
+        model: LeastSquares,
         layout: Layout,
         test_type: int,
         formula: str,
@@ -115,10 +115,10 @@ class Repeated(Claimed[Estimate]):
         self.type = test_type
         self.dropped = dropped
         self.tests = {}
-        self._inner = estimate
+        self._inner = model
         self._layout = layout
         self._formula = formula
-        self._means = RepeatedMeans(estimate, layout)
+        self._means = RepeatedMeans(model, layout)
         self._untested: list[str] = []  # the terms that have no multivariate tests
         self.univariate = self._test_every_term()
 

@@ -14,7 +14,7 @@ import pandas as pd
 
 from conftube._claims.critical import CriticalOptions, find_critical
 from conftube._errors import InputError
-from conftube._estimates.estimate import Estimate
+from conftube._estimates.least_squares import LeastSquares
 from conftube._inference import within
 from conftube._inference.within import Layout
 from conftube._plots.picture import Axis, Curve, Panel, Picture
@@ -61,7 +61,7 @@ class FactorContrasts:
 class RepeatedMeans:
     """Makes intervals and pictures for the means of one repeated measures fit."""
 
-    estimate: Estimate
+    model: LeastSquares
     layout: Layout
 
     # The contrasts
@@ -103,7 +103,7 @@ class RepeatedMeans:
         return FactorContrasts(factor, is_within=True, heading="trend", labels=labels, rows=rows)
 
     def _between_factors(self) -> list[str]:
-        variables = self.estimate.data.design.variables
+        variables = self.model.data.design.variables
         return [name for name, variable in variables.items() if variable.levels]
 
     def _require_within(self, factor: str) -> None:
@@ -112,7 +112,7 @@ class RepeatedMeans:
 
     def _group_means(self, factor: str | None) -> tuple[list[str], Array]:
         """The labels and the rows of L for a between factor's levels; for None, the grand mean."""
-        design = self.estimate.data.design
+        design = self.model.data.design
         others = {name: variable for name, variable in design.variables.items() if name != factor}
         averaged_codes = {}
         held_numbers = {}
@@ -121,15 +121,15 @@ class RepeatedMeans:
                 averaged_codes[name] = list(range(len(variable.levels)))
             else:
                 held_numbers[name] = variable.mean
-        mean = Average(Mean(design), averaged_codes, held_numbers)
+        mean = Average(Mean(self.model.predictor), averaged_codes, held_numbers)
 
         levels = [""] if factor is None else list(design.variables[factor].levels or ())
         # The average replaces the other variables' values, so any will do.
         values = {name: variable.any_value(len(levels)) for name, variable in others.items()}
         if factor is not None:
             values[factor] = design.variables[factor].encode(levels)
-        rows = mean.rows(values, len(levels))
-        self.estimate.require_estimable(rows, "A mean over the other factors")
+        rows = mean.gradient(values, len(levels))
+        self.model.require_estimable(rows, "A mean over the other factors")
         return [str(level) for level in levels], rows
 
     # The intervals
@@ -173,12 +173,12 @@ class RepeatedMeans:
 
         `left` is L. M applies the columns of `cell_weights` to each measure in turn.
         """
-        solution = self.estimate.solution
+        solution = self.model.solution
         right = np.kron(np.eye(len(self.layout.measures)), cell_weights)
         directions = Directions(left @ solution.whitener)
-        estimates = left @ solution.coefficients @ right
+        estimates = self.model.predictor.combination(left) @ right
         row_lengths = np.linalg.norm(directions.points, axis=1)
-        column_spreads = np.linalg.norm(self.estimate.root @ right, axis=0)
+        column_spreads = np.linalg.norm(self.model.covariance.root @ right, axis=0)
         stderrs = np.outer(row_lengths, column_spreads)
         t_statistics = np.abs(estimates / stderrs).ravel().tolist()
         critical, p_values = _smaller_critical(directions, right, solution.df, level, t_statistics)

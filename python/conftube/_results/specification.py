@@ -174,7 +174,7 @@ class Specification(Claimed[Limits]):
         for mark in self._marks:
             j = mark.response
             clearance = limits.clearance(j, mark.above, mark.below, scale=scales[j])
-            margins.append(clearance(values, count) / limits.family.estimate.spreads[j])
+            margins.append(clearance(values, count) / limits.family.model.covariance.spreads[j])
         return np.min(margins, axis=0)
 
     def _contains(self, points: NewPoints) -> Array:
@@ -187,7 +187,7 @@ class Specification(Claimed[Limits]):
         values = {name: column[in_domain] for name, column in points.values.items()}
         located = family.domain.located(NewPoints(points.design, values, count, points.variables))
         clears_limits = self._margin(located.values, count) > 0
-        is_estimable = slices.estimable(self._inner, family.quantity.rows(located.values, count))
+        is_estimable = family.model.estimable(family.quantity.gradient(located.values, count))
         is_inside[in_domain] = clears_limits & is_estimable
         return is_inside
 

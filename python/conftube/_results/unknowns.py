@@ -17,6 +17,7 @@ from conftube._bands.inverse import invert
 from conftube._bands.limits import Limits
 from conftube._claims.claim import Claim
 from conftube._errors import warn
+from conftube._estimates.model import Ability
 from conftube._plots.picture import MarkedInterval, Panel, Picture
 from conftube._report.answer import Answer, Section
 from conftube._results.pointwise import t_critical
@@ -108,13 +109,16 @@ class Unknowns:
         the curve plainly rises. This second condition uses only the error of the fit.
         """
         family = self._limits.family
-        estimate = family.estimate
-        rows = family.quantity.rows(self._among_standards(_TREND_POINTS), _TREND_POINTS)
-        differences = (rows[:, None] - rows).reshape(_TREND_POINTS**2, -1)
-        differences = differences[np.isfinite(differences).all(axis=1)]
-        t = t_critical(self._limits.critical.level, estimate.df, "both").value
-        half_widths = t * estimate.lengths(differences) * estimate.spreads
-        return bool((np.abs(differences @ estimate.coefficients) <= half_widths).all())
+        model = family.model
+        points = self._among_standards(_TREND_POINTS)
+        value, gradient = family.quantity.evaluate(points, _TREND_POINTS)
+        with np.errstate(invalid="ignore"):
+            changes = (value[:, None] - value).reshape(_TREND_POINTS**2, -1)
+            gradients = (gradient[:, None] - gradient).reshape(_TREND_POINTS**2, -1)
+        is_defined = np.isfinite(gradients).all(axis=1)
+        t = t_critical(self._limits.critical.level, model.df, "both").value
+        half_widths = t * model.covariance.standard_errors(gradients[is_defined])
+        return bool((np.abs(changes[is_defined]) <= half_widths).all())
 
     # The table
 
@@ -184,10 +188,10 @@ class Unknowns:
         The decision limit is the estimate for that reading. The detection limit is the upper end of
         its set: beyond it, readings pass the critical one with the band's confidence.
         """
-        estimate = self._limits.family.estimate
+        model = self._limits.family.model
         if (
-            estimate.method  # It is not least squares with its usual covariance.
-            or estimate.is_tube
+            not model.can(Ability.SINGLE_CASES)
+            or model.covariance.is_tube
             or self._is_flat
             or self._variable.is_date
             or self._limits.critical.level <= 0.5  # The one-sided t quantile is not positive.
@@ -210,7 +214,7 @@ class Unknowns:
         claim = Claim(future=batch_size, simultaneous=False, weight=family.claim.weight)
         ranges = family.domain.ranges | {self._variable.name: (0, math.inf)}
         domain = replace(family.domain, ranges=ranges)
-        critical = t_critical(self._limits.critical.level, family.estimate.df, "lower")
+        critical = t_critical(self._limits.critical.level, family.model.df, "lower")
         return Limits(replace(family, claim=claim, domain=domain), critical)
 
     def _critical_reading(self, limits: Limits) -> float:

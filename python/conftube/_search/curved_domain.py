@@ -136,7 +136,7 @@ class Pieces:
         """Returns the quantity's row at each place."""
         pieces = places[:, -1].astype(int)
         values = self.values(places[:, :-1], pieces)
-        return self.quantity.rows(values, len(places), pieces // self.per_curve)
+        return self.quantity.gradient(values, len(places), pieces // self.per_curve)
 
 
 def make_curved_domain(

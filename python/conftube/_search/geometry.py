@@ -115,7 +115,7 @@ def _is_unbounded(box: BoxSet) -> bool:
 
 def defined_rows(quantity: Quantity, points: NewPoints, curve: Array | int = 0) -> Array:
     """Returns the quantity's rows at the points, or raises InputError if one is not finite."""
-    rows = quantity.rows(points.values, points.count, curve)
+    rows = quantity.gradient(points.values, points.count, curve)
     if not np.isfinite(rows).all():
         points.rows()  # if a term of the formula is at fault, this raises an error that names it
         row = int(np.isfinite(rows).all(axis=1).argmin())
@@ -261,11 +261,11 @@ def _span(
     quantity = pieces.quantity
     domain = pieces.domain
     grid = domain.grid(_SPAN_GRID_SIZE)
-    grid_rows = quantity.rows(grid.values, grid.count, curve)
+    grid_rows = quantity.gradient(grid.values, grid.count, curve)
     if np.isnan(grid_rows).any() and domain.is_bounded:
         raise InputError("The formula is undefined in part of the domain. Narrow the domain.")
     require_estimable(grid_rows)
-    data_rows = quantity.rows(data, len(data[domain.moving[0]]), curve)
+    data_rows = quantity.gradient(data, len(data[domain.moving[0]]), curve)
     used = (grid_rows != 0).any(axis=0) | (data_rows != 0).any(axis=0)
     return everywhere(np.zeros(whitener.shape[1]), whitener[used])
 

@@ -61,7 +61,7 @@ def _require_continuous(mean: Quantity, domain: Domain, axis: Axis, switch: Swit
         raise _refusal(switch, name) from None
 
     grid = domain.grid(_GRID_SIZE)
-    column_sizes = np.nanmax(np.abs(mean.rows(grid.values, grid.count)), axis=0, initial=0)
+    column_sizes = np.nanmax(np.abs(mean.gradient(grid.values, grid.count)), axis=0, initial=0)
     for at in sorted(breaks):
         if domain.points is not None:
             is_listed = np.isclose(grid.values[name], at, rtol=_MARGIN, atol=0).any()
@@ -76,7 +76,7 @@ def _changes_across(mean: Quantity, grid: NewPoints, name: str, at: float) -> Ar
     """Returns how much the grid's rows change as the covariate steps on to `at` and off again."""
 
     def rows_with(value: float) -> Array:
-        return mean.rows(grid.values | {name: np.full(grid.count, value)}, grid.count)
+        return mean.gradient(grid.values | {name: np.full(grid.count, value)}, grid.count)
 
     step = _RELATIVE_STEP * abs(at) + _ABSOLUTE_STEP
     left = rows_with(at - step)

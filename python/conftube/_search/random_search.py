@@ -41,7 +41,7 @@ def largest_by_sampling(pieces: Pieces, data: Values, curve: int, height: Height
     if not domain.moving or domain.points is not None:
         # The domain is a finite list of points, which is its own grid.
         grid = domain.grid()
-        return float(height(pieces.quantity.rows(grid.values, grid.count, curve)).max())
+        return float(height(pieces.quantity.gradient(grid.values, grid.count, curve)).max())
 
     generator = np.random.default_rng(0)
     dimension = len(domain.moving)

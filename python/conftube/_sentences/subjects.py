@@ -10,24 +10,15 @@ from conftube._support.text import listed, percent
 
 _ORDINAL_ENDINGS = {"1": "st", "2": "nd", "3": "rd"}
 
+# What a fitted curve may estimate. The responses' names go in the braces.
+MEAN = "the true mean of {}"
+MEDIAN = "the true median of {}"
+PROBABILITY = "the true probability of {}"
+BULK = "the centre of the bulk of {}"
 
-def centre(
-    names: str, family: str = "normal", robust: bool = False, original: bool = False, per: str = ""
-) -> str:
-    """Name what the fitted curve estimates.
 
-    `original` is true if a transformed response has been taken back to its original scale, where
-    the mean becomes a median. `per` names the exposure of a rate, if there is one.
-    """
-    if robust:
-        return f"the centre of the bulk of {names}"
-    if per:
-        return f"the true rate of {names} per unit of {per}"
-    if family == "binomial":
-        return f"the true probability of {names}"
-    if original:
-        return f"the true median of {names}"
-    return f"the true mean of {names}"
+def rate(names: str, exposure: str) -> str:
+    return f"the true rate of {names} per unit of {exposure}"
 
 
 def on_link(names: str, link: str) -> str:

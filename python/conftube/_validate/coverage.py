@@ -127,7 +127,7 @@ def _peer_critical_values(case: _Case, settings: Settings) -> dict[str, float]:
 def _grid_over(box: Box, model: Fit) -> Points:
     """Return every combination of the factors' levels and evenly spaced values of the numbers."""
     axes: dict[str, Any] = {}
-    for name, variable in inner(model).solution.design.variables.items():
+    for name, variable in inner(model).data.design.variables.items():
         if variable.levels:
             axes[name] = variable.levels
         else:

@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from conftube._bands.extremes import supremum
 from conftube._fitting.entry import fit
 from conftube._support.checks import Array
 from conftube._support.text import inner
@@ -77,7 +78,7 @@ def _check_case(
 ) -> dict[str, Any]:
     model = fit(case.formula, data)
     band = model.band("observed", seed=settings.seed, threads=settings.threads)
-    solution = inner(model).solution
+    solution = inner(model).least_squares("This check")
     observed_ranges = {
         name: (variable.low, variable.high)
         for name, variable in solution.design.variables.items()
@@ -93,7 +94,7 @@ def _check_case(
     for error in errors[:_OPTIMISED_RUNS]:
         witnessed = witness.supremum(solution.whitener, error)
         # The band standardises an error by the model's own covariance, so that is put in first.
-        ours = inner(band).family.supremum([error @ inner(model).root])
+        ours = supremum(inner(band).family, [error @ inner(model).covariance.root])
         excesses.append(witnessed / ours - 1)
     largest_excess = max(excesses)
 

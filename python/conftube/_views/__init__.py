@@ -5,6 +5,5 @@ Nothing is drawn here, and only labels and short phrases are worded here. `_plot
 
 These terms recur. A covariate is *moving* if the domain gives it a range and not a single value. A
 picture follows one covariate at a time along a *slice*, with the others *held* at typical values. A
-*forest* shows limits at separate points, each as a horizontal bar. `family.has_offsets` is true
-when the quantity is the mean response, and false for a slope or a difference.
+*forest* shows limits at separate points, each as a horizontal bar.
 """

@@ -38,7 +38,7 @@ def band_picture(
     family = limits.family
     is_slope = family.quantity.along is not None
     if is_slope and not marks:
-        marks = zero_marks(len(family.estimate.responses))
+        marks = zero_marks(len(family.model.responses))
     view = View(limits, scale, marks or [])
     slices.require_moving(view.domain, along)
 

@@ -52,7 +52,7 @@ def plane(
 def design_points(limits: Limits, pair: tuple[str, str]) -> Dots:
     """The data's values of the two covariates, where they fall on the map."""
     family = limits.family
-    x, y = (family.estimate.data.values[name][:_MOST_DESIGN_POINTS] for name in pair)
+    x, y = (family.model.data.values[name][:_MOST_DESIGN_POINTS] for name in pair)
     left, right = family.domain.view(pair[0])
     bottom, top = family.domain.view(pair[1])
     on_map = (x >= left) & (x <= right) & (y >= bottom) & (y <= top)

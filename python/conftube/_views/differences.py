@@ -33,7 +33,7 @@ _MOST_CASES = 5000
 
 def differences_picture(limits: Limits, groups: Groups, caption: str, along: str | None) -> Picture:
     domain = limits.family.domain
-    responses = len(limits.family.estimate.responses)
+    responses = len(limits.family.model.responses)
     slices.require_moving(domain, along)
     view = View(limits, marks=zero_marks(responses))  # of the first pair of groups
     picture = Picture(
@@ -147,8 +147,4 @@ def _group_fit(view: View, group: int, name: str, x: Array) -> Array:
     quantity = view.family.quantity
     assert isinstance(quantity, Difference)
     values = view.domain.values(len(x), view.held.codes, view.held.numbers | {name: x})
-    rows = quantity.group_rows(values, len(x), np.full(len(x), group))
-    fitted = rows @ view.family.estimate.coefficients
-    if quantity.along is None:
-        fitted += view.domain.design.offsets(values, len(x))
-    return fitted
+    return quantity.group_value(values, len(x), np.full(len(x), group))

@@ -14,7 +14,8 @@ import numpy as np
 from conftube._bands.limits import Limits
 from conftube._domains.domain import Domain
 from conftube._model.scales import Scale
-from conftube._quantities.quantity import Joined, Quantity
+from conftube._quantities.columns import Joined
+from conftube._quantities.quantity import Quantity
 from conftube._support.checks import Array
 from conftube._views import slices
 from conftube._views.view import View
@@ -51,21 +52,24 @@ def explorer(limits: Limits, curves: list[str] | None = None) -> dict[str, Any] 
     """The data for the band, whose `curves` have these names if it has several.
 
     The answer is None if there is nothing for a slider to move, or the tables would be too large.
+    It is also None for limits that the page cannot work out from a gradient and one critical value.
     """
     family = limits.family
+    if not family.quantity.is_linear or not family.model.has_one_df:
+        return None
     domain = family.domain
     view = View(limits, "formula")
     names = [*domain.moving, *view.factors]
     titles = (curves or [""])[:_MOST_CURVES]
     if slices.is_separate_points(domain) or len(names) < 2:
         return None
-    if family.estimate.whiteners[0].size > _MOST_CELLS:
+    if family.model.covariance.whiteners[0].size > _MOST_CELLS:
         return None
 
     # The page expects the coefficients' columns, then a case's noise, and then any offsets.
     quantity: Quantity = Joined(family.quantity, family.noise)
-    if family.offset is not None:
-        quantity = Joined(quantity, family.offset)
+    if family.quantity.offset is not None:
+        quantity = Joined(quantity, family.quantity.offset)
     uses = [tuple(name for name in names if name in (used or ())) for used in quantity.uses]
     node_count = _affordable_node_count(domain, uses, len(titles))
     if node_count is None:
@@ -75,9 +79,9 @@ def explorer(limits: Limits, curves: list[str] | None = None) -> dict[str, Any] 
     return {
         "variables": [_slider(view, name, nodes[name]) for name in names],
         "curves": [_columns(view, quantity, i, uses, nodes) for i in range(len(titles))],
-        "whiteners": [whitener.T.tolist() for whitener in family.estimate.whiteners],
+        "whiteners": [whitener.T.tolist() for whitener in family.model.covariance.whiteners],
         "views": _menu(view, titles),
-        "zero": not family.has_offsets,  # A slope or a difference gets a line at zero.
+        "zero": not family.quantity.is_mean,  # A slope or a difference gets a line at zero.
         "ball": _ellipsoid(domain),
         "cells": _allowed_cells(domain, view.factors),
         **_claim_table(view),
@@ -156,12 +160,12 @@ def _rows_on_grid(view: View, quantity: Quantity, curve: int, nodes: dict[str, A
     grid_codes = {name: values for name, values in grid.items() if name in view.domain.levels}
     count = math.prod(map(len, nodes.values()))
     values = view.domain.values(count, view.held.codes | grid_codes, view.held.numbers | grid)
-    return quantity.rows(values, count, curve)
+    return quantity.gradient(values, count, curve)
 
 
 def _menu(view: View, titles: list[str]) -> list[dict[str, Any]]:
     """What the page can show: an entry for each curve and response."""
-    estimate = view.family.estimate
+    model = view.family.model
     sample = view.family.domain.grid(_RANGE_POINTS)
     entries = []
     for curve, title in enumerate(titles):
@@ -173,9 +177,9 @@ def _menu(view: View, titles: list[str]) -> list[dict[str, Any]]:
                 {
                     "name": f"{title}: {axis.label}" if title else axis.label,
                     "curve": curve,
-                    "part": 0 if estimate.is_tube else j,  # which whitener
-                    "coefficients": estimate.coefficients[:, j].tolist(),
-                    "spread": float(estimate.spreads[j]),
+                    "part": model.covariance.part_of(j),  # which whitener
+                    "coefficients": model.coefficients[:, j].tolist(),
+                    "spread": float(model.covariance.spreads[j]),
                     "range": [float(finite.min()), float(finite.max())],
                 }
             )
@@ -211,7 +215,7 @@ def _claim_table(view: View) -> dict[str, Any]:
     else:
         ratios = np.array([0.0, 1.0])  # The offsets are linear in the ratio, so two points do.
     centre, lower, upper = claim.offsets(
-        ratios, np.ones(len(ratios)), view.family.estimate.df, view.limits.critical
+        ratios, np.ones(len(ratios)), view.family.model.df, view.limits.critical
     )
     return {
         "ratios": ratios.tolist(),

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 
 from conftube._plots.picture import MOST_RESPONSES, Axis, Forest, Picture, limits_in
-from conftube._views import slices
 from conftube._views.view import View
 
 # A forest grows taller with each row, and with this many it fills a page.
@@ -14,8 +13,8 @@ _MOST_ROWS = 40
 def forests(view: View) -> list[Forest]:
     """A forest for each response, with a row for each estimable point of the domain."""
     points = view.domain.grid()
-    rows = view.family.quantity.rows(points.values, points.count, view.curve)
-    estimable = np.flatnonzero(slices.estimable(view.limits, rows))
+    rows = view.family.quantity.gradient(points.values, points.count, view.curve)
+    estimable = np.flatnonzero(view.family.model.estimable(rows))
     shown = estimable[:_MOST_ROWS]
     title = ""
     if len(estimable) > _MOST_ROWS:

@@ -14,6 +14,7 @@ import numpy as np
 from conftube._bands.limits import Limits
 from conftube._claims.critical import Critical, CriticalOptions, find_critical, pointwise_critical
 from conftube._domains.reading import read_domain
+from conftube._estimates.model import Ability
 from conftube._plots.picture import Guide, Panel
 from conftube._views import wording
 from conftube._views.slices import Slice
@@ -37,7 +38,7 @@ def add_guides(view: View, panels: list[Panel], slice_: Slice) -> None:
     """Adds the guides to each response's panel, if this is a simultaneous confidence band."""
     family = view.family
     critical = view.limits.critical
-    if family.estimate.is_robust or family.claim.noun != "confidence":
+    if not family.model.can(Ability.STANDARD_ERRORS) or not family.claim.bounds_the_error:
         return
     if not family.claim.simultaneous or not _LOWEST_LEVEL < critical.level < _HIGHEST_LEVEL:
         return
@@ -45,10 +46,10 @@ def add_guides(view: View, panels: list[Panel], slice_: Slice) -> None:
     options = CriticalOptions(
         level=critical.level, given=None, method="auto", tol=_TOLERANCE, seed=0, threads=0
     )
-    pointwise = pointwise_critical(options, 1, family.estimate.df, family.claim.side)
+    pointwise = pointwise_critical(options, 1, family.model.df, family.claim.side)
     _add_edges(view, panels, slice_, pointwise, "pointwise interval", _DOTTED)
 
-    is_plain_mean = family.has_offsets and not family.averaged
+    is_plain_mean = family.quantity.is_mean and not family.averaged
     if is_plain_mean and not view.domain.everywhere and critical.method != "bootstrap":
         name = f"unrestricted {wording.noun(view.limits)}"
         _add_edges(view, panels, slice_, _unrestricted_critical(view, options), name, _DASHED)
@@ -59,7 +60,7 @@ def _unrestricted_critical(view: View, options: CriticalOptions) -> Critical:
     claim = replace(family.claim, shape="hyperbolic", weight=1.0)
     unrestricted = replace(family, domain=read_domain(view.data, None), claim=claim)
     responses = unrestricted.problem().responses
-    critical, _ = find_critical(unrestricted.directions(), responses, family.estimate.df, options)
+    critical, _ = find_critical(unrestricted.directions(), responses, family.model.df, options)
     return critical
 
 

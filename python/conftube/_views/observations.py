@@ -47,11 +47,7 @@ def observations(view: View, held: Held, name: str) -> tuple[Array, Array]:
     if residuals is None:
         return x, _responses(view, rows)
 
-    family = view.family
-    fitted = family.quantity.rows(points, len(rows)) @ family.estimate.coefficients
-    heights = fitted + residuals[rows]
-    if family.offset is not None:
-        heights += family.offset.rows(points, len(rows)).sum(axis=1, keepdims=True)
+    heights = view.family.quantity.evaluate(points, len(rows)).value + residuals[rows]
     for j, scale in enumerate(view.scales):
         if scale is not None:
             heights[:, j] = scale.back(heights[:, j])
@@ -60,7 +56,7 @@ def observations(view: View, held: Held, name: str) -> tuple[Array, Array]:
 
 def _rows_of_group(view: View, held: Held, name: str) -> Array:
     """The rows whose levels are in the domain and, along a number, in the group of `held`."""
-    if not view.family.has_offsets:  # No case observes a slope or a difference.
+    if not view.family.quantity.is_mean:  # No case observes a slope or a difference.
         return np.empty(0, dtype=int)
     along_factor = name in view.domain.levels
     selected = np.ones(len(view.data), dtype=bool)
@@ -89,7 +85,7 @@ def _places_on_slice(view: View, held: Held, name: str, rows: Array) -> tuple[Ar
 def _can_show_responses(view: View, name: str) -> bool:
     """Without residuals, the raw responses serve if no covariate outside the panel affects them."""
     accounted_for = {name, *view.coloured, *view.domain.held}
-    return set(view.data.design.variables) <= accounted_for and bool(view.data.y.any())
+    return set(view.data.design.variables) <= accounted_for and view.data.has_responses
 
 
 def _responses(view: View, rows: Array) -> Array:

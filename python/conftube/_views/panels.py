@@ -34,13 +34,13 @@ def panels_along(view: View, name: str, guides: bool) -> tuple[list[Panel], list
     panels = [Panel(x_axis, y_axis, shares_y=y_axis.label) for y_axis in view.axes]
     tubes = []
     # A tube shows the first two responses. Its sections are ellipses only on the model's scale.
-    has_tubes = family.estimate.is_tube and not along_factor and not any(view.scales[:2])
+    has_tubes = family.model.covariance.is_tube and not along_factor and not any(view.scales[:2])
 
     groups = [("", view.held)] if along_factor else view.groups()
     for group, (group_name, held) in enumerate(groups):
         # A mean is drawn over the data's whole range, to show how the domain lies within it.
         slice_ = slices.slice_along(
-            view.limits, view.domain, held, name, view.curve, wide=family.has_offsets
+            view.limits, view.domain, held, name, view.curve, wide=family.quantity.is_mean
         )
         if not slice_.inside.any():
             continue
@@ -149,16 +149,16 @@ def _crossings(
 
 def _tube(view: View, slice_: Slice, x_axis: Axis, dots: Array, group_name: str) -> Tube:
     """The tube's shadow on the first two responses: one ellipse, moved and scaled at each x."""
-    estimate = view.family.estimate
+    model = view.family.model
     points = slice_.points
     centre, _, upper = view.limits.on_model_scale(points.values, points.count, view.curve)
     centre = centre[slice_.inside]
     upper = upper[slice_.inside]
 
     angles = np.linspace(0, 2 * np.pi, _SECTION_SIDES + 1)
-    unit_ellipse = np.column_stack([np.cos(angles), np.sin(angles)]) @ estimate.root[:2, :2]
+    unit_ellipse = np.column_stack([np.cos(angles), np.sin(angles)]) @ model.covariance.root[:2, :2]
     # The unit ellipse reaches `spreads[0]` along the first response; the tube reaches `upper`.
-    radii = (upper - centre)[:, 0] / estimate.spreads[0]
+    radii = (upper - centre)[:, 0] / model.covariance.spreads[0]
     return Tube(
         axes=(x_axis, view.axes[0], view.axes[1]),
         x=slice_.x[slice_.inside],

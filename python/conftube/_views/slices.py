@@ -142,13 +142,13 @@ def response_axes(limits: Limits, scale: str | None) -> tuple[list[Scale | None]
     scales = limits.scales(scale)
     axes = [Axis(name) for name in limits.names(scale)]
     is_mean_of_cases = (family.claim.future or 1) != 1
-    has_link = family.estimate.link is not None
-    if scale == "formula" or not family.has_offsets or has_link or is_mean_of_cases:
+    has_link = family.model.meaning.link is not None
+    if scale == "formula" or not family.quantity.is_mean or has_link or is_mean_of_cases:
         return scales, axes
 
     for j in range(len(axes)):
         with contextlib.suppress(InputError), np.errstate(all="ignore"):  # It may have no inverse.
-            original = original_scale(family.estimate.data, j)
+            original = original_scale(family.model.data, j)
             if original is not None and _is_logarithm(original):
                 scales[j] = original
                 axes[j] = Axis(original.name, log=True)
@@ -189,7 +189,7 @@ def slice_along(
         values = domain.values(len(x), held.codes, held.numbers | {name: x})
 
     points = NewPoints(domain.design, values, len(x), domain.variables)
-    usable = estimable(limits, limits.family.quantity.rows(values, len(x), curve))
+    usable = limits.family.model.estimable(limits.family.quantity.gradient(values, len(x), curve))
     usable[breaks] = False
     return Slice(x, points, usable, domain.holds(points) & usable, line)
 
@@ -227,25 +227,9 @@ def _places_and_breaks(
     return x, np.empty(0, dtype=int)
 
 
-def estimable(limits: Limits, rows: Array) -> Array:
-    """Whether each row of the model matrix is finite, and can be estimated from the data."""
-    estimate = limits.family.estimate
-    solution = estimate.solution
-    usable = np.asarray(np.isfinite(rows).all(axis=1))
-    # One test of all the rows together usually spares the test of each.
-    if solution.aliased and not estimate.groups and solution.inestimable(rows[usable]):
-        usable[usable] = [not solution.inestimable(row[None]) for row in rows[usable]]
-    return usable
-
-
 def residuals(limits: Limits) -> Array | None:
     """The residuals on the model's scale. None with a link, or if the responses are not known."""
-    estimate = limits.family.estimate
-    if estimate.link is not None or not estimate.data.y.any():
+    model = limits.family.model
+    if model.meaning.link is not None or not model.data.has_responses:
         return None
-    if not estimate.groups:
-        return estimate.data.y - estimate.data.times(estimate.coefficients)
-    combined = np.empty_like(estimate.data.y)
-    for group_fit in estimate.groups.values():
-        combined[group_fit.data.taken] = group_fit.residuals()
-    return combined
+    return model.residuals()

@@ -37,11 +37,11 @@ def _values_text(domain: Domain, name: str) -> str:
 
 def model_section(limits: Limits, whole: bool) -> Section:
     """The model's `whole` summary, or only its heading."""
-    estimate = limits.family.estimate
-    blocks = coefficients.summary_blocks(estimate) if whole else [coefficients.heading(estimate)]
+    model = limits.family.model
+    blocks = coefficients.summary_blocks(model) if whole else [coefficients.heading(model)]
     return Section("Model", blocks)
 
 
 def method_sentences(limits: Limits) -> list[str]:
     """How the model was fitted and how the band was found, for a paper's methods section."""
-    return [coefficients.method_text(limits.family.estimate), wording.method_text(limits)]
+    return [coefficients.method_text(limits.family.model), wording.method_text(limits)]

@@ -59,7 +59,7 @@ class View:
 
     def __post_init__(self) -> None:
         self.family = self.limits.family
-        self.data = self.family.estimate.data
+        self.data = self.family.model.data
         self.domain = _drawn_domain(self.family)
         self.held = slices.typical(self.domain, self.data)
         self.scales, response_axes = slices.response_axes(self.limits, self.scale)
@@ -79,7 +79,7 @@ class View:
             percent(self.limits.critical.level),
             "simultaneous" if claim.simultaneous else "pointwise",
         ]
-        if claim.noun != "confidence":
+        if not claim.bounds_the_error:
             words.append(claim.noun)
         return " ".join(words)
 

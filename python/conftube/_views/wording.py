@@ -1,21 +1,19 @@
 """Gathers what a band's sentences need to know, as plain values for `_sentences` to word."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 from conftube._bands.groups import Groups
-from conftube._bands.limits import Intervals, Limits
+from conftube._bands.limits import OPPOSITE_SIDE, Intervals, Limits, Margin
 from conftube._checks.cautions import cautions_of
 from conftube._claims.critical import excess_of
 from conftube._domains.domain import Domain
 from conftube._domains.ranges import inner_range_text
 from conftube._errors import InputError
-from conftube._model.variables import Values
+from conftube._estimates.model import Ability
 from conftube._search.crossings import Line
 from conftube._sentences import claims, methods, subjects
 from conftube._sentences.claims import Assurance
-from conftube._support.checks import Array
 from conftube._support.text import listed
 from conftube._views.slices import open_factors
 
@@ -23,43 +21,36 @@ from conftube._views.slices import open_factors
 _MOST_LINES = 12
 _MOST_RANGES = 4
 
-_OPPOSITE_SIDE = {"lower": "upper", "upper": "lower", "both": "both"}
-
-# Given some points and their number, by how much the band meets a condition at each.
-Margin = Callable[[Values, int], Array]
-
 
 def assurance(limits: Limits) -> Assurance:
     """How sure the claim is. It is exact only for least squares with its usual covariance."""
-    estimate = limits.family.estimate
+    model = limits.family.model
     critical = limits.critical
     return Assurance(
         level=critical.level,
-        approximate=bool(estimate.method) or critical.method == "bootstrap",
+        approximate=not model.can(Ability.EXACT) or critical.method == "bootstrap",
         excess=excess_of(critical),
         simultaneous=limits.family.claim.simultaneous,
-        selected=estimate.selected,
+        selected=model.selected,
     )
 
 
 def noun(limits: Limits) -> str:
-    return "tube" if limits.family.estimate.is_tube else "band"
+    return "tube" if limits.family.model.covariance.is_tube else "band"
 
 
 def cautions(limits: Limits, groups: Groups | None = None) -> list[str]:
     """The sentences of any checks of the model's assumptions that fail."""
     family = limits.family
     grouping = None if groups is None else (groups.name, groups.of_rows)
-    return cautions_of(family.estimate, family.claim.is_about_cases, noun(limits), grouping)
+    return cautions_of(family.model, family.claim.is_about_cases, noun(limits), grouping)
 
 
 def quantity_name(limits: Limits, names: str) -> str:
     """A short name for the quantity of the responses `names`, as for an axis."""
     family = limits.family
-    link = family.estimate.link
-    if link is not None and not family.has_offsets:
-        # A slope or a difference stays on the link's scale.
-        names = subjects.on_link(names, link.name)
+    if not family.quantity.is_mean:  # A slope or a difference stays on the link's scale.
+        names = family.model.meaning.on_model_scale(names)
     if family.quantity.along is None:
         return names
     return subjects.slope(names, family.quantity.along)
@@ -70,25 +61,22 @@ def subject(limits: Limits, j: int | None = None, scale: str | None = None) -> s
     family = limits.family
     responses = limits.names(scale)
     names = listed(responses if j is None else responses[j : j + 1], quote="")
-    if family.has_offsets:
+    if family.quantity.is_mean:
         quantity = _mean_name(limits, names, scale)
     else:
         quantity = quantity_name(limits, names)
 
     averaged_over = list(family.averaged)
-    if averaged_over and family.has_offsets and family.estimate.link is not None:
+    if averaged_over and family.quantity.is_mean and family.model.meaning.link is not None:
         averaged_over[-1] += " on the link's scale"
     return family.claim.subject(subjects.averaged(quantity, averaged_over), names)
 
 
 def _mean_name(limits: Limits, names: str, scale: str | None) -> str:
-    estimate = limits.family.estimate
-    # A rate is per unit of the held exposure. Another program's fit does not tell its name.
-    per = listed(limits.family.domain.held, quote="")
-    if not per and estimate.per_unit and estimate.family != "binomial":
-        per = "exposure"
-    is_transformed_back = limits.names(scale) != estimate.responses
-    return subjects.centre(names, estimate.family, estimate.is_robust, is_transformed_back, per)
+    family = limits.family
+    undone = next(filter(None, limits.transforms(scale)), None)
+    exposure = listed(family.domain.held, quote="")
+    return family.model.meaning.centre(names, undone, exposure)
 
 
 def domain_text(domain: Domain) -> str:
@@ -104,7 +92,7 @@ def guarantee(limits: Limits, scale: str | None = None) -> str:
     side: str = limits.family.claim.side
     transformation = limits.scales(scale)[0]
     if transformation is not None and not transformation.rising:
-        side = _OPPOSITE_SIDE[side]  # An upper limit on 1/y is a lower limit on y.
+        side = OPPOSITE_SIDE[side]  # An upper limit on 1/y is a lower limit on y.
     return claims.guarantee(
         assurance(limits),
         subject(limits, None, scale),
@@ -225,15 +213,15 @@ def limit_sentence(
 
 def sign_sentence(limits: Limits, p: float) -> str:
     """Says where a slope is positive and where negative. `p` tests that it is zero throughout."""
-    estimate = limits.family.estimate
+    model = limits.family.model
     findings = []
-    for j in range(len(estimate.responses)):
+    for j in range(len(model.responses)):
         findings += _signs_of_response(limits, j)
 
     confidence = assurance(limits)
     if not findings and p < 1 - confidence.level:
         # The band excludes zero somewhere, but words cannot say where, or for which response.
-        verdict = "not zero (taken together)" if estimate.is_tube else "not zero"
+        verdict = "not zero (taken together)" if model.covariance.is_tube else "not zero"
         findings.append((subject(limits), verdict, "in part of the domain"))
     return claims.signs(confidence, findings, subject(limits))
 

@@ -27,9 +27,11 @@ from conftube._claims.critical import CriticalOptions, find_critical
 from conftube._domains.reading import read_domain
 from conftube._domains.stated import Points
 from conftube._errors import InputError
-from conftube._estimates.estimate import least_squares
+from conftube._estimates.covariance import Covariance
+from conftube._estimates.least_squares import least_squares
 from conftube._inference.regions import inflated_level, one_point
 from conftube._model.points import NewPoints
+from conftube._model.predictor import LinearPredictor
 from conftube._model.solution import Solution
 from conftube._quantities.quantity import Mean
 from conftube._support import checks, limits
@@ -315,23 +317,23 @@ def design_family(solution: Solution, over: Any, claim: Claim, responses: int) -
     formula = solution.design.formula
     stand_ins = (formula.responses[0],) * responses
     design = replace(solution.design, formula=replace(formula, responses=stand_ins))
-    estimate = replace(
+    model = replace(
         least_squares(solution),
         data=replace(solution.data, design=design),
-        coefficients=np.zeros((len(solution.coefficients), responses)),
-        root=np.eye(responses),
+        predictor=LinearPredictor(solution.design, np.zeros((len(design.names), responses))),
+        covariance=Covariance([solution.whitener], root=np.eye(responses)),
     )
-    claim.check(estimate)
-    return Family(estimate, Mean(solution.design), read_domain(solution.data, over), claim)
+    claim.check(model)
+    return Family(model, Mean(model.predictor), read_domain(solution.data, over), claim)
 
 
 def _mean_unit_width(family: Family) -> float:
     """Its mean over a grid of the domain, or over the design's rows if the domain is everywhere."""
-    estimate = family.estimate
-    rows = estimate.data.x if family.domain.everywhere else family.domain.grid().rows()
-    standard_errors = estimate.lengths(rows)[:, 0]
+    model = family.model
+    rows = model.data.x if family.domain.everywhere else family.domain.grid().rows()
+    standard_errors = model.covariance.lengths(rows)[:, 0]
     spreads_of_new_cases = np.ones(len(rows))
-    return float(family.claim.widths(standard_errors, spreads_of_new_cases, estimate.df).mean())
+    return float(family.claim.widths(standard_errors, spreads_of_new_cases, model.df).mean())
 
 
 def _checkpoint_settings(

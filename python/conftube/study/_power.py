@@ -24,10 +24,10 @@ from conftube import _core
 from conftube._errors import InputError
 from conftube._inference.hypotheses import (
     HypothesisLike,
-    as_solution,
     independent_rows,
     read_hypothesis,
     read_right,
+    without_facade,
 )
 from conftube._inference.tests import TESTS
 from conftube._model.solution import upper_factor
@@ -263,7 +263,7 @@ def _form_of_design(truth: Truth, stated: Any, M: Any) -> _CanonicalForm:
             "Power needs a truth: a pilot fit, a design with coefficients, or effect=."
         )
     p = truth.coefficients.shape[1]
-    hypothesis = read_hypothesis(solution, as_solution(stated))
+    hypothesis = read_hypothesis(solution, without_facade(stated))
     kept, covariance_factor = independent_rows(solution, hypothesis)
     departure = (hypothesis.left @ truth.coefficients - hypothesis.target(p))[kept]
     error_root = np.eye(p) if truth.root is None else truth.root

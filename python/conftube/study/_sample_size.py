@@ -15,6 +15,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from conftube._bands.extremes import farthest_limit
 from conftube._claims.claim import Claim
 from conftube._claims.critical import CriticalOptions, find_critical
 from conftube._errors import InputError
@@ -86,7 +87,7 @@ def rows_for_width(
     family = design_family(solution, over, Claim(), p)
     directions = family.directions()
     # The reach of a band about zero, with a critical value of 1, is its largest standard error.
-    largest_standard_error = family.reach(np.zeros(solution.rank), 1)
+    largest_standard_error = farthest_limit(family, 1, curve=0, response=0)
     largest_standard_deviation = np.linalg.norm(truth.root, axis=1).max()
     width_per_critical_value = 2 * largest_standard_error * largest_standard_deviation
     if math.isinf(width_per_critical_value):

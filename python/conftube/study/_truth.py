@@ -97,7 +97,7 @@ def read_truth(design: Any, coefficients: Any, covariance: Any) -> Truth:
     """
     solution = None
     if isinstance(design, Facade):
-        solution = inner(design).linear("A study")
+        solution = inner(design).least_squares("A study")
         coefficients, covariance = _with_estimates(solution, coefficients, covariance)
     elif design is not None:
         solution = _solve_covariates(design)

@@ -1,0 +1,128 @@
+"""The critical value of a family: as its claim finds it, or by resampling."""
+
+import math
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+
+from conftube import _core
+from conftube._bands.family import Family
+from conftube._claims.claim import Tails
+from conftube._claims.critical import METHODS, RESAMPLED, Critical, CriticalOptions, from_resamples
+from conftube._errors import InputError
+from conftube._estimates.covariance import Covariance
+from conftube._estimates.linear import LinearModel
+from conftube._estimates.model import Ability, Model
+from conftube._estimates.sandwich import with_sandwich
+from conftube._inference.bootstrap import resample
+from conftube._search.directions import union
+from conftube._support import checks
+from conftube._support.checks import Array
+from conftube._support.progress import Progress
+
+# A resample's error variances are at least this share of the fit's, so that one whose residuals are
+# all alike gives a huge supremum and not a division by zero.
+_SMALLEST_VARIANCE = 1e-14
+
+
+def for_method(model: Model, method: str) -> Model:
+    """Checks ``method=``. The wild bootstrap studentizes by a sandwich, so a plain fit gets one."""
+    checks.choice(method, "method", (*METHODS, *RESAMPLED))
+    if method != "wild" or model.sandwich is not None:
+        return model
+    model.require(Ability.REFIT_SIGNS, "The wild bootstrap")
+    return with_sandwich(cast(LinearModel, model), "HC3", None)
+
+
+def find_critical_value(
+    family: Family, options: CriticalOptions, observed: list[float] | None = None
+) -> tuple[Critical, Tails]:
+    """Returns the critical value, and the tail probability of each observed statistic."""
+    claim = family.claim
+    observed = observed or []
+    if options.method not in RESAMPLED:
+        family.model.require(Ability.STANDARD_ERRORS, "An exact or simulated band")
+        return claim.critical_value(family.problem(observed), options)
+    if not claim.simultaneous or not claim.bounds_the_error:
+        raise InputError(f"method='{options.method}' gives only simultaneous confidence bands.")
+
+    if options.method == "wild":
+        suprema = _wild_suprema(family, options)
+    else:
+        suprema = _residual_suprema(family, options)
+    tails = []
+    for statistic in observed:
+        # The data count as one more resample, as in any Monte Carlo test.
+        p = (1 + int((suprema >= statistic).sum())) / (1 + len(suprema))
+        tails.append((p, math.sqrt(p * (1 - p) / len(suprema))))
+    return from_resamples(suprema, options, family.searched.excess()), tails
+
+
+def _wild_suprema(family: Family, options: CriticalOptions) -> Array:
+    """Every response gets the same signs, so the largest over them keeps their dependence."""
+    model = family.model
+    sandwich = model.sandwich
+    assert sandwich is not None  # `for_method` has seen to that.
+    # The core makes each resample's sandwich itself, from directions in the orthonormal basis.
+    in_basis = replace(model, covariance=Covariance([sandwich.whitener], model.covariance.root))
+    directions = union(replace(family, model=in_basis).searched.by_part[0])
+    with Progress("Resampling") as progress:
+        by_response = [
+            _core.wild_suprema(
+                directions,
+                sandwich.basis,
+                residuals,
+                sandwich.codes,
+                sandwich.power,
+                sandwich.scale,
+                options.draws,
+                options.seed,
+                options.threads,
+                progress,
+            )
+            for residuals in np.hsplit(sandwich.residuals, len(model.responses))
+        ]
+    return np.max(by_response, axis=0)
+
+
+def _residual_suprema(family: Family, options: CriticalOptions) -> Array:
+    model = family.model
+    if not model.can(Ability.REFIT_RESIDUALS):
+        fitted_by = "a fit for each group" if model.can(Ability.EXACT) else model.description
+        raise InputError(
+            "method='bootstrap' takes the errors of one linear fit to be alike, which "
+            f"{fitted_by} does not. Use method='wild' or 'auto'."
+        )
+    solution = model.least_squares("A bootstrap")
+    directions = family.directions()
+    batch_size = family.claim.future or 1
+    # Each coordinate beyond the coefficients' is one batch of new cases.
+    batches = directions.points.shape[1] + len(directions.own_noise) - solution.rank
+    if batches and solution.screening is not None:
+        raise InputError(
+            "A robust fit has no band for future cases. Use fit.region(method='nonparametric')."
+        )
+    draws = resample(
+        solution,
+        "residual",
+        options.draws,
+        options.seed,
+        options.threads,
+        True,
+        batches,
+        batch_size,
+    )
+    errors = draws.effects
+    if draws.futures is not None:
+        errors = np.concatenate([errors, -math.sqrt(batch_size) * draws.futures], axis=1)
+
+    # Each resample is standardised by its own covariance. That is done on the fit's scale, so that
+    # the floor under a degenerate resample is free of units.
+    to_fit_scale = model.covariance.standardized(np.eye(len(model.responses)))
+    variances, axes = np.linalg.eigh(to_fit_scale.T @ draws.covariances @ to_fit_scale)
+    deviations = np.sqrt(np.maximum(variances, _SMALLEST_VARIANCE))
+    errors = errors @ to_fit_scale @ axes / deviations[:, None, :]
+    if family.claim.side == "upper":
+        errors = -errors
+    return _core.suprema(directions, errors, options.threads)

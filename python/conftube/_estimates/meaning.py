@@ -1,0 +1,43 @@
+"""What a model's values mean, and how they are taken back to the user's units."""
+
+from dataclasses import dataclass
+
+from conftube._model.data import Data
+from conftube._model.scales import Scale, original_scale
+from conftube._sentences import subjects
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """In each phrase, {} stands for the names of the responses."""
+
+    subject: str = subjects.MEAN  # what the band for the predictor holds, after any link is undone
+    # What that becomes when a transform such as log(y) is undone. A monotone transform carries a
+    # median to a median, and the mean of symmetric errors is their median.
+    original_subject: str = subjects.MEDIAN
+    link: Scale | None = None  # it says whether the way back rises or falls
+    is_rate: bool = False  # whether the values are per unit of an exposure that has no column
+
+    def scales(self, data: Data, original: bool) -> list[Scale | None]:
+        """Returns what is undone in showing each response.
+
+        A link always is. A transform in the formula is undone only for the `original` scale.
+        """
+        if original and self.link is None:
+            return [original_scale(data, j) for j in range(len(data.responses))]
+        return [self.link] * len(data.responses)
+
+    def centre(self, names: str, undone: Scale | None = None, exposure: str = "") -> str:
+        """Names what the band for the predictor holds, as in "the true mean of y".
+
+        `undone` is a transform of the response that was undone, and `exposure` names the columns
+        that are held at one unit.
+        """
+        if exposure or self.is_rate:
+            return subjects.rate(names, exposure or "exposure")
+        subject = self.subject if undone is None else self.original_subject
+        return subject.format(names)
+
+    def on_model_scale(self, names: str) -> str:
+        """Names the responses as slopes and differences have them, as in "logit(y)"."""
+        return names if self.link is None else subjects.on_link(names, self.link.name)
