@@ -5,7 +5,6 @@ Parsing runs nothing. `expression` then checks the tree, and evaluates it node b
 
 import ast
 import re
-import warnings
 
 # A column's stand-in within a formula, which holds its position among the table's headers.
 PLACEHOLDER = re.compile(r"_column(\d+)_")
@@ -23,6 +22,17 @@ _R_SPELLING = re.compile(
 DOTTED_ARGUMENTS = ("Boundary_knots", "include_lowest", "na_rm")
 _DOTTED_KEYWORD = re.compile(r"\b(Boundary|include|na)_(knots|lowest|rm)=")
 
+# Python's parser warns of two things: a backslash in a string that starts no escape, and a number
+# that runs into a keyword, as in "1and". A warning cannot be switched off in one thread alone, so
+# the text is changed to one that means the same and gives none.
+_WARNED_OF = re.compile(
+    r"(?P<prefix>\b[A-Za-z]{1,2})?"
+    r"""(?P<string>(?P<quote>'''|\"\"\"|'|")(?:\\.|[^\\])*?(?P=quote))"""
+    r"|(?<![\w.])(?:0[xX][\da-fA-F_]+|0[oObB][\d_]+|\.?\d[\d_.]*(?:[eE][-+]?\d+)?[jJ]?)"
+    r"(?=and|else|for|i[fns]|not|or)"
+)
+_ESCAPE = re.compile(r"\\(?:(?P<octal>[4-7][0-7]{2})|(?P<known>[\\'\"abfnrtvxNuU0-7\n])|)")
+
 
 def placeholder(position: int) -> str:
     return f"_column{position}_"
@@ -31,8 +41,8 @@ def placeholder(position: int) -> str:
 def parse_atom(text: str) -> ast.expr:
     """Returns the tree. It raises whatever Python's parser does."""
     python_text = _R_SPELLING.sub(_in_python, text).strip()
-    with warnings.catch_warnings(action="ignore"):  # such as those about a backslash in a string
-        return _Elementwise().visit(ast.parse(python_text, mode="eval").body)
+    python_text = _WARNED_OF.sub(_without_warning, python_text)
+    return _Elementwise().visit(ast.parse(python_text, mode="eval").body)
 
 
 def atom_text(tree: ast.expr) -> str:
@@ -53,6 +63,21 @@ def _in_python(match: re.Match[str]) -> str:
     if match["keyword"]:
         return match["keyword"].replace(".", "_")
     return match[0]  # a string stays as it is
+
+
+def _without_warning(match: re.Match[str]) -> str:
+    if match["string"] is None:
+        return f"{match[0]} "  # It is a number.
+    prefix = (match["prefix"] or "").lower()
+    if prefix in ("b", "f", "br", "rb", "fr", "rf"):
+        raise SyntaxError("A formula holds no bytes and no f-string.")
+    return match[0] if prefix == "r" else _ESCAPE.sub(_known_escape, match[0])
+
+
+def _known_escape(match: re.Match[str]) -> str:
+    if match["octal"]:
+        return chr(int(match["octal"], 8))
+    return match[0] if match["known"] else "\\\\"
 
 
 class _Elementwise(ast.NodeTransformer):

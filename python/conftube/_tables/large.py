@@ -8,7 +8,6 @@ over.
 
 import io
 import re
-import warnings
 from typing import Any
 
 import pandas as pd
@@ -34,6 +33,9 @@ _ROWS_PER_REPEATED_LABEL = 4
 # The quick parser of pandas keeps 17 digits and counts leading zeros among them. A number with six
 # such zeros and eleven more digits would lose accuracy, so it calls for the exact parser.
 _LONG_SMALL_NUMBER = re.compile(r"0[.,]0{6}\d{11}")
+
+# The file is parsed in chunks of about so many cells, which bounds the parser's own memory.
+_CELLS_IN_A_CHUNK = 1_000_000
 
 # `may_end_in_summary` compares the last rows with those before, so it needs more rows than this.
 _TOO_FEW_ROWS_FOR_SUMMARY = 10
@@ -158,26 +160,51 @@ def _parse(
     column_options: dict[str, Any],
 ) -> pd.DataFrame | None:
     """The rows of data, with the columns numbered from 0. None if some row does not fit."""
+    shared_options: dict[str, Any] = {
+        "sep": r"\s+" if separator == " " else separator,
+        "skiprows": layout.start,
+        "compression": None,
+        "skipinitialspace": f"{separator} " in head,
+    }
+
+    def read(**options: Any) -> Any:
+        file = source if isinstance(source, str) else io.BytesIO(source)
+        return pd.read_csv(file, **shared_options, **options)
+
+    # pandas would warn of a first row that is longer than the header, and of a column whose type
+    # changes between its own chunks. A warning cannot be switched off in one thread alone. So the
+    # further cells get columns too, and the chunks are joined here.
+    width = len(layout.names)
     try:
-        with warnings.catch_warnings():
-            # pandas only warns when it drops the cells of a row that is too long.
-            warnings.simplefilter("error", pd.errors.ParserWarning)
-            # A column of mixed types is sorted out by `cells.convert`.
-            warnings.simplefilter("ignore", pd.errors.DtypeWarning)
-            return pd.read_csv(
-                source if isinstance(source, str) else io.BytesIO(source),
-                sep=r"\s+" if separator == " " else separator,
-                skiprows=layout.start,
-                names=range(len(layout.names)),
-                index_col=False,
-                compression=None,
-                decimal=decimal,
-                skipinitialspace=f"{separator} " in head,
-                float_precision="round_trip" if _LONG_SMALL_NUMBER.search(head) else None,
-                **column_options,
-            )
-    except (pd.errors.ParserError, pd.errors.ParserWarning):
+        full_width = max(width, read(header=None, nrows=1, dtype=object).shape[1])
+        with read(
+            names=range(full_width),
+            index_col=False,
+            decimal=decimal,
+            float_precision="round_trip" if _LONG_SMALL_NUMBER.search(head) else None,
+            low_memory=False,
+            chunksize=max(_CELLS_IN_A_CHUNK // full_width, 1),
+            **column_options,
+        ) as reader:
+            chunks = list(reader)
+    except (pd.errors.ParserError, pd.errors.EmptyDataError):
         return None
+    columns = [_joined([chunk[j] for chunk in chunks]) for j in range(full_width)]
+    if not all((column.isna() | (column == "")).all() for column in columns[width:]):
+        return None
+    return pd.DataFrame(dict(enumerate(columns[:width])), copy=False)
+
+
+def _joined(parts: list[pd.Series]) -> pd.Series:
+    """Joins the parts of one column. If their types differ, `cells.convert` sorts that out."""
+    if len(parts) > 1 and isinstance(parts[0].dtype, pd.CategoricalDtype):
+        # A part in which every cell is missing has categories of another type than text.
+        factors = [part.array.set_categories(part.cat.categories.astype(str)) for part in parts]
+        return pd.Series(pd.api.types.union_categoricals(factors))
+    has_only_numbers = all(part.dtype.kind in "iuf" for part in parts)
+    if not has_only_numbers and len({part.dtype for part in parts}) > 1:
+        parts = [part.astype(object) for part in parts]
+    return pd.concat(parts, ignore_index=True)
 
 
 def _without_decorations(table: pd.DataFrame, layout: Layout) -> pd.DataFrame:
