@@ -9,9 +9,9 @@ import pandas as pd
 
 from conftube._errors import InputError
 from conftube._estimates.covariance import Covariance, whitener_of
-from conftube._estimates.generalized import link_scale
 from conftube._estimates.least_squares import least_squares
 from conftube._estimates.linear import LinearModel
+from conftube._estimates.links import link_scale
 from conftube._estimates.meaning import Meaning
 from conftube._estimates.model import Ability, Model
 from conftube._model.data import Data, make_data

@@ -1,29 +1,37 @@
-"""Binomial and Poisson fits. statsmodels does the fitting."""
+"""Binomial and Poisson fits, by iteratively reweighted least squares (Nelder and Wedderburn 1972).
+
+Each step fits a *working response* by weighted least squares. That is the linear predictor plus the
+residual, taken to the link's scale, and its weights are the reciprocals of its variances.
+
+statsmodels supplies the families and the links. Its own loop is not used, because it issues
+warnings that cannot be switched off in one thread alone.
+"""
 
 import math
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from conftube import _core
 from conftube._errors import InputError
 from conftube._estimates.assumptions import Assumptions
 from conftube._estimates.covariance import Covariance
+from conftube._estimates.guards import CountFit, require_sound_counts
 from conftube._estimates.linear import LinearModel
+from conftube._estimates.links import count_variances, link_scale, working_fit
 from conftube._estimates.meaning import Meaning
 from conftube._model.columns import read_column
 from conftube._model.data import Data
 from conftube._model.predictor import LinearPredictor
-from conftube._model.scales import Scale, monotone_scale
-from conftube._model.solution import Solution, solve
+from conftube._model.solution import solve
 from conftube._sentences import subjects
 from conftube._support import checks
 from conftube._support.checks import Array
 from conftube._support.extras import need
-from conftube._support.text import listed
 
+# For each family, our name of each link and statsmodels' name of it. The first is the default.
 _LINKS = {
     "binomial": {
         "logit": "Logit",
@@ -34,6 +42,14 @@ _LINKS = {
     },
     "poisson": {"log": "Log", "sqrt": "Sqrt", "identity": "Identity"},
 }
+
+# The steps end when no coefficient changes by more than this, in a basis whose columns have a root
+# mean square of 1. A usual link takes under ten steps, and another converges only linearly.
+_TOLERANCE = 1e-10
+_MOST_STEPS = 200
+
+# A count may miss a whole number by this share, since an offset was taken off it and put back.
+_COUNT_ROUNDING = 1e-8
 
 
 @dataclass(kw_only=True)
@@ -48,7 +64,7 @@ class Generalized(LinearModel):
     def assumptions(self) -> Assumptions:
         assert self.meaning.link is not None
         means = self.meaning.link.back(self.fitted() + self.data.offsets())[:, 0]
-        variances = count_variances(self.family, means, self.trials)
+        variances = count_variances(self.family == "binomial", means, self.trials)
         return Assumptions([self.solution], "known", is_continuous=False, count_variances=variances)
 
     @property
@@ -64,52 +80,98 @@ class Generalized(LinearModel):
         return [*keywords, f"link={self.meaning.link.name!r}"]
 
 
-def count_variances(family: str, means: Array, trials: Array | None) -> Array | None:
-    """Returns the variance of each row's count, or None if each is a single yes or no.
-
-    The mean of that fixes its variance, so it cannot be overdispersed.
-    """
-    if family != "binomial":
-        return means
-    if trials is None or trials.max() == 1:
-        return None
-    return trials * means * (1 - means)
-
-
 def read_trials(table: pd.DataFrame, trials: Any) -> Array | None:
+    """Returns the user's ``trials=`` as a number for each row of the table."""
     if trials is None:
         return None
-    found = checks.floats(
-        read_column(table, trials)[0] if isinstance(trials, str) else trials, "trials"
-    )
-    if found.shape not in ((), (len(table),)):
+    stated = read_column(table, trials)[0] if isinstance(trials, str) else trials
+    counts = checks.floats(stated, "trials")
+    if counts.shape not in ((), (len(table),)):
         raise InputError(
             f"trials must be a column's name, a number, or one for each of the {len(table)} rows."
         )
-    return np.broadcast_to(found, len(table))
-
-
-def link_scale(link: Any, family: str, means: Array) -> Scale:
-    """Of a statsmodels link."""
-    name = type(link).__name__.lower()
-    if name in ("logit", "probit", "cloglog", "loglog", "cauchy"):
-        return Scale(name, link, 0, 1, True, link.inverse)
-    if name == "log" and family != "binomial":
-        return Scale(name, np.log, 0, math.inf, True, np.exp)
-    found = monotone_scale(
-        name, link, np.array([0.4, 0.6]) * (1 if family == "binomial" else means.mean())
-    )
-    if family in ("binomial", "poisson"):
-        found.low, found.high = (
-            max(found.low, 0),
-            min(found.high, 1 if family == "binomial" else math.inf),
-        )
-    return found
+    return np.broadcast_to(counts, len(table))
 
 
 def generalized(data: Data, family: str, link: str | None, trials: Array | None) -> Generalized:
-    links = _LINKS[family]
-    name = list(links)[checks.choice(link or next(iter(links)), "link", list(links))]
+    """Fits the model. `trials` has a number for each row of the table, dropped or not."""
+    link = link or next(iter(_LINKS[family]))
+    checks.choice(link, "link", list(_LINKS[family]))
+    _check_outcome(data, family, trials)
+    is_binomial = family == "binomial"
+    if trials is not None and data.positions is not None:
+        trials = trials[data.positions]
+    sizes = np.ones(len(data)) if trials is None else trials
+    offsets = data.offsets()[:, 0]
+    observed = _read_counts(data, data.y[:, 0] + offsets, is_binomial, trials) / sizes
+    weights = sizes if data.weights is None else sizes * data.weights
+
+    distribution = _distribution(family, link)
+    design = solve(data)
+    to_basis = design.whitener * math.sqrt(len(data))
+    basis = data.times(to_basis)
+    with np.errstate(all="ignore"):
+        in_basis, converged = _maximise(distribution, basis, observed, weights, offsets)
+        means = distribution.fitted(basis @ in_basis + offsets)
+
+    description = f"{family} fit with the {link} link"
+    scale = link_scale(distribution.link, family, observed)
+    ending = CountFit(description, is_binomial, observed, means, link, converged)
+    require_sound_counts(design, ending, "Try the usual link, or fewer terms.")
+
+    data = replace(data, y=(observed - offsets)[:, None])
+    solution = working_fit(data, distribution, basis @ in_basis, weights)
+    with np.errstate(all="ignore"):
+        log_likelihood = float(distribution.loglike(observed, means, var_weights=weights))
+    return Generalized(
+        data=data,
+        predictor=LinearPredictor(data.design, to_basis @ in_basis[:, None]),
+        covariance=Covariance([solution.whitener]),
+        df=math.inf,
+        description=f"a {description}",
+        meaning=Meaning(subjects.PROBABILITY if is_binomial else subjects.MEAN, link=scale),
+        solution=solution,
+        family=family,
+        trials=trials,
+        log_likelihood=log_likelihood,
+    )
+
+
+def _distribution(family: str, link: str) -> Any:
+    """Returns statsmodels' family object."""
+    need("statsmodels", "models", f"A {family} fit")
+    from statsmodels.genmod import families
+
+    return getattr(families, family.title())(getattr(families.links, _LINKS[family][link])())
+
+
+def _maximise(
+    distribution: Any, basis: Array, observed: Array, weights: Array, offsets: Array
+) -> tuple[Array, bool]:
+    """Returns the coefficients of the basis, and whether they converged."""
+    means = distribution.starting_mu(observed)
+    linear = distribution.predict(means) - offsets
+    coefficients = np.zeros(basis.shape[1])
+    for _ in range(_MOST_STEPS):
+        working = linear + (observed - means) * distribution.link.deriv(means)
+        working_weights = weights * distribution.weights(means)
+        if not (np.isfinite(working).all() and np.isfinite(working_weights).all()):
+            break
+        if working_weights.min() < 0:  # A mean has left its range.
+            break
+        step = _core.least_squares(basis, working[:, None], working_weights)
+        if len(step["kept"]) < len(coefficients):
+            break
+        previous = coefficients
+        coefficients = step["coefficients"][:, 0]
+        if np.abs(coefficients - previous).max() <= _TOLERANCE:
+            return coefficients, True
+        linear = basis @ coefficients
+        means = distribution.fitted(linear + offsets)
+    return coefficients, False
+
+
+def _check_outcome(data: Data, family: str, trials: Array | None) -> None:
     if len(data.responses) > 1:
         raise InputError(
             f"A {family} fit takes one response. For successes out of so many, name the "
@@ -120,116 +182,38 @@ def generalized(data: Data, family: str, link: str | None, trials: Array | None)
             "trials= is for family='binomial'. For an exposure t, add offset(log(t)) to the "
             "formula."
         )
-    offset = data.offsets()[:, 0]
-    sizes = (
-        np.ones(len(data))
-        if trials is None
-        else trials[slice(None) if data.positions is None else data.positions]
-    )
-    y = (
-        _read_counts(
-            data, data.y[:, 0] + offset, sizes if family == "binomial" else None, trials is None
-        )
-        / sizes
-    )
-    prior = sizes if data.weights is None else sizes * data.weights
-
-    need("statsmodels", "models", f"A {family} fit")
-    from statsmodels.genmod import families
-    from statsmodels.genmod.generalized_linear_model import GLM
-
-    plain = solve(data)
-    basis = data.times(plain.whitener) * math.sqrt(len(data))
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.simplefilter("ignore")
-        law = getattr(families, family.title())(getattr(families.links, links[name])())
-        try:
-            result = GLM(y, basis, law, offset=offset, var_weights=prior).fit(
-                tol=1e-10, tol_criterion="params", maxiter=200
-            )
-        except (ValueError, np.linalg.LinAlgError):
-            result = None
-        means = np.zeros(len(y)) if result is None else result.mu
-        room = np.minimum(means, 1 - means) if family == "binomial" else means
-        if result is None or not result.converged or room.min() < 1e-6:
-            _require_overlap(plain, y, family)
-        if result is None or not result.converged or room.min() < 0:
-            raise InputError(
-                f"The {family} fit with the {name} link does not converge. Try the usual link, or "
-                "fewer terms."
-            )
-        weights = prior * law.weights(means)
-        working = basis @ result.params + (y - means) * law.link.deriv(means)
-    solution = solve(replace(data, y=working[:, None], weights=np.maximum(weights, 1e-300)))
-    observed = replace(data, y=(y - offset)[:, None])
-    subject = subjects.PROBABILITY if family == "binomial" else subjects.MEAN
-    coefficients = plain.whitener @ result.params[:, None] * math.sqrt(len(data))
-    return Generalized(
-        data=observed,
-        predictor=LinearPredictor(data.design, coefficients),
-        covariance=Covariance([solution.whitener]),
-        df=math.inf,
-        description=f"a {family} fit with the {name} link",
-        meaning=Meaning(subject, link=link_scale(law.link, family, means)),
-        solution=solution,
-        family=family,
-        trials=sizes if trials is not None else None,
-        log_likelihood=float(result.llf),
-    )
 
 
-def _read_counts(data: Data, y: Array, sizes: Array | None, lone: bool) -> Array:
-    name, counts = data.responses[0], np.round(y)
-    if (
-        sizes is not None
-        and (bad := np.flatnonzero((sizes < 1) | (sizes != np.round(sizes)) | np.isinf(sizes))).size
-    ):
-        raise InputError(
-            f"Row {data.case_names(bad[:1])[0]} has {sizes[bad[0]]:g} trials; they must be a "
-            "positive whole number."
-        )
-    wrong = (np.abs(y - counts) > 1e-8 * (1 + counts)) | (counts < 0)
-    if (bad := np.flatnonzero(wrong if sizes is None else wrong | (counts > sizes))).size:
-        wanted = (
-            "a count. For a rate, add offset(log(exposure)) to the formula"
-            if sizes is None
-            else "0 or 1. For successes out of so many, give trials="
-            if lone
-            else f"a count of successes, from 0 to its {sizes[bad[0]]:g} trials"
-        )
-        raise InputError(
-            f"'{name}' is {y[bad[0]]:g} in row {data.case_names(bad[:1])[0]}, but must be {wanted}."
-        )
-    if not counts.any() or (sizes is not None and (counts == sizes).all()):
+def _read_counts(data: Data, y: Array, is_binomial: bool, trials: Array | None) -> Array:
+    """Returns the response as whole numbers, or refuses the first row that cannot be a count."""
+    name = data.responses[0]
+    most = np.full(len(y), 1.0 if is_binomial else math.inf)
+    if trials is not None:
+        _check_trials(data, trials)
+        most = trials
+    counts = np.round(y)
+    is_whole = np.abs(y - counts) <= _COUNT_ROUNDING * (1 + counts)
+    wrong_rows = np.flatnonzero(~is_whole | (counts < 0) | (counts > most))
+    if wrong_rows.size:
+        row = wrong_rows[0]
+        if not is_binomial:
+            wanted = "a count. For a rate, add offset(log(exposure)) to the formula"
+        elif trials is None:
+            wanted = "0 or 1. For successes out of so many, give trials="
+        else:
+            wanted = f"a count of successes, from 0 to its {trials[row]:g} trials"
+        case = data.case_names(wrong_rows[:1])[0]
+        raise InputError(f"'{name}' is {y[row]:g} in row {case}, but must be {wanted}.")
+    if not counts.any() or (counts == most).all():
         raise InputError(f"'{name}' has the same outcome in every row, so there is nothing to fit.")
     return counts
 
 
-def _require_overlap(plain: Solution, y: Array, family: str) -> None:
-    """Separation, by a linear programme (Konis 2007) that uses as few columns as it can."""
-    from scipy.optimize import linprog
-
-    design, x = plain.design, plain.data.x[:, plain.kept]
-    if design.intercept:
-        x = x - np.append(0, np.median(x[:, 1:], axis=0))
-    x = x / np.abs(x).max(axis=0)
-    sign = np.where(y == 0, -1.0, (y == 1) * float(family == "binomial"))
-    both = np.hstack([x, -x])
-    sides = (sign[:, None] * both)[sign != 0]
-    cost = np.tile([1e-6 if design.names[j] == "Intercept" else 1 for j in plain.kept], 2)
-    found = linprog(
-        cost,
-        -np.vstack([sides, sides.sum(axis=0)]),
-        np.append(np.zeros(len(sides)), -1),
-        both[sign == 0],
-        np.zeros((sign == 0).sum()),
-    )
-    if found.status == 0:
-        sizes = np.abs(np.subtract(*np.split(found.x, 2)))
-        columns = set(np.array(plain.kept)[sizes > 1e-7 * sizes.max()])
-        terms = [t for t, own in design.terms.items() if t != "Intercept" and columns & set(own)]
+def _check_trials(data: Data, trials: Array) -> None:
+    wrong_rows = np.flatnonzero((trials < 1) | (trials != np.round(trials)) | np.isinf(trials))
+    if wrong_rows.size:
+        case = data.case_names(wrong_rows[:1])[0]
         raise InputError(
-            f"Separation: {listed(terms)} predicts '{plain.responses[0]}' without error in some "
-            "rows, so the estimate is infinite and no band holds. Drop that term, merge its "
-            "levels, or add data where outcomes are mixed."
+            f"Row {case} has {trials[wrong_rows[0]]:g} trials; they must be a positive whole "
+            "number."
         )

@@ -16,6 +16,7 @@ from conftube import _core
 from conftube._errors import InputError
 from conftube._estimates.assumptions import Assumptions, Clusters
 from conftube._estimates.covariance import Covariance
+from conftube._estimates.guards import lone_unit_error
 from conftube._estimates.linear import LinearModel
 from conftube._estimates.model import Ability
 from conftube._model.columns import column_of
@@ -254,14 +255,3 @@ def _covariance(sandwich: Sandwich, data: Data) -> Covariance:
             )
     whiteners = [sandwich.whitener @ block.T for block in blocks]
     return Covariance(whiteners, root=np.eye(len(blocks)))
-
-
-def lone_unit_error(unit: int, clusters: Clusters | None, data: Data) -> InputError:
-    if clusters is None:
-        name = f"Row {data.case_names(np.array([unit]))[0]}"
-    else:
-        name = f"{clusters.name} {clusters.labels[unit]}"
-    return InputError(
-        f"{name} has a leverage of 1: it alone decides a coefficient, so nothing measures that "
-        "coefficient's error. Drop the term that singles it out, or leave it out."
-    )

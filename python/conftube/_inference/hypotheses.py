@@ -311,8 +311,8 @@ def _of_smaller_fit(factorisation: Factorisation, smaller: Factorisation) -> Hyp
 
 
 def _require_same_data(factorisation: Factorisation, smaller: Factorisation) -> None:
-    ours = factorisation.data
-    theirs = smaller.data
+    ours = factorisation.observed or factorisation.data
+    theirs = smaller.observed or smaller.data
     same_responses = np.array_equal(ours.y, theirs.y)
     if same_responses and np.array_equal(ours.weighted(ours.y), theirs.weighted(theirs.y)):
         return

@@ -9,7 +9,7 @@ combination of the coefficients is *estimable* if it does not depend on that arb
 is so if its row lies in the span of the rows of X.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -36,6 +36,8 @@ class Factorisation:
     data: Data
     kept: list[int]  # the columns of X that are not aliased
     factor: Array  # R, with a row for each kept column and a column for every column of X
+    # The data as they were observed, if `data` has working responses or weights in their place.
+    observed: Data | None = field(default=None, kw_only=True)
 
     @property
     def design(self) -> Design:
