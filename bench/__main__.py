@@ -26,6 +26,7 @@ SECTIONS = (
 )
 ON_REQUEST = (
     "levels",  # measures coverage, not speed
+    "other_models",  # measures the coverage of other libraries' fits
     "other_build",  # needs a second installation of conftube
 )
 

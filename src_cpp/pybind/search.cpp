@@ -70,6 +70,11 @@ CurvedDomain read_curved_domain(py::handle source) {
   domain.rows = [source](const Matrix& places) {
     return source.attr("rows")(places).cast<Matrix>();
   };
+  if (!source.attr("row_errors").is_none()) {
+    domain.row_errors = [source](const Matrix& places) {
+      return source.attr("row_errors")(places).cast<Matrix>();
+    };
+  }
   domain.whitener = attribute<Matrix>(source, "whitener");
   domain.uses = attribute<Matrix>(source, "uses");
   domain.data_points = attribute<Matrix>(source, "data_points");

@@ -56,6 +56,14 @@ EvaluatedRows::EvaluatedRows(const CurvedDomain& domain, const Matrix& places)
   for (Index j = 0; j < rows.cols(); ++j) {
     rounding += kRowRounding * domain.whitener.row(j).norm() * rows.col(j).cwiseAbs();
   }
+  if (domain.row_errors) {
+    const Matrix errors = domain.row_errors(places);
+    require(errors.rows() == rows.rows() && errors.cols() == rows.cols(),
+            "The errors of the rows must have the shape of the rows.");
+    for (Index j = 0; j < rows.cols(); ++j) {
+      rounding += domain.whitener.row(j).norm() * errors.col(j);
+    }
+  }
 }
 
 std::vector<CurvedDomain::Axis> polar_axes(Index dimension) {
@@ -89,13 +97,21 @@ CurvedDomain in_polar(const CurvedDomain& domain) {
   polar.pieces = domain.pieces;
   polar.whitener = domain.whitener;
   polar.data_points.resize(0, axis_count);
-  polar.rows = [&domain, axis_count](Matrix places) {
+  const auto to_cartesian = [&domain, axis_count](Matrix places) {
     for (Index i = 0; i < places.rows(); ++i) {
       const Vector point = from_polar(places.row(i).head(axis_count).transpose());
       places.row(i).head(axis_count) = domain.center + domain.frame.transpose().lazyProduct(point);
     }
-    return domain.rows(places);
+    return places;
   };
+  polar.rows = [&domain, to_cartesian](const Matrix& places) {
+    return domain.rows(to_cartesian(places));
+  };
+  if (domain.row_errors) {
+    polar.row_errors = [&domain, to_cartesian](const Matrix& places) {
+      return domain.row_errors(to_cartesian(places));
+    };
+  }
   return polar;
 }
 

@@ -51,6 +51,10 @@ struct CurvedDomain {
   // formula is undefined, the row is not finite.
   std::function<Matrix(const Matrix& places)> rows;
 
+  // If it is set, this gives how far each entry of the rows at the same places may be off. Rows
+  // that come from numerical derivatives need it, or a mesh would chase their noise without end.
+  std::function<Matrix(const Matrix& places)> row_errors;
+
   // A row times this matrix is a direction. So whitener.rows() is the number of columns in a row,
   // and whitener.cols() is the number of coordinates of a direction.
   Matrix whitener;

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from conftube._bands.extremes import require_variance
 from conftube._bands.family import Family
 from conftube._claims.claim import Claim
 from conftube._domains.domain import Domain, Levels
@@ -48,6 +49,14 @@ class _Request:
             factors = {name: levels.get(name, []) for name in self.averaged if name not in numbers}
             quantity = Average(quantity, factors, numbers)
         return quantity if self.difference is None else self.difference(quantity)
+
+    def name(self, model: Model, by: Sequence[str]) -> str:
+        """Names the quantity, to open a refusal."""
+        responses = listed(model.responses, quote="")
+        name = f"mean of {responses}" if self.slope is None else f"slope in {self.slope}"
+        if self.difference is None:
+            return f"The {name}, in all or part of the domain,"
+        return f"A difference in the {name} between levels of {listed(by, quote='')}"
 
     def averaged_numbers(self) -> dict[str, float]:
         """Returns the mean of each numeric covariate that is averaged over."""
@@ -108,7 +117,9 @@ def make_family(
     wider = free.keeping(needed | {slope}) if slope in free.moving else free
     _read_case_weight(model, claim, weight, domain)
     quantity = request.quantity(stated.levels)
-    return Family(model, quantity, domain, claim, None if held else wider, averaged)
+    family = Family(model, quantity, domain, claim, None if held else wider, averaged)
+    require_variance(family, request.name(model, by))
+    return family
 
 
 def read_names(stated: Any, known: Collection[str]) -> list[str]:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,10 +14,16 @@ from conftube._domains.reading import narrowed
 from conftube._estimates.model import Model
 from conftube._model.variables import Values
 from conftube._quantities.columns import Joined, Noise, OneCurve, ValueColumn
-from conftube._quantities.quantity import Quantity
+from conftube._quantities.quantity import Curve, Quantity
 from conftube._search.crossings import Line
 from conftube._search.directions import Directions, union
 from conftube._support.checks import Array
+
+
+class Measured(NamedTuple):
+    value: Array
+    gradient: Array
+    lengths: Array  # of the directions, as points by responses
 
 
 @dataclass
@@ -40,6 +46,30 @@ class Family:
         if self.claim.is_about_cases:
             return self.noise.gradient(values, count)
         return np.ones((count, 1))
+
+    def measure(self, quantity: Quantity, values: Values, count: int, curve: Curve) -> Measured:
+        """Evaluates the family's quantity, or one of its sides.
+
+        The possible error of a numerical gradient is added to its length, so that limits are never
+        narrower than the arithmetic can vouch for.
+        """
+        covariance = self.model.covariance
+        value, gradient = quantity.evaluate(values, count, curve)
+        lengths = covariance.lengths(gradient)
+        error = None if quantity.is_linear else quantity.gradient_error(values, count, curve)
+        if error is not None:
+            lengths = lengths + error @ np.linalg.norm(covariance.whiteners[0], axis=1)[:, None]
+        return Measured(value, gradient, lengths)
+
+    def widening(self, gradient: Array, critical_value: float) -> Array | float:
+        """Returns the factor by which fewer degrees of freedom widen the limits at each point.
+
+        There the critical value becomes the quantile of t that has the same tail.
+        """
+        model = self.model
+        if model.has_one_df:
+            return 1.0
+        return same_tail(critical_value, model.df, model.df_at(gradient)) / critical_value
 
     # What the critical value depends on.
 
@@ -86,3 +116,12 @@ class Family:
         line = Line(columns, domain, whitener, model.data.values, lenient)
         model.require_estimable(line.rows(line.mesh), "Part of the domain")
         return line
+
+
+def same_tail(t: Array | float, df: Array | float, other_df: Array | float) -> Array:
+    """Returns the t on `other_df` that has the tail which this t has on `df`."""
+    from scipy.stats import t as student  # SciPy is slow to import.
+
+    # Beyond the smallest double there is no tail to match, so the value stays as it is.
+    tail = student.sf(np.abs(t), df)
+    return np.where(tail > 0, np.sign(t) * student.isf(tail, other_df), t)

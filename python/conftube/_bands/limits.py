@@ -59,8 +59,8 @@ class Limits:
         covariance = family.model.covariance
         noise = family.noise_at(values, count)
         with np.errstate(all="ignore"):
-            value, gradient = quantity.evaluate(values, count, curve)
-            lengths = covariance.lengths(gradient)
+            value, gradient, lengths = family.measure(quantity, values, count, curve)
+            lengths = lengths * family.widening(gradient, self.critical.value)
             shifts = family.claim.offsets(lengths, noise, family.model.df, self.critical)
             centre, lower, upper = (value + shift * covariance.spreads for shift in shifts)
         return centre, lower, upper
@@ -94,7 +94,8 @@ class Limits:
 
     def names(self, scale: str | None = None) -> list[str]:
         """Returns the responses' names as they are shown: y, if log(y) is undone."""
-        responses = self.family.model.responses
+        model = self.family.model
+        responses = model.meaning.names(model.responses)
         return [
             name if transform is None else transform.name
             for name, transform in zip(responses, self.transforms(scale), strict=True)
@@ -106,6 +107,8 @@ class Limits:
         if response is None:
             if len(names) > 1:
                 raise InputError(f"Name one of the responses: {listed(names, 'or')}.")
+            return 0
+        if response == self.family.model.meaning.label:
             return 0
         if response not in names:
             raise checks.unknown("response", response, names)
@@ -137,6 +140,7 @@ class Limits:
         quantity = self.family.quantity
         gradient = defined_rows(quantity, points, curve)
         self.family.model.require_estimable(gradient, "The band at that point")
+        self.family.model.require_variance(gradient, "The band at that point")
         if quantity.offset is not None:
             defined_rows(quantity.offset, points)
         shown = self.shown(points.values, points.count, curve, scales)

@@ -5,6 +5,7 @@ explains it. The checks run when a caution is first asked for, and the model kee
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,7 @@ import pandas as pd
 from conftube._checks import distribution, independence, mean, spread
 from conftube._checks.finding import Finding
 from conftube._checks.sample import Sample
+from conftube._errors import InputError
 from conftube._estimates.model import Ability, Model
 from conftube._sentences import cautions as words
 from conftube._sentences.advice import for_this_interface
@@ -26,6 +28,9 @@ _CLEAR_P = 0.002
 # With fewer clusters, a cluster-robust covariance is too rough to rely on. The caution about a
 # grouping column then advises a term in the formula instead (see _sentences/cautions.py).
 _FEW_CLUSTERS = 10
+# A covariance that does not allow for few clusters needs more of them. docs/validation.md has the
+# coverage that set this number.
+_FEW_UNCORRECTED_CLUSTERS = 30
 
 # One fault often fails several checks. Each check here explains those that are listed with it,
 # which then give no caution of their own. A check that has been explained explains no later one.
@@ -54,9 +59,12 @@ def cautions_of(
 
 def check_table(model: Model) -> pd.DataFrame:
     """Returns a row for each check that ran, with its statistic, its p-value and any caution."""
-    if model.assumptions is None:
-        model.require(Ability.RESIDUALS, "A check")
     findings = _findings(model, None)
+    if model.assumptions is None and not findings:
+        raise InputError(
+            f"No check of the assumptions can be run on {model.description}: they need residuals "
+            "of a kind that it does not have."
+        )
     for_means = _sentences(model, cases=False, noun="band", by=None)
     for_cases = _sentences(model, cases=True, noun="band", by=None)
     sentences = for_cases | for_means  # where both have a caution, that for the mean is shown
@@ -87,10 +95,13 @@ def _sentences(model: Model, cases: bool, noun: str, by: Grouping | None) -> dic
         for effect in effects:
             failed.pop(effect, None)
 
-    return {
-        check: for_this_interface(words.caution(check, finding.name, finding.size, noun, cases))
-        for check, finding in failed.items()
-    }
+    sentences = {}
+    for check, finding in failed.items():
+        sentence = words.caution(check, finding.name, finding.size, noun, cases)
+        if check == "few clusters" and model.can(Ability.REFIT_SIGNS):
+            sentence += f" {words.WILD_BOOTSTRAP}"
+        sentences[check] = for_this_interface(sentence)
+    return sentences
 
 
 def _findings(model: Model, by: Grouping | None) -> dict[str, Finding]:
@@ -98,7 +109,7 @@ def _findings(model: Model, by: Grouping | None) -> dict[str, Finding]:
     key = None if by is None else by[0]
     if key not in model.findings:
         with np.errstate(all="ignore"):
-            outcomes = _run_checks(model, by)
+            outcomes = _run_checks(model, by) | _covariance_checks(model)
         model.findings[key] = {
             check: finding for check, finding in outcomes.items() if finding is not None
         }
@@ -124,16 +135,7 @@ def _run_checks(model: Model, by: Grouping | None) -> dict[str, Finding | None]:
         return outcomes
 
     outcomes["lack of fit"] = mean.lack_of_fit(sample)
-    clusters = model.clusters
-    if clusters is not None:
-        outcomes["few clusters"] = Finding(
-            clusters.count,
-            p=math.nan,
-            matters=clusters.count < _FEW_CLUSTERS,
-            name=clusters.name,
-            size=clusters.count,
-        )
-    else:
+    if model.clusters is None:
         outcomes["grouping column"] = independence.grouping_column(sample)
         outcomes["serial correlation"] = independence.serial_correlation(sample)
 
@@ -143,6 +145,24 @@ def _run_checks(model: Model, by: Grouping | None) -> dict[str, Finding | None]:
         outcomes["non-normal errors"] = distribution.non_normality(sample)
     elif assumptions.spread == "known":
         outcomes["overdispersion"] = spread.overdispersion(sample)
+    return outcomes
+
+
+def _covariance_checks(model: Model) -> dict[str, Finding | None]:
+    """These need no residuals, so every model gets them."""
+    outcomes: dict[str, Finding | None] = {}
+    clusters = model.clusters
+    if clusters is not None:
+        count = clusters.count
+        few = Finding(count, math.nan, count < _FEW_CLUSTERS, clusters.name, size=count)
+        outcomes["few clusters"] = few
+        if not clusters.is_corrected:
+            matters = count < _FEW_UNCORRECTED_CLUSTERS
+            outcomes["uncorrected covariance"] = replace(few, matters=matters)
+    singularity = model.covariance.singularity
+    if singularity is not None and singularity.lost_rank > 0:
+        lost = singularity.lost_rank
+        outcomes["singular covariance"] = Finding(lost, math.nan, matters=True, size=lost)
     return outcomes
 
 

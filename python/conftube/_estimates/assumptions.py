@@ -20,6 +20,8 @@ class Clusters:
     name: str
     codes: Array  # each row's cluster, from 0
     labels: pd.Index  # of the clusters
+    # Whether the covariance allows for the coefficients having been fitted to these same clusters.
+    is_corrected: bool = True
 
     @classmethod
     def of(cls, name: str, labels_of_rows: Any) -> "Clusters":

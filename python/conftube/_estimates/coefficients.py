@@ -31,6 +31,14 @@ def standard_errors(model: Model) -> Array:
     return without_aliased(model.factorisation, np.column_stack(lengths) * covariance.spreads)
 
 
+def _usable_errors(model: Model) -> Array:
+    """Returns the standard errors, with NaN where a singular covariance gives no honest one."""
+    errors = standard_errors(model)
+    if model.covariance.singularity is not None:
+        errors[model.covariance.lacks_variance(np.eye(len(errors)))] = np.nan
+    return errors
+
+
 def _degrees_of_freedom(model: Model) -> Array:
     """Returns those of each coefficient, laid out as the coefficients are."""
     if model.has_one_df:
@@ -58,7 +66,7 @@ def intervals(model: Model, level: float) -> pd.DataFrame:
     level = checks.level(level)
     distinct_dfs, positions = np.unique(_degrees_of_freedom(model), return_inverse=True)
     quantiles = np.array([pointwise_critical_value(level, 1, df) for df in distinct_dfs])
-    half_widths = quantiles[positions].reshape(model.coefficients.shape) * standard_errors(model)
+    half_widths = quantiles[positions].reshape(model.coefficients.shape) * _usable_errors(model)
     centres = estimates(model)
     return interval_table(
         model.names, model.responses, centres, centres - half_widths, centres + half_widths
@@ -71,7 +79,7 @@ def table(model: Model) -> pd.DataFrame:
     coefficients = pd.DataFrame({"estimate": centres}, _by_response_and_term(model))
     if not model.can(Ability.STANDARD_ERRORS):
         return coefficients
-    errors = standard_errors(model).ravel(order="F")
+    errors = _usable_errors(model).ravel(order="F")
     dfs = _degrees_of_freedom(model).ravel(order="F")
     with np.errstate(all="ignore"):
         t = centres / errors
@@ -91,9 +99,24 @@ def heading(model: Model) -> str:
     # Least squares with its usual covariance goes without saying.
     if not model.can(Ability.SINGLE_CASES):
         facts.append(model.description)
-    if math.isfinite(model.df):
-        facts.append(f"{counted(round(model.df), 'error degree')} of freedom")
-    return "\n".join([*lines, ", ".join(facts), *model.notes()])
+    facts.append(df_text(model))
+    return "\n".join([*lines, ", ".join(facts), *notes(model)])
+
+
+def notes(model: Model) -> list[str]:
+    """Returns the model's own notes, and one more if it could not be checked."""
+    if model.assumptions is not None:
+        return model.notes()
+    return [*model.notes(), "No check of the model's assumptions could be run."]
+
+
+def df_text(model: Model) -> str:
+    if math.isinf(model.df):
+        return "infinite degrees of freedom (normal limits)"
+    degrees = f"{model.df:,.4g} error degrees"
+    if model.df == round(model.df):
+        degrees = counted(round(model.df), "error degree")
+    return f"{degrees} of freedom" if model.has_one_df else f"at most {degrees} of freedom"
 
 
 def summary_blocks(model: Model) -> list[Any]:

@@ -49,6 +49,11 @@ class CountFit:
     converged: bool
     next_step: float = 0.0  # the most that one more of Newton's steps would move a linear predictor
 
+    @property
+    def room(self) -> Array:
+        """How far each mean is from the nearer end of its range."""
+        return np.minimum(self.means, 1 - self.means) if self.is_binomial else self.means
+
 
 def require_converged(converged: bool, description: str, advice: str) -> None:
     if not converged:
@@ -57,7 +62,7 @@ def require_converged(converged: bool, description: str, advice: str) -> None:
 
 def require_sound_counts(design: Solution, fit: CountFit, advice: str) -> None:
     """`design` is any least squares fit on the model's design. `advice` is on convergence."""
-    room = np.minimum(fit.means, 1 - fit.means) if fit.is_binomial else fit.means
+    room = fit.room
     least_room = room.min()
     is_near_end = not least_room >= _NEAR_THE_END
     if not fit.converged or is_near_end or fit.next_step > _SUSPICIOUS_STEP:

@@ -15,8 +15,15 @@ class Meaning:
     # What that becomes when a transform such as log(y) is undone. A monotone transform carries a
     # median to a median, and the mean of symmetric errors is their median.
     original_subject: str = subjects.MEDIAN
+    falling_subject: str = ""  # what it becomes if that transform falls, if that differs
+    label: str = ""  # what the values are of, if not of the response as named: an event, say
     link: Scale | None = None  # it says whether the way back rises or falls
     is_rate: bool = False  # whether the values are per unit of an exposure that has no column
+    is_at_zero_offset: bool = False  # whether the fit had offsets that new points lack
+
+    def names(self, responses: list[str]) -> list[str]:
+        """Returns what sentences, tables and axes call the responses."""
+        return [self.label] if self.label else responses
 
     def scales(self, data: Data, original: bool) -> list[Scale | None]:
         """Returns what is undone in showing each response.
@@ -34,9 +41,14 @@ class Meaning:
         that are held at one unit.
         """
         if exposure or self.is_rate:
-            return subjects.rate(names, exposure or "exposure")
-        subject = self.subject if undone is None else self.original_subject
-        return subject.format(names)
+            centre = subjects.rate(names, exposure or "exposure")
+        elif undone is None:
+            centre = self.subject.format(names)
+        elif undone.rising or not self.falling_subject:
+            centre = self.original_subject.format(names)
+        else:
+            centre = self.falling_subject.format(names)
+        return f"{centre} (at an offset of zero)" if self.is_at_zero_offset else centre
 
     def on_model_scale(self, names: str) -> str:
         """Names the responses as slopes and differences have them, as in "logit(y)"."""

@@ -105,6 +105,25 @@ class Model:
         The search may add columns of its own after those of the coefficients.
         """
 
+    def require_variance(self, gradient: Array, what: str) -> None:
+        """Refuses gradients to which a singular covariance gives no honest standard error."""
+        if self.covariance.lacks_variance(gradient).any():
+            raise self.no_variance_error(what)
+
+    def no_variance_error(self, what: str) -> InputError:
+        singularity = self.covariance.singularity
+        if singularity is not None and singularity.unseen.size:
+            cause = (
+                "it depends on the clusters' own fixed effects, whose errors a clustered "
+                "covariance cannot see. Keep to slopes and differences within the clusters"
+            )
+        else:
+            cause = (
+                "the covariance is singular and gives it no variance, as with a constraint or too "
+                "few clusters. Keep to what the fit estimates freely"
+            )
+        return InputError(f"{what} has no standard error in this fit: {cause}.")
+
     def require_errors(self, what: str) -> None:
         """Refuses if the errors of the responses together cannot be estimated."""
 
@@ -139,7 +158,7 @@ class Model:
         if ability in Ability.COVARIATES | Ability.TERMS:
             return (
                 f"{what} needs a formula and its table, and these estimates have none. Give "
-                "formula= and table=, or use .contrasts() or .test()."
+                "table= with formula= or function=, or use .contrasts() or .test()."
             )
         if ability in Ability.RESIDUALS | Ability.REFIT_SIGNS:
             return (
@@ -214,10 +233,11 @@ def numbered_names(count: int) -> list[str]:
 
 def one_row_each(names: list[str], response: str) -> Data:
     """Returns the identity design, in which each coefficient is observed once and alone."""
-    # The columns are numbered at first, since the response may share its name with a coefficient.
-    columns = [f"{response} {j}" for j in range(len(names))]
+    # The columns need other names only if the response shares its name with a coefficient.
+    columns = [f"{name} " for name in names] if response in names else names
     frame = pd.DataFrame(np.eye(len(names)), columns=columns).assign(**{response: 0.0})
     data = make_data(of_columns([response], columns, intercept=False), frame)
     data.design.names[:] = names
     data.design.terms = {name: [j] for j, name in enumerate(names)}
+    data.has_responses = False
     return data

@@ -174,6 +174,8 @@ def with_sandwich(model: LinearModel, cov: str | None, labels: ClusterLabels | N
     assert model.assumptions is not None  # Each fit of our own has residuals.
     basis, residuals = _basis_and_residuals(model.assumptions.fits)
     clusters = None if labels is None else _clusters_of(labels, model.data, basis.shape[1])
+    if clusters is not None and kind == "CR1":
+        clusters = replace(clusters, is_corrected=False)
     sandwich = Sandwich(kind, basis, residuals, clusters, model.covariance.whiteners[0])
 
     description = f"{model.description} with {kind} errors"

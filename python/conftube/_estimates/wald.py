@@ -9,6 +9,7 @@ import pandas as pd
 
 from conftube import _core
 from conftube._errors import InputError
+from conftube._estimates.coefficients import heading
 from conftube._estimates.model import Model
 from conftube._inference.hypotheses import Hypothesis, independent_rows
 from conftube._inference.tests import COLUMNS, interval_table, plot_intervals
@@ -78,10 +79,12 @@ class WaldTest(Result):
         left = hypothesis.left
         right = np.eye(response_count) if hypothesis.right is None else hypothesis.right
         independent, _ = independent_rows(model.factorisation, hypothesis)
+        model.require_variance(left, f"The hypothesis {hypothesis.title}")
         self.hypothesis = hypothesis.title
         self.df = model.df if model.has_one_df else float(model.df_at(left).min())
         self.rank = len(independent)
         self._description = model.description
+        self._model_text = heading(model)
         self._note = hypothesis.note
         self._row_labels = hypothesis.labels
         self._column_labels = model.responses
@@ -201,10 +204,11 @@ class WaldTest(Result):
         return plot_intervals([self], level, ax)
 
     def _blocks(self) -> list[Any]:
-        heading = f"Wald test of {self.hypothesis}, from {self._description}"
+        title = f"Wald test of {self.hypothesis}, from {self._description}"
         return [
-            *filter(None, [heading, self._note]),
+            *filter(None, [title, self._note]),
             self.table,
             f"Simultaneous intervals of about {percent(0.95)} (Scheffé)",
             self.intervals(),
+            self._model_text,
         ]

@@ -7,14 +7,18 @@ another program has estimated.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable, Mapping
+import sys
+from collections import ChainMap
+from collections.abc import Callable, Iterable, Mapping
 from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from conftube._errors import InputError, warn
-from conftube._estimates.foreign import of_numbers, of_statsmodels
+from conftube._estimates import given
+from conftube._estimates.foreign.imported import of_statsmodels
+from conftube._estimates.function import of_function
 from conftube._estimates.generalized import generalized, read_trials
 from conftube._estimates.least_squares import LeastSquares, least_squares
 from conftube._estimates.linear import LinearModel
@@ -32,7 +36,7 @@ from conftube._tables.options import Reading
 from conftube._tables.read import as_frame
 
 if TYPE_CHECKING:
-    from numpy.typing import ArrayLike
+    from numpy.typing import ArrayLike, NDArray
 
     from conftube._typing import TableLike
 
@@ -229,18 +233,26 @@ def fit_arrays(
     return Fit(linear_model(make_data(formula, frame, weights), method))
 
 
-def from_model(result: StatsmodelsResult) -> Fit:
+def from_model(result: StatsmodelsResult, *, df: float | None = None) -> Fit:
     """Takes over a fitted statsmodels model, so that it gets simultaneous bands and comparisons.
 
-    The model's own covariance is used, be it robust or clustered. A plain OLS or WLS model gets
-    all that `fit` would give it. For the others, bands are approximate and tests are Wald's. The
-    bands of a mixed model are for its fixed effects.
+    Its own design, coefficients and covariance are used, be that robust or clustered. A plain OLS
+    or WLS model gets all that `fit` would give it. For the others, bands are approximate and tests
+    are Wald's. The coefficients are listed, and a basis's columns numbered, as `fit` does.
+
+    If the outcome is True or False, or yes or no, the probability is that of True or yes wherever
+    the link allows it, and the result names its event. If the fit has an offset or an exposure,
+    bands are for an offset of zero.
 
     Parameters
     ----------
     result : statsmodels results
-        A fitted OLS, WLS, GLS, GLM, GEE, MixedLM, Logit, Probit or Poisson model, which was made
-        from a formula.
+        A fitted OLS, WLS, GLS, GLM, Logit, Probit, Poisson, NegativeBinomial, GEE, MixedLM, RLM,
+        QuantReg or PHReg model, which was made from a formula by patsy or by formulaic.
+    df : float, optional
+        The degrees of freedom for the limits and tests, at least 1. By default they come from the
+        groups if the model has any, are the residual ones if it estimates a scale, and are
+        otherwise infinite.
 
     Returns
     -------
@@ -250,8 +262,9 @@ def from_model(result: StatsmodelsResult) -> Fit:
     Raises
     ------
     InputError
-        If the model is of another kind, or has no formula, or one that conftube reads differently.
-        Use `from_estimates` then.
+        If the model is of another kind or has no formula; use `from_estimates` then. Also if it is
+        regularized, did not converge, is separated, or has a coefficient that one cluster alone
+        decides.
 
     Examples
     --------
@@ -265,7 +278,9 @@ def from_model(result: StatsmodelsResult) -> Fit:
     0  2.0        y      4.02   3.67   4.37
     1  5.0        y     10.08   9.73  10.43
     """
-    return Fit(of_statsmodels(result))
+    # formulaic looks a formula's functions up where it is called, and keeps none of them.
+    caller = sys._getframe(1)  # noqa: SLF001
+    return Fit(of_statsmodels(result, df, ChainMap(caller.f_locals, caller.f_globals)))
 
 
 def from_estimates(
@@ -274,11 +289,14 @@ def from_estimates(
     df: float = math.inf,
     formula: str | None = None,
     table: TableLike | None = None,
+    *,
+    function: Callable[[pd.DataFrame, NDArray[np.float64]], ArrayLike] | None = None,
 ) -> Fit:
     """Makes a fit from coefficients and their covariance, from any program or from a paper.
 
-    With a formula and its table, the fit gives bands and comparisons. Without them, it gives only
-    what needs no covariates, such as `Fit.contrasts`, `Fit.test` and `Fit.confint`.
+    With a table and either a formula or a function, the fit gives bands, slopes and comparisons.
+    Without them, it gives only what needs no covariates, such as `Fit.contrasts`, `Fit.test` and
+    `Fit.confint`. The model's assumptions cannot be checked, and the output says so.
 
     Parameters
     ----------
@@ -292,15 +310,27 @@ def from_estimates(
         distribution, and a finite number gives them from Student's t.
     formula : str, optional
         The formula that the coefficients belong to. Its response may be left out, as in
-        ``"~ x + g"``.
+        ``"~ x + g"``. Beside ``function`` it only names the response and the covariates, as in
+        ``"y ~ x"``, so that pictures can show the data.
     table : path, file, dict or DataFrame, optional
-        The data of that formula, which give the covariates' ranges and levels. Give both
-        ``formula`` and ``table``, or neither.
+        The data, which give the covariates' ranges and levels. It is needed with ``formula`` or
+        ``function``.
+    function : callable, optional
+        Any differentiable function of the coefficients, such as a curve from SciPy's
+        ``curve_fit``. It is called as ``function(points, coef)``, with a DataFrame of points and an
+        array of coefficients, and returns a number for each point. Its covariates are the columns
+        of ``table`` that it uses. The limits are symmetric, by the delta method.
 
     Returns
     -------
     Fit
         A fit with these estimates.
+
+    Raises
+    ------
+    InputError
+        If the coefficients do not match the formula, or if the function raises, is NaN throughout,
+        is not smooth in a coefficient, or is too slow.
 
     Examples
     --------
@@ -310,8 +340,31 @@ def from_estimates(
               response  estimate  stderr  lower  upper     p
     contrast
     a - b     estimate       0.8    0.33   0.11   1.49  0.03
+
+    A Michaelis-Menten curve:
+
+    >>> def rate(points, coef):
+    ...     return coef[0] * points["conc"] / (coef[1] + points["conc"])
+    >>> cov = [[48.26, 0.044], [0.044, 6.857e-5]]
+    >>> table = {"conc": [0.02, 1.1]}
+    >>> fit = ct.from_estimates([212.68, 0.06412], cov, df=10, table=table, function=rate)
+    >>> fit.band("observed").at([0.05, 0.5]).round({"estimate": 0, "lower": 0, "upper": 0})
+       conc response  estimate  lower  upper
+    0  0.05        f      93.0   80.0  107.0
+    1  0.50        f     189.0  176.0  201.0
     """
-    return Fit(of_numbers(coef, cov, df, formula, table))
+    numbers = given.read_numbers(coef, cov, df)
+    if table is None:
+        if formula is not None or function is not None:
+            raise InputError(
+                "Give table= as well: it has the ranges and the levels of the covariates."
+            )
+        return Fit(given.bare_coefficients(numbers))
+    if function is not None:
+        return Fit(of_function(numbers, function, formula, as_frame(table)))
+    if formula is None:
+        raise InputError("Give formula= or function= with table=, or else leave it out.")
+    return Fit(given.of_formula(numbers, formula, as_frame(table)))
 
 
 def linear_model(data: Data, method: str = "least-squares") -> LeastSquares:

@@ -134,6 +134,7 @@ class Fit(Facade[Model]):
         For least squares they are the number of rows minus the number of estimated coefficients.
         With ``cluster=`` they are the number of clusters minus one. They are infinite where limits
         come from the normal distribution, as for a binomial or Poisson fit without clusters.
+        `from_model` says how it chooses them for another library's fit.
         """
         return self._inner.df
 
@@ -240,11 +241,16 @@ class Fit(Facade[Model]):
     def residuals(self) -> pd.DataFrame:
         """The observed minus the fitted values of each row and response, without weights.
 
-        They are on the scale of the response, not of a link. They have no meaning if
-        `from_estimates` was given no formula, or one without a response.
+        They are on the scale of the response, not of a link. Asking for them raises `InputError`
+        for a Cox model, and if `from_estimates` was given no response.
         """
         model = self._inner
         data = model.data
+        if not data.has_responses:
+            raise InputError(
+                f"Residuals need a response that the model predicts, and {model.description} has "
+                "none."
+            )
         # `data.y` holds the responses less any offset.
         if model.meaning.link is None:
             return self._by_row(model.residuals())
@@ -1002,7 +1008,8 @@ class Fit(Facade[Model]):
         DataFrame
             A row for each point and response, with the covariates and the columns ``response``,
             ``estimate``, ``lower`` and ``upper``. If the points have row labels of their own, a
-            last column holds them. A point with a missing covariate gets NaN.
+            last column holds them. A point with a missing covariate gets NaN. If another library's
+            fit has offsets, the column ``offset`` says which one each prediction is for.
 
         Warns
         -----
@@ -1293,8 +1300,8 @@ class Fit(Facade[Model]):
         """A sentence for each assumption that clearly fails, by enough to change the coverage.
 
         The checks have little power in small samples, so the model may be wrong even when there is
-        no caution. `Fit.check` shows them all. Estimates from another program are not checked,
-        except plain least squares, so their list is empty.
+        no caution. `Fit.check` shows them all. If no check could be run, as for
+        `from_estimates`, printing the fit or a band says so.
         """
         return cautions_of(self._inner)
 

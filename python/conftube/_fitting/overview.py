@@ -113,9 +113,9 @@ def _data_section(model: Model) -> Section:
     data = model.data
     origin = f", from {data.source['source']}" if "source" in data.source else ""
     notes = [
-        f"{model.nobs:,} rows used{origin}.",
+        f"{model.nobs:,} rows used{origin}, with {coefficients.df_text(model)}.",
         words.dropped_rows(data),
-        *model.notes(),
+        *coefficients.notes(model),
     ]
     blocks: list[Any] = [" ".join(notes)]
     if data.source.get("guessed"):

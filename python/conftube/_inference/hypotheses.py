@@ -307,7 +307,7 @@ def _of_smaller_fit(factorisation: Factorisation, smaller: Factorisation) -> Hyp
 
     title = f"'{smaller.design.formula}' is enough"
     whole_model = np.eye(factorisation.rank)
-    return of_added_columns(factorisation, regression["effects"], whole_model, title)
+    return of_added_columns(factorisation, factorisation.in_basis(regression), whole_model, title)
 
 
 def _require_same_data(factorisation: Factorisation, smaller: Factorisation) -> None:

@@ -36,8 +36,12 @@ _BasisFunction = frozenset[tuple[str, int]]
 def type_three_hypotheses(factorisation: Factorisation, intercept: bool) -> dict[str, Hypothesis]:
     """Each term's hypothesis. The intercept's must be estimable only if it is to be tested."""
     design = factorisation.design
-    in_sum_contrasts, as_fitted = _designs_in_common_basis(design)
+    in_sum_contrasts, as_fitted, constant_row = _designs_in_common_basis(design)
     recoding = np.linalg.lstsq(in_sum_contrasts, as_fitted)[0]
+    if not np.allclose(in_sum_contrasts @ recoding, as_fitted):
+        # Cox's model has contrasts but no intercept, so its codings differ by a constant too.
+        constant = (np.arange(len(as_fitted)) == constant_row)[:, None]
+        recoding = np.linalg.lstsq(np.hstack([in_sum_contrasts, constant]), as_fitted)[0][:-1]
     recoding[np.abs(recoding) < _ROUNDING_ERROR] = 0
 
     hypotheses = {}
@@ -55,8 +59,11 @@ def type_three_hypotheses(factorisation: Factorisation, intercept: bool) -> dict
     return hypotheses
 
 
-def _designs_in_common_basis(design: Design) -> tuple[Array, Array]:
-    """S and D. Each has a row for each basis function and a column for each of the design's."""
+def _designs_in_common_basis(design: Design) -> tuple[Array, Array, int | None]:
+    """S and D, and the row of the constant function if they use it.
+
+    Each has a row for each basis function and a column for each of the design's.
+    """
     # Within a block the first part varies fastest, while in a Kronecker product the last one does.
     blocks = []
     for _, part_numbers in design.blocks:
@@ -82,7 +89,7 @@ def _designs_in_common_basis(design: Design) -> tuple[Array, Array]:
         as_fitted[rows, columns] = fitted_block
         in_sum_contrasts[rows, columns] = _expand_block(parts, sum_contrasts=True)
         first_column = columns.stop
-    return in_sum_contrasts, as_fitted
+    return in_sum_contrasts, as_fitted, row_of_function.get(frozenset())
 
 
 def _basis_functions(parts: list[Part]) -> list[_BasisFunction]:

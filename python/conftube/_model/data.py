@@ -5,7 +5,7 @@ and builds the responses and the design. A design matrix can be far larger than 
 factor of many levels. It is then never stored, and `Data.blocks` makes a part of it at a time.
 """
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -57,6 +57,7 @@ class Data:
     frame: pd.DataFrame | None = None  # the table's other columns, with all of its rows
     reserved: tuple[str, ...] = ()  # those of them that gave groups, weights, clusters or trials
     has_responses: bool = True  # if not, `y` is zero, and only the covariates are known
+    row_offsets: Array | None = None  # a column of offsets that no formula gives for new points
     taken: Array | None = None  # after `take`, which rows of the larger data these are
 
     def __len__(self) -> int:
@@ -110,7 +111,8 @@ class Data:
 
     def offsets(self) -> Array:
         """Returns the known part of each row's mean, which is the sum of its offsets."""
-        return self.design.offsets(self.values, len(self))
+        offsets = self.design.offsets(self.values, len(self))
+        return offsets if self.row_offsets is None else offsets + self.row_offsets
 
     def weighted(self, rows: Array) -> Array:
         """Multiplies each row of a matrix by the square root of that row's weight."""
@@ -124,6 +126,7 @@ class Data:
             index=self.index[rows],
             stored_x=None if self.stored_x is None else self.stored_x[rows],
             y=self.y[rows],
+            row_offsets=None if self.row_offsets is None else self.row_offsets[rows],
             taken=rows,
             weights=None if self.weights is None else self.weights[rows],
         )
@@ -206,7 +209,7 @@ def make_data(
         dropped=table.index[missing],
         source=_source_notes(table),
         weight_rule=weight_rule,
-        frame=_other_columns(table, columns),
+        frame=other_columns(table, columns),
     )
 
 
@@ -361,6 +364,6 @@ def _source_notes(table: pd.DataFrame) -> dict[str, str]:
     return {key: note for key, note in notes.items() if isinstance(note, str)}
 
 
-def _other_columns(table: pd.DataFrame, used: Values) -> pd.DataFrame:
+def other_columns(table: pd.DataFrame, used: Collection[str]) -> pd.DataFrame:
     positions = [j for j, name in enumerate(table.columns) if name not in used]
     return table.iloc[:, positions[:_MOST_OTHER_COLUMNS]]

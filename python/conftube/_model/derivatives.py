@@ -16,6 +16,7 @@ from numpy.polynomial import chebyshev
 from conftube._errors import InputError
 from conftube._model.bases import State
 from conftube._model.expression import Expression
+from conftube._model.numerical_slopes import choose_windows
 from conftube._model.smoothness import depends_on
 from conftube._model.syntax import operands
 from conftube._model.variables import Values
@@ -50,11 +51,23 @@ _DERIVATIVES["arctan"] = _DERIVATIVES["atan"]
 
 def derivative(atom: Expression, values: Values, name: str) -> Array:
     """Returns the derivative in the covariate `name` at these values, shaped like the atom."""
+    if atom.is_borrowed:
+        return _numerical_derivative(atom, values, name)
     with np.errstate(all="ignore"):
         slopes = np.asarray(_ChainRule(atom, values, name).slope(atom.tree), dtype=float)
     if slopes.ndim == 0:
         return np.full(np.shape(atom(values)), slopes)
     return slopes
+
+
+def _numerical_derivative(atom: Expression, values: Values, name: str) -> Array:
+    """Another library's term has no tree to differentiate. The answer always has columns."""
+
+    def heights(nodes: Values, count: int) -> Array:
+        return np.asarray(atom(nodes), dtype=float)
+
+    own_values = {column: values[column] for column in atom.variables}
+    return choose_windows(heights, own_values, atom.variable(name)).slopes(heights)[0]
 
 
 def _times(factor: Any, slope: Any) -> Any:

@@ -153,7 +153,7 @@ def make_design(
         if coded.atom in factors:
             parts.append(_factor_part(copies[coded.atom], factors[coded.atom], coded.reduced))
         else:
-            parts.append(_numeric_part(copies[coded.atom], atom_values[coded.atom]))
+            parts.append(numeric_part(copies[coded.atom], atom_values[coded.atom]))
     numbered_blocks = [
         (term_number, tuple(part_numbers[coded] for coded in block))
         for term_number, block in blocks
@@ -284,7 +284,7 @@ def _check_size(
         raise InputError("The formula has no terms. For the mean alone, write '~ 1'.")
 
 
-def _numeric_part(atom: Expression, value: Any) -> Part:
+def numeric_part(atom: Expression, value: Any) -> Part:
     if np.ndim(value) == 1:
         return Part(atom, [atom.label])
     return Part(atom, [f"{atom.label}[{j + 1}]" for j in range(np.shape(value)[1])])

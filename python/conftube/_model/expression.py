@@ -23,7 +23,14 @@ import pandas as pd
 from conftube._errors import InputError
 from conftube._model.bases import State
 from conftube._model.functions import CONSTANTS, FACTOR_MAKERS, LEARNING, PLAIN, TAKE_LABELS
-from conftube._model.syntax import DOTTED_ARGUMENTS, PLACEHOLDER, atom_text, operands, parse_atom
+from conftube._model.syntax import (
+    DOTTED_ARGUMENTS,
+    PLACEHOLDER,
+    atom_text,
+    operands,
+    parse_atom,
+    placeholder,
+)
 from conftube._model.variables import Variable, is_text
 from conftube._support import checks
 from conftube._support.text import listed
@@ -86,6 +93,7 @@ class Expression:
     is_offset: bool  # whether it is offset(...)
     learns: bool  # whether it calls a function that learns from the data
     calls_user_function: bool  # whether it calls a function of the user's, of which we know nothing
+    is_borrowed: bool  # whether another library evaluates it; see `borrowed`
     may_centre: bool  # whether adding a constant to its columns leaves the model the same
 
     def __init__(self, text: str, headers: list[str], supplied: Mapping[str, Any]) -> None:
@@ -101,6 +109,7 @@ class Expression:
         self.factor_options = None
         self.learns = False
         self.calls_user_function = False
+        self.is_borrowed = False
         self.may_centre = False
         try:
             self._read(text, headers)
@@ -111,6 +120,19 @@ class Expression:
         if not self.variables:
             raise InputError(f"'{self.label}' in the formula uses no column of the table.")
         self.column = self.column_named(self.tree)
+
+    @classmethod
+    def borrowed(cls, label: str, columns: list[str], function: Callable[..., Any]) -> "Expression":
+        """Returns the atom that another library works out, by a function of these columns."""
+        arguments = ", ".join(map(placeholder, range(len(columns))))
+        atom = cls(f"library({arguments})", columns, {"library": function})
+        atom.label = label
+        atom.is_borrowed = True
+        return atom
+
+    def variable(self, name: str) -> Variable:
+        """Returns what is known of one of its columns."""
+        return self._kinds[name]
 
     def fresh(self, kinds: Mapping[str, Variable], may_centre: bool = False) -> "Expression":
         """Returns a copy that has learnt nothing, for data whose columns `kinds` describes."""
@@ -125,6 +147,11 @@ class Expression:
     def called(self, call: ast.Call) -> str:
         """Returns the name of the function in a call. That of np.log(x) is log."""
         return _NUMPY_PREFIX.sub("", self._text_of(call.func))
+
+    def calls(self, function: str) -> bool:
+        """Says whether it calls the function of this name anywhere."""
+        calls = (node for node in ast.walk(self.tree) if isinstance(node, ast.Call))
+        return any(self.called(call) == function for call in calls)
 
     def supplies(self, function: str) -> bool:
         """Says whether the function of this name is the user's own."""

@@ -91,6 +91,10 @@ class Factorisation:
             table = table[self.responses]
         return table
 
+    def in_basis(self, regression: dict[str, Any]) -> Array:
+        """Returns some columns in the basis Q, from the core's regression of them on X."""
+        return self.factor[:, regression["kept"]] @ regression["coefficients"]
+
     def inestimable(self, rows: Array) -> list[str]:
         """Returns the names of the aliased columns whose coefficients these rows would need."""
         if not self.aliased:

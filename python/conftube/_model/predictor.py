@@ -10,16 +10,17 @@ from __future__ import annotations
 
 import math
 from collections.abc import Collection
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
-from conftube._errors import InputError
 from conftube._model.derivatives import derivative
 from conftube._model.design import Design
 from conftube._model.expression import Expression
+from conftube._model.numerical_slopes import Windows, choose_windows
+from conftube._model.recent import Recent
 from conftube._model.smoothness import degree, depends_on
 from conftube._model.variables import Values
 from conftube._support.checks import Array
@@ -27,6 +28,9 @@ from conftube._support.checks import Array
 # For each column of a gradient, the covariates that it may depend on. None means that the column is
 # zero everywhere.
 Uses = list[set[str] | None]
+
+# A term that another library evaluates is differentiated numerically, to about this share.
+_BORROWED_SLOPE_ERROR = 1e-10
 
 
 @dataclass
@@ -39,6 +43,7 @@ class Predictor:
 
     design: Design  # its variables are the covariates
     coefficients: Array  # a row for each coefficient, and a column for each response
+    noise: float = field(default=0.0, kw_only=True)  # the error in a value, beyond rounding
 
     # Whether the value is the gradient times the coefficients, plus a known `offset`.
     is_linear: ClassVar[bool] = False
@@ -50,9 +55,13 @@ class Predictor:
     def gradient(self, values: Values, count: int) -> Array:
         raise NotImplementedError
 
+    def gradient_error(self, values: Values, count: int) -> Array | None:
+        """Returns how far each entry of a numerical gradient may be off. None means exact."""
+        return None
+
     def slope(self, name: str) -> Predictor:
         """Returns the derivative in one covariate, as a predictor with the same coefficients."""
-        raise InputError(f"The slope of this model in '{name}' is not known.")
+        return _NumericalSlope(self.design, self.coefficients, self, name)
 
     def with_coefficients(self, coefficients: Array) -> Predictor:
         return replace(self, coefficients=coefficients)
@@ -84,6 +93,46 @@ class Predictor:
         Their text tells the search where the function may jump or bend.
         """
         return []
+
+    @property
+    def is_opaque(self) -> bool:
+        """Whether it may jump or bend where its `atoms` do not say so."""
+        return True
+
+
+@dataclass
+class _NumericalSlope(Predictor):
+    """The derivative of any predictor, from its values and gradients at nearby points."""
+
+    base: Predictor
+    name: str  # of the covariate that moves
+    _windows: Recent[Windows] = field(default_factory=Recent, init=False)
+
+    def windows(self, values: Values, count: int) -> Windows:
+        variable = self.design.variables[self.name]
+
+        def choose(values: Values, count: int) -> Windows:
+            return choose_windows(self.base.value, values, variable, self.base.noise)
+
+        return self._windows.get(values, count, choose)
+
+    def value(self, values: Values, count: int) -> Array:
+        return self.windows(values, count).slopes(self.base.value)[0]
+
+    def gradient(self, values: Values, count: int) -> Array:
+        return self.windows(values, count).slopes(self.base.gradient)[0]
+
+    def gradient_error(self, values: Values, count: int) -> Array:
+        """The windows were chosen for the value, so the gradient is checked in narrower ones."""
+        windows = self.windows(values, count)
+        gradient, error = windows.slopes(self.base.gradient)
+        nodes, weights = windows.nodes_and_weights()
+        base_error = self.base.gradient_error(nodes, weights.size)
+        if base_error is not None:
+            largest = base_error.reshape(len(weights), *gradient.shape).max(axis=0)
+            error = error + windows.amplification()[:, None] * largest
+        narrower_gradient, _ = windows.narrower().slopes(self.base.gradient)
+        return error + np.abs(narrower_gradient - gradient)
 
 
 @dataclass
@@ -130,6 +179,10 @@ class LinearPredictor(Predictor):
                 by_label[atom.label] = atom
         return list(by_label.values())
 
+    @cached_property
+    def is_opaque(self) -> bool:
+        return any(part.atom.is_borrowed for part in self.design.parts)
+
 
 @dataclass
 class _LinearSlope(LinearPredictor):
@@ -155,3 +208,13 @@ class _LinearSlope(LinearPredictor):
         moves = np.array([self.name in (used or ()) for used in self.uses])
         is_undefined = ~np.isfinite(design.assemble(parts, count))
         return np.where(moves & is_undefined, np.nan, rows)
+
+    def gradient_error(self, values: Values, count: int) -> Array | None:
+        if not self.is_opaque:
+            return None
+        spread = self.design.variables[self.name].spread
+        sizes = (
+            np.abs(self.gradient(values, count)) + np.abs(self.design.rows(values, count)) / spread
+        )
+        moves = [self.name in (used or ()) for used in self.uses]
+        return np.where(moves, _BORROWED_SLOPE_ERROR * sizes, 0)

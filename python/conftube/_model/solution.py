@@ -82,6 +82,9 @@ class Solution(Factorisation):
         """Returns Y - XB without weights, also for the rows that a robust fit left out."""
         return self.data.y - self.data.times(self.coefficients)
 
+    def in_basis(self, regression: dict[str, Any]) -> Array:
+        return regression["effects"]  # The regression has the same Q.
+
     def basis(self) -> Array:
         """Returns Q, the weighted design made orthonormal."""
         return self.data.weighted(self.data.times(self.whitener))

@@ -26,6 +26,7 @@ Values = dict[str, Any]  # for each variable, an array of floats or a Categorica
 
 _SECONDS_PER_DAY = 86400
 _MILLISECONDS_PER_DAY = 864e5
+_MICROSECONDS_PER_DAY = 864e8
 # Python's dates run from the year 1 to 9999, which is from 719,000 days before 1970 to 2.93 million
 # after it. Beyond the first of these distances from 1970, a date in a table becomes NaT. Beyond the
 # second, a date in a sentence is written as a plain number of days.
@@ -221,6 +222,35 @@ class Variable:
         unvarying_digits = max(0, math.ceil(math.log10(abs(value) / self.spread)) - 1)
         whole_digits = len(f"{abs(value):.0f}")
         return min(max(least + unvarying_digits, whole_digits), _DIGITS_OF_A_DOUBLE)
+
+
+def as_given(
+    variables: dict[str, Variable], dtypes: dict[str, Any], values: Values, count: int
+) -> pd.DataFrame:
+    """Returns points as a table for another's code, with the `dtypes` of the user's own table.
+
+    Numbers are always floats, since a point may lie between two whole ones.
+    """
+    columns = {}
+    for name, variable in variables.items():
+        dtype = dtypes[name]
+        if variable.levels is not None:
+            columns[name] = pd.Series(np.asarray(values[name])).astype(dtype)
+        elif variable.kind == "number":
+            columns[name] = pd.Series(values[name])
+        else:
+            columns[name] = _as_times(values[name], variable.kind, getattr(dtype, "tz", None))
+    return pd.DataFrame(columns, index=pd.RangeIndex(count))
+
+
+def _as_times(day_counts: Array, kind: str, zone: Any) -> pd.Series:
+    """Microseconds keep all the digits that a number of days has, which a derivative needs."""
+    microseconds = np.round(day_counts * _MICROSECONDS_PER_DAY)
+    microseconds[~(np.abs(day_counts) < _FARTHEST_DATE)] = np.nan
+    if kind == "duration":
+        return pd.Series(microseconds.astype("timedelta64[us]"))
+    dates = pd.Series(microseconds.astype("datetime64[us]"))
+    return dates if zone is None else dates.dt.tz_localize("UTC").dt.tz_convert(zone)
 
 
 def _unchanged(value: Any) -> Any:

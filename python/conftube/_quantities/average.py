@@ -34,6 +34,13 @@ class Average(Derived):
     def gradient(self, values: Values, count: int, curve: Curve = 0) -> Array:
         return self._mean_by_column(self.inner.gradient, values, count)
 
+    def gradient_error(self, values: Values, count: int, curve: Curve = 0) -> Array | None:
+        def inner_error(values: Values, count: int) -> Array:
+            error = self.inner.gradient_error(values, count)
+            return np.zeros((count, len(self.uses))) if error is None else error
+
+        return self._mean_by_column(inner_error, values, count)
+
     @property
     def is_mean(self) -> bool:
         return self.inner.is_mean

@@ -101,6 +101,10 @@ class Joined(Derived):
     def gradient(self, values: Values, count: int, curve: Curve = 0) -> Array:
         return np.hstack([part.gradient(values, count, curve) for part in (self.inner, self.extra)])
 
+    def gradient_error(self, values: Values, count: int, curve: Curve = 0) -> Array | None:
+        error = self.inner.gradient_error(values, count, curve)
+        return None if error is None else np.pad(error, ((0, 0), (0, len(self.extra.uses))))
+
     @property
     def uses(self) -> Uses:
         return [*self.inner.uses, *self.extra.uses]
@@ -126,6 +130,9 @@ class OneCurve(Derived):
 
     def gradient(self, values: Values, count: int, curve: Curve = 0) -> Array:
         return self.inner.gradient(values, count, self.number)
+
+    def gradient_error(self, values: Values, count: int, curve: Curve = 0) -> Array | None:
+        return self.inner.gradient_error(values, count, self.number)
 
     def atoms(self) -> list[Expression]:
         return self.inner.atoms()

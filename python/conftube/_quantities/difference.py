@@ -59,6 +59,13 @@ class WithinModel(Difference):
         with np.errstate(invalid="ignore"):
             return np.where(is_shared, 0, second - first)
 
+    def gradient_error(self, values: Values, count: int, curve: Curve = 0) -> Array | None:
+        first, second = (
+            self.inner.gradient_error(self._in_groups(values, groups), count)
+            for groups in self.members(count, curve)
+        )
+        return None if first is None or second is None else first + second
+
     @cached_property
     def uses(self) -> Uses:
         compared = set(self.cells)

@@ -49,6 +49,10 @@ class Quantity:
     def gradient(self, values: Values, count: int, curve: Curve = 0) -> Array:
         raise NotImplementedError
 
+    def gradient_error(self, values: Values, count: int, curve: Curve = 0) -> Array | None:
+        """Returns how far each entry of a numerical gradient may be off. None means exact."""
+        return None
+
     def evaluate(self, values: Values, count: int, curve: Curve = 0) -> Evaluation:
         """Returns both.
 
@@ -160,6 +164,9 @@ class Mean(Quantity):
 
     def gradient(self, values: Values, count: int, curve: Curve = 0) -> Array:
         return self.predictor.gradient(values, count)
+
+    def gradient_error(self, values: Values, count: int, curve: Curve = 0) -> Array | None:
+        return self.predictor.gradient_error(values, count)
 
     def on(self, predictor: Predictor) -> Quantity:
         return replace(self, predictor=predictor)

@@ -39,6 +39,9 @@ class Slope(Quantity):
     def gradient(self, values: Values, count: int, curve: Curve = 0) -> Array:
         return self._derivative.gradient(self._moved_to_side(values), count)
 
+    def gradient_error(self, values: Values, count: int, curve: Curve = 0) -> Array | None:
+        return self._derivative.gradient_error(self._moved_to_side(values), count)
+
     def on(self, predictor: Predictor) -> Quantity:
         return replace(self, predictor=predictor)
 

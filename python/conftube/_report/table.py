@@ -147,7 +147,8 @@ class ClaimTable(pd.DataFrame):
     def _blocks(self) -> list[Any]:
         answer = self._maker()
         cautions = [f"Caution: {caution}" for caution in answer.cautions]
-        return [*answer.sentences, *cautions, self.to_frame()]
+        model = [section.blocks[0] for section in answer.sections if section.title == "Model"]
+        return [*answer.sentences, *cautions, self.to_frame(), *model]
 
     def __repr__(self) -> str:
         return as_text(self._blocks())

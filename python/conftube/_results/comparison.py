@@ -269,7 +269,7 @@ class Comparison(Claimed[Differences]):
                 response_name = JOINTLY
                 whitener = 0
             else:
-                response_name = model.responses[difference.response]
+                response_name = limits.names()[difference.response]
                 whitener = model.covariance.part_of(difference.response)
             if (pair, whitener) not in lines:
                 lines[pair, whitener] = limits.line(domain, whitener, pair)

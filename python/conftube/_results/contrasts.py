@@ -5,6 +5,7 @@ A contrast is any linear combination of the coefficients. The list is treated as
 quantile of the largest t statistic, and each p-value is a tail probability of that maximum.
 """
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -12,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from conftube._bands.critical_value import find_critical_value
+from conftube._bands.extremes import t_statistics
 from conftube._bands.family import Family
 from conftube._bands.limits import Limits
 from conftube._claims.claim import Claim
@@ -26,7 +28,6 @@ from conftube._quantities.listed import Listed
 from conftube._report.answer import Answer, Section
 from conftube._report.table import ClaimTable, with_claim
 from conftube._sentences import claims
-from conftube._support.checks import Array
 from conftube._support.text import percent
 from conftube._views import tables, wording
 
@@ -50,11 +51,19 @@ def contrasts(model: Model, stated: Any, claim: Claim, options: CriticalOptions)
     curves = np.arange(len(rows))  # Each contrast is one curve of the family.
     estimates = quantity.value({}, len(rows), curves)
     stderrs = model.covariance.standard_errors(rows)
-    if not stderrs.any():
+    if not rows.any():
         raise InputError("No contrast has any variance: every row of the matrix is zero.")
-    observed = _t_statistics(estimates, hypothesis.target(len(responses)), stderrs, claim.side)
+    for label, lacks_variance in zip(
+        hypothesis.labels, model.covariance.lacks_variance(rows), strict=True
+    ):
+        if lacks_variance:
+            raise model.no_variance_error(f"The contrast {label}")
 
     family = Family(model, quantity, Domain(model.data.design, {}, {}), claim)
+    # The p-values are those of the contrasts themselves, whatever the shape of the limits.
+    tested = replace(family, claim=Claim(side=claim.side))
+    departures = np.where(stderrs > 0, estimates - hypothesis.target(len(responses)), 0)
+    observed = t_statistics(tested, departures, rows, model.covariance.lengths(rows))
     critical, tails = find_critical_value(family, options, observed.ravel().tolist())
     limits = Limits(family, critical)
     _, lower, upper = limits.on_model_scale({}, len(rows), curves)
@@ -95,15 +104,6 @@ def _every_slope(factorisation: Factorisation) -> Hypothesis:
     return Hypothesis("", [names[j] for j in columns], np.eye(len(names))[columns])
 
 
-def _t_statistics(estimates: Array, targets: Array, stderrs: Array, side: str) -> Array:
-    """Signed so that a large one speaks against the hypothesis. With no variance it is zero."""
-    with np.errstate(invalid="ignore", divide="ignore"):
-        t = np.where(stderrs > 0, (estimates - targets) / stderrs, 0)
-    if side == "both":
-        return np.abs(t)
-    return t if side == "lower" else -t
-
-
 def _answer(limits: Limits, table: pd.DataFrame) -> Answer:
     guarantee = claims.listed_guarantee(wording.assurance(limits), "contrast")
     cautions = wording.cautions(limits)
@@ -111,7 +111,10 @@ def _answer(limits: Limits, table: pd.DataFrame) -> Answer:
         title="Contrasts",
         sentences=[guarantee],
         cautions=cautions,
-        sections=[Section("Contrasts", [table, str(limits.critical)])],
+        sections=[
+            Section("Contrasts", [table, str(limits.critical)]),
+            tables.model_section(limits, False),
+        ],
         picture=partial(_picture, table, limits.critical.level, guarantee, cautions),
         methods=tables.method_sentences(limits),
     )

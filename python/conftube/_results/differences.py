@@ -90,7 +90,7 @@ class Differences:
 
         clauses, located_pairs = self._located_clauses()
         # Of the other pairs it can be said only that they differ somewhere.
-        quantities = [wording.quantity_name(limits, name) for name in family.model.responses]
+        quantities = [wording.quantity_name(limits, name) for name in limits.names()]
         is_tube = family.model.covariance.is_tube
         for pair in differing_pairs:
             if pair not in located_pairs:
@@ -125,7 +125,7 @@ class Differences:
     def _quantity_text(self, response: int | None = None) -> str:
         """What is compared, such as "mean yield": of one response, or by default of all."""
         family = self.limits.family
-        names = family.model.responses
+        names = self.limits.names()
         if response is not None:
             names = [names[response]]
         quantity = wording.quantity_name(self.limits, listed(names, quote=""))

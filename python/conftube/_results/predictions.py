@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from conftube._bands.family import Family
-from conftube._bands.limits import Limits
+from conftube._bands.limits import Limits, taken_back
 from conftube._claims.claim import Claim
 from conftube._domains.domain import Domain
 from conftube._errors import warn
@@ -40,7 +40,8 @@ def predict(model: Model, new: Any, future: int | None, level: float, weight: An
     data = model.data
     if new is None:
         predictions = _limits_table(model, claim, level, _own_points(data), weight, is_new=False)
-        return _with_row_labels(predictions, data.index, model.responses)
+        predictions = _with_row_labels(predictions, data.index, model.responses)
+        return _with_offsets(predictions, data, is_new=False)
 
     # A point that lacks a covariate is left out of the work, and put back afterwards.
     table = as_points(list(data.design.variables), new)
@@ -50,8 +51,19 @@ def predict(model: Model, new: Any, future: int | None, level: float, weight: An
         weight = np.asarray(weight)[is_complete]
     predictions = _limits_table(model, claim, level, points, weight, is_new=True)
     if not is_complete.all():
-        predictions = _with_incomplete_points(predictions, table, is_complete, model.responses)
-    return _with_row_labels(predictions, table.index, model.responses)
+        predictions = _with_incomplete_points(
+            predictions, table, is_complete, model.meaning.names(model.responses)
+        )
+    predictions = _with_row_labels(predictions, table.index, model.responses)
+    return _with_offsets(predictions, data, is_new=True)
+
+
+def _with_offsets(predictions: pd.DataFrame, data: Data, *, is_new: bool) -> pd.DataFrame:
+    """Says in a last column which offset each prediction is for, if no covariate gives it."""
+    if data.row_offsets is None:
+        return predictions
+    name = "offset_" if "offset" in predictions else "offset"
+    return predictions.assign(**{name: 0.0 if is_new else data.row_offsets[:, 0]})
 
 
 def _own_points(data: Data) -> NewPoints:
@@ -86,10 +98,23 @@ def _limits_table(
         block = replace(points, values=values, count=stop - start)
         if is_new:
             _check_new_points(model, block)
-        layers[:, start:stop] = limits.shown(values, block.count, 0, limits.scales())
+        triple = np.array(limits.on_model_scale(values, block.count))
+        if not is_new:
+            triple = _at_own_rows(model, triple, block, slice(start, stop))
+        layers[:, start:stop] = taken_back(tuple(triple), limits.scales())
     if not model.can(Ability.STANDARD_ERRORS):
         layers[1:] *= np.nan
-    return points.limits_table(model.responses, *layers)
+    return points.limits_table(limits.names(), *layers)
+
+
+def _at_own_rows(model: Model, triple: Array, points: NewPoints, rows: slice) -> Array:
+    """Adds the offsets that only the fit's own rows have, and drops limits that do not hold."""
+    if model.data.row_offsets is not None:
+        triple = triple + model.data.row_offsets[rows]
+    if model.covariance.singularity is not None:
+        gradient = model.predictor.gradient(points.values, points.count)
+        triple[1:, model.covariance.lacks_variance(gradient)] = np.nan
+    return triple
 
 
 def _pointwise_limits(model: Model, claim: Claim, level: float) -> Limits:
@@ -111,6 +136,7 @@ def _check_new_points(model: Model, points: NewPoints) -> None:
     if mean.offset is not None:
         defined_rows(mean.offset, points)
     model.require_estimable(gradient, "The prediction")
+    model.require_variance(gradient, "The prediction")
     model.warn_of_extrapolation(points, gradient)
 
 

@@ -26,6 +26,15 @@ from conftube._support.text import listed
 _FAR_SPREADS = 1e3
 _OVERFLOWING_LENGTH = 1e50
 
+# The largest of a function is sought near so many of its highest peaks on the mesh. Each round cuts
+# a peak's bracket into parts and keeps the two beside the best, so four leave a millionth of it.
+_MOST_PEAKS = 5
+_PEAK_ROUNDS = 4
+_PEAK_PARTS = 64
+
+# With numerical derivatives, an interval or a gap below this share of a cell of the mesh is noise.
+_FLICKER = 0.01
+
 
 class Line:
     """A domain in which one covariate moves and the others stand still, with a mesh along it.
@@ -68,8 +77,9 @@ class Line:
             self._end_lengths = np.linalg.norm(self.rows(self.mesh[[0, -1]]) @ whitener, axis=1)
             return
         raise InputError(
-            f"The formula turns or jumps too often over this range of '{name}' for its intervals "
-            "to be listed, as a periodic one does without end. Give it a finite, narrower range."
+            f"The {quantity.predictor.noun} turns or jumps too often over this range of '{name}' "
+            "for its intervals to be listed, as a periodic one does without end. Give it a finite, "
+            "narrower range."
         )
 
     def values(self, at: Array) -> Values:
@@ -90,6 +100,8 @@ class Line:
             intervals = _core.positive_intervals(
                 self.mesh.tolist(), lambda at: function(self.values(at), len(at))
             )
+        if self._pieces.quantity.predictor.is_opaque:
+            intervals = self._without_flicker(intervals)
         if not intervals:
             return []
         # Index 0 is the lower end of the first interval, and -1 the upper end of the last.
@@ -97,6 +109,40 @@ class Line:
             if intervals[side][side] == self.mesh[side] and self._reaches_end(side):
                 intervals[side][side] = self.domain.ranges[self.variable.name][side]
         return [(low, high) for low, high in intervals]
+
+    def _without_flicker(self, intervals: list[list[float]]) -> list[list[float]]:
+        """Near a root, the noise of a numerical derivative changes the sign many times."""
+        cell_widths = np.diff(self.mesh, prepend=self.mesh[0], append=self.mesh[-1])
+
+        def is_negligible(low: float, high: float) -> bool:
+            return high - low < _FLICKER * cell_widths[np.searchsorted(self.mesh, low)]
+
+        joined: list[list[float]] = []
+        for low, high in intervals:
+            if joined and is_negligible(joined[-1][1], low):
+                joined[-1][1] = high
+            else:
+                joined.append([low, high])
+        return [interval for interval in joined if not is_negligible(*interval)]
+
+    def largest(self, height: Callable[[Values, int], Array]) -> float:
+        """Returns the largest height along the line. The function must give no NaN."""
+        heights = height(self.values(self.mesh), len(self.mesh))
+        padded = np.pad(heights, 1, constant_values=-np.inf)
+        peaks = np.flatnonzero((heights >= padded[:-2]) & (heights >= padded[2:]))
+        peaks = peaks[np.argsort(heights[peaks])[-_MOST_PEAKS:]]
+        # Each peak lies between the values of the mesh on either side of it.
+        lows = self.mesh[np.maximum(peaks - 1, 0)]
+        highs = self.mesh[np.minimum(peaks + 1, len(self.mesh) - 1)]
+        largest = heights.max()
+        for _ in range(_PEAK_ROUNDS):
+            places = np.linspace(lows, highs, _PEAK_PARTS + 1, axis=1)
+            heights = height(self.values(places.ravel()), places.size).reshape(places.shape)
+            largest = max(largest, heights.max())
+            best = heights.argmax(axis=1)
+            lows = places[np.arange(len(best)), np.maximum(best - 1, 0)]
+            highs = places[np.arange(len(best)), np.minimum(best + 1, _PEAK_PARTS)]
+        return float(largest)
 
     def _reaches_end(self, side: int) -> bool:
         """Says whether the mesh's first (0) or last (-1) value stands for the range's end."""

@@ -100,6 +100,8 @@ class CurvedDomain:
     pieces: int  # how many there are
     rows: Callable[[Array], Array]  # at some places; not finite where the formula is undefined
     whitener: Array  # a row times this is a direction
+    # If the rows come from numerical derivatives, how far each of their entries may be off.
+    row_errors: Callable[[Array], Array] | None = None
     # Columns of a row by axes, with 0 where the column does not depend on the axis.
     uses: Array = field(default_factory=lambda: np.empty((0, 0)))
     # The axes' values in some rows of the data.
@@ -138,6 +140,14 @@ class Pieces:
         values = self.values(places[:, :-1], pieces)
         return self.quantity.gradient(values, len(places), pieces // self.per_curve)
 
+    def row_errors(self, places: Array) -> Array:
+        pieces = places[:, -1].astype(int)
+        values = self.values(places[:, :-1], pieces)
+        errors = self.quantity.gradient_error(values, len(places), pieces // self.per_curve)
+        if errors is None:
+            return np.zeros((len(places), len(self.quantity.uses)))
+        return np.where(np.isfinite(errors), errors, 0)
+
 
 def make_curved_domain(
     pieces: Pieces, whitener: Array, data: Values, hint_at_data: bool = False
@@ -155,13 +165,15 @@ def make_curved_domain(
         if switch.kind != "edge" and len(set(switch.variables) & set(moving)) > 1:
             raise _core.TooIntricate
     # The switches inside a function of the user's cannot be read from the formula.
-    calls_user_function = any(atom.calls_user_function for atom in pieces.quantity.atoms())
+    predictor = pieces.quantity.predictor
+    atoms = pieces.quantity.atoms()
+    may_hide_switches = predictor.is_opaque or any(atom.calls_user_function for atom in atoms)
 
     axes = []
     for name in moving:
         low, high = domain.ranges[name]
         axis = Axis(name, low, high, domain.middle(name), domain.design.variables[name].spread)
-        axis.hints = _hints(axis, data[name], hint_at_data or calls_user_function)
+        axis.hints = _hints(axis, data[name], hint_at_data or may_hide_switches)
         for switch in all_switches:
             if set(switch.variables) & set(moving) == {name}:
                 axis.breaks = sorted({*axis.breaks, *find_breaks(switch, axis, domain)})
@@ -173,10 +185,11 @@ def make_curved_domain(
         pieces=pieces.count,
         rows=pieces.rows,
         whitener=whitener,
+        row_errors=pieces.row_errors if predictor.is_opaque else None,
         uses=np.array(uses, dtype=float),
         data_points=_data_points(domain, data),
     )
-    _require_defined(curved_domain, domain)
+    _require_defined(curved_domain, domain, predictor.noun)
     return curved_domain
 
 
@@ -198,7 +211,7 @@ def _data_points(domain: Domain, data: Values) -> Array:
     return np.column_stack(columns)
 
 
-def _require_defined(curved_domain: CurvedDomain, domain: Domain) -> None:
+def _require_defined(curved_domain: CurvedDomain, domain: Domain, noun: str) -> None:
     """Refuses a finite range that reaches where the formula is undefined.
 
     An infinite range is not checked, since it just keeps to where the formula is defined. A single
@@ -218,7 +231,7 @@ def _require_defined(curved_domain: CurvedDomain, domain: Domain) -> None:
         if run_starts.size:
             at = domain.design.variables[axis.name].text(places[run_starts[0], j])
             raise InputError(
-                f"The formula is infinite or undefined at {axis.name} = {at}, inside the "
+                f"The {noun} is infinite or undefined at {axis.name} = {at}, inside the "
                 "domain. Narrow its range."
             )
 

@@ -26,9 +26,10 @@ from conftube._model.variables import Values
 from conftube._quantities.quantity import Quantity
 from conftube._search.curved_domain import CurvedDomain, Pieces, make_curved_domain, switches_in
 from conftube._search.directions import BallSet, BoxSet, Directions, SurfaceSet
-from conftube._search.random_search import Height, largest_by_sampling
+from conftube._search.random_search import largest_by_sampling
 from conftube._support.checks import Array
 
+Height = Callable[[Array], Array]  # from some rows of a quantity to a number for each
 RowCheck = Callable[[Array], None]  # raises InputError if some of these rows are not estimable
 
 # The two values of `Geometry.excess`, which become part of the band's sentence.
@@ -105,7 +106,12 @@ class Geometry:
 
     def sampled(self, curve: int, height: Height) -> float:
         """Returns the largest height that a search without tables finds in the domain itself."""
-        return largest_by_sampling(self.pieces, self.data, curve, height)
+        quantity = self.pieces.quantity
+
+        def height_at(values: Values, count: int) -> Array:
+            return height(quantity.gradient(values, count, curve))
+
+        return largest_by_sampling(self.pieces, self.data, height_at)
 
 
 def _is_unbounded(box: BoxSet) -> bool:
@@ -119,6 +125,12 @@ def defined_rows(quantity: Quantity, points: NewPoints, curve: Array | int = 0) 
     if not np.isfinite(rows).all():
         points.rows()  # if a term of the formula is at fault, this raises an error that names it
         row = int(np.isfinite(rows).all(axis=1).argmin())
+        if not quantity.is_linear:
+            what = "function" if quantity.along is None else "function or its slope"
+            raise InputError(
+                f"The {what} is NaN or infinite at {points.text(row)}. Keep the domain to where "
+                "it is defined, with over=."
+            )
         raise InputError(
             f"At point {row + 1} ({points.text(row)}) the slope is infinite, or a new case has no "
             "positive weight."
@@ -263,7 +275,9 @@ def _span(
     grid = domain.grid(_SPAN_GRID_SIZE)
     grid_rows = quantity.gradient(grid.values, grid.count, curve)
     if np.isnan(grid_rows).any() and domain.is_bounded:
-        raise InputError("The formula is undefined in part of the domain. Narrow the domain.")
+        raise InputError(
+            f"The {quantity.predictor.noun} is undefined in part of the domain. Narrow the domain."
+        )
     require_estimable(grid_rows)
     data_rows = quantity.gradient(data, len(data[domain.moving[0]]), curve)
     used = (grid_rows != 0).any(axis=0) | (data_rows != 0).any(axis=0)

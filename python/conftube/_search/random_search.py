@@ -1,4 +1,4 @@
-"""The largest of a function of a quantity's rows, over a domain that has no tables.
+"""The largest of a function of the covariates, over a domain that has no tables.
 
 It is a plain evolutionary search, which needs no smoothness. It evaluates the data's own values and
 many random places, and keeps the best. Each round then tries random moves from those, with a
@@ -17,7 +17,7 @@ from conftube._model.variables import Values
 from conftube._search.curved_domain import Pieces
 from conftube._support.checks import Array
 
-Height = Callable[[Array], Array]  # from some rows of a quantity to a number for each
+Height = Callable[[Values, int], Array]  # from some points and their count to a number for each
 
 _MOST_DATA_STARTS = 5000
 _RANDOM_STARTS = 50_000
@@ -35,13 +35,13 @@ _STEPS = np.geomspace(0.2, 1e-8, 50)
 _MOVE_PROBABILITY = 0.6
 
 
-def largest_by_sampling(pieces: Pieces, data: Values, curve: int, height: Height) -> float:
-    """Returns the largest height that the search finds on one curve."""
+def largest_by_sampling(pieces: Pieces, data: Values, height: Height) -> float:
+    """Returns the largest height that the search finds."""
     domain = pieces.domain
     if not domain.moving or domain.points is not None:
         # The domain is a finite list of points, which is its own grid.
         grid = domain.grid()
-        return float(height(pieces.quantity.gradient(grid.values, grid.count, curve)).max())
+        return float(height(grid.values, grid.count).max())
 
     generator = np.random.default_rng(0)
     dimension = len(domain.moving)
@@ -52,12 +52,13 @@ def largest_by_sampling(pieces: Pieces, data: Values, curve: int, height: Height
     fractions = generator.uniform(-_OVERSHOOT, 1 + _OVERSHOOT, (_RANDOM_STARTS, dimension))
     starts = np.vstack([observed, view_starts + view_lengths * fractions])
     combinations = generator.integers(pieces.per_curve, size=len(starts))
-    places = np.column_stack([starts, curve * pieces.per_curve + combinations])
+    places = np.column_stack([starts, combinations])
 
     for step in _STEPS:
         places[:, :-1] = _moved_into(domain, places[:, :-1])
+        values = pieces.values(places[:, :-1], places[:, -1].astype(int))
         with np.errstate(all="ignore"):
-            heights = np.nan_to_num(height(pieces.rows(places)), nan=-np.inf)
+            heights = np.nan_to_num(height(values, len(places)), nan=-np.inf)
         survivors = places[np.argsort(heights)[-_SURVIVORS:]]
         places = survivors.repeat(_COPIES, axis=0)
         moves = generator.normal(size=(len(places), dimension))

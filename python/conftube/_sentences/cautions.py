@@ -5,6 +5,11 @@ The checks that raise the doubts are in `_checks`.
 
 import re
 
+from conftube._support.text import counted
+
+# What follows the caution about few clusters, for a model that can be resampled.
+WILD_BOOTSTRAP = "Compare with method='wild'."
+
 # Clustered standard errors are unreliable with fewer clusters than this, so the advice is then to
 # give each group a coefficient. _checks/cautions.py draws the same line.
 _LEAST_GROUPS_TO_CLUSTER = 10
@@ -46,6 +51,10 @@ def caution(check: str, name: str, size: float, noun: str, cases: bool) -> str:
             return _overdispersion(size, noun)
         case "few clusters":
             return _few_clusters(name, size)
+        case "uncorrected covariance":
+            return _uncorrected_covariance(name, size, noun)
+        case "singular covariance":
+            return _singular_covariance(size, noun)
     raise KeyError(check)
 
 
@@ -118,9 +127,22 @@ def _overdispersion(dispersion: float, noun: str) -> str:
 
 
 def _few_clusters(column: str, cluster_count: float) -> str:
+    return f"{column} has only {cluster_count:.0f} clusters, so the level is rough."
+
+
+def _uncorrected_covariance(column: str, cluster_count: float, noun: str) -> str:
     return (
-        f"{column} has only {cluster_count:.0f} clusters, so the level is rough. Compare with "
-        "method='wild'."
+        f"This covariance does not allow for {column} having only {cluster_count:.0f} clusters, so "
+        f"this {noun} is too narrow. Use one that does: cov='CR3' with cluster=, or in statsmodels "
+        "a GEE's bias-reduced errors or a mixed model's REML."
+    )
+
+
+def _singular_covariance(lost_rank: float, noun: str) -> str:
+    return (
+        f"The covariance is singular, and takes {counted(round(lost_rank), 'combination')} of the "
+        "coefficients to be known exactly. That is right under a constraint. Otherwise the fit has "
+        f"too few clusters for its coefficients, so this {noun} is too narrow."
     )
 
 

@@ -15,6 +15,17 @@ MEAN = "the true mean of {}"
 MEDIAN = "the true median of {}"
 PROBABILITY = "the true probability of {}"
 BULK = "the centre of the bulk of {}"
+ROBUST_CENTRE = "the true robust centre (M-estimate) of {}"
+POPULATION_MEAN = "the true population mean of {}"
+VALUE = "the true value of {}"
+LOG_HAZARD_RATIO = "the true log hazard ratio (against a case whose terms are all zero)"
+
+
+def quantile(share: float) -> str:
+    """Return a phrase like those above, for the quantile below which this share lies."""
+    if share == 0.5:
+        return MEDIAN
+    return f"the true {_ordinal(f'{100 * share:.10g}')} percentile of {{}}"
 
 
 def rate(names: str, exposure: str) -> str:

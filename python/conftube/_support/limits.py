@@ -19,6 +19,7 @@ COLUMNS = 5_000  # in a design matrix
 LEVELS = 2_000  # of one factor
 RESPONSES = 1_000
 CELLS = 2_000_000_000  # in one design matrix, or in one array of draws
+GRADIENT_SECONDS = 30  # for one numerical gradient of a function of the user's
 
 # Claims
 LEVEL_COMBINATIONS = 10_000  # of the factors in a domain or an average

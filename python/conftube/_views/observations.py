@@ -31,7 +31,8 @@ def observations_name(view: View) -> str:
     """What the legend calls the dots."""
     covariates = len(view.domain.moving) + len(view.factors)
     covariates_shown = 1 + len(view.coloured)
-    if covariates > covariates_shown or view.family.averaged:
+    has_offsets_taken_off = view.data.row_offsets is not None and not view.scales[0]
+    if covariates > covariates_shown or view.family.averaged or has_offsets_taken_off:
         return "partial residuals"
     return "data"
 
@@ -84,6 +85,8 @@ def _places_on_slice(view: View, held: Held, name: str, rows: Array) -> tuple[Ar
 
 def _can_show_responses(view: View, name: str) -> bool:
     """Without residuals, the raw responses serve if no covariate outside the panel affects them."""
+    if view.data.row_offsets is not None and not view.family.model.meaning.is_rate:
+        return False
     accounted_for = {name, *view.coloured, *view.domain.held}
     return set(view.data.design.variables) <= accounted_for and view.data.has_responses
 
@@ -92,6 +95,6 @@ def _responses(view: View, rows: Array) -> Array:
     """The observed responses, per unit of exposure if the band is for a rate."""
     offsets = view.data.offsets()
     responses = (view.data.y + offsets)[rows]  # `y` is stored with the offsets subtracted.
-    if view.domain.held:
+    if view.domain.held or view.family.model.meaning.is_rate:
         return responses / np.exp(offsets[rows])  # The offset is the logarithm of the exposure.
     return responses
