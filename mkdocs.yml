@@ -26,6 +26,7 @@ nav:
   - Guides:
       - papers.md
       - coming-from.md
+      - other-models.md
       - data.md
       - studies.md
       - languages.md
