@@ -81,9 +81,12 @@ def trace(curved_domain: Any, /) -> tuple[list[float], list[bool]]:
     """Returns a mesh along a domain's one axis, and for each value if no jump follows it."""
 
 def positive_intervals(
-    mesh: Sequence[float], heights: Callable[[_Array], _Array], /
+    mesh: Sequence[float], heights: Callable[[_Array], _Array], noise_share: float, /
 ) -> list[list[float]]:
-    """Returns the closed intervals on which `heights` is positive. The mesh must follow it."""
+    """Returns the closed intervals on which `heights` is positive. The mesh must follow it.
+
+    Changes of sign that crowd within `noise_share` of a gap of the mesh are located only roughly.
+    """
 
 def from_polar(coordinates: _Array, /) -> _Array:
     """Returns the point of the unit ball with these polar coordinates, the radius first."""

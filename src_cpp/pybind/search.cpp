@@ -107,11 +107,12 @@ py::tuple py_trace(py::handle domain) {
 
 // `function` takes an array of values, and returns the height at each.
 std::vector<std::array<double, 2>> py_positive_intervals(const std::vector<double>& mesh,
-                                                         py::handle function) {
-  return positive_intervals(mesh, [function](const std::vector<double>& values) {
+                                                         py::handle function, double noise_share) {
+  const auto heights_at = [function](const std::vector<double>& values) {
     const Array heights = function(Array(values.size(), values.data()));
     return std::vector<double>(heights.data(), heights.data() + heights.size());
-  });
+  };
+  return positive_intervals(mesh, heights_at, noise_share);
 }
 
 // Adds the exception class _core.TooIntricate, and has the core's TooIntricate raised as it.

@@ -53,6 +53,9 @@ constexpr std::size_t kMostValuesInRound = 4000000;
 constexpr double kFlickerOfGap = 1e-9;
 constexpr double kFlickerOfValue = 1e-14;
 
+// A narrow interval has two changes of sign close together. So many can only be noise.
+constexpr std::size_t kChangesOfNoise = 3;
+
 // The heights that are known so far, by the value of the covariate.
 using KnownHeights = std::map<double, double>;
 
@@ -147,8 +150,41 @@ void want_inside_brackets(const KnownHeights& known, std::vector<double>& wanted
   }
 }
 
+// The width of the gap of the mesh that starts at a value, or holds it.
+double gap_at(double value, const std::vector<double>& sorted_mesh) {
+  const auto above = std::upper_bound(sorted_mesh.begin(), sorted_mesh.end(), value);
+  return above == sorted_mesh.end() ? 0 : *above - *std::prev(above);
+}
+
+// Where noise decides the sign, each new value makes new brackets, and their number would grow
+// tenfold in every round. So no more values are wanted where the changes of sign are crowded.
+void forget_crowded(const KnownHeights& known, const std::vector<double>& sorted_mesh,
+                    double noise_share, std::vector<double>& wanted) {
+  std::vector<std::array<double, 2>> brackets;
+  for (auto entry = std::next(known.begin()); entry != known.end(); ++entry) {
+    const GraphPoint left = point_at(std::prev(entry));
+    const GraphPoint right = point_at(entry);
+    if ((left.height > 0) != (right.height > 0)) brackets.push_back({left.value, right.value});
+  }
+
+  // Each crowd is given a margin, for the turning points beside it.
+  std::map<double, double> start_by_end;
+  for (std::size_t first = 0; first + kChangesOfNoise <= brackets.size(); ++first) {
+    const double low = brackets[first][0];
+    const double high = brackets[first + kChangesOfNoise - 1][1];
+    const double reach = noise_share * gap_at(low, sorted_mesh);
+    if (high - low < reach) start_by_end[high + reach] = low - reach;
+  }
+  std::erase_if(wanted, [&](double value) {
+    const auto crowd = start_by_end.lower_bound(value);
+    return crowd != start_by_end.end() && crowd->second <= value;
+  });
+}
+
 // Evaluates the function on the mesh, and then wherever a change of sign is still to be located.
-KnownHeights locate_crossings(const std::vector<double>& mesh, const Heights& heights) {
+KnownHeights locate_crossings(const std::vector<double>& mesh,
+                              const std::vector<double>& sorted_mesh, const Heights& heights,
+                              double noise_share) {
   KnownHeights known;
   std::vector<double> wanted = mesh;
   for (int round = 0; round < kMostRounds && !wanted.empty(); ++round) {
@@ -161,6 +197,7 @@ KnownHeights locate_crossings(const std::vector<double>& mesh, const Heights& he
     if (round < kRoundsForTurningPoints) want_around_turning_points(known, wanted);
     want_inside_brackets(known, wanted);
     std::erase_if(wanted, [&](double value) { return known.count(value) > 0; });
+    if (noise_share > 0) forget_crowded(known, sorted_mesh, noise_share, wanted);
     if (wanted.size() > kMostValuesInRound) throw TooIntricate{};
   }
   return known;
@@ -222,11 +259,11 @@ Trace trace(const CurvedDomain& domain) {
 }
 
 std::vector<std::array<double, 2>> positive_intervals(const std::vector<double>& mesh,
-                                                      const Heights& heights) {
-  std::vector<std::array<double, 2>> intervals = positive_runs(locate_crossings(mesh, heights));
-
+                                                      const Heights& heights, double noise_share) {
   std::vector<double> sorted_mesh = mesh;
   std::sort(sorted_mesh.begin(), sorted_mesh.end());
+  std::vector<std::array<double, 2>> intervals =
+      positive_runs(locate_crossings(mesh, sorted_mesh, heights, noise_share));
   std::erase_if(intervals, [&](const std::array<double, 2>& ends) {
     return is_flicker(ends[0], ends[1], sorted_mesh);
   });

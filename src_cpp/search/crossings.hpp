@@ -28,7 +28,11 @@ using Heights = std::function<std::vector<double>(const std::vector<double>& val
 // positive at both ends of each. At the next floating-point number outside, it is not positive,
 // unless the mesh ends there. The mesh must be fine enough to show every turn of the function. NaN
 // counts as not positive. Throws TooIntricate.
+//
+// For a noisy function, give a `noise_share`. Where the sign changes again and again within that
+// share of a gap of the mesh, the changes are located no more finely.
 std::vector<std::array<double, 2>> positive_intervals(const std::vector<double>& mesh,
-                                                      const Heights& heights);
+                                                      const Heights& heights,
+                                                      double noise_share = 0);
 
 }  // namespace conftube

@@ -167,6 +167,91 @@ def test_the_slope_of_a_steep_curve_is_not_significant_on_its_plateaus():
     assert "conservative" not in str(slope.critical)
 
 
+def peak(points, coef):
+    return coef[0] * np.exp(-0.5 * ((points["x"] - coef[1]) / coef[2]) ** 2)
+
+
+def test_a_band_keeps_its_width_in_a_tail_that_underflows():
+    table = pd.DataFrame({"x": np.arange(101.0)})
+    cov = np.diag([0.1, 0.04, 0.04]) ** 2
+    fit = ct.from_estimates([5, 50, 1.5], cov, 98, table=table, function=peak)
+    [(low, high)] = fit.band("observed").where(above=0)
+    assert 44 < low < high < 56
+    sets = fit.calibrate(0, "observed", future=None)
+    assert (sets["lower"].iloc[0], sets["upper"].iloc[-1], len(sets)) == (0, 100, 2)
+
+
+def test_a_narrow_peak_has_derivatives_wherever_it_lies():
+    table = pd.DataFrame({"x": np.linspace(0, 1000, 5001)})
+    deviations = np.array([0.004, 0.12, 0.03, 0.03])
+    for place in np.linspace(492, 508, 17):
+        fit = ct.from_estimates(
+            [10, 5, place, 1],
+            np.diag(deviations**2),
+            table=table,
+            function=lambda points, coef: coef[0] + peak(points, coef[1:]),
+        )
+        # One width from the top, the gradient is 1 and exp(-1/2) times 1, 5 and 5.
+        limits = fit.band({"x": [place + 1]}).at()
+        expected = np.linalg.norm(deviations * np.append(1, np.exp(-0.5) * np.array([1, 5, 5])))
+        half_width = (limits["upper"] - limits["estimate"]).item()
+        assert half_width == pytest.approx(stats.norm.ppf(0.975) * expected, rel=1e-4)
+
+
+def test_a_narrow_gap_is_found_as_it_is_for_a_formula():
+    table = pd.DataFrame({"x": np.linspace(0, 100, 21), "y": 0.0})
+    given = ([0, 1], np.eye(2) * 1e-10, 19)
+    band = ct.from_estimates(
+        *given, table=table, function=lambda at, coef: coef[0] + coef[1] * (at["x"] - 42.3) ** 2
+    ).band("observed")
+    expected = ct.from_estimates(*given, "y ~ I((x - 42.3)^2)", table).band("observed")
+    for limit in ({"above": 5e-5}, {"below": 5e-5}):
+        np.testing.assert_allclose(band.where(**limit), expected.where(**limit), atol=1e-4)
+
+
+def test_the_noise_beside_a_slopes_root_is_not_chased():
+    sizes = []
+
+    def survival(points, coef):
+        sizes.append(len(points))
+        return np.exp(-((points["t"] / coef[0]) ** coef[1]))
+
+    table = pd.DataFrame({"t": np.arange(1.0, 53)})
+    cov = [[178, -1.1], [-1.1, 0.01518]]
+    slope = ct.from_estimates([123.68, 1.3651], cov, table=table, function=survival).slope(
+        "t", "observed"
+    )
+    [(low, high)] = slope.where(below=0)
+    assert slope.at([low])["upper"].item() == pytest.approx(0, abs=1e-8)
+    assert high == 52
+    assert max(sizes) < 20_000
+
+
+def test_a_slope_is_refused_across_a_kink_only_if_its_place_is_estimated():
+    def stick(points, coef):
+        return coef[0] + coef[1] * points["x"] + coef[2] * np.maximum(points["x"] - coef[3], 0)
+
+    def fit(deviation_of_knot):
+        cov = np.diag([0.1, 0.05, 0.1, deviation_of_knot]) ** 2
+        table = pd.DataFrame({"x": np.linspace(0, 10, 41)})
+        return ct.from_estimates([1, 1, -2, 5.196], cov, 37, table=table, function=stick)
+
+    for deviation in (0.3, 0.1, 0.003):
+        with pytest.raises(ct.InputError, match=r"kink near x = 5\.[12]"):
+            fit(deviation).slope("x", "observed")
+    assert fit(0.1).slope("x", {"x": (0, 4)}).where(above=0) == [(0, 4)]
+    [(_, end)] = fit(0).slope("x", "observed").where(above=0)
+    assert end == pytest.approx(5.196, abs=0.01)
+
+
+def test_coefficients_may_have_two_labels_each():
+    labels = pd.MultiIndex.from_tuples([("scale", "Intercept"), ("shape", "Intercept")])
+    cov = pd.DataFrame([[4.0, 0], [0, 9]], labels[::-1], labels[::-1])
+    fit = ct.from_estimates(pd.Series([1.0, 2], labels), cov)
+    assert list(fit.coef.index) == ["scale.Intercept", "shape.Intercept"]
+    np.testing.assert_allclose(np.diag(fit.cov), [9, 4])
+
+
 def test_a_fixed_coefficient_is_a_constant():
     table = pd.DataFrame({"conc": [0, 0.1, 1, 10]})
     cov = np.diag([0, 0.01, 0.04, 0])
@@ -279,7 +364,7 @@ def test_what_a_function_cannot_do_is_refused(treated):
     fit = ct.from_estimates(*estimates, table=table, function=michaelis_menten)
     for ask, message in (
         (lambda: fit.calibrate(100), "give future=None"),
-        (fit.manova, "which a function lacks"),
+        (fit.manova, "needs a formula's terms"),
         (fit.tolerance, "independent normal errors"),
         (lambda: fit.band(method="wild"), "needs the residuals"),
         (lambda: ct.from_estimates(*estimates, function=michaelis_menten), "Give table="),

@@ -147,6 +147,19 @@ def test_rows_of_weight_zero_and_a_repeated_index(study):
     pd.testing.assert_frame_equal(theirs.to_frame(), ct.fit("y ~ x", study, weights="w").to_frame())
 
 
+@pytest.mark.parametrize("right", ["x", "center(x)", "bs(x, df=4)", "np.log(x) * arm"])
+def test_a_table_that_was_rescaled_after_the_fit_is_refused(study, engine, right):
+    result = smf.logit(f"zero_one ~ {right}", study).fit(disp=0)
+    result.model.data.frame["x"] *= 10
+    with pytest.raises(ct.InputError, match="changed since the fit"):
+        ct.from_model(result)
+
+
+def test_a_tilde_may_stand_in_a_quoted_name(study):
+    result = smf.rlm('Q("y~1") ~ x', study.rename(columns={"y": "y~1"})).fit()
+    np.testing.assert_allclose(np.ravel(ct.from_model(result).fitted), result.fittedvalues)
+
+
 # Events and offsets
 
 
@@ -286,7 +299,55 @@ def test_an_uncorrected_sandwich_needs_more_clusters_from_either_door(study):
     assert cautions == ct.fit("y ~ x", twelve, cluster="site", cov="CR1").cautions
     corrected = smf.gee("y ~ x", "site", twelve).fit(cov_type="bias_reduced")
     assert ct.from_model(corrected).cautions == []
-    assert ct.from_model(clustered("y ~ x", study)).cautions == []
+    assert "only 40 clusters" in ct.from_model(clustered("y ~ x", study)).cautions[0]
+    in_eighty = study.assign(site=np.arange(240) // 3)
+    assert ct.from_model(clustered("y ~ x", in_eighty)).cautions == []
+
+
+def test_rows_of_weight_zero_count_for_nothing(study):
+    weights = study["w"] * (study["site"] < 4)
+    ours = ct.fit("y ~ x", study[weights > 0], weights="w")
+    glm = ct.from_model(smf.glm("y ~ x", study, var_weights=weights).fit())
+    assert glm.df == ours.df
+    np.testing.assert_allclose(glm.cov, ours.cov)
+
+    by_site = {"cov_type": "cluster", "cov_kwds": {"groups": study["site"]}}
+    assert ct.from_model(smf.wls("y ~ x", study, weights=weights).fit(**by_site)).df == 3
+    assert ct.from_model(smf.gee("y ~ x", "site", study, weights=weights).fit()).df == 3
+
+
+def test_a_quasibinomial_scale_counts_the_trials(study):
+    """Shares with their trials as weights are the same model, and statsmodels has those right."""
+    two_columns = smf.glm("hits + misses ~ x", study, family=BINOMIAL).fit(scale="X2")
+    shares = smf.glm("I(hits / 8) ~ x", study, family=BINOMIAL, var_weights=np.full(240, 8))
+    fit = ct.from_model(two_columns)
+    np.testing.assert_allclose(fit.cov, shares.fit(scale="X2").cov_params(), rtol=1e-5)
+    assert "leaves out the numbers of trials" in str(fit.band("observed"))
+
+
+@pytest.mark.parametrize("cov_type", ["cluster-crv3", "cluster-jk"])
+def test_a_jackknife_over_clusters_needs_no_caution(study, cov_type):
+    result = smf.ols("y ~ x", study).fit(cov_type=cov_type, cov_kwds={"groups": study["site"]})
+    fit = ct.from_model(result)
+    assert (fit.df, fit.cautions) == (39, [])
+    np.testing.assert_allclose(fit.cov, result.cov_params())
+
+
+def test_driscoll_and_kraays_errors_have_the_periods_for_units(study):
+    options = {"time": np.arange(240) % 4, "maxlags": 1}
+    fit = ct.from_model(smf.ols("y ~ x", study).fit(cov_type="hac-groupsum", cov_kwds=options))
+    assert fit.df == 3
+    assert "only 4 clusters" in " ".join(fit.cautions)
+
+
+def test_a_cox_result_keeps_its_own_errors_when_its_model_is_fitted_again(study):
+    model = smf.phreg("time ~ x", study, status="seen")
+    plain = model.fit()
+    by_site = model.fit(groups=study["site"].to_numpy())
+    assert (ct.from_model(plain).df, ct.from_model(by_site).df) == (np.inf, 39)
+    model.fit()
+    with pytest.raises(ct.InputError, match="has since been fitted"):
+        ct.from_model(by_site)
 
 
 def test_crossed_random_effects_take_their_df_from_the_smaller_factor(study):
@@ -352,6 +413,42 @@ def separated(table):
 def test_what_would_give_a_false_band_is_refused(study, make, message):
     with pytest.raises(ct.InputError, match=message):
         ct.from_model(make(study))
+
+
+@pytest.mark.parametrize("treated", ["I(1 * (site == 0))", "I(1 * (site > 0))"])
+def test_one_treated_cluster_is_refused_in_every_class(study, treated):
+    sites = study["site"].to_numpy()
+    by_site = {"cov_type": "cluster", "cov_kwds": {"groups": sites}}
+    results = [
+        smf.phreg(f"time ~ x + {treated}", study).fit(groups=sites),
+        smf.gls(f"y ~ x + {treated}", study).fit(**by_site),
+        smf.glm(f"y ~ x + {treated}", study, freq_weights=1 + study["seen"]).fit(**by_site),
+    ]
+    for result in results:
+        with pytest.raises(ct.InputError, match="site 0 has a leverage of 1"):
+            ct.from_model(result)
+
+
+def test_other_fits_that_have_no_valid_limits_are_refused(study):
+    none_in_a = study.assign(count=study["count"] * (study["arm"] != "a"))
+    tweedie = families.Tweedie(var_power=1)
+    results = {
+        "GEE is regularized": smf.gee("y ~ x + w", "site", study).fit_regularized(0.1),
+        "no covariates": smf.phreg("time ~ 1", study).fit(),
+        "Separation": smf.glm("count ~ arm", none_in_a, family=tweedie).fit(),
+    }
+    for message, result in results.items():
+        with pytest.raises(ct.InputError, match=message):
+            ct.from_model(result)
+
+
+def test_naive_gee_errors_are_checked_for_what_they_assume(study):
+    counts = study[["x", "site"]].assign(count=10 * study["count"])
+    result = smf.gee("count ~ x", "site", counts, family=POISSON).fit(cov_type="naive")
+    assert "times as much" in " ".join(ct.from_model(result).cautions)
+    # With independence as the working correlation, they ignore the groups.
+    result = smf.gee("y ~ x", "site", study[["y", "x", "site"]]).fit(cov_type="naive")
+    assert "move together" in " ".join(ct.from_model(result).cautions)
 
 
 def test_a_mixed_model_with_a_variance_of_zero_has_converged(study):

@@ -30,7 +30,7 @@ _CLEAR_P = 0.002
 _FEW_CLUSTERS = 10
 # A covariance that does not allow for few clusters needs more of them. docs/validation.md has the
 # coverage that set this number.
-_FEW_UNCORRECTED_CLUSTERS = 30
+_FEW_UNCORRECTED_CLUSTERS = 50
 
 # One fault often fails several checks. Each check here explains those that are listed with it,
 # which then give no caution of their own. A check that has been explained explains no later one.

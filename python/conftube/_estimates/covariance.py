@@ -45,6 +45,17 @@ _VANISHING_SHARE = 1e-4
 # It needs an unseen direction if that makes up more than this share of it.
 _UNSEEN_SHARE = 1e-6
 
+_TINY_LENGTH = 1e-150  # Its square is near the smallest number that keeps all its digits.
+
+
+def _row_lengths(rows: Array) -> Array:
+    """In the far tail of a curve such as exp(-x), the squares of a row's entries underflow."""
+    lengths = np.linalg.norm(rows, axis=1)
+    is_tiny = lengths < _TINY_LENGTH
+    if is_tiny.any():
+        lengths[is_tiny] = np.hypot.reduce(rows[is_tiny], axis=1, initial=0)
+    return np.asarray(lengths)
+
 
 @dataclass
 class Singularity:
@@ -90,10 +101,7 @@ class Covariance:
     def lengths(self, gradient: Array) -> Array:
         """Returns the lengths of the directions, as points by responses."""
         used = np.flatnonzero(gradient.any(axis=0))
-        by_part = [
-            np.linalg.norm(gradient[:, used] @ whitener[used], axis=1)
-            for whitener in self.whiteners
-        ]
+        by_part = [_row_lengths(gradient[:, used] @ whitener[used]) for whitener in self.whiteners]
         return np.broadcast_to(np.column_stack(by_part), (len(gradient), len(self.root)))
 
     def standard_errors(self, gradient: Array) -> Array:

@@ -14,7 +14,7 @@ import pandas as pd
 from conftube._errors import InputError
 from conftube._estimates.given import Numbers, data_of
 from conftube._estimates.meaning import Meaning
-from conftube._estimates.model import Ability, Model
+from conftube._estimates.model import Model
 from conftube._model.data import Data, make_data
 from conftube._model.formula import of_columns
 from conftube._model.points import NewPoints
@@ -24,13 +24,16 @@ from conftube._model.user_function import (
     call,
     choose_steps,
     require_quick,
+    shows_every_coefficient,
 )
 from conftube._sentences import subjects
 from conftube._support.checks import Array
 from conftube._tables.frames import plain_column
 
 # The function is studied on at most so many of the table's rows, which keeps a slow one bearable.
+# If some coefficient has no effect in any of them, the larger sample is taken.
 _SAMPLE_ROWS = 60
+_LARGER_SAMPLE_ROWS = 5000
 
 # A point's value may change by this share of the values' range when it is asked for among other
 # points. That leaves room for a solver of differential equations, whose steps depend on them all.
@@ -44,14 +47,6 @@ class FunctionModel(Model):
     @property
     def names(self) -> list[str]:
         return self.coefficient_names
-
-    def refusal(self, ability: Ability, what: str) -> str:
-        if ability == Ability.TERMS:
-            return f"{what} needs a formula's terms, which a function lacks. Use .test()."
-        message = super().refusal(ability, what)
-        if ability == Ability.SINGLE_CASES:
-            message += " A function gives only the mean: to calibrate, give future=None."
-        return message
 
 
 def of_function(numbers: Numbers, function: Any, formula: Any, frame: pd.DataFrame) -> Model:
@@ -71,8 +66,13 @@ def of_function(numbers: Numbers, function: Any, formula: Any, frame: pd.DataFra
     dtypes = {name: plain_column(frame[name]).dtype for name in data.design.variables}
     no_steps = np.zeros(len(coefficients))
     predictor = FunctionPredictor(data.design, numbers.coefficients, function, dtypes, no_steps)
-    sample = _defined_sample(predictor, data)
     standard_errors = np.sqrt(np.diag(numbers.matrix))
+    sample = _defined_sample(predictor, data, _SAMPLE_ROWS)
+    has_more_rows = len(data) > _SAMPLE_ROWS
+    if has_more_rows and not shows_every_coefficient(
+        function, sample, coefficients, standard_errors
+    ):
+        sample = _defined_sample(predictor, data, _LARGER_SAMPLE_ROWS)
     steps, noise = choose_steps(function, sample, coefficients, standard_errors, numbers.names)
     return FunctionModel(
         data=data,
@@ -85,8 +85,8 @@ def of_function(numbers: Numbers, function: Any, formula: Any, frame: pd.DataFra
     )
 
 
-def _spread_rows(count: int) -> Array:
-    return np.unique(np.linspace(0, count - 1, min(count, _SAMPLE_ROWS)).astype(int))
+def _spread_rows(count: int, most: int) -> Array:
+    return np.unique(np.linspace(0, count - 1, min(count, most)).astype(int))
 
 
 def _timed_call(function: UserFunction, points: pd.DataFrame, coefficients: Array) -> Array:
@@ -103,7 +103,7 @@ def _columns_used(function: UserFunction, frame: pd.DataFrame, coefficients: Arr
     # The function may refuse a missing value, so the fullest rows are tried.
     gap_counts = frame.isna().sum(axis=1).to_numpy()
     fullest = frame[gap_counts == gap_counts.min()]
-    sample = fullest.iloc[_spread_rows(len(fullest))].reset_index(drop=True)
+    sample = fullest.iloc[_spread_rows(len(fullest), _SAMPLE_ROWS)].reset_index(drop=True)
     values = _timed_call(function, sample, coefficients)
     if not np.array_equal(values, call(function, sample, coefficients), equal_nan=True):
         raise InputError("function= gave different values for the same points and coefficients.")
@@ -155,9 +155,9 @@ def _data_of_formula(formula: Any, frame: pd.DataFrame) -> Data:
     return data
 
 
-def _defined_sample(predictor: FunctionPredictor, data: Data) -> pd.DataFrame:
+def _defined_sample(predictor: FunctionPredictor, data: Data, most_rows: int) -> pd.DataFrame:
     """Returns some of the table's rows, after checking that the function acts on each alone."""
-    rows = _spread_rows(len(data))
+    rows = _spread_rows(len(data), most_rows)
     values = {name: data.values[name][rows] for name in data.design.variables}
     sample = predictor.points(values, len(rows))
     function = predictor.function

@@ -54,6 +54,11 @@ def read_df(df: Any) -> float:
     return df
 
 
+def _name(label: Any) -> str:
+    """lifelines labels a coefficient by its parameter and its covariate."""
+    return ".".join(map(str, label)) if isinstance(label, tuple) else str(label)
+
+
 def read_numbers(coef: Any, cov: Any, df: Any) -> Numbers:
     """If the coefficients and the covariance both have labels, they are matched by them."""
     if isinstance(coef, pd.DataFrame) and coef.shape[1] == 1:
@@ -63,11 +68,16 @@ def read_numbers(coef: Any, cov: Any, df: Any) -> Numbers:
     coefficients = checks.matrix(coef, "coef", columns=1).copy()
     count = len(coefficients)
     is_labelled = isinstance(coef, pd.Series) and not isinstance(coef.index, pd.RangeIndex)
-    names = [str(name) for name in coef.index] if is_labelled else numbered_names(count)
+    names = [_name(label) for label in coef.index] if is_labelled else numbered_names(count)
     if len(set(names)) < count:
         raise InputError("Two coefficients have the same name.")
 
-    if isinstance(cov, pd.DataFrame) and isinstance(cov.index, pd.MultiIndex):
+    has_two_labels = is_labelled and isinstance(coef.index, pd.MultiIndex)
+    if (
+        isinstance(cov, pd.DataFrame)
+        and isinstance(cov.index, pd.MultiIndex)
+        and not has_two_labels
+    ):
         cov = cov.droplevel(0).droplevel(0, axis=1)  # `Fit.cov` is labelled by response too.
     if is_labelled and isinstance(cov, pd.DataFrame) and not isinstance(cov.index, pd.RangeIndex):
         if not set(coef.index) <= set(cov.index) & set(cov.columns):

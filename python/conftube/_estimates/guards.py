@@ -158,21 +158,20 @@ def lone_unit_error(unit: int, clusters: Clusters | None, data: Data) -> InputEr
     )
 
 
-def unseen_directions(design: Solution, clusters: Clusters | None) -> Array:
+def unseen_directions(basis: Array, clusters: Clusters | None, data: Data) -> Array:
     """Returns what another program's sandwich cannot measure, or refuses it as ours would be.
 
     A direction is unseen if one unit alone decides it, since that unit's residuals then sum to zero
-    along it. The answer has a column for each, in the design's orthonormal basis. It is empty
+    along it. The answer has a column for each, in the design's orthonormal `basis`. It is empty
     unless every cluster has a fixed effect: that is deliberate, and leaves the effects within the
     clusters sound.
     """
-    basis = design.basis()
     leverages = np.square(basis).sum(axis=1)
     if clusters is None:
         lone_rows = np.flatnonzero(leverages > 1 - _LEVERAGE_TOLERANCE)
         if lone_rows.size:
-            raise lone_unit_error(int(lone_rows[0]), None, design.data)
-        return np.empty((design.rank, 0))
+            raise lone_unit_error(int(lone_rows[0]), None, data)
+        return np.empty((basis.shape[1], 0))
 
     by_cluster = {}
     # A cluster's leverages sum to at least 1 if it decides any direction, so few need a look.
@@ -182,5 +181,5 @@ def unseen_directions(design: Solution, clusters: Clusters | None) -> Array:
         if is_decided.any():
             by_cluster[int(cluster)] = axes[is_decided]
     if 0 < len(by_cluster) < clusters.count:
-        raise lone_unit_error(next(iter(by_cluster)), clusters, design.data)
-    return np.vstack([np.empty((0, design.rank)), *by_cluster.values()]).T
+        raise lone_unit_error(next(iter(by_cluster)), clusters, data)
+    return np.vstack([np.empty((0, basis.shape[1])), *by_cluster.values()]).T

@@ -155,6 +155,8 @@ class Model:
 
     def refusal(self, ability: Ability, what: str) -> str:
         """Says why the model lacks an ability. A kind that knows a remedy adds it."""
+        if ability == Ability.TERMS and self.can(Ability.COVARIATES):
+            return f"{what} needs a formula's terms, which {self.description} lacks. Use .test()."
         if ability in Ability.COVARIATES | Ability.TERMS:
             return (
                 f"{what} needs a formula and its table, and these estimates have none. Give "
@@ -167,7 +169,7 @@ class Model:
             )
         return (
             f"{what} rests on independent normal errors of one spread, which {self.description} "
-            "does not assume."
+            "does not assume, or does not estimate."
         )
 
     def least_squares(self, what: str) -> Solution:

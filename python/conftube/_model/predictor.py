@@ -61,7 +61,7 @@ class Predictor:
 
     def slope(self, name: str) -> Predictor:
         """Returns the derivative in one covariate, as a predictor with the same coefficients."""
-        return _NumericalSlope(self.design, self.coefficients, self, name)
+        return NumericalSlope(self.design, self.coefficients, self, name)
 
     def with_coefficients(self, coefficients: Array) -> Predictor:
         return replace(self, coefficients=coefficients)
@@ -101,7 +101,7 @@ class Predictor:
 
 
 @dataclass
-class _NumericalSlope(Predictor):
+class NumericalSlope(Predictor):
     """The derivative of any predictor, from its values and gradients at nearby points."""
 
     base: Predictor

@@ -7,7 +7,7 @@ every point makes the gradient as smooth as the function is, which the search of
 
 import time
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ import pandas as pd
 
 from conftube._errors import InputError
 from conftube._model.numerical_slopes import ROUNDING
-from conftube._model.predictor import Predictor
+from conftube._model.predictor import NumericalSlope, Predictor
 from conftube._model.recent import Recent
 from conftube._model.variables import Values, as_given
 from conftube._support import limits
@@ -34,16 +34,30 @@ _STEP_RATIO = 4
 # error. They grow only to outrun noise, and no further than 26 standard errors.
 _MOST_SHRINKINGS = 22
 _MOST_GROWTHS = 4
+# A step has a clear effect if it moves the function by this share of its size. Rounding then leaves
+# the derivative six digits.
+_CLEAR_EFFECT = 1e-9
 
 # A step will do if the next one changes the derivatives by less than the first share of their size.
 # If no step meets the second share, the function has no derivative that could be used.
 _WANTED_ACCURACY = 1e-7
 _LEAST_ACCURACY = 1e-3
-# Below the first share a gap cannot be due to a step that is far too long, so if the next gap is
-# no smaller, noise has taken over.
+# While a step is far too long, its gap is near 1 and need not fall from one step to the next. Well
+# below that it falls sixteenfold each time. So a gap below this that does not fall is noise.
 _NOISE_ONSET = 0.05
-# The noise is taken to be this many times what one pair of steps happened to show.
+# One pair of steps may by chance show less than the full noise, so what it shows is multiplied.
 _NOISE_MARGIN = 2
+
+# A value below this is taken to be zero. Its differences would underflow, and leave it a band of no
+# width that excludes zero.
+_UNDERFLOWING_VALUE = 1e-280
+
+# At a kink that moves with a coefficient, a slope's gradient grows fourfold when the steps shrink
+# fourfold, while a smooth one stays as it is. To save calls, that is tried only where one step
+# changes the slope by the second share of it, and the gradient is so many times its own error.
+_GROWTH_AT_KINK = 3
+_LEAST_KINK = 0.01
+_CLEAR_OF_ERROR = 100
 
 
 def call(function: UserFunction, points: pd.DataFrame, coefficients: Array) -> Array:
@@ -112,7 +126,12 @@ class FunctionPredictor(Predictor):
     def value(self, values: Values, count: int) -> Array:
         if count == 0:
             return np.empty((0, 1))
-        return call(self.function, self.points(values, count), self.coefficients[:, 0])[:, None]
+        heights = call(self.function, self.points(values, count), self.coefficients[:, 0])
+        heights[np.abs(heights) < _UNDERFLOWING_VALUE] = 0
+        return heights[:, None]
+
+    def slope(self, name: str) -> Predictor:
+        return _FunctionSlope(self.design, self.coefficients, self, name)
 
     def gradient(self, values: Values, count: int) -> Array:
         return self._tangents.get(values, count, self._tangent).gradient.copy()
@@ -143,6 +162,42 @@ class FunctionPredictor(Predictor):
         return _Tangent(gradient, error)
 
 
+@dataclass
+class _FunctionSlope(NumericalSlope):
+    """Refuses a kink whose place is estimated, as that of a broken stick is.
+
+    The slope then jumps as the coefficient changes, and the delta method cannot see that. The
+    search of a domain asks for the gradient's error all along it, and closes in on any kink.
+    """
+
+    base: FunctionPredictor
+
+    def gradient_error(self, values: Values, count: int) -> Array:
+        error = super().gradient_error(values, count)
+        steps = self.base.steps
+        gradient = self.gradient(values, count)
+        # Within the reach of such a kink, one step changes the slope by as much as the kink does.
+        moves = np.abs(gradient) * steps
+        sizes = np.abs(self.value(values, count))
+        is_clear = (moves > _LEAST_KINK * sizes) & (np.abs(gradient) > _CLEAR_OF_ERROR * error)
+        suspects = np.flatnonzero(is_clear.any(axis=1))
+        if suspects.size == 0:
+            return error
+
+        finer = replace(self.base, steps=steps / _STEP_RATIO)
+        finer_gradient, _ = self.windows(values, count).at(suspects).slopes(finer.gradient)
+        growths = np.abs(finer_gradient) / np.abs(gradient[suspects]).clip(np.finfo(float).tiny)
+        is_kink = is_clear[suspects] & (growths > _GROWTH_AT_KINK)
+        if is_kink.any():
+            place = values[self.name][suspects[is_kink.any(axis=1)][0]]
+            raise InputError(
+                f"function= has a kink near {self.name} = {place:.3g} whose place depends on a "
+                "coefficient, so the delta method gives no valid limits for its slope. Use a "
+                "smooth bend, or keep the domain well to one side of the kink."
+            )
+        return error
+
+
 def _difference(
     function: UserFunction, points: pd.DataFrame, coefficients: Array, j: int, step: float
 ) -> Array:
@@ -157,11 +212,34 @@ def _difference(
 
 
 class _Step(NamedTuple):
-    """A step, and what halving it twice did to the derivatives."""
+    """A step, and what the next shorter one did to the derivatives."""
 
     length: float
     gap: float  # the largest change, as a share of the largest derivative; infinite if unusable
     noise: float  # the error in the function's values that would explain that change
+
+
+def _first_step(coefficient: float, standard_error: float) -> float:
+    return max(_FIRST_STEP * standard_error, _LEAST_FIRST_STEP * abs(coefficient))
+
+
+def shows_every_coefficient(
+    function: UserFunction, points: pd.DataFrame, coefficients: Array, standard_errors: Array
+) -> bool:
+    """Says whether each coefficient has a clear effect at one of these points at least.
+
+    A few points may all miss a narrow peak, and so tell nothing of the steps that it needs.
+    """
+    largest = np.abs(call(function, points, coefficients)).max()
+    for j in np.flatnonzero(standard_errors).tolist():
+        step = _first_step(coefficients[j], standard_errors[j])
+        try:
+            derivatives = _difference(function, points, coefficients, j, step)
+        except InputError:  # The step is too long for the function, which is effect enough.
+            continue
+        if (np.abs(derivatives) * step <= _CLEAR_EFFECT * largest).all():
+            return False
+    return True
 
 
 def choose_steps(
@@ -175,7 +253,7 @@ def choose_steps(
     steps = np.zeros(len(coefficients))
     noise = 0.0
     for j in np.flatnonzero(standard_errors):
-        first = max(_FIRST_STEP * standard_errors[j], _LEAST_FIRST_STEP * abs(coefficients[j]))
+        first = _first_step(coefficients[j], standard_errors[j])
         best = _StepLadder(function, points, coefficients, int(j), first).best()
         if best.gap > _LEAST_ACCURACY:
             raise InputError(

@@ -127,6 +127,9 @@ def calibrate(
 
 def _claim(model: Model, future: int | None, content: float | None) -> Claim:
     if content is None:
+        if future is not None and not model.can(Ability.SINGLE_CASES):
+            refusal = model.refusal(Ability.SINGLE_CASES, "A claim about new cases")
+            raise InputError(f"{refusal} If the reading is a known mean, give future=None.")
         return Claim(future=future, simultaneous=False)
     if future != 1:
         raise InputError("With content=, each unknown has one reading. Leave future= out.")

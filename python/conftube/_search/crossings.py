@@ -32,8 +32,11 @@ _MOST_PEAKS = 5
 _PEAK_ROUNDS = 4
 _PEAK_PARTS = 64
 
-# With numerical derivatives, an interval or a gap below this share of a cell of the mesh is noise.
-_FLICKER = 0.01
+# Numerical derivatives are noisy, so near a root their sign can change many times. That is looked
+# for within this share of a cell of the mesh, which is about the narrowest that a picture can show.
+_NOISE_SHARE = 0.01
+# There an interval is noise if it has less than this share of the width of one beside it.
+_SLIVER_SHARE = 0.1
 
 
 class Line:
@@ -96,12 +99,21 @@ class Line:
         The function takes the variables' values at some points, and the number of those points.
         An interval that runs to the end of the mesh is extended to the end of the range.
         """
-        with np.errstate(all="ignore"):
-            intervals = _core.positive_intervals(
-                self.mesh.tolist(), lambda at: function(self.values(at), len(at))
-            )
-        if self._pieces.quantity.predictor.is_opaque:
-            intervals = self._without_flicker(intervals)
+        is_noisy = self._pieces.quantity.predictor.is_opaque
+        try:
+            with np.errstate(all="ignore"):
+                intervals = _core.positive_intervals(
+                    self.mesh.tolist(),
+                    lambda at: function(self.values(at), len(at)),
+                    _NOISE_SHARE if is_noisy else 0,
+                )
+        except _core.TooIntricate:
+            raise InputError(
+                f"The band crosses its limit too often over this range of '{self.variable.name}' "
+                "for the intervals to be listed. Give it a finite, narrower range."
+            ) from None
+        if is_noisy:
+            intervals = self._without_slivers(intervals)
         if not intervals:
             return []
         # Index 0 is the lower end of the first interval, and -1 the upper end of the last.
@@ -110,20 +122,26 @@ class Line:
                 intervals[side][side] = self.domain.ranges[self.variable.name][side]
         return [(low, high) for low, high in intervals]
 
-    def _without_flicker(self, intervals: list[list[float]]) -> list[list[float]]:
-        """Near a root, the noise of a numerical derivative changes the sign many times."""
+    def _without_slivers(self, intervals: list[list[float]]) -> list[list[float]]:
+        """Drops the tiny intervals that noise leaves beside the end of a real one."""
         cell_widths = np.diff(self.mesh, prepend=self.mesh[0], append=self.mesh[-1])
 
-        def is_negligible(low: float, high: float) -> bool:
-            return high - low < _FLICKER * cell_widths[np.searchsorted(self.mesh, low)]
+        def reach(place: float) -> float:
+            return float(_NOISE_SHARE * cell_widths[np.searchsorted(self.mesh, place)])
 
-        joined: list[list[float]] = []
+        crowds: list[list[list[float]]] = []
         for low, high in intervals:
-            if joined and is_negligible(joined[-1][1], low):
-                joined[-1][1] = high
-            else:
-                joined.append([low, high])
-        return [interval for interval in joined if not is_negligible(*interval)]
+            if not crowds or low - crowds[-1][-1][1] >= reach(low):
+                crowds.append([])
+            crowds[-1].append([low, high])
+
+        kept = []
+        for crowd in crowds:
+            least_width = _SLIVER_SHARE * max(high - low for low, high in crowd)
+            kept += [
+                [low, high] for low, high in crowd if high - low >= min(least_width, reach(low))
+            ]
+        return kept
 
     def largest(self, height: Callable[[Values, int], Array]) -> float:
         """Returns the largest height along the line. The function must give no NaN."""

@@ -300,7 +300,7 @@ def _following(argument: Callable[[Array], Array], axis: Axis, mesh: Array) -> A
 
     traced, _ = _core.trace(CurvedDomain([axis], pieces=1, rows=rows, whitener=np.eye(2)))
     mesh = np.union1d(mesh, traced)
-    positive = _core.positive_intervals(mesh.tolist(), argument)
+    positive = _core.positive_intervals(mesh.tolist(), argument, 0)
     mesh = np.union1d(mesh, np.ravel(positive))
-    negative = _core.positive_intervals(mesh.tolist(), lambda at: -argument(at))
+    negative = _core.positive_intervals(mesh.tolist(), lambda at: -argument(at), 0)
     return np.union1d(mesh, np.ravel(negative))

@@ -141,8 +141,8 @@ def _uncorrected_covariance(column: str, cluster_count: float, noun: str) -> str
 def _singular_covariance(lost_rank: float, noun: str) -> str:
     return (
         f"The covariance is singular, and takes {counted(round(lost_rank), 'combination')} of the "
-        "coefficients to be known exactly. That is right under a constraint. Otherwise the fit has "
-        f"too few clusters for its coefficients, so this {noun} is too narrow."
+        "coefficients to be known exactly. That is right if they are constrained or redundant. If "
+        f"instead the fit has too few clusters for its coefficients, this {noun} is too narrow."
     )
 
 

@@ -145,6 +145,6 @@ def _group_panels(view: View, groups: Groups, name: str) -> list[Panel]:
 def _group_fit(view: View, group: int, name: str, x: Array) -> Array:
     """One group's mean or slope at these values of `name`, with the other covariates held."""
     quantity = view.family.quantity
-    assert isinstance(quantity, Difference)
+    assert isinstance(quantity, Difference)  # This only tells the type checker.
     values = view.domain.values(len(x), view.held.codes, view.held.numbers | {name: x})
     return quantity.group_value(values, len(x), np.full(len(x), group))

@@ -31,9 +31,11 @@ def observations_name(view: View) -> str:
     """What the legend calls the dots."""
     covariates = len(view.domain.moving) + len(view.factors)
     covariates_shown = 1 + len(view.coloured)
-    has_offsets_taken_off = view.data.row_offsets is not None and not view.scales[0]
-    if covariates > covariates_shown or view.family.averaged or has_offsets_taken_off:
+    is_less_offsets = view.data.row_offsets is not None and view.family.model.meaning.link is None
+    if covariates > covariates_shown or view.family.averaged or is_less_offsets:
         return "partial residuals"
+    if view.family.model.meaning.is_rate:
+        return "data per unit of exposure"
     return "data"
 
 

@@ -5,49 +5,29 @@ To support another class, write its adapter and add it to `ADAPTERS`.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any, Literal
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from conftube._errors import InputError
-from conftube._estimates.assumptions import Spread
 from conftube._estimates.foreign import convergence
+from conftube._estimates.foreign.estimated import Estimated
+from conftube._estimates.foreign.uncertainty import (
+    between_df,
+    clustered,
+    with_cov_type,
+    without_weightless_df,
+)
 from conftube._estimates.meaning import Meaning
 from conftube._sentences import subjects
 from conftube._support.checks import Array
 from conftube._support.text import listed
 
-# A singular value of columns of unit length below this is rounding error.
-_RANK_TOLERANCE = 1e-9
-
-
-@dataclass
-class Estimated:
-    """Arrays have a row for each of the model's own rows, and a column for each of its columns."""
-
-    coefficients: Array
-    covariance: Array
-    df: float
-    y: Array | None  # None if the predictor is not a prediction of it
-    converged: bool = True
-    meaning: Meaning = Meaning()  # noqa: RUF009  (It is frozen.)
-    infinite_columns: Array | None = None  # those whose coefficients run to infinity, if any do
-
-    distribution: Any = None  # statsmodels' family, for a generalized linear model
-    weights: Array | None = None
-    trials: Array | None = None
-    offsets: Array | None = None
-    is_least_squares: bool = False  # and so the very model that `fit` would give
-
-    spread: Spread | None = "constant"  # None if our checks do not apply to its residuals
-    # Whether the weights of its rows tell the relative precision of its coefficients.
-    has_independent_rows: bool = True
-    groups: Array | None = None  # each row's cluster, or the group of its random effects
-    sandwich: Literal["rows", "clusters"] | None = None  # the units of its sandwich, if it has one
-    is_corrected: bool = True  # whether its covariance allows for having few groups
-    errors: str = ""  # the covariance's name, unless it is the usual one
+# Two calculations of one variance agree to this share of it.
+_SAME_VARIANCE = 1e-6
+# So do those that pass through an inverse, even of an ill conditioned matrix.
+_SAME_COX_VARIANCE = 1e-4
 
 
 def _basics(result: Any, **fields: Any) -> Estimated:
@@ -62,55 +42,6 @@ def _basics(result: Any, **fields: Any) -> Estimated:
     except ValueError:  # The library found none, as when its Hessian was singular.
         covariance = np.full((count, count), np.nan)
     return Estimated(coefficients, covariance, **fields)
-
-
-def _with_cov_type(estimated: Estimated, result: Any) -> Estimated:
-    """Allows for the ``cov_type=`` that most classes take."""
-    kind = result.cov_type.lower()
-    if kind == "nonrobust":
-        return estimated
-    estimated = replace(estimated, errors=result.cov_type, is_least_squares=False)
-    if kind == "fixed scale":
-        return replace(estimated, df=result.df_resid if result.use_t else math.inf, spread=None)
-    free: Spread | None = None if estimated.spread is None else "free"
-    if kind in ("hc0", "hc1", "hc2", "hc3"):
-        return replace(estimated, sandwich="rows", spread=free)
-    if kind == "cluster":
-        return _clustered(replace(estimated, spread=free), _coarsest(result.cov_kwds["groups"]))
-    if kind in ("hac", "hac-panel", "hac-groupsum", "nw-panel", "nw-groupsum"):
-        df = min(estimated.df, getattr(result, "df_resid_inference", None) or math.inf)
-        return replace(estimated, df=df, spread=None)
-    raise InputError(f"from_model does not know cov_type='{result.cov_type}'. Use from_estimates.")
-
-
-def _clustered(estimated: Estimated, groups: Array, is_corrected: bool = False) -> Estimated:
-    df = len(pd.unique(groups)) - 1
-    return replace(estimated, df=df, groups=groups, sandwich="clusters", is_corrected=is_corrected)
-
-
-def _coarsest(groups: Any) -> Array:
-    """Of two ways to cluster, the one with fewer clusters limits the accuracy."""
-    is_pair = isinstance(groups, tuple) and len(groups) == 2
-    ways = np.column_stack(groups).T if is_pair else np.asarray(groups).reshape(len(groups), -1).T
-    return min(ways, key=lambda labels: len(pd.unique(labels)))
-
-
-def _between_df(design: Array, groups: Array) -> int:
-    """Returns the groups less the combinations of columns that are constant within each.
-
-    That is exact for a comparison between balanced groups, and too few for one within them.
-    """
-    lengths = np.linalg.norm(design, axis=0)
-    columns = pd.DataFrame(design / np.where(lengths > 0, lengths, 1))
-    within = columns - columns.groupby(groups).transform("mean")
-    between_rank = np.linalg.matrix_rank(columns, _RANK_TOLERANCE) - np.linalg.matrix_rank(
-        within, _RANK_TOLERANCE
-    )
-    group_count = len(pd.unique(groups))
-    # With a fixed effect for each group, only what varies within them is left to estimate.
-    if between_rank >= group_count:
-        return group_count - 1
-    return group_count - max(int(between_rank), 1)
 
 
 def _offsets(model: Any) -> Array | None:
@@ -134,11 +65,12 @@ def _least_squares(result: Any) -> Estimated:
     weights = _unless_ones(model.weights, len(model.exog))
     is_constrained = getattr(result, "constraints", None) is not None
     estimated = _basics(result, weights=weights, is_least_squares=not is_constrained)
-    return _with_cov_type(estimated, result)
+    estimated = without_weightless_df(estimated, result, np.sum(model.weights == 0))
+    return with_cov_type(estimated, result)
 
 
 def _gls(result: Any) -> Estimated:
-    return _with_cov_type(_basics(result, spread=None, has_independent_rows=False), result)
+    return with_cov_type(_basics(result, spread=None, has_independent_rows=False), result)
 
 
 def _rlm(result: Any) -> Estimated:
@@ -165,7 +97,7 @@ def _mixed(result: Any) -> Estimated:
         groups = _coarsest_component(model)
     return _basics(
         result,
-        df=_between_df(model.exog, groups),
+        df=between_df(model.exog, groups),
         converged=convergence.mixed_model(result),
         meaning=Meaning(subjects.POPULATION_MEAN),
         spread="free",
@@ -214,11 +146,36 @@ def _glm(result: Any) -> Estimated:
         weights=_unless_ones(model.var_weights * model.freq_weights, count),
         trials=_unless_ones(model.n_trials, count),
     )
+    estimated = _with_trials_in_scale(estimated, result)
+    weightless_count = np.sum(model.freq_weights * (model.var_weights == 0))
+    estimated = without_weightless_df(estimated, result, weightless_count)
     # The checks count each row once, and take a known scale to be 1.
     has_other_scale = estimated.spread == "known" and result.scale != 1
     if has_other_scale or (model.freq_weights != 1).any():
         estimated.spread = None
-    return _with_cov_type(estimated, result)
+    return with_cov_type(estimated, result)
+
+
+def _with_trials_in_scale(estimated: Estimated, result: Any) -> Estimated:
+    """With ``scale="X2"``, statsmodels takes each row of successes and failures for one trial.
+
+    That makes the variances too small by about the number of trials. Its Pearson statistic does
+    count the trials, so the scale is taken from that.
+    """
+    if estimated.trials is None or estimated.spread == "known" or result.cov_type != "nonrobust":
+        return estimated
+    model = result.model
+    squares = np.square(model.endog - result.mu) / model.family.variance(result.mu)
+    scale_without_trials = np.sum(squares * model.iweights) / result.df_resid
+    if not math.isclose(result.scale, scale_without_trials, rel_tol=_SAME_VARIANCE):
+        return estimated
+    scale = result.pearson_chi2 / result.df_resid
+    remark = (
+        f"The scale is {scale:.4g}, from Pearson's statistic. statsmodels has {result.scale:.4g}, "
+        "because it leaves out the numbers of trials."
+    )
+    covariance = estimated.covariance * scale / result.scale
+    return replace(estimated, covariance=covariance, remarks=[remark])
 
 
 def _gee(result: Any) -> Estimated:
@@ -231,9 +188,16 @@ def _gee(result: Any) -> Estimated:
         has_independent_rows=False,
         errors=result.cov_type,
     )
-    if result.cov_type == "naive":
-        return replace(estimated, df=_between_df(model.exog, groups), groups=groups)
-    return _clustered(estimated, groups, is_corrected=result.cov_type == "bias_reduced")
+    if result.cov_type != "naive":
+        return clustered(estimated, groups, is_corrected=result.cov_type == "bias_reduced")
+
+    # Naive errors trust the model's variances and its working correlation.
+    estimated.spread = "known" if result.scale == 1 else "constant"
+    used = estimated.used_rows
+    estimated.df = between_df(model.exog[used], groups[used])
+    if type(model.cov_struct).__name__ != "Independence":
+        estimated.groups = groups
+    return estimated
 
 
 def _discrete(family: str, link: str) -> Callable[[Any], Estimated]:
@@ -241,7 +205,7 @@ def _discrete(family: str, link: str) -> Callable[[Any], Estimated]:
         from statsmodels.genmod import families
 
         distribution = getattr(families, family)(getattr(families.links, link)())
-        return _with_cov_type(_generalized(result, distribution, has_known_scale=True), result)
+        return with_cov_type(_generalized(result, distribution, has_known_scale=True), result)
 
     return adapter
 
@@ -257,7 +221,7 @@ def _negative_binomial(result: Any) -> Estimated:
     estimated = _generalized(result, distribution, has_known_scale=True)
     if form != "geometric":
         estimated.spread = "constant"  # The model has estimated the dispersion.
-    return _with_cov_type(estimated, result)
+    return with_cov_type(estimated, result)
 
 
 # Cox's model
@@ -265,6 +229,8 @@ def _negative_binomial(result: Any) -> Estimated:
 
 def _proportional_hazards(result: Any) -> Estimated:
     model = result.model
+    if model.exog.shape[1] == 0:
+        raise InputError("That PHReg has no covariates, so it has no hazard ratio to give.")
     estimated = _basics(
         result,
         y=None,
@@ -273,13 +239,28 @@ def _proportional_hazards(result: Any) -> Estimated:
         offsets=_offsets(model),
         spread=None,
         has_independent_rows=False,
+        has_baseline=True,
     )
     verdict = convergence.cox_model(model, estimated.coefficients)
     estimated.converged = verdict.converged
     estimated.infinite_columns = verdict.infinite_columns
-    if model.groups is None:
+    if not verdict.converged or _is_inverse_information(estimated, model):
         return estimated
-    return _clustered(replace(estimated, errors="cluster"), np.asarray(model.groups))
+    if model.groups is None:
+        raise InputError(
+            "That PHReg has clustered errors, but its model has since been fitted without groups=, "
+            "and has forgotten them. Fit it again."
+        )
+    return clustered(replace(estimated, errors="cluster"), np.asarray(model.groups))
+
+
+def _is_inverse_information(estimated: Estimated, model: Any) -> bool:
+    """A PHReg result does not record whether its errors are clustered, so they are compared."""
+    information = -model.hessian(estimated.coefficients)
+    variances = np.diag(estimated.covariance)
+    through_information = np.diag(estimated.covariance @ information @ estimated.covariance)
+    is_same = np.isclose(through_information, variances, rtol=_SAME_COX_VARIANCE, atol=0)
+    return bool(is_same.all()) or not np.isfinite(variances).all()
 
 
 ADAPTERS: dict[str, Callable[[Any], Estimated]] = {
@@ -327,6 +308,7 @@ def adapt(result: Any) -> Estimated:
 
 
 def _is_penalised(result: Any) -> bool:
+    """The classes have no common mark of it. Two can be told only by what their results lack."""
     class_name = type(getattr(result, "_results", result)).__name__
     method = str(getattr(result, "method", "")).lower()
     return (
@@ -334,4 +316,6 @@ def _is_penalised(result: Any) -> bool:
         or "regularized" in method
         or getattr(result, "regularized", False)
         or getattr(result.model, "fe_pen", None) is not None
+        or (class_name == "GEEResults" and not hasattr(result, "cov_naive"))
+        or (class_name == "MixedLMResults" and not hasattr(result, "reml"))
     )

@@ -190,6 +190,12 @@ def _obstacle(borrowed: _Borrowed, observed: Values) -> str:
     try:
         numbers = borrowed.numbers(observed)
     except Exception as error:
+        if not _lacks_a_name(error):
+            raise InputError(
+                f"The term '{borrowed.atom.code}' cannot be worked out from the model's table "
+                f"({error}). If the table has changed since the fit, fit again. If the term uses "
+                "an array from outside the table, put that in the table."
+            ) from error
         return (
             f"cannot be worked out at new points ({error}). Call from_model where the names in it "
             "are known, or put its columns in the table."
@@ -203,6 +209,13 @@ def _obstacle(borrowed: _Borrowed, observed: Values) -> str:
                 "center() or standardize(), or put its columns in the table."
             )
     return ""
+
+
+def _lacks_a_name(error: BaseException | None) -> bool:
+    """The engines wrap the error of a formula's code in one of their own."""
+    if error is None:
+        return False
+    return isinstance(error, NameError) or _lacks_a_name(error.__cause__ or error.__context__)
 
 
 def _are_same(ours: Array, theirs: Array, observed: Array) -> bool:

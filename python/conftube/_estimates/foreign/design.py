@@ -20,6 +20,7 @@ from conftube._estimates.foreign.engines import (
     LibraryTerm,
     columns_in,
     read_terms,
+    sides_of,
 )
 from conftube._model.columns import read_column
 from conftube._model.data import Data, other_columns
@@ -87,7 +88,7 @@ def library_data(
     table = _read_table(atoms, rows)
     ours = {atom: own_atom(atom, table, rows.headers) for atom in atoms}
 
-    left_side = model.formula.split("~", 1)[0].strip()
+    left_side = sides_of(model.formula)[0]
     count = len(rows.positions)
     heights = np.zeros(count) if y is None else y
     response, response_values = _response(left_side, rows, heights, may_transform)
@@ -241,11 +242,30 @@ def recoding(solution: Solution, library_design: Array) -> Array:
     # Whole numbers are tried first, so that the coefficients come over to the last digit.
     for candidate in (np.round(matrix), matrix):
         is_reproduced = (np.abs(data.times(candidate) - library_design) <= allowed).all()
-        if is_reproduced and _spans_all(in_basis):
+        if is_reproduced and _spans_all(in_basis) and _has_own_columns(data, library_design):
             return candidate
     raise InputError(
         f"The table does not span the design of '{data.design.formula.title}': the table or a "
         "function in the formula has changed since the fit, or columns were dropped. Fit again."
+    )
+
+
+def _has_own_columns(data: Data, library_design: Array) -> bool:
+    """Says whether each of our columns is one of the library's.
+
+    A covariate that was centred or rescaled after the fit still spans the design, but it does not
+    pass this. A term that learns its basis from the data is excused, since any basis will do.
+    """
+    design = data.design
+    # Columns are compared by one random combination of their rows.
+    mixture = np.random.default_rng(0).uniform(size=len(library_design))
+    theirs = mixture @ library_design
+    allowed = _SAME_DESIGN * (mixture @ np.abs(library_design))
+    gaps = np.abs((mixture @ data.x)[:, None] - theirs)
+    is_theirs = np.asarray((gaps <= allowed).any(axis=1))
+    return all(
+        is_theirs[columns].all() or any(atom.learns for atom in atoms)
+        for atoms, columns in zip(design.formula.terms, design.terms.values(), strict=True)
     )
 
 

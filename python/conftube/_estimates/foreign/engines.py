@@ -5,6 +5,7 @@ term as blocks, and a block as a product of atoms, each in some coding.
 """
 
 import ast
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import partial
@@ -53,6 +54,13 @@ class LibraryTerm:
     blocks: list[list[CodedAtom]]
 
 
+def sides_of(formula: str) -> tuple[str, str]:
+    """Splits a formula at its first tilde that is not inside a quoted name."""
+    left_side = re.match(r"""(?:"[^"]*"|'[^']*'|`[^`]*`|[^~])*""", formula)
+    assert left_side is not None  # The pattern matches the empty text too.
+    return left_side[0].strip(), formula[left_side.end() + 1 :]
+
+
 def read_terms(model: Any, names_in_scope: Mapping[str, Any]) -> list[LibraryTerm]:
     """Returns the terms in the order that `fit` gives them: by degree, and then as written.
 
@@ -60,7 +68,7 @@ def read_terms(model: Any, names_in_scope: Mapping[str, Any]) -> list[LibraryTer
     """
     # statsmodels 0.14 has patsy alone, and calls its record design_info.
     record = getattr(model.data, "model_spec", None) or getattr(model.data, "design_info", None)
-    right_side = model.formula.split("~", 1)[1]
+    right_side = sides_of(model.formula)[1]
     if hasattr(record, "term_codings"):
         terms, written = _patsy_terms(record, right_side)
     elif hasattr(record, "structure"):

@@ -12,8 +12,10 @@ from conftube._errors import InputError
 from conftube._estimates import guards
 from conftube._estimates.assumptions import Assumptions, Clusters
 from conftube._estimates.covariance import Covariance, covariance_on_design
-from conftube._estimates.foreign.adapters import Estimated, adapt
+from conftube._estimates.foreign.adapters import adapt
 from conftube._estimates.foreign.design import Rows, library_data, recoding, rows_of
+from conftube._estimates.foreign.engines import sides_of
+from conftube._estimates.foreign.estimated import Estimated
 from conftube._estimates.given import read_df
 from conftube._estimates.least_squares import least_squares
 from conftube._estimates.linear import LinearModel
@@ -74,7 +76,7 @@ def of_statsmodels(result: Any, df: Any, scope: Mapping[str, Any]) -> Model:
     estimated = adapt(result)
     library_model = result.model
     kind = type(library_model).__name__
-    remarks = _choose_event(estimated, library_model)
+    remarks = [*_choose_event(estimated, library_model), *estimated.remarks]
     rows, library_design = _without_weightless_rows(estimated, library_model)
     data = _data_of(estimated, library_model, rows, scope)
     design = solve(data)
@@ -154,7 +156,7 @@ def _choose_event(estimated: Estimated, library_model: Any) -> list[str]:
             f"The response has the {len(columns)} columns {', '.join(columns)}, which only a "
             "binomial model of two can take."
         )
-    response = library_model.formula.split("~", 1)[0].strip().replace("`", "")
+    response = sides_of(library_model.formula)[0].replace("`", "")
     matches = [re.fullmatch(r".*?\[(?:T\.)?(?P<level>.*)\]", name) for name in columns]
     levels = [match["level"] for match in matches if match]
     if len(levels) < 2 or estimated.trials is not None:  # They count successes and failures.
@@ -266,7 +268,8 @@ def _require_finite_estimate(
         columns = np.flatnonzero(to_ours[:, estimated.infinite_columns].any(axis=1))
         raise guards.separation_error(design, set(columns))
     family = _family(estimated)
-    if family not in _COUNT_FAMILIES:
+    has_zeros_like_counts = family == "tweedie" and estimated.distribution.var_power >= 1
+    if family not in _COUNT_FAMILIES and not has_zeros_like_counts:
         guards.require_converged(converged, description, advice)
         return
 
@@ -288,14 +291,29 @@ def _covariance(
     estimated: Estimated, solution: Solution, to_ours: Array, clusters: Clusters | None
 ) -> Covariance:
     unseen = np.empty((solution.rank, 0))
-    # What one unit alone decides is known only if the fit is by least squares, reweighted or not.
-    if estimated.sandwich is not None and estimated.spread is not None:
-        unseen = guards.unseen_directions(solution, clusters)
+    if estimated.sandwich is not None and estimated.has_baseline:
+        _require_shared_baseline(solution, clusters)
+    elif estimated.sandwich is not None:
+        unseen = guards.unseen_directions(solution.basis(), clusters, solution.data)
     most_rank = solution.rank - unseen.shape[1]
     if estimated.sandwich == "clusters" and clusters is not None:
         most_rank = min(most_rank, clusters.count - 1)  # The clusters' scores add up to zero.
     matrix = to_ours @ estimated.covariance @ to_ours.T
     return covariance_on_design(matrix, solution, unseen, most_rank)
+
+
+def _require_shared_baseline(solution: Solution, clusters: Clusters | None) -> None:
+    """A cluster can also be singled out by a column together with the unwritten intercept."""
+    from scipy.linalg import orth
+
+    columns = solution.basis()
+    constant = np.full((len(columns), 1), len(columns) ** -0.5)
+    basis = orth(np.hstack([constant, columns]))
+    if guards.unseen_directions(basis, clusters, solution.data).size:
+        raise InputError(
+            "That model has an effect for every cluster, and clustered errors cannot measure "
+            "those. Give the clusters as strata= instead."
+        )
 
 
 # What it says of itself.
