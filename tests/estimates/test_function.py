@@ -237,11 +237,19 @@ def test_a_slope_is_refused_across_a_kink_only_if_its_place_is_estimated():
         return ct.from_estimates([1, 1, -2, 5.196], cov, 37, table=table, function=stick)
 
     for deviation in (0.3, 0.1, 0.003):
-        with pytest.raises(ct.InputError, match=r"kink near x = 5\.[12]"):
+        with pytest.raises(ct.InputError, match=r"kink or a pole near x = 5\.[12]"):
             fit(deviation).slope("x", "observed")
     assert fit(0.1).slope("x", {"x": (0, 4)}).where(above=0) == [(0, 4)]
     [(_, end)] = fit(0).slope("x", "observed").where(above=0)
     assert end == pytest.approx(5.196, abs=0.01)
+
+
+def test_nothing_is_concluded_beside_a_pole_that_is_estimated(treated):
+    table, given = treated
+    band = ct.from_estimates(*given, table=table, function=michaelis_menten).band()
+    pole = -given[0][1]
+    limits = band.at(pole + np.array([-1e-6, -1e-9, 1e-9, 1e-6]))
+    assert ((limits["lower"] < 0) & (limits["upper"] > 0)).all()
 
 
 def test_coefficients_may_have_two_labels_each():

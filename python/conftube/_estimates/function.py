@@ -17,14 +17,13 @@ from conftube._estimates.meaning import Meaning
 from conftube._estimates.model import Model
 from conftube._model.data import Data, make_data
 from conftube._model.formula import of_columns
+from conftube._model.function_steps import choose_steps, shows_every_coefficient
 from conftube._model.points import NewPoints
 from conftube._model.user_function import (
     FunctionPredictor,
     UserFunction,
     call,
-    choose_steps,
     require_quick,
-    shows_every_coefficient,
 )
 from conftube._sentences import subjects
 from conftube._support.checks import Array
