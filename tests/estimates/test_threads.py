@@ -42,3 +42,13 @@ def test_what_was_silenced_gives_no_warning(tmp_path):
     path.write_text("a,b\n" + "1,2,\n" * 600_000 + "x,3,\n" + "1,2,\n" * 20_000)
     large = ct.read_table(path)
     assert large.shape == (620_001, 2) and large["a"][600_000] == "x"
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("late_cell", ["7", "2.5", "", "inf", "9007199254740993"])
+def test_a_column_that_starts_with_whole_numbers_may_go_on_otherwise(tmp_path, late_cell):
+    path = tmp_path / "large.csv"
+    rows = "1,2.5\n3,4.5\n" * 40_000
+    path.write_text(f"a,b\n{rows}{late_cell},1.5\n{rows}")
+    expected = pd.read_csv(path, low_memory=False)
+    pd.testing.assert_frame_equal(ct.read_table(path), expected, check_exact=True)

@@ -8,8 +8,11 @@ over.
 
 import io
 import re
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from conftube._tables.assemble import from_columns
@@ -34,8 +37,10 @@ _ROWS_PER_REPEATED_LABEL = 4
 # such zeros and eleven more digits would lose accuracy, so it calls for the exact parser.
 _LONG_SMALL_NUMBER = re.compile(r"0[.,]0{6}\d{11}")
 
-# The file is parsed in chunks of about so many cells, which bounds the parser's own memory.
-_CELLS_IN_A_CHUNK = 1_000_000
+# The columns' types are guessed from so many rows.
+_ROWS_FOR_TYPES = 200
+# From this size on, a float no longer holds every whole number.
+_INEXACT_INTEGER = 2.0**53
 
 # `may_end_in_summary` compares the last rows with those before, so it needs more rows than this.
 _TOO_FEW_ROWS_FOR_SUMMARY = 10
@@ -171,40 +176,60 @@ def _parse(
         file = source if isinstance(source, str) else io.BytesIO(source)
         return pd.read_csv(file, **shared_options, **options)
 
-    # pandas would warn of a first row that is longer than the header, and of a column whose type
-    # changes between its own chunks. A warning cannot be switched off in one thread alone. So the
-    # further cells get columns too, and the chunks are joined here.
+    # pandas would warn of a first row that is longer than the header, and a warning cannot be
+    # switched off in one thread alone. So any further cells get columns too.
     width = len(layout.names)
     try:
         full_width = max(width, read(header=None, nrows=1, dtype=object).shape[1])
-        with read(
+        read_rows = partial(
+            read,
             names=range(full_width),
             index_col=False,
             decimal=decimal,
             float_precision="round_trip" if _LONG_SMALL_NUMBER.search(head) else None,
-            low_memory=False,
-            chunksize=max(_CELLS_IN_A_CHUNK // full_width, 1),
             **column_options,
-        ) as reader:
-            chunks = list(reader)
+        )
+        table = _with_stated_types(read_rows)
+        if table is None:
+            table = read_rows(low_memory=False)
     except (pd.errors.ParserError, pd.errors.EmptyDataError):
         return None
-    columns = [_joined([chunk[j] for chunk in chunks]) for j in range(full_width)]
-    if not all((column.isna() | (column == "")).all() for column in columns[width:]):
+    for j in range(width, full_width):
+        cells = table.pop(j)
+        if not (cells.isna() | (cells == "")).all():
+            return None
+    return table
+
+
+def _with_stated_types(read_rows: Callable[..., pd.DataFrame]) -> pd.DataFrame | None:
+    """Reads each column as the type of its first rows. None if a later row does not fit that.
+
+    pandas is quickest when it may read in pieces, but it warns if it finds that the pieces of a
+    column differ in type. With the types stated, it looks for none.
+    """
+    first_types = read_rows(nrows=_ROWS_FOR_TYPES, low_memory=False).dtypes
+    # Whole numbers are read as floats, since a later one may be missing or have decimals.
+    stated = {
+        j: "float64" if dtype.kind in "iuf" else dtype.name for j, dtype in first_types.items()
+    }
+    try:
+        table = read_rows(dtype=stated)
+    except pd.errors.ParserError:
+        raise
+    except (ValueError, TypeError):
         return None
-    return pd.DataFrame(dict(enumerate(columns[:width])), copy=False)
-
-
-def _joined(parts: list[pd.Series]) -> pd.Series:
-    """Joins the parts of one column. If their types differ, `cells.convert` sorts that out."""
-    if len(parts) > 1 and isinstance(parts[0].dtype, pd.CategoricalDtype):
-        # A part in which every cell is missing has categories of another type than text.
-        factors = [part.array.set_categories(part.cat.categories.astype(str)) for part in parts]
-        return pd.Series(pd.api.types.union_categoricals(factors))
-    has_only_numbers = all(part.dtype.kind in "iuf" for part in parts)
-    if not has_only_numbers and len({part.dtype for part in parts}) > 1:
-        parts = [part.astype(object) for part in parts]
-    return pd.concat(parts, ignore_index=True)
+    columns = {j: table[j] for j in table}
+    for j, dtype in first_types.items():
+        if dtype.kind not in "iu":
+            continue
+        numbers = table[j].to_numpy()
+        if max(np.fmax.reduce(numbers), -np.fmin.reduce(numbers)) >= _INEXACT_INTEGER:
+            return None
+        with np.errstate(invalid="ignore"):
+            integers = numbers.astype(np.int64)
+        if np.array_equal(integers, numbers):
+            columns[j] = integers
+    return pd.DataFrame(columns, copy=False)
 
 
 def _without_decorations(table: pd.DataFrame, layout: Layout) -> pd.DataFrame:
