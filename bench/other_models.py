@@ -14,7 +14,7 @@ from bench.harness import EXAMPLES, table
 
 SETS = 2000
 ROWS_PER_GROUP = 5
-GROUP_COUNTS = (6, 12, 50)
+GROUP_COUNTS = (6, 12, 30, 50)
 
 GROUPED_FITS: dict[str, Callable[[pd.DataFrame], Any]] = {
     "MixedLM": lambda data: smf.mixedlm("y ~ x", data, groups="g").fit(),
