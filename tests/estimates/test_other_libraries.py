@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 from scipy import stats
-from statsmodels.genmod import families
+from statsmodels.genmod import cov_struct, families
 from statsmodels.genmod.families import links
 
 import conftube as ct
@@ -446,9 +446,23 @@ def test_naive_gee_errors_are_checked_for_what_they_assume(study):
     counts = study[["x", "site"]].assign(count=10 * study["count"])
     result = smf.gee("count ~ x", "site", counts, family=POISSON).fit(cov_type="naive")
     assert "times as much" in " ".join(ct.from_model(result).cautions)
-    # With independence as the working correlation, they ignore the groups.
-    result = smf.gee("y ~ x", "site", study[["y", "x", "site"]]).fit(cov_type="naive")
-    assert "move together" in " ".join(ct.from_model(result).cautions)
+
+
+@pytest.mark.parametrize("rows", [36, 72, 240])
+def test_naive_gee_errors_that_ignore_the_groups_always_get_a_caution(study, rows):
+    result = smf.gee("clean ~ x", "site", study[:rows]).fit(cov_type="naive")
+    assert "same site to be independent" in " ".join(ct.from_model(result).cautions)
+
+
+def test_naive_gee_errors_with_the_right_correlation_get_no_caution():
+    rng = np.random.default_rng(0)
+    groups = np.arange(12).repeat(5)
+    for _ in range(10):
+        x = rng.normal(size=12)[groups]
+        y = x + rng.normal(size=12)[groups] + rng.normal(size=60)
+        table = pd.DataFrame({"g": groups, "x": x, "y": y})
+        model = smf.gee("y ~ x", "g", table, cov_struct=cov_struct.Exchangeable())
+        assert ct.from_model(model.fit(cov_type="naive")).cautions == []
 
 
 def test_a_mixed_model_with_a_variance_of_zero_has_converged(study):

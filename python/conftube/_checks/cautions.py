@@ -143,7 +143,7 @@ def _run_checks(model: Model, by: Grouping | None) -> dict[str, Finding | None]:
         outcomes["unequal variance"] = spread.unequal_variance(sample)
         outcomes["unequal covariances"] = spread.unequal_covariances(sample, _factors(model, by))
         outcomes["non-normal errors"] = distribution.non_normality(sample)
-    elif assumptions.spread == "known":
+    elif assumptions.count_variances is not None:
         outcomes["overdispersion"] = spread.overdispersion(sample)
     return outcomes
 
@@ -159,6 +159,8 @@ def _covariance_checks(model: Model) -> dict[str, Finding | None]:
         if not clusters.is_corrected:
             matters = count < _FEW_UNCORRECTED_CLUSTERS
             outcomes["uncorrected covariance"] = replace(few, matters=matters)
+        if clusters.are_ignored:
+            outcomes["ignored clusters"] = replace(few, matters=True)
     singularity = model.covariance.singularity
     if singularity is not None and singularity.lost_rank > 0:
         lost = singularity.lost_rank

@@ -22,6 +22,7 @@ class Clusters:
     labels: pd.Index  # of the clusters
     # Whether the covariance allows for the coefficients having been fitted to these same clusters.
     is_corrected: bool = True
+    are_ignored: bool = False  # whether the covariance treats their rows as independent even so
 
     @classmethod
     def of(cls, name: str, labels_of_rows: Any) -> "Clusters":

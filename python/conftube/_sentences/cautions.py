@@ -53,6 +53,8 @@ def caution(check: str, name: str, size: float, noun: str, cases: bool) -> str:
             return _few_clusters(name, size)
         case "uncorrected covariance":
             return _uncorrected_covariance(name, size, noun)
+        case "ignored clusters":
+            return _ignored_clusters(name, noun)
         case "singular covariance":
             return _singular_covariance(size, noun)
     raise KeyError(check)
@@ -135,6 +137,13 @@ def _uncorrected_covariance(column: str, cluster_count: float, noun: str) -> str
         f"This covariance does not allow for {column} having only {cluster_count:.0f} clusters, so "
         f"this {noun} is too narrow. Use one that does: cov='CR3' with cluster=, or in statsmodels "
         "a GEE's bias-reduced errors or a mixed model's REML."
+    )
+
+
+def _ignored_clusters(column: str, noun: str) -> str:
+    return (
+        f"This covariance takes rows with the same {column} to be independent, so this {noun} is "
+        "too narrow if they move together. Use a GEE's bias-reduced errors instead of naive ones."
     )
 
 

@@ -192,12 +192,14 @@ def _gee(result: Any) -> Estimated:
         return clustered(estimated, groups, is_corrected=result.cov_type == "bias_reduced")
 
     # Naive errors trust the model's variances and its working correlation.
-    estimated.spread = "known" if result.scale == 1 else "constant"
     used = estimated.used_rows
-    estimated.df = between_df(model.exog[used], groups[used])
-    if type(model.cov_struct).__name__ != "Independence":
-        estimated.groups = groups
-    return estimated
+    return replace(
+        estimated,
+        df=between_df(model.exog[used], groups[used]),
+        groups=groups,
+        trusts_count_variances=result.scale == 1,
+        ignores_groups=type(model.cov_struct).__name__ == "Independence",
+    )
 
 
 def _discrete(family: str, link: str) -> Callable[[Any], Estimated]:

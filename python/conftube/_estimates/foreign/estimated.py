@@ -32,6 +32,9 @@ class Estimated:
     groups: Array | None = None  # each row's cluster, or the group of its random effects
     sandwich: Literal["rows", "clusters"] | None = None  # the units of its sandwich, if it has one
     is_corrected: bool = True  # whether its covariance allows for having few groups
+    ignores_groups: bool = False  # whether its covariance takes a group's rows to be independent
+    # Whether it can be harmed by overdispersion, as every model with a "known" `spread` can.
+    trusts_count_variances: bool = False
     errors: str = ""  # the covariance's name, unless it is the usual one
     has_baseline: bool = False  # whether it has an intercept that is no coefficient, as Cox's has
     remarks: list[str] = field(default_factory=list)  # on where we depart from the library

@@ -240,7 +240,10 @@ def _clusters(estimated: Estimated, rows: Rows) -> Clusters | None:
     if estimated.groups is None:
         return None
     name = rows.column_like(estimated.groups) or "groups"
-    return replace(Clusters.of(name, estimated.groups), is_corrected=estimated.is_corrected)
+    clusters = Clusters.of(name, estimated.groups)
+    return replace(
+        clusters, is_corrected=estimated.is_corrected, are_ignored=estimated.ignores_groups
+    )
 
 
 # The guards.
@@ -333,7 +336,8 @@ def _assumptions(estimated: Estimated, solution: Solution, linear: Array) -> Ass
         return None
     family = _family(estimated)
     variances = None
-    if estimated.spread == "known" and family in _COUNT_FAMILIES:
+    trusts_variances = estimated.spread == "known" or estimated.trusts_count_variances
+    if trusts_variances and family in _COUNT_FAMILIES:
         trials = _prior_weights(estimated, len(linear))
         assert estimated.y is not None
         if np.isin(estimated.y, (0, 1)).all() and estimated.trials is None:
