@@ -28,17 +28,19 @@ UserFunction = Callable[[pd.DataFrame, Array], Any]
 # width that excludes zero.
 _UNDERFLOWING_VALUE = 1e-280
 
-# A value is a spike if it is so many times those a step to either side. A band would exclude zero
-# there only at about ten times, with the usual step of a tenth of a standard error.
+# Beside a pole, a value dwarfs those that a step in a coefficient gives. It counts as such a spike
+# if it is this many times their sum. The central difference misleads only from about ten times on.
 _SPIKE = 2
 
-# At a kink that moves with a coefficient, a slope's gradient grows fourfold when the steps shrink
-# fourfold, while a smooth one stays as it is. To save calls, that is tried only where one step
-# changes the slope by the second share of it, and the gradient is so many times its own error.
+# A kink that moves with a coefficient is found by shrinking the steps by this factor. The slope's
+# gradient then grows by the same factor, while a smooth function's stays as it is.
 _SHRINKAGE_AT_KINK = 4
-_GROWTH_AT_KINK = 3
+_GROWTH_AT_KINK = 3  # Growth beyond this is taken for a kink.
+# To save calls, a point is tried only if one step changes its slope by at least this share.
 _LEAST_KINK = 0.01
-_CLEAR_OF_ERROR = 100
+_CLEAR_OF_ERROR = (
+    100  # Its gradient must also be so many times its own error, so as not to be noise.
+)
 
 
 def call(function: UserFunction, points: pd.DataFrame, coefficients: Array) -> Array:

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +19,11 @@ _RELATIVE_STEP = 1e-14
 _ABSOLUTE_STEP = 1e-200
 
 
+def step_past(x: Any) -> Any:
+    """Returns the distance from x at which a one-sided limit is taken."""
+    return _RELATIVE_STEP * np.abs(x) + _ABSOLUTE_STEP
+
+
 @dataclass
 class Slope(Quantity):
     predictor: Predictor
@@ -30,8 +36,7 @@ class Slope(Quantity):
 
     def _moved_to_side(self, values: Values) -> Values:
         x = values[self.name]
-        step = _RELATIVE_STEP * np.abs(x) + _ABSOLUTE_STEP
-        return values | {self.name: x + self.side * step}
+        return values | {self.name: x + self.side * step_past(x)}
 
     def value(self, values: Values, count: int, curve: Curve = 0) -> Array:
         return self._derivative.value(self._moved_to_side(values), count)

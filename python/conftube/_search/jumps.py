@@ -16,6 +16,7 @@ from conftube._model.numerical_slopes import ROUNDING
 from conftube._model.points import NewPoints
 from conftube._model.smoothness import Switch, switches
 from conftube._quantities.quantity import Quantity
+from conftube._quantities.slope import step_past
 from conftube._search.curved_domain import Axis, find_breaks
 from conftube._support.checks import Array
 
@@ -26,12 +27,9 @@ _MARGIN = 1e-12
 
 _GRID_SIZE = 60  # points at which the other covariates are tried, since a jump may vanish at some
 
-# The step to each side of a break is some tens of rounding errors, or the second number at zero.
-_RELATIVE_STEP = 1e-14
-_ABSOLUTE_STEP = 1e-200
-# A change across that step is a jump if it passes this fraction of the column's largest value, plus
-# the second number for a column that is zero on the grid. Each is the square root of its step, and
-# so lies far between the change of a smooth column and that of a jump.
+# A change across `step_past` a break is a jump if it passes this fraction of the column's largest
+# value, plus the second number for a column that is zero on the grid. Each is the square root of its
+# part of that step, and so lies far between the change of a smooth column and that of a jump.
 _RELATIVE_JUMP = 1e-7
 _ABSOLUTE_JUMP = 1e-100
 
@@ -133,7 +131,7 @@ def _changes_across(mean: Quantity, grid: NewPoints, name: str, at: float) -> Ar
     def rows_with(value: float) -> Array:
         return mean.gradient(grid.values | {name: np.full(grid.count, value)}, grid.count)
 
-    step = _RELATIVE_STEP * abs(at) + _ABSOLUTE_STEP
+    step = step_past(at)
     left = rows_with(at - step)
     middle = rows_with(at)
     right = rows_with(at + step)

@@ -24,9 +24,10 @@ from conftube._sentences import subjects
 from conftube._support.checks import Array
 from conftube._support.text import listed
 
-# Two calculations of one variance agree to this share of it.
-_SAME_VARIANCE = 1e-6
-# So do those that pass through an inverse, even of an ill conditioned matrix.
+# Our Pearson scale and statsmodels' are the same formula if they agree to this share.
+_SAME_SCALE = 1e-6
+# A Cox model's variances are those of its inverse information if they agree to this share. The
+# allowance is for the inverse of an ill conditioned matrix.
 _SAME_COX_VARIANCE = 1e-4
 
 
@@ -167,7 +168,7 @@ def _with_trials_in_scale(estimated: Estimated, result: Any) -> Estimated:
     model = result.model
     squares = np.square(model.endog - result.mu) / model.family.variance(result.mu)
     scale_without_trials = np.sum(squares * model.iweights) / result.df_resid
-    if not math.isclose(result.scale, scale_without_trials, rel_tol=_SAME_VARIANCE):
+    if not math.isclose(result.scale, scale_without_trials, rel_tol=_SAME_SCALE):
         return estimated
     scale = result.pearson_chi2 / result.df_resid
     remark = (
