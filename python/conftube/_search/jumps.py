@@ -28,8 +28,8 @@ _MARGIN = 1e-12
 _GRID_SIZE = 60  # points at which the other covariates are tried, since a jump may vanish at some
 
 # A change across `step_past` a break is a jump if it passes this fraction of the column's largest
-# value, plus the second number for a column that is zero on the grid. Each is the square root of its
-# part of that step, and so lies far between the change of a smooth column and that of a jump.
+# value, plus the second number for a column that is zero on the grid. Each is the square root of
+# its part of that step, and so lies far between the change of a smooth column and that of a jump.
 _RELATIVE_JUMP = 1e-7
 _ABSOLUTE_JUMP = 1e-100
 
