@@ -81,3 +81,12 @@ def assert_constant(critical, case):
     assert critical.value == pytest.approx(
         case["value"], abs=4 * np.hypot(critical.stderr, case["stderr"]) + 1e-7
     )
+
+
+def clustered(formula, table, column="site", **options):
+    """Returns statsmodels' least squares fit, with errors clustered by a column."""
+    import statsmodels.formula.api as smf
+
+    return smf.ols(formula, table).fit(
+        cov_type="cluster", cov_kwds={"groups": table[column]}, **options
+    )
