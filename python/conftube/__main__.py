@@ -6,7 +6,7 @@ import warnings
 from typing import Any
 
 from conftube._errors import ConftubeWarning, InputError
-from conftube._sentences.advice import for_this_interface, use_flags
+from conftube._support.interface import use_flags
 from conftube._support.text import printable
 
 # The exit statuses. The first is also what typer gives for a wrong option. The others are what a
@@ -58,7 +58,7 @@ def _run_command() -> None:
 
 
 def _say(kind: str, message: Any) -> None:
-    print(f"{kind}: {printable(for_this_interface(str(message)))}", file=sys.stderr)
+    print(f"{kind}: {printable(str(message))}", file=sys.stderr)
 
 
 def _discard_output() -> None:

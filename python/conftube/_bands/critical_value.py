@@ -19,6 +19,7 @@ from conftube._inference.bootstrap import resample
 from conftube._search.directions import union
 from conftube._support import checks
 from conftube._support.checks import Array
+from conftube._support.interface import argument, either
 from conftube._support.progress import Progress
 
 # A resample's error variances are at least this share of the fit's, so that one whose residuals are
@@ -45,7 +46,9 @@ def find_critical_value(
         family.model.require(Ability.STANDARD_ERRORS, "An exact or simulated band")
         return claim.critical_value(family.problem(observed), options)
     if not claim.simultaneous or not claim.bounds_the_error:
-        raise InputError(f"method='{options.method}' gives only simultaneous confidence bands.")
+        raise InputError(
+            f"{argument('method', options.method)} gives only simultaneous confidence bands."
+        )
 
     if options.method == "wild":
         suprema = _wild_suprema(family, options)
@@ -91,8 +94,8 @@ def _residual_suprema(family: Family, options: CriticalOptions) -> Array:
     if not model.can(Ability.REFIT_RESIDUALS):
         fitted_by = "a fit for each group" if model.can(Ability.EXACT) else model.description
         raise InputError(
-            "method='bootstrap' takes the errors of one linear fit to be alike, which "
-            f"{fitted_by} does not. Use method='wild' or 'auto'."
+            f"{argument('method', 'bootstrap')} takes the errors of one linear fit to be alike, "
+            f"which {fitted_by} does not. Use {argument('method', 'wild')}, or leave it out."
         )
     solution = model.least_squares("A bootstrap")
     directions = family.directions()
@@ -100,9 +103,10 @@ def _residual_suprema(family: Family, options: CriticalOptions) -> Array:
     # Each coordinate beyond the coefficients' is one batch of new cases.
     batches = directions.points.shape[1] + len(directions.own_noise) - solution.rank
     if batches and solution.screening is not None:
-        raise InputError(
-            "A robust fit has no band for future cases. Use fit.region(method='nonparametric')."
+        region = either(
+            "fit.region(method='nonparametric')", "conftube predict --region nonparametric"
         )
+        raise InputError(f"A robust fit has no band for future cases. Use {region}.")
     draws = resample(
         solution,
         "residual",

@@ -16,6 +16,7 @@ from conftube._quantities.difference import BetweenModels, WithinModel
 from conftube._quantities.quantity import Quantity
 from conftube._support import checks, limits
 from conftube._support.checks import Array
+from conftube._support.interface import argument
 from conftube._support.text import listed
 
 # Turns a quantity into its differences between the groups.
@@ -62,7 +63,9 @@ def choose_groups(name: str, labels: pd.Categorical, pairs: str, control: Any) -
     codes = range(len(levels))
     if control is not None:
         if pairs == "successive":
-            raise InputError("Choose either control= or pairs='successive'.")
+            raise InputError(
+                f"Choose either {argument('control')} or {argument('pairs', 'successive')}."
+            )
         label = ":".join(map(str, control)) if isinstance(control, tuple | list) else control
         control_code = levels.index(Variable(name, levels).level(label))
         chosen = [(control_code, other) for other in codes if other != control_code]

@@ -20,6 +20,7 @@ from conftube._search.crossings import Line
 from conftube._search.geometry import defined_rows
 from conftube._support import checks
 from conftube._support.checks import Array
+from conftube._support.interface import argument
 from conftube._support.text import listed
 
 Intervals = list[tuple[float, float]]
@@ -82,8 +83,8 @@ class Limits:
         is_mean_of_cases = (family.claim.future or 1) > 1
         if any(scales) and (not family.quantity.is_mean or is_mean_of_cases):
             raise InputError(
-                "A slope, a difference or a mean of new cases does not carry over to the "
-                "original scale. Leave scale= out."
+                "A slope, a difference or a mean of new cases does not carry over to the original "
+                f"scale. Leave {argument('scale')} out."
             )
         return scales
 
@@ -209,7 +210,7 @@ def taken_back(triple: Triple, scales: list[Scale | None]) -> Triple:
 def _check_limits(above: float | None, below: float | None, side: str) -> None:
     """`side` is the band's, on the scale of the limits."""
     if above is None and below is None:
-        raise InputError("Give a limit: above=, below=, or both.")
+        raise InputError(f"Give a limit: {argument('above')}, {argument('below')}, or both.")
     for name, limit, needed_side in (("above", above, "lower"), ("below", below, "upper")):
         if limit is None:
             continue
@@ -217,8 +218,8 @@ def _check_limits(above: float | None, below: float | None, side: str) -> None:
             raise InputError(f"{name} must be finite.")
         if side not in ("both", needed_side):
             raise InputError(
-                f"{name}= needs a band with a {needed_side} limit: use side='{needed_side}' or "
-                "side='both'."
+                f"{argument(name)} needs a band that has the {needed_side} limit: use "
+                f"{argument('side', needed_side)} or {argument('side', 'both')}."
             )
     if above is not None and below is not None and above >= below:
         raise InputError(f"Nothing is both above {above:g} and below {below:g}. Swap the limits.")

@@ -23,6 +23,7 @@ from conftube._search.directions import BallSet, Directions, union
 from conftube._search.geometry import UNRESTRICTED, Geometry, everywhere, geometry_of
 from conftube._search.spans import hull
 from conftube._support.checks import Array
+from conftube._support.interface import argument
 
 # The two sides of a point differ if a gradient changes by this share of its largest entry. A smooth
 # one changes by about 1e-14 over the step that a one-sided slope takes.
@@ -44,7 +45,7 @@ class SearchedDirections:
         if self.claim.shape == "constant" and not self.domain.is_bounded:
             raise InputError(
                 "A band of constant width needs a bounded domain. Give every covariate a finite "
-                "range, or use over='observed'."
+                f"range, or use {argument('over', 'observed')}."
             )
         parts = range(len(self.model.covariance.whiteners))
         return [self._curves(part) for part in parts]

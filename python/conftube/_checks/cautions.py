@@ -16,7 +16,6 @@ from conftube._checks.sample import Sample
 from conftube._errors import InputError
 from conftube._estimates.model import Ability, Model
 from conftube._sentences import cautions as words
-from conftube._sentences.advice import for_this_interface
 from conftube._support.checks import Array
 
 Grouping = tuple[str, Array]  # the name of a comparison's groups, and each row's code
@@ -100,7 +99,7 @@ def _sentences(model: Model, cases: bool, noun: str, by: Grouping | None) -> dic
         sentence = words.caution(check, finding.name, finding.size, noun, cases)
         if check == "few clusters" and model.can(Ability.REFIT_SIGNS):
             sentence += f" {words.WILD_BOOTSTRAP}"
-        sentences[check] = for_this_interface(sentence)
+        sentences[check] = sentence
     return sentences
 
 

@@ -20,6 +20,7 @@ from conftube._search.directions import Directions
 from conftube._sentences import subjects
 from conftube._support import checks, limits
 from conftube._support.checks import Array
+from conftube._support.interface import argument
 
 # For each observed statistic, its tail probability and the Monte Carlo standard error of that.
 Tails = list[tuple[float, float]]
@@ -68,7 +69,7 @@ class Claim:
             raise InputError(
                 f"A one-sided band needs one response, and this fit has {len(model.responses)}: a "
                 "tube's sections are ellipsoids, which have no upper or lower side. Fit each "
-                "response alone, or use side='both'."
+                f"response alone, or use {argument('side', 'both')}."
             )
         if self.shape == "constant" and not self.simultaneous:
             raise InputError("A pointwise band has no constant width. Choose one of the two.")
@@ -83,7 +84,7 @@ class Claim:
             )
         link = model.meaning.link
         if self.side != "both" and link is not None and not link.rising:
-            raise InputError("With a link that falls, use side='both'.")
+            raise InputError(f"With a link that falls, use {argument('side', 'both')}.")
         if self.future is not None:
             self.future = checks.whole(self.future, "future", most=limits.BATCH)
             model.require(Ability.SINGLE_CASES, "A claim about new cases")

@@ -268,7 +268,8 @@ def from_core(answer: dict[str, Any], options: CriticalOptions, excess: str) -> 
     if not answer["converged"]:
         warn(
             f"Stopped after {answer['draws']:,} draws, as the limit on work comes before "
-            f"tol={options.tol:g}: the constant's standard error is {answer['stderr']:.2g}."
+            f"{argument('tol', options.tol)}: the constant's standard error is "
+            f"{answer['stderr']:.2g}."
         )
     is_given = options.given is not None
     return Critical(

@@ -29,6 +29,7 @@ from conftube._estimates.model import Ability, Model
 from conftube._sentences import subjects
 from conftube._support import checks
 from conftube._support.checks import Array
+from conftube._support.interface import argument, either
 from conftube._support.progress import Progress
 
 # The factors depend on the ratio of the fit's standard error to a case's standard deviation. It is
@@ -55,12 +56,14 @@ class _ShareClaim(Claim):
         what = f"A {self.noun} band"
         model.require(Ability.EXACT, what)
         if len(model.responses) > 1:
+            region = either(
+                "fit.region(point, content=)", "conftube predict --region normal --content"
+            )
             raise InputError(
-                f"{what} needs one response. Fit each alone, or for all at one point use "
-                "fit.region(point, content=)."
+                f"{what} needs one response. Fit each alone, or for all at one point use {region}."
             )
         if self.shape != "hyperbolic" or self.future is not None:
-            raise InputError(f"{what} takes neither shape= nor future=.")
+            raise InputError(f"{what} takes neither {argument('shape')} nor {argument('future')}.")
         super().check(model)
 
     def _share_critical(
@@ -72,7 +75,8 @@ class _ShareClaim(Claim):
         checks.choice(options.method, "method", METHODS)
         if options.method == "exact":
             raise InputError(
-                f"A simultaneous {self.noun} band has no exact route. Use method='auto'."
+                f"A simultaneous {self.noun} band has no exact route. Use "
+                f"{argument('method', 'auto')}."
             )
         with Progress("Simulating the constant") as progress:
             answer = _core.share_critical(
@@ -94,7 +98,8 @@ def _without_common_factor(options: CriticalOptions) -> Critical:
     """Returns the `Critical` of pointwise limits, which only carries the level to `offsets`."""
     if options.given is not None:
         raise InputError(
-            "A pointwise factor differs from point to point, so it takes no critical=."
+            "A pointwise factor differs from point to point, so it takes no "
+            f"{argument('critical')}."
         )
     return Critical(
         value=math.nan,

@@ -11,7 +11,6 @@ from typer import Option
 import conftube as ct
 from conftube._cli.options import Json, Report
 from conftube._errors import InputError
-from conftube._sentences.advice import for_this_interface
 from conftube._support.files import require_writable, write_whole
 from conftube._support.text import as_text
 
@@ -95,7 +94,7 @@ def input_paths(*inputs: str | None) -> list[str]:
 
 
 def _answer_text(answer: "Answer") -> str:
-    text = for_this_interface(as_text(answer.blocks()))
+    text = as_text(answer.blocks())
     if answer.sentences and text.count("\n") > _MOST_BREAKS_WITHOUT_REPEAT:
         text += "\n\n" + as_text(answer.sentences[:1])
     return text

@@ -21,6 +21,7 @@ from conftube._model.solution import upper_factor
 from conftube._model.variables import Values, Variable
 from conftube._support import limits
 from conftube._support.checks import Array
+from conftube._support.interface import argument, either
 from conftube._support.text import counted, listed, number_text
 
 Ranges = dict[str, tuple[float, float]]  # the lowest and highest value of each numeric covariate
@@ -164,7 +165,7 @@ class Domain:
             math.prod(level_counts),
             limits.LEVEL_COMBINATIONS,
             "Combinations of levels in the domain",
-            "Pick some levels, or use over=None.",
+            f"Pick some levels, or {either('use over=None', 'leave --over out')}.",
         )
         return [
             {name: self.levels[name][i] for name, i in zip(self.levels, indices, strict=True)}
@@ -261,7 +262,7 @@ class Domain:
         if not inside.all():
             raise InputError(
                 f"The point {points.text(int(inside.argmin()))} is outside the domain: the band "
-                f"holds only {self.text()}. Widen the domain with over=."
+                f"holds only {self.text()}. Widen the domain with {argument('over')}."
             )
 
     def holds(self, points: NewPoints) -> Array:

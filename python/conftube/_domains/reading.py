@@ -16,6 +16,7 @@ from conftube._model.points import NewPoints, new_points
 from conftube._model.solution import upper_factor
 from conftube._model.variables import Variable
 from conftube._support import checks
+from conftube._support.interface import either
 
 # A covariate depends on the others if the spread that they leave it is below this fraction of its
 # size. That is some hundreds of rounding errors, as centring and factorising may leave.
@@ -96,7 +97,7 @@ def _ellipsoid(data: Data, names: list[str], levels: Levels, radius: float) -> D
         if j >= len(root) or abs(root[j, j]) <= _DEPENDENCE_TOLERANCE * size:
             raise InputError(
                 f"The covariates have no ellipsoid: '{name}' is constant or depends on the "
-                "others. Use a Box."
+                f"others. {either('Use a Box', 'Give ranges with --over')}."
             )
         half_width = radius * deviations[j]
         ranges[name] = (center[j] - half_width, center[j] + half_width)
@@ -129,8 +130,8 @@ def read_range(variable: Variable, stated: Any) -> tuple[float, float]:
     if len(items) not in (1, 2) or isinstance(stated, set):
         raise InputError(
             f"'{variable.name}' is a number, so give it one value or a range (low, high); got "
-            f"{stated!r}. For separate values, use Points, or write C({variable.name}) in the "
-            "formula."
+            f"{stated!r}. For separate values, use {either('Points', '--over points=FILE')}, or "
+            f"write C({variable.name}) in the formula."
         )
     low = -math.inf if items[0] is None else variable.number(items[0])
     high = math.inf if items[-1] is None else variable.number(items[-1])
@@ -151,7 +152,8 @@ def narrowed(domain: Domain, at: dict[str, Any]) -> Domain:
     """
     if domain.points is not None or domain.ball is not None:
         raise InputError(
-            "Intervals need a Box for their domain. At listed points, read .at() instead."
+            f"Intervals need {either('a Box', 'ranges')} for their domain. At listed points, read "
+            f"{either('.at()', 'the table')} instead."
         )
     variables = domain.design.variables
     ranges = dict(domain.ranges)

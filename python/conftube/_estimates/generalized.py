@@ -30,6 +30,7 @@ from conftube._sentences import subjects
 from conftube._support import checks
 from conftube._support.checks import Array
 from conftube._support.extras import need
+from conftube._support.interface import argument
 
 # For each family, our name of each link and statsmodels' name of it. The first is the default.
 _LINKS = {
@@ -174,13 +175,13 @@ def _maximise(
 def _check_outcome(data: Data, family: str, trials: Array | None) -> None:
     if len(data.responses) > 1:
         raise InputError(
-            f"A {family} fit takes one response. For successes out of so many, name the "
-            "successes, and give trials=."
+            f"A {family} fit takes one response. For successes out of so many, name the successes, "
+            f"and give {argument('trials')}."
         )
     if trials is not None and family != "binomial":
         raise InputError(
-            "trials= is for family='binomial'. For an exposure t, add offset(log(t)) to the "
-            "formula."
+            f"{argument('trials')} is for {argument('family', 'binomial')}. For an exposure t, add "
+            "offset(log(t)) to the formula."
         )
 
 
@@ -199,7 +200,7 @@ def _read_counts(data: Data, y: Array, is_binomial: bool, trials: Array | None) 
         if not is_binomial:
             wanted = "a count. For a rate, add offset(log(exposure)) to the formula"
         elif trials is None:
-            wanted = "0 or 1. For successes out of so many, give trials="
+            wanted = f"0 or 1. For successes out of so many, give {argument('trials')}"
         else:
             wanted = f"a count of successes, from 0 to its {trials[row]:g} trials"
         case = data.case_names(wrong_rows[:1])[0]

@@ -13,7 +13,7 @@ from conftube._estimates.meaning import Meaning
 from conftube._estimates.model import Ability
 from conftube._inference import summary
 from conftube._model.predictor import LinearPredictor, Predictor
-from conftube._model.solution import ROBUST_REFUSAL, Solution
+from conftube._model.solution import Solution, robust_refusal
 from conftube._sentences import subjects
 from conftube._support.checks import Array
 
@@ -60,7 +60,7 @@ class Robust(LeastSquares):
         return super().abilities & ~(Ability.STANDARD_ERRORS | Ability.EXACT | Ability.REFIT_SIGNS)
 
     def refusal(self, ability: Ability, what: str) -> str:
-        return f"{what} {ROBUST_REFUSAL}"
+        return robust_refusal(what)
 
     @property
     def assumptions(self) -> Assumptions:

@@ -24,6 +24,7 @@ from conftube._model.data import Data
 from conftube._model.solution import Solution, upper_factor
 from conftube._support import checks
 from conftube._support.checks import Array
+from conftube._support.interface import argument
 from conftube._support.text import counted
 
 # The power of 1 - leverage by which each kind divides the residuals.
@@ -109,7 +110,10 @@ class WithSandwich(LinearModel):
     def refusal(self, ability: Ability, what: str) -> str:
         message = super().refusal(ability, what)
         if self.base.can(ability):
-            message += " Fit without cov= and cluster=, with weights= if the spread varies."
+            message += (
+                f" Fit without {argument('cov')} and {argument('cluster')}, with "
+                f"{argument('weights')} if the spread varies."
+            )
         return message
 
     def least_squares(self, what: str) -> Solution:
@@ -168,7 +172,8 @@ def with_sandwich(model: LinearModel, cov: str | None, labels: ClusterLabels | N
     kind = _read_kind(cov, is_clustered=labels is not None)
     if not model.can(Ability.STANDARD_ERRORS):
         raise InputError(
-            "A robust fit takes neither cov= nor cluster=: its rows were chosen by their responses."
+            f"A robust fit takes neither {argument('cov')} nor {argument('cluster')}: its rows "
+            "were chosen by their responses."
         )
     model.require_error_df("A sandwich covariance")
     assert model.assumptions is not None  # Each fit of our own has residuals.
@@ -202,10 +207,11 @@ def _read_kind(cov: Any, is_clustered: bool) -> str:
     checks.choice(kind, "cov", list(_LEVERAGE_POWERS))
     if is_clustered and kind.startswith("HC"):
         raise InputError(
-            f"{kind} takes rows to be independent. With cluster=, use cov='CR3', or CR1 or CR2."
+            f"{kind} takes rows to be independent. With {argument('cluster')}, use "
+            f"{argument('cov', 'CR3')}, or CR1 or CR2."
         )
     if not is_clustered and kind.startswith("CR"):
-        raise InputError(f"{kind} needs the column of clusters: give cluster=.")
+        raise InputError(f"{kind} needs the column of clusters: give {argument('cluster')}.")
     return kind
 
 

@@ -28,6 +28,7 @@ from conftube._model.data import make_data
 from conftube._model.design import Design
 from conftube._model.formula import Formula, parse
 from conftube._results.comparison import Comparison
+from conftube._support.interface import argument
 from conftube._support.text import inner, listed
 from conftube._tables.read import as_frame
 
@@ -226,8 +227,8 @@ def compare(
 
     if family not in (None, *NORMAL_FAMILIES) or trials is not None or link is not None:
         raise InputError(
-            "With family=, put the groups in the formula, as in 'y ~ g * x', and name them with "
-            "by=."
+            f"With {argument('family')}, put the groups in the formula, as in 'y ~ g * x', and "
+            f"name them with {argument('by')}."
         )
     clusters = read_clusters(sample.frame, cluster)
     labels = sample.labels.remove_unused_categories()

@@ -30,6 +30,7 @@ from conftube._model.data import Data, make_data
 from conftube._model.formula import of_columns, parse
 from conftube._model.solution import Solution, solve
 from conftube._support import checks
+from conftube._support.interface import argument
 from conftube._support.text import listed
 from conftube._tables.frames import array_columns, shared_index
 from conftube._tables.options import Reading
@@ -388,7 +389,10 @@ def _check_family(family: str, method: str, trials: object, link: str | None) ->
     checks.choice(family, "family", _FAMILIES)
     if family in NORMAL_FAMILIES:
         if trials is not None or link is not None:
-            raise InputError("trials= and link= need family='binomial' or family='poisson'.")
+            raise InputError(
+                f"{argument('trials')} and {argument('link')} need "
+                f"{argument('family', 'binomial')} or {argument('family', 'poisson')}."
+            )
         return
     checks.choice(method, "method", _FIT_METHODS)
     if method == "robust":

@@ -29,6 +29,7 @@ from conftube._model.variables import categorical
 from conftube._results.repeated import Repeated
 from conftube._support import checks, limits
 from conftube._support.checks import Array
+from conftube._support.interface import argument
 from conftube._support.text import counted, listed
 from conftube._tables.frames import row_name
 from conftube._tables.read import as_frame
@@ -130,13 +131,15 @@ def _read_design(formula: str, frame: pd.DataFrame, subject: str | None, within:
     is_list = isinstance(within, list | tuple)
     if within is None or (is_list and not within):
         raise InputError(
-            "Give within=: the columns that change within a subject, or for a wide table, a "
-            "table of its columns."
+            f"Give {argument('within')}: the columns that change within a subject, or for a wide "
+            "table, a table of its columns."
         )
     if not (is_list and all(isinstance(name, str) for name in within)):
         return _from_wide(formula, frame, subject, within)
     if subject is None:
-        raise InputError("Name the column that tells the subjects apart, with subject=.")
+        raise InputError(
+            f"Name the column that tells the subjects apart, with {argument('subject')}."
+        )
     return _from_long(formula, frame, subject, list(dict.fromkeys(within)))
 
 
@@ -145,16 +148,16 @@ def _complete_subjects(model: _WideModel, subject: str | None) -> tuple[pd.DataF
     incomplete = model.table[model.formula.variables].isna().any(axis=1)
     if incomplete.all():
         raise InputError(
-            "No subject has every cell. Fit the long table with cluster=, which takes what there "
-            "is."
+            f"No subject has every cell. Fit the long table with {argument('cluster')}, which "
+            "takes what there is."
         )
     dropped = list(model.table.index[incomplete])
     if dropped:
         verb = "was" if len(dropped) == 1 else "were"
-        cluster = repr(subject) if subject else ""
+        cluster = argument("cluster", subject)
         warn(
             f"{counted(len(dropped), 'subject')} with a missing cell {verb} dropped: "
-            f"{listed(dropped)}. To keep them, fit the long table with cluster={cluster}."
+            f"{listed(dropped)}. To keep them, fit the long table with {cluster}."
         )
     return model.table[~incomplete], dropped
 
@@ -258,7 +261,7 @@ def _value_per_subject(name: str, column: pd.Series, subjects: pd.Categorical) -
         subject = subjects.categories[row_subjects[disagrees].min()]
         raise InputError(
             f"'{name}' changes within subject {subject}, so it is not a between factor. Mend it, "
-            "or put it in within=."
+            f"or put it in {argument('within')}."
         )
     return distinct_values.take(subject_codes, allow_fill=True)
 
@@ -294,7 +297,7 @@ def _from_wide(formula: str, frame: pd.DataFrame, subject: str | None, within: A
         if frame.index.has_duplicates:
             raise InputError(
                 f"Subject {frame.index[frame.index.duplicated()][0]} has more than one row. For a "
-                "long table, give within= the names of its columns."
+                f"long table, give {argument('within')} the names of its columns."
             )
     return _WideModel(replace(parsed, responses=ordered_responses), frame, layout)
 
@@ -318,8 +321,8 @@ def _describe_responses(within: Any, response_names: list[str]) -> pd.DataFrame:
         or set(description.columns) <= {"measure"}
     ):
         raise InputError(
-            f"within= needs a whole row for each of the {len(response_names)} responses, and a "
-            "column for each within factor."
+            f"{argument('within')} needs a whole row for each of the {len(response_names)} "
+            "responses, and a column for each within factor."
         )
     return description
 
@@ -341,7 +344,8 @@ def _layout_of_responses(description: pd.DataFrame) -> tuple[Layout, Array]:
     positions = measure_codes * len(layout.cells) + cells
     if sorted(positions) != list(range(len(layout.columns))):
         raise InputError(
-            "within= must give each combination of the within factors to exactly one response."
+            f"{argument('within')} must give each combination of the within factors to exactly one "
+            "response."
         )
     return layout, positions
 

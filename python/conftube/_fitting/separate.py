@@ -25,6 +25,7 @@ from conftube._model.data import Data
 from conftube._model.solution import Solution, solve, upper_factor
 from conftube._support import limits
 from conftube._support.checks import Array
+from conftube._support.interface import argument
 from conftube._support.text import counted, inner, listed
 from conftube._tables.read import as_frame
 
@@ -45,7 +46,9 @@ _EXTRAPOLATION_SLACK = 1e-9
 # The warning of extrapolation names so many ranges, and counts the rest, to stay readable.
 _MOST_RANGES_NAMED = 6
 
-_NO_GROUPS = "Name the column of groups with by=, or give a dict of tables or of fits."
+_NO_GROUPS = (
+    f"Name the column of groups with {argument('by')}, or give a dict of tables or of fits."
+)
 
 
 def named(items: Any) -> dict[Any, Any]:
@@ -192,7 +195,8 @@ def warn_of_unequal_covariances(model: SeparateFits) -> None:
         warn(
             f"The groups' error covariances plainly differ: the spread in '{widest}' is up to "
             f"{ratio:.1f} times that in '{narrowest}' (Box's test, p = {p_value:.1g}). The bands "
-            "pool them, so their level may be off. Use cov='HC3', which does not pool them."
+            f"pool them, so their level may be off. Use {argument('cov', 'HC3')}, which does not "
+            "pool them."
         )
 
 

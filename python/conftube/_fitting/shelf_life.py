@@ -32,6 +32,7 @@ from conftube._model.scales import Scale, original_scale
 from conftube._model.solution import Solution, solve
 from conftube._results.shelf_life import ONE_LINE, Attribute, Crossing, PoolingTest, ShelfLife
 from conftube._support import checks
+from conftube._support.interface import argument
 from conftube._support.text import listed
 from conftube._tables.read import as_frame
 from conftube._views.view import Mark
@@ -123,7 +124,7 @@ def shelf_life(
     if len(parsed.covariates) != 1 or parsed.covariates == [batch] or not has_intercept:
         raise InputError(
             "The formula needs an intercept and time alone, as in 'potency ~ month'. Name the "
-            "batches with batch=."
+            f"batches with {argument('batch')}."
         )
     (time,) = parsed.covariates
     if not 0 <= checks.number(pool, "pool") <= 1:
@@ -139,7 +140,8 @@ def shelf_life(
     for response, low, high in zip(parsed.responses, lower_limits, upper_limits, strict=True):
         if low is None and high is None:
             raise InputError(
-                f"Give the specification of '{response.label}': lower=, upper=, or both."
+                f"Give the specification of '{response.label}': {argument('lower')}, "
+                f"{argument('upper')}, or both."
             )
         response_formula = replace(parsed, responses=(response,), written="")
         pooled = _pool_batches(response_formula, frame, batch_factor, pool)

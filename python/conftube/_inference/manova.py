@@ -32,8 +32,8 @@ from conftube._inference.tests import Test, as_one_f, plot_tests, table_of
 from conftube._model.design import Design, Part
 from conftube._model.expression import Expression
 from conftube._model.factorisation import Factorisation
-from conftube._sentences.advice import for_this_interface
 from conftube._support import checks
+from conftube._support.interface import argument
 from conftube._support.text import Result, listed
 
 if TYPE_CHECKING:
@@ -121,7 +121,9 @@ class Manova(Result):
                 "what it would add."
             )
             if not self.tests:
-                raise InputError(f"{self._note} Drop the aliased term, or use type=1.")
+                raise InputError(
+                    f"{self._note} Drop the aliased term, or use {argument('type', 1)}."
+                )
             warn(self._note)
 
     @functools.cached_property
@@ -297,7 +299,8 @@ def hypothesis_with_type(factorisation: Factorisation, stated: Any, kind: int | 
     kind = _read_type(kind)
     if not terms:
         raise InputError(
-            "type= is for whole terms of the formula. For other hypotheses, leave it out."
+            f"{argument('type')} is for whole terms of the formula. For other hypotheses, leave it "
+            "out."
         )
     title = f"{as_stated.title} (Type {_NUMERALS[kind]})"
     if kind == 2 and len(terms) > 1:
@@ -356,9 +359,9 @@ def _simple_effect_note(design: Design, terms: tuple[str, ...]) -> str:
                 conditions[label] = f"{label} = {origin}"
     if not conditions:
         return ""
-    return for_this_interface(
+    return (
         f"This tests {listed(terms, quote='')} only at {listed(conditions.values(), quote='')}. "
-        "For the main effect, give type=2 or type=3."
+        f"For the main effect, give {argument('type', 2)} or {argument('type', 3)}."
     )
 
 

@@ -28,6 +28,7 @@ from conftube._plots.picture import Axis, Forest, Picture, limits_in
 from conftube._report.answer import figure_of
 from conftube._support import checks
 from conftube._support.checks import Array
+from conftube._support.interface import argument
 from conftube._support.text import Result, counted, percent
 
 if TYPE_CHECKING:
@@ -75,7 +76,10 @@ class Settings:
             threads=checks.threads(threads),
         )
         if settings.large_sample and settings.simulate:
-            raise InputError("Choose either approx='large-sample' or method='simulate'.")
+            raise InputError(
+                f"Choose either {argument('approx', 'large-sample')} or "
+                f"{argument('method', 'simulate')}."
+            )
         return settings
 
 
@@ -208,8 +212,8 @@ class Test(Result):
         parameters = self._solution.rank * len(self._responses)
         if nobs <= parameters:
             raise InputError(
-                f"The large-sample tests need more rows than coefficients times responses "
-                f"({parameters}); this fit has {nobs}. Use approx='best'."
+                "The large-sample tests need more rows than coefficients times responses "
+                f"({parameters}); this fit has {nobs}. Use {argument('approx', 'best')}."
             )
         return nobs - parameters
 

@@ -18,6 +18,7 @@ from conftube._model.formula import parse_expression
 from conftube._model.points import WEIGHT, NewPoints
 from conftube._support import checks
 from conftube._support.checks import Array
+from conftube._support.interface import argument
 
 # One number for all cases, or a rule in the covariates. None means that each listed point has a
 # weight of its own, which stands among its values under the name WEIGHT.
@@ -52,9 +53,9 @@ def read_weight(data: Data, weight: Any, points: NewPoints | None) -> Weight:
         return None
     if data.weights is not None:
         warn(
-            "The fit is weighted, but a new case's weight is not known, so it is taken to be "
-            f"1; the data's run from {data.weights.min():.3g} to {data.weights.max():.3g}. "
-            "Give weight=."
+            "The fit is weighted, but a new case's weight is not known, so it is taken to be 1; "
+            f"the data's run from {data.weights.min():.3g} to {data.weights.max():.3g}. Give "
+            f"{argument('weight')}."
         )
     return 1.0
 
@@ -66,7 +67,8 @@ def _read_numbers(weight: Any, points: NewPoints | None) -> float | None:
         return checks.positive(float(weights), "weight")
     if points is None:
         raise InputError(
-            "Over a range, weight= must be one number, or a rule in the covariates such as '1/x^2'."
+            f"Over a range, {argument('weight')} must be one number, or a rule in the covariates "
+            "such as '1/x^2'."
         )
     if weights.shape != (points.count,):
         raise InputError(

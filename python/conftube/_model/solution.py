@@ -16,6 +16,7 @@ from conftube._errors import InputError
 from conftube._model.data import Data
 from conftube._model.factorisation import Factorisation
 from conftube._support.checks import Array
+from conftube._support.interface import either
 from conftube._support.text import listed
 
 # These two only word the message about a response that the core has found dependent. Its residuals
@@ -29,10 +30,14 @@ _NEGLIGIBLE_SHARE = 1e-9
 _LARGEST_SIZE = 1e130
 _SMALLEST_SIZE = 1e-130
 
-ROBUST_REFUSAL = (
-    "does not apply to a robust fit: its rows were chosen by looking at the responses, so no exact "
-    "test or band holds. Use the bootstrap: fit.bootstrap(), or fit.band(method='bootstrap')."
-)
+
+def robust_refusal(what: str) -> str:
+    """Says why `what`, which is an exact method, is refused for a robust fit."""
+    bootstrap = either("fit.bootstrap(), or fit.band(method='bootstrap')", "conftube band --robust")
+    return (
+        f"{what} does not apply to a robust fit: its rows were chosen by looking at the responses, "
+        f"so no exact test or band holds. Use the bootstrap: {bootstrap}."
+    )
 
 
 def upper_factor(matrix: Array) -> Array:
@@ -105,7 +110,7 @@ class Solution(Factorisation):
 
     def require_least_squares(self, what: str) -> None:
         if self.screening is not None:
-            raise InputError(f"{what} {ROBUST_REFUSAL}")
+            raise InputError(robust_refusal(what))
 
     def require_error_df(self, what: str, responses: int = 1) -> None:
         if self.df == 0:

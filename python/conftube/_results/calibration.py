@@ -32,6 +32,7 @@ from conftube._report.table import ClaimTable, with_claim
 from conftube._results.unknowns import SET_COLUMNS, Unknowns
 from conftube._support import checks
 from conftube._support.checks import Array
+from conftube._support.interface import argument, either
 from conftube._support.text import listed
 from conftube._tables.read import as_frame
 
@@ -129,10 +130,14 @@ def _claim(model: Model, future: int | None, content: float | None) -> Claim:
     if content is None:
         if future is not None and not model.can(Ability.SINGLE_CASES):
             refusal = model.refusal(Ability.SINGLE_CASES, "A claim about new cases")
-            raise InputError(f"{refusal} If the reading is a known mean, give future=None.")
+            known_mean = either("future=None", "--future 0")
+            raise InputError(f"{refusal} If the reading is a known mean, give {known_mean}.")
         return Claim(future=future, simultaneous=False)
     if future != 1:
-        raise InputError("With content=, each unknown has one reading. Leave future= out.")
+        raise InputError(
+            f"With {argument('content')}, each unknown has one reading. Leave {argument('future')} "
+            "out."
+        )
     return Tolerance(share=checks.level(content, "content", 0.9), rank=model.factorisation.rank)
 
 
@@ -143,7 +148,7 @@ def _require_line(domain: Domain) -> None:
     open_names = listed(domain.moving + open_factors) or "none"
     raise InputError(
         f"A calibration finds one numeric covariate, but {open_names} are open here. Pin the "
-        "others with at={name: value}."
+        f"others with {either('at={name: value}', '--at NAME=VALUE')}."
     )
 
 

@@ -27,6 +27,7 @@ from conftube._results.differences import Differences
 from conftube._results.pointwise import t_critical
 from conftube._sentences import claims
 from conftube._support import checks
+from conftube._support.interface import argument
 from conftube._support.text import Result, counted, inner, listed
 from conftube._views import tables, wording
 from conftube._views.differences import differences_picture
@@ -331,7 +332,9 @@ class Comparison(Claimed[Differences]):
         elif family.claim.side == "both":
             critical = self.critical
         else:
-            raise InputError("Equivalence needs both limits of the band: use side='both'.")
+            raise InputError(
+                f"Equivalence needs both limits of the band: use {argument('side', 'both')}."
+            )
 
         table = _margin_table(family, critical, self.pairs, margins)
         return Equivalence(

@@ -22,6 +22,7 @@ from conftube._results.pointwise import t_critical
 from conftube._search.geometry import defined_rows
 from conftube._support import checks
 from conftube._support.checks import Array
+from conftube._support.interface import either
 
 # Points are taken in blocks of so many cells of the design, which is 32 MB, so that the design of
 # very many points is never held whole.
@@ -119,9 +120,10 @@ def _at_own_rows(model: Model, triple: Array, points: NewPoints, rows: slice) ->
 
 def _pointwise_limits(model: Model, claim: Claim, level: float) -> Limits:
     if not model.can(Ability.STANDARD_ERRORS):
+        bootstrap = either("fit.band(method='bootstrap')", "conftube band --robust")
         warn(
             "A robust fit has no exact intervals, so only its estimates are given. For limits, "
-            "use fit.band(method='bootstrap')."
+            f"use {bootstrap}."
         )
     else:
         model.require_error_df("An interval")

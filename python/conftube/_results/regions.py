@@ -32,6 +32,7 @@ from conftube._sentences import subjects
 from conftube._sentences.cautions import few_rows
 from conftube._support import checks
 from conftube._support.checks import Array
+from conftube._support.interface import argument, either
 from conftube._support.text import listed, percent
 
 # The draws for a tolerance radius. With the most, a level of 0.95 has a standard error of 0.0005.
@@ -93,7 +94,7 @@ def region(
     share = None
     if is_nonparametric:
         if content is not None:
-            raise InputError("content= needs method='normal'.")
+            raise InputError(f"{argument('content')} needs {_normal_region()}.")
         ellipsoid = _nonparametric_ellipsoid(solution, case_variance, level)
         cautions = partial(_nonparametric_cautions, solution, level)
     else:
@@ -130,9 +131,12 @@ def _batch_size(future: int | None, is_nonparametric: bool, content: float | Non
     if is_nonparametric:
         raise InputError(
             "The nonparametric region is for one new case; leave future out, or use "
-            "method='normal'."
+            f"{_normal_region()}."
         )
-    raise InputError("With content=, the region is for single cases. Leave future= out.")
+    raise InputError(
+        f"With {argument('content')}, the region is for single cases. Leave {argument('future')} "
+        "out."
+    )
 
 
 def _subject(solution: Solution, future: int | None, share: float | None, weight: str) -> str:
@@ -160,7 +164,7 @@ def _nonparametric_ellipsoid(solution: Solution, case_variance: float, level: fl
         raise InputError(
             f"A nonparametric {percent(level)} region needs at least {rows_needed:,} rows: even "
             f"the farthest of {n:,} residuals is passed by 1 new case in {n + 1:,}. Lower the "
-            "level, or use method='normal'."
+            f"level, or use {_normal_region()}."
         )
     covariance, distances = regions.residual_distances(solution.data.weighted(solution.residuals()))
     radius = regions.cutoff(distances, regions.inflated_level(level, len(solution.responses), n))
@@ -221,3 +225,8 @@ def _simulate_tolerance_radius(
     levels = np.clip([level - level_stderr, level, level + level_stderr], 0, 1)
     low, radius, high = np.sqrt(np.quantile(squared_radii, levels))
     return float(radius), float(high - low) / 2
+
+
+def _normal_region() -> str:
+    """Names the argument that asks for the normal region, to end a refusal."""
+    return either("method='normal'", "--region normal")

@@ -24,6 +24,7 @@ from conftube._search.directions import Directions
 from conftube._sentences import claims
 from conftube._support import checks
 from conftube._support.checks import Array
+from conftube._support.interface import argument
 
 _DEGREE_NAMES = {1: "linear", 2: "quadratic", 3: "cubic", 4: "quartic"}
 
@@ -165,7 +166,9 @@ class RepeatedMeans:
         levels = self.levels_of(factor)
         if levels.is_within == contrasts.is_within:
             kind = "between" if contrasts.is_within else "within"
-            raise InputError(f"at= must be a {kind} factor, as '{contrasts.factor}' is not.")
+            raise InputError(
+                f"{argument('at')} must be a {kind} factor, as '{contrasts.factor}' is not."
+            )
         return levels
 
     def _intervals(self, left: Array, cell_weights: Array, level: float) -> dict[str, Array]:
@@ -199,7 +202,7 @@ class RepeatedMeans:
         self._require_within(along)
         by = by or next(iter(self._between_factors()), None)
         if by is not None and self.levels_of(by).is_within:
-            raise InputError(f"by= must be a between factor, and '{by}' is not.")
+            raise InputError(f"{argument('by')} must be a between factor, and '{by}' is not.")
         groups, left = self._group_means(by)
         curve_names = [f"{by} = {group}" for group in groups] if by else ["mean"]
         panel_titles, cell_weights = self._cells_by_panel(along)

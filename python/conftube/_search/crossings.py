@@ -18,6 +18,7 @@ from conftube._model.variables import Values
 from conftube._quantities.quantity import Quantity
 from conftube._search.curved_domain import Pieces, make_curved_domain
 from conftube._support.checks import Array
+from conftube._support.interface import either
 from conftube._support.text import listed
 
 # The mesh of an infinite range ends either because the formula does, as sqrt(x) does at 0, or
@@ -175,8 +176,11 @@ def _require_line(domain: Domain) -> None:
     if domain.is_line:
         return
     open_factors = [name for name, codes in domain.levels.items() if len(codes) > 1]
+    advice = either(
+        "Pin the others in the Box, or with at={name: value}.",
+        "Pin the others with --over NAME=VALUE, or use --meets.",
+    )
     raise InputError(
         "Intervals run along exactly one numeric covariate, but this domain leaves "
-        f"{listed(domain.moving + open_factors) or 'none'} open. Pin the others in the Box, or "
-        "with at={name: value}."
+        f"{listed(domain.moving + open_factors) or 'none'} open. {advice}"
     )

@@ -28,6 +28,7 @@ from conftube._search.curved_domain import CurvedDomain, Pieces, make_curved_dom
 from conftube._search.directions import BallSet, BoxSet, Directions, SurfaceSet
 from conftube._search.random_search import largest_by_sampling
 from conftube._support.checks import Array
+from conftube._support.interface import argument
 
 Height = Callable[[Array], Array]  # from some rows of a quantity to a number for each
 RowCheck = Callable[[Array], None]  # raises InputError if some of these rows are not estimable
@@ -128,8 +129,8 @@ def defined_rows(quantity: Quantity, points: NewPoints, curve: Array | int = 0) 
         if not quantity.is_linear:
             what = "function" if quantity.along is None else "function or its slope"
             raise InputError(
-                f"The {what} is NaN or infinite at {points.text(row)}. Keep the domain to where "
-                "it is defined, with over=."
+                f"The {what} is NaN or infinite at {points.text(row)}. Keep the domain to where it "
+                f"is defined, with {argument('over')}."
             )
         raise InputError(
             f"At point {row + 1} ({points.text(row)}) the slope is infinite, or a new case has no "

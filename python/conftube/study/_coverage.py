@@ -36,6 +36,7 @@ from conftube._model.solution import Solution
 from conftube._quantities.quantity import Mean
 from conftube._support import checks, limits
 from conftube._support.checks import Array
+from conftube._support.interface import argument
 from conftube._typing import DomainLike, FilePath, PointsLike, Shape, Side
 from conftube.study._checkpoint import fingerprint
 from conftube.study._grid import Cell, OneOrMany, grid, settings_of
@@ -355,7 +356,8 @@ def _require_normal_bands_for_the_mean(cells: list[Cell]) -> None:
     for cell in cells:
         if cell["kind"] != "band" or cell["future"] or cell["errors"] != "normal":
             raise InputError(
-                "spread= and cluster= are for bands for the mean, under normal errors."
+                f"spread= and {argument('cluster')} are for bands for the mean, under normal "
+                "errors."
             )
 
 

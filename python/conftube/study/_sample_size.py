@@ -20,6 +20,7 @@ from conftube._claims.claim import Claim
 from conftube._claims.critical import CriticalOptions, find_critical
 from conftube._errors import InputError
 from conftube._support import checks
+from conftube._support.interface import argument
 from conftube.study._coverage import design_family
 from conftube.study._grid import Cell
 from conftube.study._truth import Truth
@@ -92,7 +93,8 @@ def rows_for_width(
     width_per_critical_value = 2 * largest_standard_error * largest_standard_deviation
     if math.isinf(width_per_critical_value):
         raise InputError(
-            "Over an unbounded domain a band has no greatest width. Give over= finite ranges."
+            f"Over an unbounded domain a band has no greatest width. Give {argument('over')} "
+            "finite ranges."
         )
 
     @functools.cache
