@@ -20,6 +20,7 @@ from conftube._errors import InputError, warn
 from conftube._search.directions import Directions
 from conftube._support import checks, limits
 from conftube._support.checks import Array
+from conftube._support.interface import argument
 from conftube._support.progress import Progress
 from conftube._support.text import Result
 

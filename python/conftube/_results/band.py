@@ -28,6 +28,7 @@ from conftube._sentences import claims
 from conftube._support.text import inner, percent
 from conftube._views import tables, wording
 from conftube._views.band import band_picture
+from conftube._views.cautions import cautions_about
 from conftube._views.explorer import explorer
 from conftube._views.view import Mark
 
@@ -102,7 +103,7 @@ class Band(Claimed[Limits]):
     @property
     def cautions(self) -> list[str]:
         """A sentence for each assumption that clearly fails, by enough to change the coverage."""
-        return wording.cautions(self._inner)
+        return cautions_about(self._inner)
 
     def at(
         self, new: PointsLike | None = None, *, scale: ResponseScale | None = None
@@ -215,7 +216,7 @@ class Band(Claimed[Limits]):
             title,
             self.side,
             residual_source,
-            partial(wording.cautions, limits),
+            partial(cautions_about, limits),
         )
 
     def contains(self, coef: ArrayLike) -> bool:

@@ -29,7 +29,8 @@ from conftube._sentences import claims
 from conftube._support import checks
 from conftube._support.interface import argument
 from conftube._support.text import Result, counted, inner, listed
-from conftube._views import tables, wording
+from conftube._views import tables
+from conftube._views.cautions import cautions_about
 from conftube._views.differences import differences_picture
 from conftube._views.explorer import explorer
 
@@ -91,7 +92,7 @@ class Equivalence(Result):
     @property
     def cautions(self) -> list[str]:
         """A sentence for each assumption that clearly fails, by enough to change the coverage."""
-        return [] if self._limits is None else wording.cautions(self._limits)
+        return [] if self._limits is None else cautions_about(self._limits)
 
     def to_frame(self) -> pd.DataFrame:
         """The verdict for each pair and response.
@@ -182,7 +183,7 @@ class Comparison(Claimed[Differences]):
     @property
     def cautions(self) -> list[str]:
         """A sentence for each assumption that clearly fails, by enough to change the coverage."""
-        return wording.cautions(self._inner.limits, self._inner.groups)
+        return cautions_about(self._inner.limits, self._inner.groups)
 
     def at(self, new: PointsLike | None = None) -> pd.DataFrame:
         """The estimate and the limits of each difference, at points of the domain.

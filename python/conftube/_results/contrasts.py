@@ -30,6 +30,7 @@ from conftube._report.table import ClaimTable, with_claim
 from conftube._sentences import claims
 from conftube._support.text import percent
 from conftube._views import tables, wording
+from conftube._views.cautions import cautions_about
 
 # Ours, R's and statsmodels': `from_estimates` keeps the names that it is given.
 _INTERCEPT_NAMES = ("Intercept", "(Intercept)", "const")
@@ -106,7 +107,7 @@ def _every_slope(factorisation: Factorisation) -> Hypothesis:
 
 def _answer(limits: Limits, table: pd.DataFrame) -> Answer:
     guarantee = claims.listed_guarantee(wording.assurance(limits), "contrast")
-    cautions = wording.cautions(limits)
+    cautions = cautions_about(limits)
     return Answer(
         title="Contrasts",
         sentences=[guarantee],

@@ -17,7 +17,8 @@ from conftube._plots.picture import Panel, Picture
 from conftube._report.answer import Answer, Claimed, Section, figure_of
 from conftube._sentences import laboratory
 from conftube._support.text import percent
-from conftube._views import tables, wording
+from conftube._views import tables
+from conftube._views.cautions import cautions_about
 from conftube._views.view import Mark, View
 
 if TYPE_CHECKING:
@@ -168,7 +169,7 @@ class ShelfLife(Claimed[list[Attribute]]):
                 laboratory.extrapolation(self._time, last_time, allowed, self._assumes_months)
             )
         for attribute in self._inner:
-            cautions += wording.cautions(attribute.limits)
+            cautions += cautions_about(attribute.limits)
         return list(dict.fromkeys(cautions))  # Several responses may give the same one.
 
     def to_frame(self) -> pd.DataFrame:

@@ -26,6 +26,7 @@ from conftube._support import checks
 from conftube._support.checks import Array
 from conftube._views import slices, tables, wording
 from conftube._views.band import band_picture
+from conftube._views.cautions import cautions_about
 from conftube._views.contours import design_points, plane
 from conftube._views.view import Mark, View
 
@@ -84,7 +85,7 @@ class Specification(Claimed[Limits]):
     @property
     def cautions(self) -> list[str]:
         """A sentence for each assumption that clearly fails, by enough to change the coverage."""
-        return wording.cautions(self._inner)
+        return cautions_about(self._inner)
 
     def contains(self, points: PointsLike) -> NDArray[np.bool_]:
         """Whether each point is in the region.

@@ -26,6 +26,7 @@ from conftube._sentences import laboratory
 from conftube._support.checks import Array
 from conftube._support.text import counted, listed, number_text
 from conftube._views import slices, tables, wording
+from conftube._views.cautions import cautions_about
 from conftube._views.view import View
 
 # The columns that the table has beside the readings.
@@ -245,7 +246,7 @@ class Unknowns:
         return Answer(
             title=self._title(),
             sentences=[*sentences, guarantee],
-            cautions=wording.cautions(limits),
+            cautions=cautions_about(limits),
             sections=[Section("Unknowns", blocks), tables.model_section(limits, False)],
             picture=lambda: self._picture(guarantee),
             methods=tables.method_sentences(limits),
@@ -295,7 +296,7 @@ class Unknowns:
             if scale is not None:
                 heights = scale.back(heights)
             self._mark_readings(panel, heights, drawn_intervals)
-        return Picture(self._title(), caption, list(panels), cautions=wording.cautions(limits))
+        return Picture(self._title(), caption, list(panels), cautions=cautions_about(limits))
 
     def _axis_range(self, intervals: Array) -> tuple[float, float]:
         """The range that holds the standards and those ends of the intervals that are not far."""

@@ -18,6 +18,7 @@ from conftube._plots.picture import (
     Picture,
 )
 from conftube._views import slices, wording
+from conftube._views.cautions import cautions_about
 from conftube._views.contours import contour_maps
 from conftube._views.forests import forests
 from conftube._views.view import Mark, View, zero_marks
@@ -48,7 +49,7 @@ def band_picture(
         title=f"{view.name}: {view.data.design.formula.title}",
         caption=wording.guarantee(limits, caption_scale),
         panels=[],
-        cautions=wording.cautions(limits),
+        cautions=cautions_about(limits),
     )
     if slices.is_separate_points(view.domain):
         picture.panels = forests(view)[:MOST_RESPONSES]

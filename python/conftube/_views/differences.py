@@ -19,7 +19,8 @@ from conftube._plots.picture import (
 )
 from conftube._quantities.difference import Difference
 from conftube._support.checks import Array
-from conftube._views import slices, wording
+from conftube._views import slices
+from conftube._views.cautions import cautions_about
 from conftube._views.forests import forests
 from conftube._views.view import View, zero_marks
 
@@ -40,7 +41,7 @@ def differences_picture(limits: Limits, groups: Groups, caption: str, along: str
         title=f"Differences by {groups.name}: {domain.design.formula.title}",
         caption=caption,
         panels=[],
-        cautions=wording.cautions(limits, groups),
+        cautions=cautions_about(limits, groups),
     )
     if slices.is_separate_points(domain):
         picture.panels = _difference_forests(view, groups)[:MOST_RESPONSES]

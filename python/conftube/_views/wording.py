@@ -3,9 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-from conftube._bands.groups import Groups
 from conftube._bands.limits import OPPOSITE_SIDE, Intervals, Limits, Margin
-from conftube._checks.cautions import cautions_of
 from conftube._claims.critical import excess_of
 from conftube._domains.domain import Domain
 from conftube._domains.ranges import inner_range_text
@@ -37,13 +35,6 @@ def assurance(limits: Limits) -> Assurance:
 
 def noun(limits: Limits) -> str:
     return "tube" if limits.family.model.covariance.is_tube else "band"
-
-
-def cautions(limits: Limits, groups: Groups | None = None) -> list[str]:
-    """The sentences of any checks of the model's assumptions that fail."""
-    family = limits.family
-    grouping = None if groups is None else (groups.name, groups.of_rows)
-    return cautions_of(family.model, family.claim.is_about_cases, noun(limits), grouping)
 
 
 def quantity_name(limits: Limits, names: str) -> str:

@@ -356,8 +356,8 @@ def _require_normal_bands_for_the_mean(cells: list[Cell]) -> None:
     for cell in cells:
         if cell["kind"] != "band" or cell["future"] or cell["errors"] != "normal":
             raise InputError(
-                f"spread= and {argument('cluster')} are for bands for the mean, under normal "
-                "errors."
+                f"{argument('spread')} and {argument('cluster')} are for bands for the mean, under "
+                "normal errors."
             )
 
 
