@@ -7,19 +7,19 @@ from typing import Any
 
 import numpy as np
 
+from conftube._bands.averaging import Averaging, read_averaging
 from conftube._bands.extremes import require_variance
 from conftube._bands.family import Family
 from conftube._claims.claim import Claim
-from conftube._domains.domain import Domain, Levels
+from conftube._domains.domain import Domain
 from conftube._domains.reading import read_domain
 from conftube._domains.stated import Box
 from conftube._errors import InputError
 from conftube._estimates.model import Ability, Model
-from conftube._model.case_weights import read_weight, weight_text, weights_at
+from conftube._model.case_weights import read_weight, refuse_weight_of_mean, weight_text, weights_at
 from conftube._model.expression import Expression
 from conftube._model.points import names_in
 from conftube._model.predictor import Predictor
-from conftube._quantities.average import Average
 from conftube._quantities.quantity import Mean, Quantity
 from conftube._quantities.slope import Slope
 from conftube._search.jumps import require_no_jump
@@ -36,18 +36,13 @@ class _Request:
 
     predictor: Predictor
     slope: str | None  # the covariate of a slope
-    averaged: list[str]
     difference: Callable[[Quantity], Quantity] | None  # makes a comparison of a quantity
 
-    def quantity(self, levels: Levels) -> Quantity:
-        """An averaged factor is averaged over its `levels`, which only the domain can tell."""
+    def quantity(self, averaging: Averaging) -> Quantity:
         quantity: Quantity = Mean(self.predictor)
         if self.slope is not None:
             quantity = Slope(self.predictor, self.slope)
-        if self.averaged:
-            numbers = self.averaged_numbers()
-            factors = {name: levels.get(name, []) for name in self.averaged if name not in numbers}
-            quantity = Average(quantity, factors, numbers)
+        quantity = averaging.of(quantity)
         return quantity if self.difference is None else self.difference(quantity)
 
     def name(self, model: Model, by: Sequence[str]) -> str:
@@ -57,11 +52,6 @@ class _Request:
         if self.difference is None:
             return f"The {name}, in all or part of the domain,"
         return f"A difference in the {name} between levels of {listed(by, quote='')}"
-
-    def averaged_numbers(self) -> dict[str, float]:
-        """Returns the mean of each numeric covariate that is averaged over."""
-        variables = [self.predictor.design.variables[name] for name in self.averaged]
-        return {variable.name: variable.mean for variable in variables if variable.levels is None}
 
 
 def make_family(
@@ -84,21 +74,23 @@ def make_family(
     model.require_errors("A tube" if model.covariance.is_tube else "A band")
     claim.check(model)
     variables = model.data.design.variables
-    request = _Request(model.predictor, slope, read_names(average, variables), difference)
-    averaged = request.averaged
+    request = _Request(model.predictor, slope, difference)
+    averaged = read_names(average, variables)
+    averaging = read_averaging(model, averaged)
     if claim.is_about_cases and (slope is not None or averaged or difference):
         raise InputError(
             "A new case has one value of each covariate, so it has no slope, difference or average."
         )
     restricted = _restricted_names(over)
-    _require_one_role_each(request, by, restricted)
+    _require_one_role_each(averaging, by, restricted)
     if slope is not None:
         _require_number(model.predictor, slope)
 
     # The quantity's structure does not depend on which levels are averaged.
-    outline = request.quantity({})
+    outline = request.quantity(averaging)
     if outline.is_mean:
-        held = _exposures(model, restricted + names_in(getattr(over, "table", None)))
+        listed_names = names_in(getattr(over, "table", None))
+        held = _exposures(model, [*restricted, *listed_names, *averaged])
         needed = set(variables) - {*averaged, *held}
     else:
         _require_offset_to_cancel(outline)
@@ -106,8 +98,7 @@ def make_family(
         needed = outline.covariates
     stated = _occurring(model, read_domain(model.data, over, needed), {*averaged, *by})
     if slope is not None:
-        means = request.averaged_numbers()
-        means = {name: mean for name, mean in means.items() if name in stated.ranges}
+        means = {name: mean for name, mean in averaging.numbers.items() if name in stated.ranges}
         require_no_jump(Mean(model.predictor), stated.pinned(means, {}) if means else stated, slope)
 
     free = stated.keeping(set(variables) - {*averaged, *by, *held})
@@ -116,8 +107,12 @@ def make_family(
     domain = replace(free if compares_fitted_means else free.keeping(needed), held=held)
     wider = free.keeping(needed | {slope}) if slope in free.moving else free
     _read_case_weight(model, claim, weight, domain)
-    quantity = request.quantity(stated.levels)
-    family = Family(model, quantity, domain, claim, None if held else wider, averaged)
+    averaging = averaging.within(stated.levels)
+    if averaging.numbers:
+        degree = request.quantity(Averaging()).degree(averaging.numbers)
+        averaging = replace(averaging, is_curved=degree > 1)
+    quantity = request.quantity(averaging)
+    family = Family(model, quantity, domain, claim, None if held else wider, averaging, by)
     require_variance(family, request.name(model, by))
     return family
 
@@ -142,15 +137,14 @@ def _restricted_names(over: Any) -> list[str]:
     return list(over) if isinstance(over, dict) else []
 
 
-def _require_one_role_each(request: _Request, by: Sequence[str], restricted: list[str]) -> None:
+def _require_one_role_each(averaging: Averaging, by: Sequence[str], restricted: list[str]) -> None:
     """An averaged factor may be restricted, since that chooses the levels to average."""
-    compared_and_averaged = [name for name in request.averaged if name in by]
+    compared_and_averaged = [name for name in averaging.names if name in by]
     if compared_and_averaged:
         raise InputError(
             f"{listed(compared_and_averaged)} cannot be both compared and averaged over."
         )
-    means = request.averaged_numbers()
-    clashes = [name for name in restricted if name in by or name in means]
+    clashes = [name for name in restricted if name in by or name in averaging.numbers]
     if clashes:
         role = "compared" if clashes[0] in by else "averaged over"
         raise InputError(f"{listed(clashes)} is {role}, so leave it out of the domain.")
@@ -219,8 +213,7 @@ def _occurring(model: Model, domain: Domain, set_apart: set[str]) -> Domain:
 def _read_case_weight(model: Model, claim: Claim, weight: Any, domain: Domain) -> None:
     """Records ``weight=`` in a claim about cases."""
     if not claim.is_about_cases:
-        if weight is not None and np.ndim(weight) == 0 and not isinstance(weight, str):
-            checks.positive(weight, "weight")
+        refuse_weight_of_mean(weight)
         return
     claim.weight = read_weight(model.data, weight, domain.points)
     claim.weight_text = weight_text(model.data, claim.weight)

@@ -6,10 +6,13 @@ standardised value is a supremum of the kind that the core simulates, and the co
 That fails if the quantity is not linear, if the covariance is singular, or if the degrees of
 freedom differ between points. Then the statistic is worked out from the same values and standard
 errors as the limits are, and is searched for directly. So a p-value always agrees with its band.
+
+A search finds a height that is attained, so it can only fall short. That is the safe side for a
+p-value, but not for showing that a band stays within something. Such a conclusion asks the search
+to *vouch* for the whole domain, and gets infinity where it cannot.
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -20,37 +23,82 @@ from conftube._errors import InputError
 from conftube._model.variables import Values
 from conftube._search.curved_domain import Pieces
 from conftube._search.geometry import defined_rows
-from conftube._search.random_search import largest_by_sampling
+from conftube._search.random_search import Height, confirmed_by_sampling, largest_by_sampling
 from conftube._support.checks import Array
 
 # A domain of one moving covariate is searched line by line, up to so many combinations of levels.
 _MOST_LINES = 24
 
+_MOST_DATA_ROWS = 500  # for a quick look before a search, which more rows would seldom spare
+
 # A statistic is at most this, as where a value has no error at all. Its p-value is then zero.
 _LARGEST_STATISTIC = 1e50
 
 
-def statistics(family: Family, truth: Array | None = None) -> list[float]:
+def statistics(family: Family) -> list[float]:
     """Returns, for each curve, the largest standardised distance of the estimate from zero.
 
-    Given the coefficients of a `truth`, the distance is from the quantity that they give.
+    If the family `reaches_beyond_domain`, that is over all of its directions.
     """
-    model = family.model
+    curves = range(family.quantity.curves)
     if not _follows_directions(family):
-        return [
-            _searched_statistic(family, curve, truth) for curve in range(family.quantity.curves)
-        ]
-    departure = model.coefficients if truth is None else model.coefficients - truth
-    errors = model.whitened(departure)
-    return [supremum(family, errors, curve) for curve in range(family.quantity.curves)]
+        return [_searched_statistic(family, curve, None, vouch=False) for curve in curves]
+    errors = _whitened_departure(family, None)
+    return [supremum(family, errors, curve) for curve in curves]
+
+
+def reaches_beyond_domain(family: Family) -> bool:
+    """Says whether `statistics` counts directions that belong to no point of the domain."""
+    if not (_follows_directions(family) and family.searched.is_unrestricted):
+        return False
+    quantity = family.quantity
+    has_factors = not quantity.covariates.isdisjoint(family.domain.levels)
+    # The rows of a plane fill an affine space. It is the design's own only if each column but the
+    # intercept has a covariate to itself, which those of y ~ 0 + I(x + 1) + I(x - 1) have not.
+    has_free_columns = family.model.data.design.intercept and all(
+        atom.column is not None for atom in quantity.atoms()
+    )
+    is_plane = quantity.degree(family.domain.moving) <= 1 and has_free_columns
+    return has_factors or not is_plane
 
 
 def supremum(family: Family, errors: list[Array], curve: int = 0) -> float:
     """Returns the largest standardised error on the sides that count, given each part's errors."""
-    return max(
-        _supremum_of_part(family, part_errors, curve, part)
-        for part, part_errors in enumerate(errors)
-    )
+    search = _over_directions if family.searched.is_unrestricted else _over_domain
+    return max(search(family, part_errors, curve, part) for part, part_errors in enumerate(errors))
+
+
+def bound_on_statistic(family: Family, truth: Array) -> float | None:
+    """Returns the largest standardised distance from a truth, over all the family's directions.
+
+    Those include the domain's own. It is None if the statistic does not follow from them.
+    """
+    if not _follows_directions(family):
+        return None
+    errors = _whitened_departure(family, truth)
+    if not family.searched.excess():
+        return supremum(family, errors)
+    return max(_over_directions(family, each, 0, part) for part, each in enumerate(errors))
+
+
+def statistic_in_domain(
+    family: Family, curve: int, truth: Array | None = None, *, vouch: bool = False
+) -> float:
+    """Returns the largest standardised distance from zero, or from a truth, at a real point."""
+    if not _follows_directions(family):
+        return _searched_statistic(family, curve, truth, vouch)
+    errors = _whitened_departure(family, truth)
+    return max(_over_domain(family, each, curve, part, vouch) for part, each in enumerate(errors))
+
+
+def statistic_at_data(family: Family, curve: int, truth: Array | None = None) -> float:
+    """Returns the same at some rows of the data, for a domain that holds them all."""
+    data = family.model.data
+    rows = np.unique(np.linspace(0, len(data) - 1, _MOST_DATA_ROWS).astype(int))
+    values = {name: column[rows] for name, column in data.values.items()}
+    with np.errstate(all="ignore"):
+        heights = _statistic_at(family, curve, truth)(values, len(rows))
+    return float(np.nan_to_num(heights, nan=-np.inf).max())
 
 
 def farthest_limit(family: Family, critical_value: float, curve: int, response: int) -> float:
@@ -72,7 +120,7 @@ def farthest_limit(family: Family, critical_value: float, curve: int, response: 
 
     padded = _padded(family, errors[:, None])
     farthest = max(
-        geometry.largest(curve, height, padded, slope)
+        geometry.largest(curve, height, padded, slope, vouch=True)
         for geometry in family.searched.geometries(part)
     )
     return farthest + multiplier if has_constant_width else farthest
@@ -113,15 +161,28 @@ def _follows_directions(family: Family) -> bool:
     return family.quantity.is_linear and model.covariance.singularity is None and model.has_one_df
 
 
-def _supremum_of_part(family: Family, errors: Array, curve: int, part: int) -> float:
-    covariance = family.model.covariance
+def _whitened_departure(family: Family, truth: Array | None) -> list[Array]:
+    model = family.model
+    return model.whitened(model.coefficients if truth is None else model.coefficients - truth)
+
+
+def _standardized(family: Family, errors: Array) -> Array:
+    """The core's one-sided supremum is for a lower limit, and an upper one follows by symmetry."""
+    return family.model.covariance.standardized(-errors if family.claim.side == "upper" else errors)
+
+
+def _over_directions(family: Family, errors: Array, curve: int, part: int) -> float:
+    padded = _padded(family, _standardized(family, errors))
+    return _core.maximum(family.searched.by_part[part][curve], padded, None)[0]
+
+
+def _over_domain(
+    family: Family, errors: Array, curve: int, part: int, vouch: bool = False
+) -> float:
     side = family.claim.side
-    # The core's one-sided supremum is for a lower limit, and an upper one follows by symmetry.
-    standardized = covariance.standardized(-errors if side == "upper" else errors)
+    standardized = _standardized(family, errors)
     padded = _padded(family, standardized)
-    if family.searched.is_unrestricted:
-        return _core.maximum(family.searched.by_part[part][curve], padded, None)[0]
-    whitener = covariance.whiteners[part]
+    whitener = family.model.covariance.whiteners[part]
 
     def height(rows: Array) -> Array:
         along = rows[:, : len(whitener)] @ whitener @ standardized
@@ -129,7 +190,7 @@ def _supremum_of_part(family: Family, errors: Array, curve: int, part: int) -> f
         return sizes / _widths(family, rows, part)
 
     geometries = family.searched.geometries(part)
-    return max(geometry.largest(curve, height, padded) for geometry in geometries)
+    return max(geometry.largest(curve, height, padded, vouch=vouch) for geometry in geometries)
 
 
 def _widths(family: Family, rows: Array, part: int) -> Array:
@@ -150,13 +211,15 @@ def _padded(family: Family, errors: Array) -> Array:
 # The direct search.
 
 
-def t_statistics(family: Family, departures: Array, gradient: Array, lengths: Array) -> Array:
-    """Returns each departure over its standard error, on the model's own degrees of freedom.
+def t_statistics(
+    family: Family, departures: Array, gradient: Array, lengths: Array, noise: Array
+) -> Array:
+    """Returns each departure over what the critical value multiplies, on the model's own df.
 
     It is signed so that a large one speaks against the hypothesis on a side that counts.
     """
     model = family.model
-    widths = family.claim.widths(lengths, np.zeros(()), model.df) * model.covariance.spreads
+    widths = family.claim.widths(lengths, noise, model.df) * model.covariance.spreads
     with np.errstate(all="ignore"):
         t = np.where(departures == 0, 0, departures / widths)
     if not model.has_one_df:
@@ -167,20 +230,33 @@ def t_statistics(family: Family, departures: Array, gradient: Array, lengths: Ar
     return t if family.claim.side == "lower" else -t
 
 
-def _searched_statistic(family: Family, curve: int, truth: Array | None) -> float:
+def _searched_statistic(family: Family, curve: int, truth: Array | None, vouch: bool) -> float:
+    return _largest(family, curve, _statistic_at(family, curve, truth), vouch)
+
+
+def _statistic_at(family: Family, curve: int, truth: Array | None) -> Height:
+    """Returns the function that gives the statistic at each of some points."""
+    covariance = family.model.covariance
     quantity = family.quantity
     if truth is not None:
         true_quantity = quantity.on(family.model.predictor.with_coefficients(truth))
 
     def height(values: Values, count: int) -> Array:
         departures, gradient, lengths = family.measure(quantity, values, count, curve)
-        if truth is not None:
+        if truth is not None and quantity.is_linear:
+            departures = gradient @ (family.model.coefficients - truth)
+        elif truth is not None:
             # A truth that is undefined where the band is defined is not inside it.
             true_values = np.nan_to_num(true_quantity.value(values, count, curve), nan=np.inf)
             departures = departures - true_values
-        return t_statistics(family, departures, gradient, lengths).max(axis=1)
+        if covariance.is_tube:
+            # A section is an ellipsoid, so the responses' one distance takes the place of each.
+            distances = np.linalg.norm(covariance.standardized(departures), axis=1, keepdims=True)
+            departures = distances * covariance.spreads
+        noise = family.noise_at(values, count)
+        return t_statistics(family, departures, gradient, lengths, noise).max(axis=1)
 
-    return _largest(family, curve, height)
+    return height
 
 
 def _searched_limit(family: Family, critical_value: float, curve: int, response: int) -> float:
@@ -195,10 +271,10 @@ def _searched_limit(family: Family, critical_value: float, curve: int, response:
         widths = family.claim.widths(lengths, np.zeros(()), model.df) * model.covariance.spreads
         return (np.abs(value) + critical_value * widths)[:, response]
 
-    return _largest(family, curve, height)
+    return _largest(family, curve, height, vouch=True)
 
 
-def _largest(family: Family, curve: int, height: Callable[[Values, int], Array]) -> float:
+def _largest(family: Family, curve: int, height: Height, vouch: bool = False) -> float:
     """Returns the largest of a function over the domain, apart from where it is NaN."""
 
     def where_defined(values: Values, count: int) -> Array:
@@ -211,7 +287,16 @@ def _largest(family: Family, curve: int, height: Callable[[Values, int], Array])
     domain = domain.keeping(family.quantity.covariates)
     cells = domain.combinations()
     if len(domain.moving) == 1 and len(cells) <= _MOST_LINES:
-        lines = (family.line(domain.pinned({}, codes), curve, lenient=True) for codes in cells)
-        return max(line.largest(where_defined) for line in lines)
+        lines = [family.line(domain.pinned({}, codes), curve, lenient=True) for codes in cells]
+        if not any(line.partial for line in lines):
+            return max(line.largest(where_defined) for line in lines)
+
     pieces = Pieces(family.quantity, domain)
-    return largest_by_sampling(pieces, family.model.data.values, where_defined)
+    data = family.model.data.values
+    if not vouch:
+        return largest_by_sampling(pieces, data, where_defined)
+    # Far out, only a polynomial is sure to hold no surprise.
+    is_polynomial = family.quantity.degree(domain.moving) < math.inf
+    if not (domain.is_bounded or is_polynomial):
+        return math.inf
+    return confirmed_by_sampling(pieces, data, where_defined)

@@ -1,16 +1,18 @@
 """All that one critical value must cover: each curve of a quantity, at each point of a domain."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from conftube._bands.averaging import Averaging
 from conftube._bands.searched import SearchedDirections, with_columns
 from conftube._claims.claim import Claim, Problem
 from conftube._domains.domain import Domain
 from conftube._domains.reading import narrowed
+from conftube._errors import InputError
 from conftube._estimates.model import Model
 from conftube._model.variables import Values
 from conftube._quantities.columns import Joined, Noise, OneCurve, ValueColumn
@@ -35,7 +37,8 @@ class Family:
     domain: Domain
     claim: Claim
     wider: Domain | None = None  # with the covariates on which the quantity does not depend
-    averaged: list[str] = field(default_factory=list)  # the covariates that it is averaged over
+    averaging: Averaging = field(default_factory=Averaging)
+    compared: Sequence[str] = ()  # the covariates between whose levels it is a difference
 
     @cached_property
     def noise(self) -> Noise:
@@ -94,6 +97,12 @@ class Family:
         A quantity that is constant over the user's ranges gets those ranges back.
         """
         domain = self.domain if self.domain.moving or self.wider is None else self.wider
+        if at is not None and not isinstance(at, Mapping):
+            raise InputError(f"at must be a dict of covariates' values; got {at!r}.")
+        for name in at or {}:
+            if name in self.compared or name in self.averaging.names:
+                role = "compared" if name in self.compared else "averaged over"
+                raise InputError(f"'{name}' is {role}, so it cannot be held at one value.")
         return narrowed(domain, at or {})
 
     def line(self, domain: Domain, curve: int = 0, part: int = 0, lenient: bool = False) -> Line:

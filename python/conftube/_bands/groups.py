@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from conftube._bands.level_order import in_sequence
 from conftube._errors import InputError
 from conftube._model.data import Data
 from conftube._model.predictor import Predictor
@@ -53,6 +54,16 @@ def cells_of(columns: list[Any]) -> pd.Categorical:
     return pd.Categorical.from_codes(cell_of_row, names)
 
 
+def labels_of(columns: dict[str, Any], pairs: str) -> pd.Categorical:
+    """The group of each row. For successive pairs, each column's levels come in natural order."""
+    if pairs != "successive":
+        return cells_of(list(columns.values()))
+    factors = {name: categorical(column) for name, column in columns.items()}
+    return cells_of(
+        [in_sequence(factor.remove_unused_categories(), name) for name, factor in factors.items()]
+    )
+
+
 def choose_groups(name: str, labels: pd.Categorical, pairs: str, control: Any) -> Groups:
     """Reads the user's ``pairs=`` and ``control=``, for the groups that the rows' `labels` give."""
     levels = tuple(labels.categories.tolist())
@@ -90,7 +101,10 @@ def within_model(data: Data, by: list[str], pairs: str, control: Any) -> tuple[G
                 f"'{name}' is a number in this formula. To compare its values as groups, write "
                 f"C({name}); or take its slope."
             )
-    labels = cells_of([data.values[name] for name in by])
+    columns = {name: data.values[name] for name in by}
+    if pairs == "successive":
+        columns = {name: _in_stated_order(data, name) for name in by}
+    labels = labels_of(columns, pairs)
     groups = choose_groups(":".join(by), labels, pairs, control)
     _, first_rows = np.unique(groups.of_rows, return_index=True)
     cells = {name: data.values[name][first_rows] for name in by}
@@ -105,3 +119,12 @@ def within_model(data: Data, by: list[str], pairs: str, control: Any) -> tuple[G
         return difference
 
     return groups, compared
+
+
+def _in_stated_order(data: Data, name: str) -> Any:
+    """Returns a column, as an ordered factor if the formula lists its levels."""
+    for part in data.design.parts:
+        lists_levels = "levels" in (part.atom.factor_options or {})
+        if part.atom.column == name and lists_levels and part.factor is not None:
+            return data.values[name].reorder_categories(part.factor.levels, ordered=True)
+    return data.values[name]

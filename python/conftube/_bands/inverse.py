@@ -3,23 +3,27 @@
 A reading's *set* is a union of intervals. Their ends are the places at which the reading crosses an
 edge of the band, and the ends of the line if the band holds the reading there. Many readings are
 solved together, so each place comes with its *owner*, which is the number of its reading.
+
+At a jump or a pole the band's edges pass a reading without the band ever holding it. So each
+*stretch* of the line between such places is solved by itself, and intervals that touch are joined.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from conftube._bands.limits import Limits
+from conftube._quantities.slope import step_past
 from conftube._search import inversion
 from conftube._search.crossings import Line
 from conftube._support.checks import Array
 
 # The layers of what `Limits.on_model_scale` returns.
-_CENTRE = 0
-_LOWER = 1
-_UPPER = 2
+CENTRE = 0
+LOWER = 1
+UPPER = 2
 
 # A tube's readings are taken in batches that make about so many numbers, which is 32 MB.
 _NUMBERS_IN_A_BATCH = 4_000_000
@@ -42,36 +46,61 @@ class Sets:
 class _Edges(NamedTuple):
     places: Array  # at which a reading enters or leaves the band
     owners: Array  # of those places
-    held_at_ends: Array  # for each of the line's two ends, whether the band holds each reading
+    held_at_ends: Array  # for each of the stretch's two ends, whether the band holds each reading
 
 
 def invert(limits: Limits, line: Line, readings: Array) -> Sets:
     """Readings are on the model's scale, with a column for each response."""
-    mesh = inversion.finer(line.mesh)
     with np.errstate(all="ignore"):
+        meshes = list(_meshes(limits, line))
         if readings.shape[1] == 1:
-            sets = _paired(_edges_of_band(limits, line, mesh, readings[:, 0]), line)
-            _estimate_on_curve(limits, line, mesh, readings[:, 0], sets)
+            edges = [_edges_of_band(limits, line, mesh, readings[:, 0]) for mesh in meshes]
+            sets = _paired(edges, meshes, line)
+            _estimate_on_curve(limits, line, meshes, readings[:, 0], sets)
         else:
             standardized = limits.family.model.covariance.standardized(readings)
-            sets = _paired(_edges_of_tube(limits, line, mesh, standardized), line)
-            _estimate_nearest(limits, line, mesh, standardized, sets)
+            edges = [_edges_of_tube(limits, line, mesh, standardized) for mesh in meshes]
+            sets = _paired(edges, meshes, line)
+            _estimate_nearest(limits, line, line.mesh, standardized, sets)
     return sets
 
 
-def _paired(edges: _Edges, line: Line) -> Sets:
+def _meshes(limits: Limits, line: Line) -> Iterator[Array]:
+    """Yields a finer mesh for each stretch on which the limits are defined."""
+    centres, lower, _ = limits.on_model_scale(line.values(line.mesh), len(line.mesh))
+    undefined = line.mesh[~np.isfinite(centres + lower).all(axis=1)]
+    for stretch in line.stretches():
+        defined = stretch[~np.isin(stretch, undefined)]
+        if len(defined):
+            yield inversion.finer(defined)
+
+
+def _paired(edges: list[_Edges], meshes: list[Array], line: Line) -> Sets:
     """Each crossing goes into a set or out of it, so in their order they pair up."""
-    ((start, end),) = line.positive(lambda _, count: np.ones(count))
-    starters, enders = (np.flatnonzero(is_held) for is_held in edges.held_at_ends)
-    places = np.concatenate(
-        [np.full(len(starters), start), edges.places, np.full(len(enders), end)]
-    )
-    owners = np.concatenate([starters, edges.owners, enders])
+    all_places = [np.empty(0)]
+    all_owners = [np.empty(0, dtype=int)]
+    for stretch_edges, mesh in zip(edges, meshes, strict=True):
+        starters, enders = (np.flatnonzero(is_held) for is_held in stretch_edges.held_at_ends)
+        starts = np.full(len(starters), mesh[0])
+        ends = np.full(len(enders), mesh[-1])
+        all_places += [starts, stretch_edges.places, ends]
+        all_owners += [starters, stretch_edges.owners, enders]
+    places = np.concatenate(all_places)
+    owners = np.concatenate(all_owners)
     order = np.lexsort((places, owners))
-    openings = order[::2]
-    closings = order[1::2]
-    estimates = np.full(len(closings), np.nan)
-    return Sets(owners[openings], estimates, places[openings], places[closings])
+    owners = owners[order[::2]]
+    lower = places[order[::2]]
+    upper = places[order[1::2]]
+
+    # An interval runs on into the next if no number lies between them.
+    gaps = lower[1:] - upper[:-1]
+    runs_on = (owners[1:] == owners[:-1]) & (gaps <= step_past(lower[1:]))
+    opens = np.append(True, ~runs_on)[: len(owners)]
+    closes = np.append(~runs_on, True)[: len(owners)]
+    start, end = line.ends
+    lower = np.where(lower[opens] == line.mesh[0], start, lower[opens])
+    upper = np.where(upper[closes] == line.mesh[-1], end, upper[closes])
+    return Sets(owners[opens], np.full(len(lower), np.nan), lower, upper)
 
 
 # One response.
@@ -83,8 +112,8 @@ def _curve(limits: Limits, line: Line, layer: int, sign: int = 1) -> Callable[[A
 
 def _edges_of_band(limits: Limits, line: Line, mesh: Array, readings: Array) -> _Edges:
     """The upper limit is negated, so that for both limits "at most the reading" means inside."""
-    lower = _curve(limits, line, _LOWER)
-    negated_upper = _curve(limits, line, _UPPER, sign=-1)
+    lower = _curve(limits, line, LOWER)
+    negated_upper = _curve(limits, line, UPPER, sign=-1)
     lower_places, lower_owners = inversion.crossings(lower, mesh, readings)
     upper_places, upper_owners = inversion.crossings(negated_upper, mesh, -readings)
     ends = mesh[[0, -1]]
@@ -94,10 +123,14 @@ def _edges_of_band(limits: Limits, line: Line, mesh: Array, readings: Array) -> 
 
 
 def _estimate_on_curve(
-    limits: Limits, line: Line, mesh: Array, readings: Array, sets: Sets
+    limits: Limits, line: Line, meshes: list[Array], readings: Array, sets: Sets
 ) -> None:
     """Fills in where the fit meets each reading: of several places, the nearest to the data."""
-    places, owners = inversion.crossings(_curve(limits, line, _CENTRE), mesh, readings)
+    if len(sets.owners) == 0:
+        return
+    centre = _curve(limits, line, CENTRE)
+    by_stretch = [inversion.crossings(centre, mesh, readings) for mesh in meshes]
+    places, owners = (np.concatenate(parts) for parts in zip(*by_stretch, strict=True))
     # The farthest come first, so that a nearer place in the same interval overwrites them.
     order = np.argsort(-np.abs(places - line.variable.mean))
     places = places[order]

@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from conftube._bands.family import Family
+from conftube._bands.units import Triple, Units, taken_back, units_of, warn_of_other_scale
+from conftube._claims.claim import Claim
 from conftube._claims.critical import Critical
 from conftube._domains.domain import Domain
 from conftube._errors import InputError
@@ -24,11 +27,10 @@ from conftube._support.interface import argument
 from conftube._support.text import listed
 
 Intervals = list[tuple[float, float]]
-Triple = tuple[Array, Array, Array]  # the estimate and the two limits, each points by responses
+
 # Given some points and their number, by how much the band meets a condition at each.
 Margin = Callable[[Values, int], Array]
 
-OPPOSITE_SIDE = {"lower": "upper", "upper": "lower", "both": "both"}
 
 _LARGEST_MARGIN = 1e300  # stands in for infinity, which the search for a root cannot subtract
 
@@ -37,6 +39,7 @@ _LARGEST_MARGIN = 1e300  # stands in for infinity, which the search for a root c
 class Limits:
     family: Family
     critical: Critical
+    scale: str | None = None  # the user's ``scale=``; only `on` sets it
 
     # The limits.
 
@@ -66,105 +69,97 @@ class Limits:
             centre, lower, upper = (value + shift * covariance.spreads for shift in shifts)
         return centre, lower, upper
 
-    def shown(self, values: Values, count: int, curve: Curve, scales: list[Scale | None]) -> Triple:
-        """Returns the limits with each response's scale undone."""
+    def shown(
+        self, values: Values, count: int, curve: Curve = 0, scales: list[Scale | None] | None = None
+    ) -> Triple:
+        """Returns the limits in their `units`, or else with these scales undone."""
+        scales = scales or [units.undone for units in self.units]
         return taken_back(self.on_model_scale(values, count, curve), scales)
 
-    # Their scales and names.
+    # Their scale and their names.
 
-    def scales(self, scale: str | None = None) -> list[Scale | None]:
-        """Returns what is undone in showing each response, for the user's ``scale=``."""
-        checks.choice(scale or "formula", "scale", ("formula", "original"))
-        family = self.family
-        model = family.model
-        scales = model.meaning.scales(model.data, original=scale == "original")
-        if model.meaning.link is not None and not family.quantity.is_mean:
-            return [None] * len(scales)  # A slope or a difference stays on the link's scale.
-        is_mean_of_cases = (family.claim.future or 1) > 1
-        if any(scales) and (not family.quantity.is_mean or is_mean_of_cases):
-            raise InputError(
-                "A slope, a difference or a mean of new cases does not carry over to the original "
-                f"scale. Leave {argument('scale')} out."
-            )
-        return scales
+    def on(self, scale: str | None) -> "Limits":
+        """Returns the limits as they are read on the scale that the user names."""
+        claim = self.stated_claim
+        if units_of(self.family, scale)[0].falls:
+            claim = claim.mirrored()
+        family = self.family if claim is self.family.claim else replace(self.family, claim=claim)
+        return Limits(family, self.critical, scale)
 
-    def transforms(self, scale: str | None = None) -> list[Scale | None]:
-        """Returns those of the `scales` that are transforms in the formula, and not a link."""
-        link = self.family.model.meaning.link
-        return [None if undone is link else undone for undone in self.scales(scale)]
+    @cached_property
+    def units(self) -> list[Units]:
+        return units_of(self.family, self.scale)
 
-    def names(self, scale: str | None = None) -> list[str]:
-        """Returns the responses' names as they are shown: y, if log(y) is undone."""
-        model = self.family.model
-        responses = model.meaning.names(model.responses)
-        return [
-            name if transform is None else transform.name
-            for name, transform in zip(responses, self.transforms(scale), strict=True)
-        ]
+    @property
+    def stated_claim(self) -> Claim:
+        """The claim as the user stated it. The family's own is that on the model's scale."""
+        claim = self.family.claim
+        return claim.mirrored() if self.units[0].falls else claim
+
+    def side(self, j: int = 0) -> str:
+        """Says which limits response j has, in its units."""
+        return self.units[j].side(self.family.claim.side)
+
+    @property
+    def names(self) -> list[str]:
+        """The responses' names as they are shown: y, if log(y) is undone."""
+        return [units.name for units in self.units]
+
+    def warn_of_other_scale(self, j: int, numbers: Any, noun: str) -> None:
+        """Warns of the user's numbers, if they name no scale and seem to be on the other one."""
+        if self.scale is None:
+            warn_of_other_scale(self.family, j, np.array(numbers, dtype=float), noun)
 
     def response_number(self, response: str | None) -> int:
-        """Finds a response by its name in the formula. A lone response need not be named."""
+        """Finds a response by its name, in the formula or as shown. A lone one needs no name."""
         names = self.family.model.responses
         if response is None:
             if len(names) > 1:
                 raise InputError(f"Name one of the responses: {listed(names, 'or')}.")
             return 0
-        if response == self.family.model.meaning.label:
-            return 0
-        if response not in names:
-            raise checks.unknown("response", response, names)
-        return names.index(response)
+        for known_names in (names, self.names):
+            if response in known_names:
+                return known_names.index(response)
+        raise checks.unknown("response", response, names)
 
     # Tables.
 
     def points(self, new: Any) -> NewPoints:
         """Reads the user's points, which must lie in the domain. For None, returns a grid of it."""
+        domain = self.family.domain
+        return domain.grid() if new is None else domain.located(self.read_points(new))
+
+    def read_points(self, new: Any) -> NewPoints:
+        """Reads the user's points, wherever they lie."""
         family = self.family
         domain = family.domain
-        if new is None:
-            return domain.grid()
         # The user may also give an exposure, or a covariate on which the quantity does not depend.
         optional = {*domain.held, *(family.wider.variables if family.wider else ())}
         given = names_in(new)
         needed = {*domain.variables, *optional.intersection(given)}
         if not needed and not given and np.size(new):
             needed = optional  # Plain numbers can then only be meant for those.
-        return domain.located(new_points(domain.design, new, needed))
+        return new_points(domain.design, new, needed)
 
-    def table(self, new: Any, curve: int = 0, scale: str | None = None) -> pd.DataFrame:
-        return self.table_at(self.points(new), curve, scale)
+    def table(self, new: Any = None) -> pd.DataFrame:
+        return self.table_at(self.points(new))
 
-    def table_at(
-        self, points: NewPoints, curve: Curve = 0, scale: str | None = None
-    ) -> pd.DataFrame:
-        scales = self.scales(scale)
+    def table_at(self, points: NewPoints, curve: Curve = 0) -> pd.DataFrame:
         quantity = self.family.quantity
         gradient = defined_rows(quantity, points, curve)
         self.family.model.require_estimable(gradient, "The band at that point")
         self.family.model.require_variance(gradient, "The band at that point")
         if quantity.offset is not None:
             defined_rows(quantity.offset, points)
-        shown = self.shown(points.values, points.count, curve, scales)
-        return points.limits_table(self.names(scale), *shown)
+        shown = self.shown(points.values, points.count, curve)
+        return points.limits_table(self.names, *shown)
 
     # Conditions on the limits.
 
-    def clearance(
-        self,
-        j: int,
-        above: float | None,
-        below: float | None,
-        curve: int = 0,
-        scale: Scale | None = None,
-    ) -> Margin:
-        """By how much response j's band clears the user's limits, which are on the scale shown."""
-        falls = scale is not None and not scale.rising
-        side = self.family.claim.side
-        _check_limits(above, below, OPPOSITE_SIDE[side] if falls else side)
-        least = above if above is None or scale is None else scale.to_model(above)
-        most = below if below is None or scale is None else scale.to_model(below)
-        if falls:
-            least, most = most, least
+    def clearance(self, j: int, above: float | None, below: float | None, curve: int = 0) -> Margin:
+        """By how much response j's band clears the user's limits, which are in its units."""
+        _check_limits(above, below, self.side(j))
+        least, most = self.units[j].range_to_model(above, below)
 
         def margin(values: Values, count: int) -> Array:
             _, lower, upper = self.on_model_scale(values, count, curve)
@@ -183,10 +178,9 @@ class Limits:
         covariance = family.model.covariance
 
         def margin(values: Values, count: int) -> Array:
-            value, gradient = family.quantity.evaluate(values, count, curve)
+            value, _, lengths = family.measure(family.quantity, values, count, curve)
             distances = np.linalg.norm(covariance.standardized(value), axis=1)
-            lengths = covariance.lengths(gradient)[:, 0]
-            widths = family.claim.widths(lengths, np.ones(count), family.model.df)
+            widths = family.claim.widths(lengths[:, 0], np.ones(count), family.model.df)
             return distances - self.critical.value * widths
 
         return margin
@@ -195,16 +189,6 @@ class Limits:
         """Returns a line whose mesh follows response j's limits."""
         part = self.family.model.covariance.part_of(j)
         return self.family.line(domain, curve, part, lenient)
-
-
-def taken_back(triple: Triple, scales: list[Scale | None]) -> Triple:
-    """Undoes each response's scale. One that falls swaps the lower and the upper limit."""
-    layers = np.array(triple)
-    for j, scale in enumerate(scales):
-        if scale is not None:
-            order = [0, 1, 2] if scale.rising else [0, 2, 1]
-            layers[:, :, j] = scale.back(layers[:, :, j])[order]
-    return layers[0], layers[1], layers[2]
 
 
 def _check_limits(above: float | None, below: float | None, side: str) -> None:

@@ -25,6 +25,8 @@ from conftube._support.interface import argument
 # For each observed statistic, its tail probability and the Monte Carlo standard error of that.
 Tails = list[tuple[float, float]]
 
+OPPOSITE_SIDE = {"lower": "upper", "upper": "lower", "both": "both"}
+
 
 @dataclass
 class Problem:
@@ -131,6 +133,13 @@ class Claim:
         if not self.simultaneous:
             critical = pointwise_critical(options, problem.responses, problem.df, self.side)
         return critical, tails
+
+    def mirrored(self) -> "Claim":
+        """Returns the claim that says the same once a falling transform has been undone.
+
+        The true mean and a new case are themselves on any scale, so this claim stays as it is.
+        """
+        return self
 
     def subject(self, centre: str, names: str) -> str:
         """Says what lies within the limits, given the quantity and the responses in words."""

@@ -35,6 +35,7 @@ RESAMPLED = ("bootstrap", "wild")  # the methods that resample the data instead
 _UNAUDITED = "it is a bound over all that the domain spans, as the search could not be vouched for"
 
 _DEFAULT_RESAMPLES = 10_000  # which gives a level of 95% a standard error of 0.2%
+_DEFAULT_TOLERANCE = 1e-3  # which moves a level of 95% by about 0.01%
 _FEWEST_RESAMPLES = 20  # with fewer, not even one is expected beyond a 95% quantile
 # So many resamples must be expected beyond the quantile, or it would rest on the largest few.
 _FEWEST_IN_TAIL = 5
@@ -230,6 +231,16 @@ class CriticalOptions:
         resamples = 0
         if method in RESAMPLED:
             resamples = checks.whole(draws, "draws", _FEWEST_RESAMPLES, limits.BOOTSTRAP_DRAWS)
+            if tol != _DEFAULT_TOLERANCE:
+                raise InputError(
+                    f"A bootstrap makes a fixed number of resamples, so {argument('tol')} has no "
+                    "effect on it. Leave it out."
+                )
+        elif checks.number(draws, "draws") != _DEFAULT_RESAMPLES:
+            raise InputError(
+                "draws= is the number of resamples for method='bootstrap' or method='wild'. A "
+                "simulated critical value takes as many draws as tol= needs."
+            )
         return cls(level, given, method, tol, seed, threads, resamples)
 
 

@@ -16,13 +16,13 @@ The core simulates c. Pointwise limits have no common c, but an exact factor at 
 """
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from statistics import NormalDist
 
 import numpy as np
 
 from conftube import _core
-from conftube._claims.claim import Claim, Problem, Tails
+from conftube._claims.claim import OPPOSITE_SIDE, Claim, Problem, Tails
 from conftube._claims.critical import METHODS, Critical, CriticalOptions, from_core
 from conftube._errors import InputError
 from conftube._estimates.model import Ability, Model
@@ -150,6 +150,13 @@ class Percentile(_ShareClaim):
         z = -self.z if self.side == "upper" else self.z
         return self._share_critical(problem, options, "percentile", z), []
 
+    def mirrored(self) -> Claim:
+        """An upper limit for the 95th percentile of y is a lower one for the 5th of 1/y.
+
+        By the symmetry of the errors, the two claims have the same critical value.
+        """
+        return replace(self, share=1 - self.share, side=OPPOSITE_SIDE[self.side])
+
     def subject(self, centre: str, names: str) -> str:
         return subjects.percentile(names, self.share, self.weight_text)
 
@@ -174,6 +181,10 @@ class OneSidedTolerance(Percentile):
         """The limits are the percentile's, but the estimate that is shown stays the mean."""
         _, lower, upper = super().offsets(lengths, noise, df, critical)
         return np.zeros_like(lengths), lower, upper
+
+    def mirrored(self) -> Claim:
+        """The same cases lie on the inner side of the limit on any scale."""
+        return self
 
     def subject(self, centre: str, names: str) -> str:
         return subjects.share_of_cases(names, self.share, self.weight_text)

@@ -126,6 +126,8 @@ def slope(
       conftube slope examples/mtcars.csv "mpg ~ hp * wt" hp --over observed
     """
     output.check(file, *(questions.at or []), *(over or []), interactive=True)
+    if covariate and of and covariate != of:
+        raise InputError(f"A slope is in one covariate, but both {covariate} and {of} were named.")
     fit = source.fit(file, formula, robust, errors)
     slope_band = fit.slope(
         covariate or of or _only_numeric_covariate(fit),

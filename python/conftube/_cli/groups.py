@@ -4,6 +4,7 @@ import dataclasses
 import functools
 import inspect
 import sys
+import typing
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
@@ -12,7 +13,9 @@ from typer import Option
 
 import conftube as ct
 from conftube._cli.options import Choice, Seed, Threads, Tol
-from conftube._support.text import printable
+from conftube._errors import InputError
+from conftube._support.interface import argument
+from conftube._support.text import listed, printable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -34,8 +37,17 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
     for group in groups.values():
         parameters.extend(inspect.signature(group).parameters.values())
 
+    # typer keeps only the last of a repeated option, so these are read as lists and then checked.
+    single_columns = [parameter.name for parameter in parameters if _names_one_column(parameter)]
+    parameters = [
+        _as_repeatable(parameter) if parameter.name in single_columns else parameter
+        for parameter in parameters
+    ]
+
     @functools.wraps(command)
     def wrapper(**arguments: Any) -> None:
+        for name in single_columns:
+            arguments[name] = _only_column(name, arguments[name])
         packed = {}
         for name, group in groups.items():
             fields = {field.name: arguments.pop(field.name) for field in dataclasses.fields(group)}
@@ -47,6 +59,28 @@ def grouped(command: Callable[..., None]) -> Callable[..., None]:
     wrapper.__signature__ = inspect.Signature(keywords)  # type: ignore[attr-defined]
     wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     return wrapper
+
+
+def _names_one_column(parameter: inspect.Parameter) -> bool:
+    kind, *details = typing.get_args(parameter.annotation) or (None,)
+    metavars = [getattr(detail, "metavar", None) for detail in details]
+    return kind == str | None and any(metavar in ("COLUMN", "COVARIATE") for metavar in metavars)
+
+
+def _as_repeatable(parameter: inspect.Parameter) -> inspect.Parameter:
+    _, option = typing.get_args(parameter.annotation)
+    return parameter.replace(annotation=Annotated[list[str] | None, option])
+
+
+def _only_column(name: str, columns: list[str] | None) -> str | None:
+    """Two columns most likely mean that the user wants both, so neither may win in silence."""
+    distinct = list(dict.fromkeys(columns or []))
+    if len(distinct) > 1:
+        raise InputError(
+            f"{argument(name)} takes one column, but was given {listed(distinct)}. Choose one, or "
+            "make a column that combines them."
+        )
+    return distinct[0] if distinct else None
 
 
 @dataclass

@@ -50,12 +50,12 @@ class Questions:
         from conftube._results.band import band_answer
         from conftube._results.specification import specification_answer
         from conftube._views import tables
-        from conftube._views.view import Mark
+        from conftube._views.view import read_mark
 
-        limits = inner(band)
+        limits = inner(band).on(self.scale)
         points = read_at(self.at, source)
         responses = self._limited_responses()
-        marks = [Mark(limits.response_number(name), self.above, self.below) for name in responses]
+        marks = [read_mark(limits, name, self.above, self.below) for name in responses]
         region = None
         if self.meets:
             region = band.meets(read_specification(self.meets), scale=self.scale)
@@ -103,7 +103,7 @@ class Questions:
         """Intervals, for one response along a line. Otherwise, a table for each response."""
         if len(responses) == 1 and _is_line(band):
             return band.where(responses[0], self.above, self.below, scale=self.scale)
-        limits = inner(band)
+        limits = inner(band).on(self.scale)
         tables = {}
         for response in responses:
             name = limits.family.model.responses[limits.response_number(response)]
@@ -118,7 +118,7 @@ def _is_line(band: "ct.Band") -> bool:
 
 def _where_not_zero(band: "ct.Band") -> dict[str, Any]:
     """Where a slope is above zero and where below, as far as the limits that it has can tell."""
-    response = inner(band).names()[0]
+    response = inner(band).names[0]
     intervals = {}
     if band.side != "upper":
         intervals["above"] = band.where(response, above=0)

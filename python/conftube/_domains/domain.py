@@ -12,6 +12,7 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from conftube._domains.ranges import range_text
 from conftube._errors import InputError
@@ -252,8 +253,40 @@ class Domain:
             if name not in points.variables:
                 values[name] = np.full(points.count, held_value)
         if self.points is not None and WEIGHT in self.points.values:
-            values[WEIGHT] = self._nearest(points)[WEIGHT]
+            values[WEIGHT] = self._listed_weights(self.points, points)
         return replace(points, values=values)
+
+    def _listed_weights(self, own: NewPoints, points: NewPoints) -> Array:
+        """Returns each point's own weight, although listed points may differ in nothing else.
+
+        Such twins are told apart by the column of weights if the points have it, and else by their
+        order if all of them are given. Failing both, the smallest weight gives limits that hold.
+        """
+        weights = own.values[WEIGHT]
+        _, place_of_listed = np.unique(self._coordinates(own), axis=0, return_inverse=True)
+        twins = pd.Series(weights).groupby(place_of_listed.ravel())
+        places = place_of_listed.ravel()[self._nearest_listed(own, points)]
+        stated = points.weights_by(own.weight_rule)
+
+        chosen = twins.min().to_numpy()[places]
+        is_doubtful = (twins.nunique().to_numpy()[places] > 1) | (stated is not None)
+        if stated is not None:
+            is_doubtful &= stated != chosen
+        for place in np.unique(places[is_doubtful]):
+            rows = np.flatnonzero(places == place)
+            own_weights = twins.get_group(place).to_numpy()
+            if stated is not None:
+                is_listed = np.isclose(stated[rows, None], own_weights, atol=0).any(axis=1)
+                if not is_listed.all():
+                    row = rows[is_listed.argmin()]
+                    raise InputError(
+                        f"The point {points.text(row)} is not listed with a weight of "
+                        f"{stated[row]:g}, so the band does not hold for that case."
+                    )
+                chosen[rows] = stated[rows]
+            elif len(rows) == len(own_weights):
+                chosen[rows] = own_weights
+        return chosen
 
     def _require_inside(self, points: NewPoints) -> None:
         if self.everywhere and not self.cells:
@@ -322,11 +355,14 @@ class Domain:
         if self.points is None:
             clipped = {name: points.values[name].clip(*ends) for name, ends in self.ranges.items()}
             return {**points.values, **clipped}
+        chosen = self._nearest_listed(self.points, points)
+        return {name: column[chosen] for name, column in self.points.values.items()}
+
+    def _nearest_listed(self, own: NewPoints, points: NewPoints) -> Array:
         from scipy.spatial import KDTree
 
-        tree = KDTree(self._coordinates(self.points))
-        _, chosen = tree.query(self._coordinates(points), p=np.inf)
-        return {name: column[chosen] for name, column in self.points.values.items()}
+        tree = KDTree(self._coordinates(own))
+        return np.asarray(tree.query(self._coordinates(points), p=np.inf)[1])
 
     def _coordinates(self, points: NewPoints) -> Array:
         """Returns coordinates in which two points match if none differs by more than 1."""

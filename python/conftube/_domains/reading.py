@@ -148,7 +148,8 @@ def read_range(variable: Variable, stated: Any) -> tuple[float, float]:
 def narrowed(domain: Domain, at: dict[str, Any]) -> Domain:
     """Returns the part of a box in which the covariates of `at` are pinned or restricted.
 
-    A covariate of the formula that plays no part in the domain is ignored.
+    An exposure that is held at one unit takes the new value. Any other covariate of the formula
+    that is not in the domain plays no part in the quantity, so its value changes nothing.
     """
     if domain.points is not None or domain.ball is not None:
         raise InputError(
@@ -158,6 +159,7 @@ def narrowed(domain: Domain, at: dict[str, Any]) -> Domain:
     variables = domain.design.variables
     ranges = dict(domain.ranges)
     levels = dict(domain.levels)
+    held = dict(domain.held)
     for name, restriction in at.items():
         if name not in variables:
             raise checks.unknown("covariate", name, variables)
@@ -169,12 +171,14 @@ def narrowed(domain: Domain, at: dict[str, Any]) -> Domain:
         elif name in levels:
             levels[name] = read_levels(variables[name], restriction)
             inside = set(levels[name]) <= set(domain.levels[name])
+        elif name in held:
+            held[name] = variables[name].number(restriction)
         if not inside:
             raise InputError(
                 f"{name} = {restriction} is outside the domain: the band holds only "
                 f"{domain.text()}."
             )
-    narrower = replace(domain, ranges=ranges, levels=levels, everywhere=False)
+    narrower = replace(domain, ranges=ranges, levels=levels, held=held, everywhere=False)
     if narrower.cells is not None and not narrower.combinations():
         raise InputError("That combination of levels does not occur in the data.")
     return narrower

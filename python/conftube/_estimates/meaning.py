@@ -2,8 +2,7 @@
 
 from dataclasses import dataclass
 
-from conftube._model.data import Data
-from conftube._model.scales import Scale, original_scale
+from conftube._model.scales import Scale
 from conftube._sentences import subjects
 
 
@@ -21,18 +20,14 @@ class Meaning:
     is_rate: bool = False  # whether the values are per unit of an exposure that has no column
     is_at_zero_offset: bool = False  # whether the fit had offsets that new points lack
 
+    @property
+    def is_probability(self) -> bool:
+        """Whether the values are probabilities, once the link is undone."""
+        return self.link is not None and self.link.high <= 1
+
     def names(self, responses: list[str]) -> list[str]:
         """Returns what sentences, tables and axes call the responses."""
         return [self.label] if self.label else responses
-
-    def scales(self, data: Data, original: bool) -> list[Scale | None]:
-        """Returns what is undone in showing each response.
-
-        A link always is. A transform in the formula is undone only for the `original` scale.
-        """
-        if original and self.link is None:
-            return [original_scale(data, j) for j in range(len(data.responses))]
-        return [self.link] * len(data.responses)
 
     def centre(self, names: str, undone: Scale | None = None, exposure: str = "") -> str:
         """Names what the band for the predictor holds, as in "the true mean of y".

@@ -15,7 +15,7 @@ import pandas as pd
 
 from conftube._bands.choices import make_family
 from conftube._bands.critical_value import for_method
-from conftube._bands.groups import between_models, cells_of, choose_groups
+from conftube._bands.groups import between_models, choose_groups, labels_of
 from conftube._claims.claim import Claim
 from conftube._claims.critical import CriticalOptions
 from conftube._errors import InputError
@@ -190,7 +190,9 @@ def compare(
     group_columns = _column_names(by)
     reserved = [*group_columns, *reserved_columns(weights, cluster, trials)]
     if isinstance(formula, str):
-        sample = _sample_of_tables(formula, table, group_columns, weights, functions, reserved)
+        sample = _sample_of_tables(
+            formula, table, group_columns, pairs, weights, functions, reserved
+        )
     else:
         sample = _sample_of_fits(formula, table, weights)
 
@@ -265,6 +267,7 @@ def _sample_of_tables(
     formula: str,
     table: Any,
     group_columns: list[str],
+    pairs: str,
     weights: str | ArrayLike | None,
     functions: Mapping[str, Any] | None,
     reserved: list[str],
@@ -279,7 +282,7 @@ def _sample_of_tables(
     parsed = parse(formula, list(frame.columns), functions, reserved)
     in_formula = [name for name in group_columns if name in parsed.variables]
     if not in_formula:
-        labels = cells_of([column_of(frame, name) for name in group_columns])
+        labels = labels_of({name: column_of(frame, name) for name in group_columns}, pairs)
         return _Sample(parsed, frame, weights, labels)
     if len(in_formula) < len(group_columns):
         raise InputError(

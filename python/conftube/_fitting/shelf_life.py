@@ -19,6 +19,7 @@ from conftube import _core
 from conftube._bands.choices import make_family
 from conftube._bands.critical_value import find_critical_value
 from conftube._bands.limits import Limits
+from conftube._bands.units import units_of
 from conftube._claims.claim import Claim
 from conftube._claims.critical import CriticalOptions
 from conftube._errors import InputError
@@ -28,12 +29,11 @@ from conftube._model.data import make_data
 from conftube._model.design import Design
 from conftube._model.expression import Expression
 from conftube._model.formula import Formula, Term, parse
-from conftube._model.scales import Scale, original_scale
 from conftube._model.solution import Solution, solve
 from conftube._results.shelf_life import ONE_LINE, Attribute, Crossing, PoolingTest, ShelfLife
 from conftube._support import checks
 from conftube._support.interface import argument
-from conftube._support.text import listed
+from conftube._support.text import counted, listed
 from conftube._tables.read import as_frame
 from conftube._views.view import Mark
 
@@ -143,6 +143,11 @@ def shelf_life(
                 f"Give the specification of '{response.label}': {argument('lower')}, "
                 f"{argument('upper')}, or both."
             )
+        if low is not None and high is not None and low >= high:
+            raise InputError(
+                f"The lower limit of '{response.label}', {low:g}, is not below its upper limit, "
+                f"{high:g}. Swap them."
+            )
         response_formula = replace(parsed, responses=(response,), written="")
         pooled = _pool_batches(response_formula, frame, batch_factor, pool)
         specification = Mark(0, above=low, below=high)
@@ -155,7 +160,21 @@ def shelf_life(
 
 def _batch_factor(frame: pd.DataFrame, batch: str | None, time: str) -> Expression | None:
     """The formula's expression C(batch), or None if there are not two batches."""
-    if batch is None or column_of(frame, batch).nunique() < 2:
+    if batch is None:
+        return None
+    labels = column_of(frame, batch).dropna()
+    labels = labels[labels.astype(str).str.strip() != ""]
+    if labels.empty:
+        raise InputError(
+            f"The column of batches, '{batch}', is empty. Fill it in, or leave "
+            f"{argument('batch')} out to treat all rows as one batch."
+        )
+    if labels.nunique() < 2:
+        if len(labels) < len(frame):
+            raise InputError(
+                f"'{batch}' names only the batch {labels.iloc[0]}, and is empty in "
+                f"{counted(len(frame) - len(labels), 'row')}. Give every row its batch."
+            )
         return None
     # Only a whole formula can be parsed, so time stands in as its response.
     _intercept, batch_term = parse(f"`{time}` ~ C(`{batch}`)", list(frame.columns)).terms
@@ -250,29 +269,27 @@ def _follow_limits(
     variable = solution.design.variables[time]
     if variable.levels is not None or variable.is_date:
         raise InputError(f"'{time}' must be a number: the time since manufacture.")
-    scale = original_scale(solution.data, 0)
-    claim = Claim(side=_side_on_model_scale(specification, scale), simultaneous=simultaneous)
     start = _starting_time(solution.design, time)
-    family = make_family(least_squares(solution), {time: (start, None)}, claim)
+    family = make_family(least_squares(solution), {time: (start, None)}, Claim())
+    (units,) = units_of(family, "original")
+    claim = Claim(side=units.side(_side_needed(specification)), simultaneous=simultaneous)
+    claim.check(family.model)
+    family = replace(family, claim=claim)
     critical, _ = find_critical_value(family, options)
-    limits = Limits(family, critical)
+    limits = Limits(family, critical).on("original")
+
     crossings = [
-        _first_crossing(limits, batch_codes, specification, scale, start)
+        _first_crossing(limits, batch_codes, specification, start)
         for batch_codes in family.domain.combinations()
     ]
-    name = limits.names("original")[0]
-    return Attribute(name, pooled.model, pooled.tests, limits, specification, crossings)
+    return Attribute(units.name, pooled.model, pooled.tests, limits, specification, crossings)
 
 
-def _side_on_model_scale(specification: Mark, scale: Scale | None) -> str:
-    """Which confidence limits are needed. A falling transform, such as 1/y, swaps the sides."""
-    has_lower = specification.above is not None
-    has_upper = specification.below is not None
-    if has_lower and has_upper:
-        return "both"
-    if scale is None or scale.rising:
-        return "lower" if has_lower else "upper"
-    return "upper" if has_lower else "lower"
+def _side_needed(specification: Mark) -> str:
+    """Which confidence limits are needed, on the scale of the specification."""
+    if specification.above is None:
+        return "upper"
+    return "lower" if specification.below is None else "both"
 
 
 def _starting_time(design: Design, time: str) -> float:
@@ -288,22 +305,23 @@ def _first_crossing(
     limits: Limits,
     batch_codes: dict[str, int],
     specification: Mark,
-    scale: Scale | None,
     start: float,
 ) -> Crossing:
     """Where one batch's limits first leave the specification. One shared line has no codes."""
     domain = limits.family.domain
     line = limits.line(domain.pinned({}, batch_codes))
+    data = limits.family.model.data
+    times = data.values[line.variable.name]
     batch = ""
     for name, code in batch_codes.items():  # The batch is the only factor.
         batch = str((domain.variables[name].levels or ())[code])
+        times = times[data.values[name].codes == code]
 
     def crossing_of(limit: float, above: float | None, below: float | None) -> Crossing:
-        intervals_within = line.positive(limits.clearance(0, above, below, scale=scale))
-        if not intervals_within:
-            return Crossing(batch, 0.0, limit)
-        first_within, last_within = intervals_within[0]
-        return Crossing(batch, last_within if first_within == start else 0.0, limit)
+        intervals_within = line.positive(limits.clearance(0, above, below))
+        starts_within = bool(intervals_within) and intervals_within[0][0] == start
+        time = intervals_within[0][1] if starts_within else 0.0
+        return Crossing(batch, time, limit, last_time=float(times.max()))
 
     crossings = []
     if specification.above is not None:

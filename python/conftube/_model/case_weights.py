@@ -11,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from conftube._errors import InputError, warn
-from conftube._model.columns import read_column
 from conftube._model.data import Data
 from conftube._model.expression import Expression
 from conftube._model.formula import parse_expression
@@ -45,8 +44,9 @@ def read_weight(data: Data, weight: Any, points: NewPoints | None) -> Weight:
         rule(data.values)  # it learns from the data, as a rule with mean(x) must
         return rule
     if rule is not None and table is not None and set(rule.variables) <= set(point_columns):
-        columns = {name: read_column(table, name)[0] for name in rule.variables}
-        return _read_numbers(rule(columns), points)
+        assert points is not None  # They have a table.
+        points.weight_rule = rule
+        return _read_numbers(points.weights_by(rule), points)
     if weight is not None:
         return _read_numbers(weight, points)
     if points is not None and WEIGHT in points.values:
@@ -58,6 +58,16 @@ def read_weight(data: Data, weight: Any, points: NewPoints | None) -> Weight:
             f"{argument('weight')}."
         )
     return 1.0
+
+
+def refuse_weight_of_mean(weight: Any) -> None:
+    """Refuses ``weight=`` in a claim that is not about new cases."""
+    if weight is not None:
+        raise InputError(
+            f"{argument('weight')} is the weight of a new case, and these limits are for the mean. "
+            f"Give {argument('future', 1)} for a new case, or {argument('weights')} to weight the "
+            "fit."
+        )
 
 
 def _read_numbers(weight: Any, points: NewPoints | None) -> float | None:

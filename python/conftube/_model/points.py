@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from conftube._errors import InputError
-from conftube._model.columns import column_of
+from conftube._model.columns import column_of, read_column
 from conftube._model.design import Design
+from conftube._model.expression import Expression
 from conftube._model.variables import Values, Variable
 from conftube._support.checks import Array
 from conftube._support.text import listed
@@ -30,6 +31,7 @@ class NewPoints:
     count: int
     variables: dict[str, Variable]  # those that were given, and are shown
     source: pd.DataFrame | None = None  # the user's table, with any further columns
+    weight_rule: Expression | None = None  # if those columns gave each point its own weight
 
     def rows(self) -> Array:
         """Returns the design's rows, or raises InputError if a term or an offset is undefined."""
@@ -43,6 +45,20 @@ class NewPoints:
                 f"({self.text(row)})."
             )
         return rows
+
+    def weights_by(self, rule: Expression | None) -> Array | None:
+        """Returns a rule's weights, or None unless the user's table has all of its columns."""
+        table = self.source
+        if rule is None or table is None or not set(rule.variables) <= set(table.columns):
+            return None
+        return rule({name: read_column(table, name)[0] for name in rule.variables})
+
+    def taken(self, rows: Array) -> "NewPoints":
+        """Returns some of the points."""
+        values = {name: column[rows] for name, column in self.values.items()}
+        has_rows = self.source is not None and len(self.source) == self.count
+        source = self.source.iloc[rows] if self.source is not None and has_rows else None
+        return replace(self, values=values, count=len(rows), source=source)
 
     def tiled(self, times: int) -> "NewPoints":
         """Returns the whole list of points, so many times over."""

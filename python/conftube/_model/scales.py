@@ -8,6 +8,7 @@ That bisection runs on *ordinals*, which number the doubles in order. It therefo
 bracket, and ends at neighbouring doubles for tiny and huge values alike.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -30,6 +31,10 @@ _VALUES_NEAR_EACH_END = 200
 _NEAR_END_DISTANCES = (1e-3, 1e3)  # the least and the greatest, as multiples of the data's range
 _VALUES_AMONG_DATA = 400
 
+# A logarithm rises by the same step from each of these to the next, to within this share of it.
+_LOGARITHM_TEST_VALUES = 10.0 ** np.arange(-3, 4)
+_LOGARITHM_TOLERANCE = 1e-9
+
 _ORDINAL_BITS = 64  # so many halvings narrow any range of ordinals to one
 _EDGE_HALVINGS = 60  # a few more than a double has bits of precision
 
@@ -44,6 +49,17 @@ class Scale:
     high: float
     rising: bool = True
     inverse: Callable[[Array], Array] | None = None  # if it is known in closed form
+
+    @property
+    def log_base(self) -> float | None:
+        """The base, if the scale is a rising logarithm. Then equal ratios make equal steps."""
+        with np.errstate(all="ignore"):
+            steps = np.diff(self.forward(_LOGARITHM_TEST_VALUES))
+        is_even = np.isfinite(steps).all() and np.ptp(steps) < _LOGARITHM_TOLERANCE * steps[0]
+        if not (self.rising and is_even):
+            return None
+        with np.errstate(over="ignore"):
+            return float(np.exp(math.log(10) / steps[0]))
 
     def to_model(self, value: float) -> float:
         """Transforms one value. Beyond the range it gives infinity, with the sign of that side."""

@@ -32,6 +32,7 @@ _MICROSECONDS_PER_DAY = 864e8
 # second, a date in a sentence is written as a plain number of days.
 _FARTHEST_DATE = 2.9e6
 _FARTHEST_WRITTEN_DATE = 7e5
+_CALENDAR = (-719162.0, _FARTHEST_DATE - 1)  # from the year 1 to the last date that a table holds
 # A date is written without its time of day if the data span more days than the first number. To be
 # rounded inward to whole days, an interval must also span more than the second, or none might fit.
 _SPREAD_FOR_WHOLE_DAYS = 10
@@ -69,6 +70,11 @@ class Variable:
     def spread(self) -> float:
         """A positive scale for it: the length of the data's range, unless that is zero."""
         return self.high - self.low or abs(self.mean) or 1.0
+
+    @property
+    def writable_range(self) -> tuple[float, float]:
+        """The values that `show` can give, which for a date are those of the calendar."""
+        return _CALENDAR if self.is_date else (-math.inf, math.inf)
 
     @cached_property
     def level_numbers(self) -> Array:

@@ -4,15 +4,17 @@ import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
+from conftube._errors import InputError
 from conftube._model.predictor import Uses
 from conftube._model.variables import Values
-from conftube._quantities.quantity import Curve, Derived
+from conftube._quantities.quantity import Curve, Derived, Quantity
 from conftube._support import limits
 from conftube._support.checks import Array
+from conftube._support.text import listed
 
 # Combinations of levels are taken in batches that give about so many numbers, which is 32 MB.
 _NUMBERS_IN_A_BATCH = 4_000_000
@@ -35,11 +37,7 @@ class Average(Derived):
         return self._mean_by_column(self.inner.gradient, values, count)
 
     def gradient_error(self, values: Values, count: int, curve: Curve = 0) -> Array | None:
-        def inner_error(values: Values, count: int) -> Array:
-            error = self.inner.gradient_error(values, count)
-            return np.zeros((count, len(self.uses))) if error is None else error
-
-        return self._mean_by_column(inner_error, values, count)
+        return self._mean_by_column(partial(_gradient_error, self.inner), values, count)
 
     @property
     def is_mean(self) -> bool:
@@ -93,3 +91,80 @@ class Average(Derived):
             by_cell = heights.reshape(len(batch), count, heights.shape[1])
             mean = mean + by_cell.sum(axis=0) / cell_count
         return mean
+
+
+@dataclass
+class AverageOverCells(Derived):
+    """An average over nested factors, in which each combination of levels that occurs counts once.
+
+    The factors of `cells` that are not averaged are the *context*. A point's average is over the
+    cells that have its own context, as a plant's is over its own batches.
+    """
+
+    cells: dict[str, Array]  # for each factor, its code in each cell
+    averaged: list[str]
+
+    def value(self, values: Values, count: int, curve: Curve = 0) -> Array:
+        return self._mean(self.inner.value, values, count)
+
+    def gradient(self, values: Values, count: int, curve: Curve = 0) -> Array:
+        return self._mean(self.inner.gradient, values, count)
+
+    def gradient_error(self, values: Values, count: int, curve: Curve = 0) -> Array | None:
+        return self._mean(partial(_gradient_error, self.inner), values, count)
+
+    @property
+    def is_mean(self) -> bool:
+        return self.inner.is_mean
+
+    @property
+    def _context(self) -> list[str]:
+        return [name for name in self.cells if name not in self.averaged]
+
+    @cached_property
+    def uses(self) -> Uses:
+        """The average of a column that has an averaged factor depends on the context instead."""
+        uses: Uses = []
+        for used in self.inner.uses:
+            if used is not None and used.intersection(self.averaged):
+                used = used.difference(self.averaged).union(self._context)
+            uses.append(used)
+        return uses
+
+    def _mean(self, function: _AtPoints, values: Values, count: int) -> Array:
+        """Adds up each point's first cell, then each point's second, and so on."""
+        variables = self.predictor.design.variables
+        members = self._members(values, count)
+        sizes = members.sum(axis=1)
+        cells_first = np.argsort(~members, axis=1, kind="stable")
+        total: Array = np.zeros(())
+        for turn in range(sizes.max(initial=1)):
+            cell = cells_first[:, np.minimum(turn, members.shape[1] - 1)]
+            levels = {
+                name: variables[name].from_codes(self.cells[name][cell]) for name in self.averaged
+            }
+            total = total + np.where((turn < sizes)[:, None], function(values | levels, count), 0)
+        return total / sizes[:, None]
+
+    def _members(self, values: Values, count: int) -> Array:
+        """Says, for each point and cell, whether the cell has the point's context."""
+        cell_count = len(self.cells[self.averaged[0]])
+        members = np.ones((count, cell_count), dtype=bool)
+        for name in self._context:
+            members &= values[name].codes[:, None] == self.cells[name]
+        has_cell = members.any(axis=1)
+        if not has_cell.all():
+            point = int(has_cell.argmin())
+            context = [f"{name} = {values[name][point]}" for name in self._context]
+            where = f" with {listed(context, quote='')}" if context else " together"
+            raise InputError(
+                f"None of the levels of {listed(self.averaged)} that are to be averaged occur"
+                f"{where} in the data. Choose other levels."
+            )
+        return members
+
+
+def _gradient_error(quantity: Quantity, values: Values, count: int) -> Array:
+    """Returns zeros for a gradient that is exact."""
+    error = quantity.gradient_error(values, count)
+    return np.zeros((count, len(quantity.uses))) if error is None else error

@@ -14,9 +14,9 @@ from typing import TYPE_CHECKING, Any, Literal, cast, overload
 import pandas as pd
 
 from conftube._bands.critical_value import find_critical_value
-from conftube._bands.extremes import statistics
 from conftube._bands.family import Family
 from conftube._bands.limits import Limits
+from conftube._bands.verdicts import holds, tested_against_zero
 from conftube._claims.critical import Critical, CriticalOptions
 from conftube._errors import InputError
 from conftube._estimates.model import Ability
@@ -30,7 +30,7 @@ from conftube._views import tables, wording
 from conftube._views.band import band_picture
 from conftube._views.cautions import cautions_about
 from conftube._views.explorer import explorer
-from conftube._views.view import Mark
+from conftube._views.view import Mark, read_mark
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -89,16 +89,18 @@ class Band(Claimed[Limits]):
 
     def __init__(self, family: Family, options: CriticalOptions) -> None:
         is_slope = family.quantity.along is not None
-        observed = statistics(family) if is_slope else None
-        self.critical, tail_probabilities = find_critical_value(family, options, observed)
+        if is_slope:
+            self.critical, (statistic,), tails = tested_against_zero(family, options)
+            self.p, self.p_stderr = tails[0]
+            self._excludes_zero = statistic > self.critical.value
+        else:
+            self.critical, _ = find_critical_value(family, options)
         self._inner = Limits(family, self.critical)
         self.level = self.critical.level
         # The claim has checked that these two are among the allowed words.
         self.side = cast("Side", family.claim.side)
         self.shape = cast("Shape", family.claim.shape)
         self.future = family.claim.future
-        if is_slope:
-            self.p, self.p_stderr = tail_probabilities[0]
 
     @property
     def cautions(self) -> list[str]:
@@ -143,7 +145,7 @@ class Band(Claimed[Limits]):
         0  2.0        y       4.1    3.8    4.4
         1  5.0        y      32.1   30.0   34.3
         """
-        return self._inner.table(new, curve=0, scale=scale)
+        return self._inner.on(scale).table(new)
 
     def section(self, point: PointsLike | None = None) -> Region:
         """The cross-section of the tube at one point, which is an ellipsoid of the responses.
@@ -231,7 +233,8 @@ class Band(Claimed[Limits]):
         Returns
         -------
         bool
-            True if the function never leaves the band.
+            True if the function never leaves the band. It is False if that cannot be shown, as for
+            some periodic formulas on an unbounded domain.
 
         Raises
         ------
@@ -253,7 +256,7 @@ class Band(Claimed[Limits]):
                 f"A {family.claim.noun} band is not about coefficients. Read its limits with .at()."
             )
         truth = family.model.factorisation.read_coefficients(coef, "coef")
-        return statistics(family, truth)[0] <= self.critical.value
+        return holds(family, self.critical.value, truth)
 
     def where(
         self,
@@ -299,12 +302,10 @@ class Band(Claimed[Limits]):
         >>> round(low, 2), high
         (3.12, 6.0)
         """
-        limits = self._inner
-        j = limits.response_number(response)
-        margin = limits.clearance(j, above, below, scale=limits.scales(scale)[j])
-        line = limits.line(limits.family.line_domain(at), j)
-        show = line.variable.show
-        return [(show(low), show(high)) for low, high in line.positive(margin)]
+        limits = self._inner.on(scale)
+        mark = read_mark(limits, response, above, below)
+        line = limits.line(limits.family.line_domain(at), mark.response)
+        return line.shown(line.positive(limits.clearance(mark.response, above, below)))
 
     def meets(
         self,
@@ -344,7 +345,7 @@ class Band(Claimed[Limits]):
              lo    hi
         0  3.21  5.31
         """
-        return Specification(self._inner, specification, scale)
+        return Specification(self._inner.on(scale), specification)
 
     @overload
     def plot(
@@ -416,13 +417,15 @@ class Band(Claimed[Limits]):
         >>> fit = ct.fit("y ~ x", data)
         >>> fit.band("observed").plot(above=6).savefig("band.png")
         """
-        limits = self._inner
+        limits = self._inner.on(scale)
         marks = []
-        if above is not None or below is not None:
-            marks.append(Mark(limits.response_number(response), above, below))
+        if above is not None or below is not None or response is not None:
+            marks.append(read_mark(limits, response, above, below))
         if interactive and limits.family.model.covariance.is_tube:
-            scale = "formula"  # Only on that scale are a tube's sections ellipses.
-        return figure_of(band_picture(limits, along, scale, marks), ax, interactive)
+            # Only on the formula's scale are a tube's sections ellipses.
+            marks = [mark.on_model_scale(limits) for mark in marks]
+            limits = limits.on("formula")
+        return figure_of(band_picture(limits, along, marks), ax, interactive)
 
     def to_frame(self) -> pd.DataFrame:
         """The band on an even grid over its domain, or at its listed points.
@@ -460,21 +463,23 @@ def band_answer(
     The command line adds `marks`, which are limits to say where the band clears, and `table`, which
     is the band at the points that were asked for.
     """
-    limits = inner(band)
+    limits = inner(band).on(scale)
     domain = limits.family.domain
-    guarantee = wording.guarantee(limits, scale)
+    guarantee = wording.guarantee(limits)
     findings = [
-        wording.limit_sentence(limits, mark.response, mark.above, mark.below, scale)
+        wording.limit_sentence(limits, mark.response, mark.above, mark.below)
         for mark in marks or []
     ]
     critical_text = str(band.critical)
     if hasattr(band, "p"):  # Only a slope's band has a p-value.
-        findings.append(wording.sign_sentence(limits, band.p))
+        findings.append(wording.sign_sentence(limits, band._excludes_zero))  # noqa: SLF001
         critical_text += f"\nTest that the slope is zero throughout: {claims.p_value_text(band.p)}"
+        if domain.variables and not limits.family.claim.simultaneous:
+            critical_text += f"\n{claims.ADJUSTED_BESIDE_POINTWISE}"
 
     # With no numeric range in the domain, the band is only a few intervals, which are all shown.
     if table is None and not domain.moving and domain.points is None:
-        table = limits.table(None, curve=0, scale=scale)
+        table = limits.table()
     limit_blocks = [critical_text] if table is None else [table, critical_text]
     # The guarantee opens the answer, unless there are findings: then it closes it.
     return Answer(
@@ -487,7 +492,7 @@ def band_answer(
             tables.model_section(limits, False),
         ],
         closing=guarantee if findings else "",
-        picture=lambda: band_picture(limits, along, scale, marks),
+        picture=lambda: band_picture(limits, along, marks),
         explorer=lambda: explorer(limits),
         methods=tables.method_sentences(limits),
     )

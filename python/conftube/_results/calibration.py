@@ -85,9 +85,10 @@ class Calibration(ClaimTable):
         """The limit of detection (LOD): the smallest true value that is reliably told from a blank.
 
         The estimate for a sample at this value exceeds the decision limit with a probability of
-        about ``level``. On a rising curve, it is the value at which the lower one-sided prediction
-        limit for a reading equals the upper one for a blank; the noncentral t distribution is not
-        used. It is NaN if there is no decision limit.
+        about ``level``. On a rising curve, it is the first value at which the lower one-sided
+        prediction limit for a reading passes the upper one for a blank (Hubaux and Vos 1970). The
+        noncentral t distribution is not used. It is infinite if no value passes, and NaN if there
+        is no decision limit.
         """
         return self._unknowns().detection_limits().detection
 
@@ -120,7 +121,9 @@ def calibrate(
     limits = Limits(family, critical)
     line = limits.line(domain)
 
-    given, readings = _read_readings(limits, y, scale)
+    given_names = names_in(y)
+    limits = limits.on(_scale_of_readings(limits, given_names, scale))
+    given, readings = _read_readings(limits, y, given_names)
     unknowns = Unknowns(limits, line, given, readings, content)
     unknowns.warn_if_doubtful()
     return with_claim(Calibration, unknowns.table, unknowns.answer, critical)
@@ -128,6 +131,8 @@ def calibrate(
 
 def _claim(model: Model, future: int | None, content: float | None) -> Claim:
     if content is None:
+        if future == 1 and model.meaning.is_probability:
+            future = None  # A single case gives 0 or 1, so the reading can only be a probability.
         if future is not None and not model.can(Ability.SINGLE_CASES):
             refusal = model.refusal(Ability.SINGLE_CASES, "A claim about new cases")
             known_mean = either("future=None", "--future 0")
@@ -152,26 +157,29 @@ def _require_line(domain: Domain) -> None:
     )
 
 
-def _read_readings(limits: Limits, y: Any, scale: str | None) -> tuple[pd.DataFrame, Array]:
+def _read_readings(limits: Limits, y: Any, given_names: list[Any]) -> tuple[pd.DataFrame, Array]:
     """The readings as a table of what was given, and as a matrix on the model's scale."""
-    given_names = names_in(y)
-    if _names_original_scale(limits, given_names):
-        scale = "original"
-    response_names = limits.names(scale)
-    given, row_labels = _as_matrix(y, given_names, response_names)
-    readings = _to_model_scale(limits, given, scale)
+    given, row_labels = _as_matrix(y, given_names, limits.names)
+    readings = np.empty(given.shape)
+    for j, units in enumerate(limits.units):
+        readings[:, j] = units.readings_to_model(given[:, j])
+        limits.warn_of_other_scale(j, given[:, j], "reading")
     # A response must not share its name with a column that the result adds.
-    labels = [f"{name}_" if name in SET_COLUMNS else name for name in response_names]
+    labels = [f"{name}_" if name in SET_COLUMNS else name for name in limits.names]
     return pd.DataFrame(given, row_labels, labels), readings
 
 
-def _names_original_scale(limits: Limits, given_names: list[Any]) -> bool:
-    """Whether the readings are named for the columns inside the responses, as y is in log(y)."""
-    if not given_names or set(limits.family.model.responses) <= set(given_names):
-        return False
+def _scale_of_readings(limits: Limits, given_names: list[Any], scale: str | None) -> str | None:
+    """Names decide the scale, if the readings have them: log(y) is not y."""
+    limits.on(scale)  # This checks the argument.
+    if not given_names:
+        return scale
+    if set(limits.names) <= set(given_names):
+        return scale or "formula"
     with contextlib.suppress(InputError):  # A response may have no original scale.
-        return set(limits.names("original")) <= set(given_names)
-    return False
+        if set(limits.on("original").names) <= set(given_names):
+            return "original"
+    return scale
 
 
 def _as_matrix(
@@ -203,20 +211,3 @@ def _as_matrix(
     if row_labels is not None and len(row_labels) != len(given):
         row_labels = None  # They labelled the responses of one row.
     return given, row_labels
-
-
-def _to_model_scale(limits: Limits, given: Array, scale: str | None) -> Array:
-    """Applies each response's link or transform, if the readings are given without it."""
-    readings = given.copy()
-    for j, transform in enumerate(limits.scales(scale)):
-        if transform is None:
-            continue
-        with np.errstate(all="ignore"):
-            readings[:, j] = transform.forward(given[:, j])
-        is_out_of_range = (given[:, j] < transform.low) | (given[:, j] > transform.high)
-        is_impossible = is_out_of_range | ~np.isfinite(readings[:, j])
-        if is_impossible.any():
-            reading = given[is_impossible.argmax(), j]
-            response = limits.family.model.responses[j]
-            raise InputError(f"A reading of {reading:g} is not possible for '{response}'.")
-    return readings

@@ -14,11 +14,11 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 import pandas as pd
 
-from conftube._bands.critical_value import find_critical_value
-from conftube._bands.extremes import farthest_limit, statistics
+from conftube._bands.extremes import farthest_limit
 from conftube._bands.family import Family
 from conftube._bands.groups import Groups
 from conftube._bands.limits import Limits
+from conftube._bands.verdicts import tested_against_zero
 from conftube._claims.critical import Critical, CriticalOptions
 from conftube._errors import InputError
 from conftube._estimates.model import Ability
@@ -62,7 +62,8 @@ class Equivalence(Result):
     equivalent : bool
         True if every difference is shown to stay within its margin over the whole domain.
     smallest_margin : float
-        The smallest margin that would do for every pair and response.
+        The smallest margin that would do for every pair and response. It is infinite if the limits
+        grow without bound, or if the search cannot vouch for the whole domain.
     table : DataFrame
         A row for each pair and response, with the columns ``pair``, ``response``, ``margin``,
         ``smallest_margin`` and ``equivalent``.
@@ -84,7 +85,7 @@ class Equivalence(Result):
     smallest_margin: float
     table: pd.DataFrame
     _tost: bool = False  # whether two one-sided tests gave the verdict
-    _limits: Limits | None = None  # the comparison's, whose cautions apply here too
+    _differences: Differences | None = None  # the comparison's, whose cautions apply here too
 
     def __bool__(self) -> bool:
         return self.equivalent
@@ -92,7 +93,8 @@ class Equivalence(Result):
     @property
     def cautions(self) -> list[str]:
         """A sentence for each assumption that clearly fails, by enough to change the coverage."""
-        return [] if self._limits is None else cautions_about(self._limits)
+        differences = self._differences
+        return [] if differences is None else cautions_about(differences.limits, differences.groups)
 
     def to_frame(self) -> pd.DataFrame:
         """The verdict for each pair and response.
@@ -118,7 +120,15 @@ class Equivalence(Result):
         return self.table
 
     def _blocks(self) -> list[Any]:
-        verdict = claims.equivalence(self.equivalent, self.smallest_margin, self._tost)
+        assert self._differences is not None
+        by_response = self.table.groupby("response", sort=False)[
+            ["margin", "smallest_margin"]
+        ].max()
+        margins = [
+            self._differences.margin(j, stated, smallest)
+            for j, (stated, smallest) in enumerate(by_response.to_numpy())
+        ]
+        verdict = claims.equivalence(self.equivalent, margins, self._tost)
         cautions = [f"Caution: {caution}" for caution in self.cautions]
         return [verdict, *cautions, self.table]
 
@@ -168,8 +178,7 @@ class Comparison(Claimed[Differences]):
     df: float
 
     def __init__(self, family: Family, groups: Groups, options: CriticalOptions) -> None:
-        observed = statistics(family)
-        self.critical, pair_tails = find_critical_value(family, options, observed)
+        self.critical, observed, pair_tails = tested_against_zero(family, options)
         self._inner = Differences(Limits(family, self.critical), groups, observed)
         self.pairs = groups.pair_names
         self.df = family.model.df
@@ -271,13 +280,12 @@ class Comparison(Claimed[Differences]):
                 response_name = JOINTLY
                 whitener = 0
             else:
-                response_name = limits.names()[difference.response]
+                response_name = limits.names[difference.response]
                 whitener = model.covariance.part_of(difference.response)
             if (pair, whitener) not in lines:
                 lines[pair, whitener] = limits.line(domain, whitener, pair)
             line = lines[pair, whitener]
-            for low, high in line.positive(difference.margin):
-                ends = (line.variable.show(low), line.variable.show(high))
+            for ends in line.shown(line.positive(difference.margin)):
                 rows.append((self.pairs[pair], response_name, *ends, difference.direction))
         return pd.DataFrame(rows, columns=["pair", "response", "lo", "hi", "direction"])
 
@@ -294,7 +302,8 @@ class Comparison(Claimed[Differences]):
         ----------
         margin : float, dict or array_like
             The largest difference, in either direction, that does not matter. Give one positive
-            number, or one for each response, by name or in order.
+            number, or one for each response, by name or in order. It is on the scale of the
+            differences, which is that of the link, or of the response as the formula has it.
         method : {"band", "tost"}, default "band"
             ``"band"`` asks that the two-sided bands lie within the margin, which is conservative.
             ``"tost"`` makes two one-sided t tests at every point, each of size ``1 - level`` (Liu,
@@ -343,7 +352,7 @@ class Comparison(Claimed[Differences]):
             smallest_margin=float(table["smallest_margin"].max()),
             table=table,
             _tost=is_tost,
-            _limits=self._inner.limits,
+            _differences=self._inner,
         )
 
     def plot(self, ax: AxesLike | None = None, *, along: str | None = None) -> Figure:
@@ -430,6 +439,8 @@ def comparison_answer(
             table = comparison.at()
     blocks = [] if table is None else [table]
     blocks += [comparison.to_frame(), f"{_group_sizes_text(differences)}\n{comparison.critical}"]
+    if not limits.family.claim.simultaneous:
+        blocks[-1] += f"\n{claims.ADJUSTED_BESIDE_POINTWISE}"
     return Answer(
         title=f"{domain.design.formula.title}, by {groups.name}",
         sentences=[differences.conclusion()],

@@ -5,7 +5,6 @@ A contrast is any linear combination of the coefficients. The list is treated as
 quantile of the largest t statistic, and each p-value is a tail probability of that maximum.
 """
 
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -28,7 +27,8 @@ from conftube._quantities.listed import Listed
 from conftube._report.answer import Answer, Section
 from conftube._report.table import ClaimTable, with_claim
 from conftube._sentences import claims
-from conftube._support.text import percent
+from conftube._support.checks import Array
+from conftube._support.text import counted, percent
 from conftube._views import tables, wording
 from conftube._views.cautions import cautions_about
 
@@ -61,10 +61,10 @@ def contrasts(model: Model, stated: Any, claim: Claim, options: CriticalOptions)
             raise model.no_variance_error(f"The contrast {label}")
 
     family = Family(model, quantity, Domain(model.data.design, {}, {}), claim)
-    # The p-values are those of the contrasts themselves, whatever the shape of the limits.
-    tested = replace(family, claim=Claim(side=claim.side))
-    departures = np.where(stderrs > 0, estimates - hypothesis.target(len(responses)), 0)
-    observed = t_statistics(tested, departures, rows, model.covariance.lengths(rows))
+    targets = hypothesis.target(len(responses))
+    departures = np.where(stderrs > 0, estimates - targets, 0)
+    lengths = model.covariance.lengths(rows)
+    observed = t_statistics(family, departures, rows, lengths, family.noise_at({}, len(rows)))
     critical, tails = find_critical_value(family, options, observed.ravel().tolist())
     limits = Limits(family, critical)
     _, lower, upper = limits.on_model_scale({}, len(rows), curves)
@@ -77,9 +77,24 @@ def contrasts(model: Model, stated: Any, claim: Claim, options: CriticalOptions)
             "upper": upper.ravel(),
             "p": [p for p, _ in tails],
         },
-        pd.Index(np.repeat(hypothesis.labels, len(responses)), name="contrast"),
+        pd.Index(np.repeat(_labels(hypothesis, targets), len(responses)), name="contrast"),
     )
-    return with_claim(ClaimTable, table, partial(_answer, limits, table), critical)
+    if targets.any():
+        table["hypothesis"] = np.repeat(_equations(hypothesis, targets), len(responses))
+    answer = partial(_answer, limits, table, targets.ravel())
+    return with_claim(ClaimTable, table, answer, critical)
+
+
+def _labels(hypothesis: Hypothesis, targets: Array) -> list[str]:
+    """A row is labelled by what it estimates, unless only its hypothesis tells it from another."""
+    has_twins = len(set(hypothesis.labels)) < len(hypothesis.labels)
+    return _equations(hypothesis, targets) if has_twins and targets.any() else hypothesis.labels
+
+
+def _equations(hypothesis: Hypothesis, targets: Array) -> list[str]:
+    """An equation gives all the responses one value, so the first response's serves."""
+    values = [f"{target + 0.0:.10g}" for target in targets[:, 0]]  # Adding zero turns -0 into 0.
+    return [f"{label} = {value}" for label, value in zip(hypothesis.labels, values, strict=True)]
 
 
 def _read_contrasts(factorisation: Factorisation, stated: Any) -> Hypothesis:
@@ -105,8 +120,15 @@ def _every_slope(factorisation: Factorisation) -> Hypothesis:
     return Hypothesis("", [names[j] for j in columns], np.eye(len(names))[columns])
 
 
-def _answer(limits: Limits, table: pd.DataFrame) -> Answer:
-    guarantee = claims.listed_guarantee(wording.assurance(limits), "contrast")
+def _answer(limits: Limits, table: pd.DataFrame, targets: Array) -> Answer:
+    """`targets` has each row's value under its hypothesis."""
+    claim = limits.family.claim
+    kind = "contrast"
+    if claim.future is not None:
+        kind += f", plus the mean error of {counted(claim.future, 'new case')},"
+    guarantee = claims.listed_guarantee(wording.assurance(limits), kind)
+    if not claim.simultaneous and len(table) > 1:
+        guarantee += f" {claims.ADJUSTED_BESIDE_POINTWISE}"
     cautions = cautions_about(limits)
     return Answer(
         title="Contrasts",
@@ -116,24 +138,27 @@ def _answer(limits: Limits, table: pd.DataFrame) -> Answer:
             Section("Contrasts", [table, str(limits.critical)]),
             tables.model_section(limits, False),
         ],
-        picture=partial(_picture, table, limits.critical.level, guarantee, cautions),
+        picture=partial(
+            _picture, table.assign(target=targets), limits.critical.level, guarantee, cautions
+        ),
         methods=tables.method_sentences(limits),
     )
 
 
 def _picture(table: pd.DataFrame, level: float, caption: str, cautions: list[str]) -> Picture:
-    """A forest plot for each response, with a line at zero."""
+    """A forest plot for each response, with a line at each value that a hypothesis states."""
     panels = []
     for response, intervals in table.groupby("response", sort=False):
-        excludes_zero = (intervals["lower"] > 0) | (intervals["upper"] < 0)
+        targets = intervals["target"]
+        excludes_target = (intervals["lower"] > targets) | (intervals["upper"] < targets)
         panels.append(
             Forest(
                 Axis(str(response)),
-                list(intervals.index),
+                list(intervals.get("hypothesis", intervals.index)),
                 *limits_in(intervals),
                 limits=f"{percent(level)} limits",
-                levels=[(0, "")],
-                marked=excludes_zero.to_numpy(),
+                levels=[(target, "") for target in targets.unique()],
+                marked=excludes_target.to_numpy(),
             )
         )
     return Picture("Contrasts", caption, list(panels[:_MOST_PANELS]), cautions=cautions)

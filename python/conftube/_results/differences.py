@@ -9,8 +9,9 @@ from dataclasses import dataclass
 
 from conftube._bands.groups import Groups
 from conftube._bands.limits import Limits
+from conftube._bands.units import log_base
 from conftube._model.variables import Values
-from conftube._sentences import claims, subjects
+from conftube._sentences import claims
 from conftube._support.checks import Array
 from conftube._support.text import listed
 from conftube._views import wording
@@ -62,13 +63,13 @@ class Differences:
         limits = self.limits
         sentence = claims.guarantee(
             wording.assurance(limits),
-            f"every true difference in {self._quantity_text()}",
+            f"every true difference in {self.quantity_text()}",
             limits.family.claim.side,
             wording.noun(limits),
             wording.domain_text(limits.family.domain),
         )
         # Each difference has a band of its own: it lies inside "its band", not "this band".
-        return sentence.replace(" this ", " its ", 1)
+        return sentence.replace(" this ", " its ", 1) + wording.note_on_averages(limits)
 
     def conclusion(self) -> str:
         """The sentence that says which pairs differ, and where."""
@@ -82,15 +83,14 @@ class Differences:
             if statistic > limits.critical.value
         ]
         if not differing_pairs:
-            # An averaged quantity ends in a comma, as in "mean y, averaged over x,".
-            quantity = self._quantity_text().rstrip(",")
+            quantity = self.quantity_text()
             return claims.no_difference(
                 assurance, family.claim.side, quantity, self._pairs_text(), has_covariates
             )
 
         clauses, located_pairs = self._located_clauses()
         # Of the other pairs it can be said only that they differ somewhere.
-        quantities = [wording.quantity_name(limits, name) for name in limits.names()]
+        quantities = [wording.quantity_name(limits, name) for name in limits.names]
         is_tube = family.model.covariance.is_tube
         for pair in differing_pairs:
             if pair not in located_pairs:
@@ -113,23 +113,27 @@ class Differences:
                 difference.response,
                 difference.pair,
             )
-            if not places:
+            if places is None or not places.phrases:
                 continue
-            where = " and ".join(f"for {place}" for place in places if place)
-            quantity = self._quantity_text(difference.response)
+            where = " and ".join(f"for {place}" for place in places.phrases if place)
+            quantity = self.quantity_text(difference.response)
             first, second = self._group_names(difference.pair)
             clauses.append(claims.higher(quantity, difference.direction, first, second, where))
             located_pairs.add(difference.pair)
         return clauses, located_pairs
 
-    def _quantity_text(self, response: int | None = None) -> str:
+    def quantity_text(self, response: int | None = None) -> str:
         """What is compared, such as "mean yield": of one response, or by default of all."""
-        family = self.limits.family
-        names = self.limits.names()
+        names = self.limits.names
         if response is not None:
             names = [names[response]]
         quantity = wording.quantity_name(self.limits, listed(names, quote=""))
-        return subjects.averaged(quantity, family.averaged)
+        return wording.averaged(self.limits, quantity)
+
+    def margin(self, response: int, stated: float, smallest: float) -> claims.Margin:
+        """One response's margin of equivalence, with the scale that it is on."""
+        base = None if self.limits.family.quantity.along else log_base(self.limits.family, response)
+        return claims.Margin(self.quantity_text(response), stated, smallest, base)
 
     def _group_names(self, pair: int) -> tuple[str, str]:
         """The subtracted group and the other, as in ("diet a", "diet b")."""

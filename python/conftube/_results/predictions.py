@@ -7,12 +7,13 @@ import numpy as np
 import pandas as pd
 
 from conftube._bands.family import Family
-from conftube._bands.limits import Limits, taken_back
+from conftube._bands.limits import Limits
+from conftube._bands.units import taken_back
 from conftube._claims.claim import Claim
 from conftube._domains.domain import Domain
 from conftube._errors import warn
 from conftube._estimates.model import Ability, Model
-from conftube._model.case_weights import read_weight, weights_at
+from conftube._model.case_weights import read_weight, refuse_weight_of_mean, weights_at
 from conftube._model.columns import column_of
 from conftube._model.data import Data
 from conftube._model.design import Design
@@ -85,7 +86,9 @@ def _limits_table(
     model: Model, claim: Claim, level: float, points: NewPoints, weight: Any, *, is_new: bool
 ) -> pd.DataFrame:
     """A row for each point and response. Points that are not the fit's own rows are checked."""
-    if claim.future is not None:
+    if claim.future is None:
+        refuse_weight_of_mean(weight)
+    else:
         claim.weight = read_weight(model.data, weight, points)
         weights_at(claim.weight, points)  # This refuses a weight that is not positive.
     limits = _pointwise_limits(model, claim, level)
@@ -102,10 +105,10 @@ def _limits_table(
         triple = np.array(limits.on_model_scale(values, block.count))
         if not is_new:
             triple = _at_own_rows(model, triple, block, slice(start, stop))
-        layers[:, start:stop] = taken_back(tuple(triple), limits.scales())
+        layers[:, start:stop] = taken_back(tuple(triple), [units.undone for units in limits.units])
     if not model.can(Ability.STANDARD_ERRORS):
         layers[1:] *= np.nan
-    return points.limits_table(limits.names(), *layers)
+    return points.limits_table(limits.names, *layers)
 
 
 def _at_own_rows(model: Model, triple: Array, points: NewPoints, rows: slice) -> Array:

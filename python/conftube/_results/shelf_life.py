@@ -66,6 +66,7 @@ class Crossing:
     batch: str  # empty if there are no batches
     time: float  # 0 if it is outside from the start, and infinite if it never meets it
     limit: float  # the specification limit that it meets
+    last_time: float  # of the rows that its line rests on: its own, unless all are pooled
 
 
 @dataclass
@@ -152,7 +153,9 @@ class ShelfLife(Claimed[list[Attribute]]):
 
         year_length = _year_length(time)
         self._assumes_months = year_length is None
-        last_time = self._time_variable.high
+        # The claim extrapolates each response's worst batch, so the shortest record counts.
+        self._shortest = min(attributes, key=lambda each: _earliest_crossing(each).last_time)
+        last_time = _earliest_crossing(self._shortest).last_time
         self.allowed = min(2 * last_time, last_time + (year_length or _MONTHS_IN_A_YEAR))
 
     def __float__(self) -> float:
@@ -163,11 +166,7 @@ class ShelfLife(Claimed[list[Attribute]]):
         """Sentences on a shelf life beyond ``allowed``, and on assumptions that clearly fail."""
         cautions = []
         if self.value > self.allowed:
-            last_time = self._time_variable.text(self._time_variable.high)
-            allowed = self._time_variable.text(self.allowed)
-            cautions.append(
-                laboratory.extrapolation(self._time, last_time, allowed, self._assumes_months)
-            )
+            cautions.append(self._extrapolation())
         for attribute in self._inner:
             cautions += cautions_about(attribute.limits)
         return list(dict.fromkeys(cautions))  # Several responses may give the same one.
@@ -219,6 +218,19 @@ class ShelfLife(Claimed[list[Attribute]]):
         """
         return figure_of(self._picture(), ax)
 
+    def _extrapolation(self) -> str:
+        attribute = self._shortest
+        crossing = _earliest_crossing(attribute)
+        ends = [each.limits.family.domain.variables[self._time].high for each in self._inner]
+        whose = ""
+        if crossing.last_time < max(ends):
+            in_batch = "" if attribute.model == ONE_LINE else f" in batch {crossing.batch}"
+            whose = attribute.name + in_batch
+        text = self._time_variable.text
+        return laboratory.extrapolation(
+            whose, self._time, text(crossing.last_time), text(self.allowed), self._assumes_months
+        )
+
     def _time_text(self, time: float) -> str:
         """Rounded towards zero, so that the text never claims more than the data support."""
         return self._time_variable.inward(time, 0)
@@ -255,7 +267,7 @@ class ShelfLife(Claimed[list[Attribute]]):
         family = attribute.limits.family
         start, _ = family.domain.ranges[self._time]
         domain = replace(family.domain, ranges={self._time: (start, end)})
-        view = View(Limits(replace(family, domain=domain), attribute.limits.critical), "original")
+        view = View(replace(attribute.limits, family=replace(family, domain=domain)))
         (panel,) = view.panels(self._time)[0]
         panel.title = attribute.model
         # Only the specification's lines are wanted, not all that a view with marks would draw.

@@ -9,14 +9,16 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from conftube._bands.limits import Limits
+from conftube._domains.domain import Domain
 from conftube._errors import InputError
-from conftube._model.points import NewPoints, new_points
+from conftube._model.points import NewPoints
 from conftube._model.variables import Values
 from conftube._plots.picture import ContourMap, Picture
 from conftube._report.answer import Answer, Claimed, Section, figure_of
@@ -28,7 +30,7 @@ from conftube._views import slices, tables, wording
 from conftube._views.band import band_picture
 from conftube._views.cautions import cautions_about
 from conftube._views.contours import design_points, plane
-from conftube._views.view import Mark, View
+from conftube._views.view import Mark, View, read_mark
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -68,19 +70,13 @@ class Specification(Claimed[Limits]):
     0  3.12  4.79
     """
 
-    def __init__(
-        self, limits: Limits, stated: Mapping[str, Sequence[float | None]], scale: str | None
-    ) -> None:
+    def __init__(self, limits: Limits, stated: Mapping[str, Sequence[float | None]]) -> None:
         if not isinstance(stated, Mapping) or not stated:
             raise InputError(
                 "Give each response's limits, as in {'yield': (80, None), 'purity': (55, 60)}."
             )
         self._inner = limits
-        self._scale = scale
-        self._marks = _read_marks(limits, stated, scale)
-        # One margin is computed at once, so that limits that the band cannot judge, such as an
-        # upper one for a band with no upper side, are refused here and not at the first use.
-        self._margin(limits.family.domain.values(1, {}, {}), 1)
+        self._marks = _read_marks(limits, stated)
 
     @property
     def cautions(self) -> list[str]:
@@ -108,8 +104,7 @@ class Specification(Claimed[Limits]):
         >>> fit.band("observed").meets({"y": (6, 10)}).contains({"x": [2, 4, 5]})
         array([False,  True, False])
         """
-        domain = self._inner.family.domain
-        return self._contains(new_points(domain.design, points, domain.variables))
+        return self._contains(self._inner.read_points(points))
 
     def to_frame(self) -> pd.DataFrame:
         """The region as a table: of intervals along one covariate, or else of points.
@@ -170,11 +165,10 @@ class Specification(Claimed[Limits]):
         compared.
         """
         limits = self._inner
-        scales = limits.scales(self._scale)
         margins = []
         for mark in self._marks:
             j = mark.response
-            clearance = limits.clearance(j, mark.above, mark.below, scale=scales[j])
+            clearance = limits.clearance(j, mark.above, mark.below)
             margins.append(clearance(values, count) / limits.family.model.covariance.spreads[j])
         return np.min(margins, axis=0)
 
@@ -185,8 +179,7 @@ class Specification(Claimed[Limits]):
         count = len(in_domain)
         if count == 0:
             return is_inside
-        values = {name: column[in_domain] for name, column in points.values.items()}
-        located = family.domain.located(NewPoints(points.design, values, count, points.variables))
+        located = family.domain.located(points.taken(in_domain))
         clears_limits = self._margin(located.values, count) > 0
         is_estimable = family.model.estimable(family.quantity.gradient(located.values, count))
         is_inside[in_domain] = clears_limits & is_estimable
@@ -199,15 +192,14 @@ class Specification(Claimed[Limits]):
         for codes in domain.combinations():
             line = self._inner.line(domain.pinned({}, codes))
             levels = [(domain.variables[name].levels or ())[codes[name]] for name in domain.levels]
-            for low, high in line.positive(self._margin):
-                rows.append((*levels, line.variable.show(low), line.variable.show(high)))
+            rows += [(*levels, *ends) for ends in line.shown(line.positive(self._margin))]
         return pd.DataFrame(rows, columns=[*domain.levels, "lo", "hi"])
 
     def _picture(self, along: str | None = None) -> Picture:
         domain = self._inner.family.domain
         if domain.points is None and len(domain.moving) >= 2 and along is None:
             return self._maps()
-        picture = band_picture(self._inner, along, self._scale, self._marks)
+        picture = band_picture(self._inner, along, self._marks)
         picture.caption = self._sentence()
         return picture
 
@@ -273,14 +265,30 @@ class Specification(Claimed[Limits]):
         domain = limits.family.domain
         requirements = []
         for mark in self._marks:
-            subject = wording.subject(limits, mark.response, self._scale)
+            subject = wording.subject(limits, mark.response)
             requirements.append((subject, limit_text(mark.above, mark.below)))
-        # Where words cannot list the region's intervals, the sentence gives its size instead.
+        assurance = wording.assurance(limits)
         places = wording.places(limits, domain, self._margin)
-        share = self._share_of_domain() if places is None else 0.0
-        return laboratory.in_specification(
-            wording.assurance(limits), requirements, places, share, domain.points is not None
+        if places is not None:
+            return laboratory.in_specification(
+                assurance, requirements, places.phrases, places.is_partial
+            )
+        # Words cannot list the region's intervals, so the sentence gives its size instead.
+        if domain.points is not None:
+            whole = "the listed points"
+        elif domain.is_bounded:
+            whole = ""
+        else:
+            whole = f"the box {self._gridded_box().text()}"
+        return laboratory.share_in_specification(
+            assurance, requirements, self._share_of_domain(), whole, domain.points is not None
         )
+
+    def _gridded_box(self) -> Domain:
+        """The part of an unbounded domain that a grid covers."""
+        domain = self._inner.family.domain
+        ranges = {name: domain.view(name) for name in domain.ranges}
+        return replace(domain, ranges=ranges, everywhere=False)
 
     def _share_of_domain(self) -> float:
         """The share of the table's points that are in the region; NaN if it lists intervals."""
@@ -300,7 +308,7 @@ class Specification(Claimed[Limits]):
                 Section("Limits", limit_blocks),
                 tables.model_section(limits, False),
             ],
-            closing=wording.guarantee(limits, self._scale),
+            closing=wording.guarantee(limits),
             picture=lambda: self._picture(along),
             methods=tables.method_sentences(limits),
         )
@@ -313,18 +321,16 @@ def specification_answer(
     return region._answer(along, table)  # noqa: SLF001
 
 
-def _read_marks(limits: Limits, stated: Mapping[str, Any], scale: str | None) -> list[Mark]:
-    """The limits of each response, which may be named as in the formula or as on `scale`."""
-    shown_names = limits.names(scale)
+def _read_marks(limits: Limits, stated: Mapping[str, Any]) -> list[Mark]:
+    """The limits of each response, which may be named as in the formula or as it is shown."""
     marks = []
     for name, ends in stated.items():
-        j = shown_names.index(name) if name in shown_names else limits.response_number(name)
         if not isinstance(ends, tuple | list) or len(ends) != 2:
             raise InputError(
                 f"The limits of '{name}' must be a pair (low, high), with None for an open "
                 f"end; got {ends!r}."
             )
-        marks.append(Mark(j, above=_read_end(ends[0], name), below=_read_end(ends[1], name)))
+        marks.append(read_mark(limits, name, _read_end(ends[0], name), _read_end(ends[1], name)))
     return marks
 
 

@@ -13,19 +13,20 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from conftube._bands.inverse import invert
+from conftube._bands.inverse import CENTRE, LOWER, UPPER, invert
 from conftube._bands.limits import Limits
 from conftube._claims.claim import Claim
 from conftube._errors import warn
 from conftube._estimates.model import Ability
+from conftube._model.variables import Values
 from conftube._plots.picture import MarkedInterval, Panel, Picture
 from conftube._report.answer import Answer, Section
 from conftube._results.pointwise import t_critical
 from conftube._search.crossings import Line
 from conftube._sentences import laboratory
 from conftube._support.checks import Array
-from conftube._support.text import counted, listed, number_text
-from conftube._views import slices, tables, wording
+from conftube._support.text import counted
+from conftube._views import tables, wording
 from conftube._views.cautions import cautions_about
 from conftube._views.view import View
 
@@ -183,11 +184,11 @@ class Unknowns:
     # Detection
 
     def detection_limits(self) -> DetectionLimits:
-        """Currie's (1968) decision and detection limits, as in ISO 11843-2.
+        """Currie's (1968) decision and detection limits, by Hubaux and Vos's (1970) rule.
 
         The critical reading is the one-sided prediction limit for a blank, whose covariate is zero.
-        The decision limit is the estimate for that reading. The detection limit is the upper end of
-        its set: beyond it, readings pass the critical one with the band's confidence.
+        The decision limit is where the fit first passes that reading. The detection limit is where
+        the other prediction limit first does, so that readings pass it with the band's confidence.
         """
         model = self._limits.family.model
         if (
@@ -199,14 +200,30 @@ class Unknowns:
         ):
             return _NO_DETECTION_LIMITS
         limits = self._prediction_limits_from_blank()
-        critical_reading = self._critical_reading(limits)
+        fitted, lower, upper = limits.on_model_scale(
+            self._line.values(np.array([0, self._variable.mean])), 2
+        )
+        # The curve leaves the blank upward if this sign is 1, and downward if it is -1.
+        sign = 1 if fitted[1, 0] > fitted[0, 0] else -1
+        critical_reading = upper[0, 0] if sign > 0 else lower[0, 0]
         if not math.isfinite(critical_reading) or self._variable.high <= 0:
             return _NO_DETECTION_LIMITS
         line = limits.line(limits.family.domain, lenient=True)
-        sets = invert(limits, line, np.array([[critical_reading]]))
-        if len(sets.owners) == 0:
+
+        def first_passing(layer: int) -> float:
+            """`layer` chooses the fit, the lower limit or the upper limit."""
+
+            def margin(values: Values, count: int) -> Array:
+                heights = limits.on_model_scale(values, count)[layer][:, 0]
+                return sign * (heights - critical_reading)
+
+            intervals = line.positive(margin)
+            return intervals[0][0] if intervals else math.inf
+
+        decision = first_passing(CENTRE)
+        if math.isinf(decision):
             return _NO_DETECTION_LIMITS
-        return DetectionLimits(decision=float(sets.estimate[0]), detection=float(sets.upper[0]))
+        return DetectionLimits(decision, detection=first_passing(LOWER if sign > 0 else UPPER))
 
     def _prediction_limits_from_blank(self) -> Limits:
         """Pointwise prediction limits from zero upward, each of which is a one-sided limit."""
@@ -217,13 +234,6 @@ class Unknowns:
         domain = replace(family.domain, ranges=ranges)
         critical = t_critical(self._limits.critical.level, family.model.df, "lower")
         return Limits(replace(family, claim=claim, domain=domain), critical)
-
-    def _critical_reading(self, limits: Limits) -> float:
-        """The limit for a blank's reading, on the side towards which the curve leaves the blank."""
-        blank_and_middle = self._line.values(np.array([0, self._variable.mean]))
-        fitted, lower, upper = limits.on_model_scale(blank_and_middle, 2)
-        curve_rises = fitted[1, 0] > fitted[0, 0]
-        return upper[0, 0] if curve_rises else lower[0, 0]
 
     # The words and the picture
 
@@ -274,7 +284,12 @@ class Unknowns:
             note = "beyond the standards"
         else:
             note = ""
-        reading = listed(map(number_text, self._given.iloc[unknown]), quote="")
+        model = self._limits.family.model
+        is_probability = model.meaning.is_probability
+        # A plain column has only one scale, which needs no naming.
+        is_plain = all(response.column for response in model.data.design.formula.responses)
+        labels = [] if is_plain and not is_probability else self._limits.names
+        reading = laboratory.reading(self._given.iloc[unknown].tolist(), labels, is_probability)
         assurance = wording.assurance(self._limits)
         return laboratory.unknown(
             assurance, reading, variable.name, estimates, " and ".join(spans), note
@@ -287,12 +302,11 @@ class Unknowns:
         drawn_intervals = np.flatnonzero(self._sets.owners < _MOST_UNKNOWNS_DRAWN)
         ranges = self._line.domain.ranges | {name: self._axis_range(drawn_intervals)}
         domain = replace(self._line.domain, ranges=ranges)
-        view = View(Limits(replace(limits.family, domain=domain), limits.critical))
+        view = View(replace(limits, family=replace(limits.family, domain=domain)))
         panels = view.panels(name)[0][:_MOST_PANELS]
-        axis_scales, _ = slices.response_axes(limits, None)
         for j, panel in enumerate(panels):
             heights = self._readings[:_MOST_UNKNOWNS_DRAWN, j]
-            scale = axis_scales[j]
+            scale = view.scales[j]
             if scale is not None:
                 heights = scale.back(heights)
             self._mark_readings(panel, heights, drawn_intervals)

@@ -8,6 +8,7 @@ limits too. It then locates each change of the function's sign on that mesh.
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -27,14 +28,23 @@ from conftube._support.text import listed
 _FAR_SPREADS = 1e3
 _OVERFLOWING_LENGTH = 1e50
 
+# Past the core's last value on an infinite range, the mesh goes on at these multiples of that
+# value's distance, so that a crossing is found however far away it is. It stops before a
+# direction's squared length would overflow.
+_FARTHER = 2.0 ** np.array([1, 2, 4, 8, *range(16, 1000, 16)])
+_LONGEST_DIRECTION = 1e150
+
 # The largest of a function is sought near so many of its highest peaks on the mesh. Each round cuts
 # a peak's bracket into parts and keeps the two beside the best, so four leave a millionth of it.
 _MOST_PEAKS = 5
 _PEAK_ROUNDS = 4
 _PEAK_PARTS = 64
 
-# Numerical derivatives are noisy, so near a root their sign can change many times. That is looked
-# for within this share of a cell of the mesh, which is about the narrowest that a picture can show.
+# Limits are noisy if they come from numerical derivatives, or if their terms cancel to below this
+# share of their sizes, as raw powers of a date do. The core copes with less noise by itself.
+_NOISY_CANCELLATION = 1e-4
+# Near a root their sign can then change many times. That is looked for within this share of a cell
+# of the mesh, which is about the narrowest that a picture can show.
 _NOISE_SHARE = 0.01
 # There an interval is noise if it has less than this share of the width of one beside it.
 _SLIVER_SHARE = 0.1
@@ -59,7 +69,8 @@ class Line:
         data: Values,
         lenient: bool = False,
     ) -> None:
-        _require_line(domain)
+        if not domain.is_line:
+            raise not_a_line(domain)
         (name,) = domain.moving
         self.variable = domain.design.variables[name]
         self.partial = False
@@ -78,7 +89,11 @@ class Line:
                 continue
             self.mesh = np.array(mesh)
             self.joined = np.array(joined)
-            self._end_lengths = np.linalg.norm(self.rows(self.mesh[[0, -1]]) @ whitener, axis=1)
+            self._whitener = whitener
+            self._is_noisy = quantity.predictor.is_opaque or self._cancels()
+            self._reaches_ends = (self._reaches_end(0), self._reaches_end(-1))
+            if not quantity.predictor.is_opaque:  # Another's code may fail at absurd values.
+                self._extend()
             return
         raise InputError(
             f"The {quantity.predictor.noun} turns or jumps too often over this range of '{name}' "
@@ -100,28 +115,83 @@ class Line:
         The function takes the variables' values at some points, and the number of those points.
         An interval that runs to the end of the mesh is extended to the end of the range.
         """
-        is_noisy = self._pieces.quantity.predictor.is_opaque
         try:
             with np.errstate(all="ignore"):
                 intervals = _core.positive_intervals(
                     self.mesh.tolist(),
                     lambda at: function(self.values(at), len(at)),
-                    _NOISE_SHARE if is_noisy else 0,
+                    _NOISE_SHARE if self._is_noisy else 0,
                 )
         except _core.TooIntricate:
             raise InputError(
                 f"The band crosses its limit too often over this range of '{self.variable.name}' "
                 "for the intervals to be listed. Give it a finite, narrower range."
             ) from None
-        if is_noisy:
+        if self._is_noisy:
             intervals = self._without_slivers(intervals)
         if not intervals:
             return []
         # Index 0 is the lower end of the first interval, and -1 the upper end of the last.
         for side in (0, -1):
-            if intervals[side][side] == self.mesh[side] and self._reaches_end(side):
-                intervals[side][side] = self.domain.ranges[self.variable.name][side]
+            if intervals[side][side] == self.mesh[side]:
+                intervals[side][side] = float(self.ends[side])
         return [(low, high) for low, high in intervals]
+
+    def shown(self, intervals: list[tuple[float, float]]) -> list[tuple[Any, Any]]:
+        """Returns intervals as the user would write them, less what lies beyond the calendar."""
+        first, last = self.variable.writable_range
+        show = self.variable.show
+        shown = []
+        for low, high in intervals:
+            if low <= last and high >= first:
+                low = low if math.isinf(low) else max(low, first)
+                high = high if math.isinf(high) else min(high, last)
+                shown.append((show(low), show(high)))
+        return shown
+
+    def stretches(self) -> list[Array]:
+        """Returns the mesh in parts, within each of which the rows run on without a jump."""
+        return np.split(self.mesh, np.flatnonzero(~self.joined[:-1]) + 1)
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        """What the mesh's first and last values stand for, which may be infinite."""
+        low, high = self.domain.ranges[self.variable.name]
+        return (
+            low if self._reaches_ends[0] else self.mesh[0],
+            high if self._reaches_ends[-1] else self.mesh[-1],
+        )
+
+    def _lengths(self, at: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return np.linalg.norm(self.rows(at) @ self._whitener, axis=1)
+
+    def _cancels(self) -> bool:
+        """Says whether the directions are far smaller than the terms of which they are sums."""
+        at = np.linspace(*self.domain.view(self.variable.name), 3)
+        with np.errstate(all="ignore"):
+            sizes = np.linalg.norm(np.abs(self.rows(at)) @ np.abs(self._whitener), axis=1)
+            return bool((self._lengths(at) < _NOISY_CANCELLATION * sizes).any())
+
+    def _extend(self) -> None:
+        """Carries the mesh on towards each infinite end."""
+        mean = self.variable.mean
+        for side, end in zip((0, -1), self.ends, strict=True):
+            if math.isfinite(end) or (self.mesh[side] - mean) * end <= 0:
+                continue
+            with np.errstate(over="ignore"):
+                farther = mean + (self.mesh[side] - mean) * _FARTHER
+            farther = farther[np.isfinite(farther)]
+            farther = farther[
+                np.logical_and.accumulate(self._lengths(farther) < _LONGEST_DIRECTION)
+            ]
+            joins = np.ones(len(farther), dtype=bool)
+            if side == 0:
+                self.mesh = np.concatenate([farther[::-1], self.mesh])
+                self.joined = np.concatenate([joins, self.joined])
+            else:
+                self.mesh = np.concatenate([self.mesh, farther])
+                self.joined = np.concatenate([self.joined[:-1], joins, [False]])
 
     def _without_slivers(self, intervals: list[list[float]]) -> list[list[float]]:
         """Drops the tiny intervals that noise leaves beside the end of a real one."""
@@ -169,18 +239,17 @@ class Line:
         if math.isfinite(self.domain.ranges[variable.name][side]):
             return True
         is_far = abs(self.mesh[side] - variable.mean) > _FAR_SPREADS * variable.spread
-        return is_far or self._end_lengths[side] > _OVERFLOWING_LENGTH
+        return is_far or self._lengths(self.mesh[[side]])[0] > _OVERFLOWING_LENGTH
 
 
-def _require_line(domain: Domain) -> None:
-    if domain.is_line:
-        return
+def not_a_line(domain: Domain) -> InputError:
+    """The refusal to list intervals, where other covariates are open too."""
     open_factors = [name for name, codes in domain.levels.items() if len(codes) > 1]
     advice = either(
         "Pin the others in the Box, or with at={name: value}.",
         "Pin the others with --over NAME=VALUE, or use --meets.",
     )
-    raise InputError(
+    return InputError(
         "Intervals run along exactly one numeric covariate, but this domain leaves "
         f"{listed(domain.moving + open_factors) or 'none'} open. {advice}"
     )

@@ -26,7 +26,7 @@ from conftube._model.variables import Values
 from conftube._quantities.quantity import Quantity
 from conftube._search.curved_domain import CurvedDomain, Pieces, make_curved_domain, switches_in
 from conftube._search.directions import BallSet, BoxSet, Directions, SurfaceSet
-from conftube._search.random_search import largest_by_sampling
+from conftube._search.random_search import confirmed_by_sampling, largest_by_sampling
 from conftube._support.checks import Array
 from conftube._support.interface import argument
 
@@ -62,16 +62,27 @@ class Geometry:
     excess: str = ""  # how they are more than the domain's own, if they are
 
     def largest(
-        self, curve: int, height: Height, errors: Array, slope: float | None = None
+        self,
+        curve: int,
+        height: Height,
+        errors: Array,
+        slope: float | None = None,
+        *,
+        vouch: bool = False,
     ) -> float:
         """Returns the largest height of a curve's rows over the domain.
 
         The core cannot call `height`, so it is given the same function in another form. Without a
         `slope`, that is the standardised error for these `errors`. With one, it is the size of the
         error plus `slope` standard errors, which is how far a band reaches, and may be infinite.
+
+        A domain without tables is only sampled, which may miss the maximum. With `vouch`, the
+        answer is then infinite unless the domain is bounded and the maximum is confirmed.
         """
+        if self.excess and vouch and not self.pieces.domain.is_bounded:
+            return math.inf
         if self.excess:
-            return self.sampled(curve, height)
+            return self.sampled(curve, height, confirm=vouch)
         directions = self.curves[curve]
         if slope is not None and any(map(_is_unbounded, directions.boxes)):
             return math.inf
@@ -105,14 +116,15 @@ class Geometry:
         margins = _NEARER_SPREADS * spreads
         return np.clip(location, starts - margins, ends + margins)
 
-    def sampled(self, curve: int, height: Height) -> float:
+    def sampled(self, curve: int, height: Height, *, confirm: bool = False) -> float:
         """Returns the largest height that a search without tables finds in the domain itself."""
         quantity = self.pieces.quantity
 
         def height_at(values: Values, count: int) -> Array:
             return height(quantity.gradient(values, count, curve))
 
-        return largest_by_sampling(self.pieces, self.data, height_at)
+        search = confirmed_by_sampling if confirm else largest_by_sampling
+        return search(self.pieces, self.data, height_at)
 
 
 def _is_unbounded(box: BoxSet) -> bool:

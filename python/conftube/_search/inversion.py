@@ -5,6 +5,7 @@ brackets are then refined together, so that each step is a single vectorised eva
 may have several brackets or none, and `owners` holds the problem's number for each bracket.
 
 Minima are found by golden-section search, and roots by the Illinois form of false position.
+The function must be continuous on the mesh that it is given.
 """
 
 from collections.abc import Callable
@@ -24,7 +25,13 @@ _GOLDEN_STEPS = 44
 
 # A root is accepted when a step is below this fraction of its size plus that of its first bracket.
 _ROOT_TOLERANCE = 1e-13
-_MOST_ROOT_STEPS = 100  # a guard: on a smooth function the convergence is faster than linear
+# That is believed only if the function has also fallen to this fraction of its size at the nearer
+# end of the bracket. Beside a pole, the steps are tiny although the root is far away.
+_LEAST_FALL = 1e-6
+# On a smooth function false position takes under ten steps. After this many, a bracket is halved
+# instead, which is sure to reach the tolerance within the second number of steps.
+_MOST_SECANT_STEPS = 30
+_MOST_HALVINGS = 45
 
 # A node is a local minimum only if it is lower than the one before by this fraction. Otherwise
 # rounding would make many of them where the function is level.
@@ -73,18 +80,27 @@ def _roots(function: Function, brackets: _Brackets) -> Array:
     a, b, at_a, at_b, owners = brackets
     roots = b.copy()
     absolute_tolerances = _ROOT_TOLERANCE * np.abs(b - a)
+    small_heights = _LEAST_FALL * np.minimum(np.abs(at_a), np.abs(at_b))
+
     # The brackets that have not converged. The arrays a, b, at_a and at_b hold only these.
     active = np.arange(len(a))
-    for _ in range(_MOST_ROOT_STEPS):
+    for step in range(_MOST_SECANT_STEPS + _MOST_HALVINGS):
         if len(active) == 0:
             break
-        secant_root = b - at_b * (b - a) / (at_b - at_a)
-        trial = np.clip(secant_root, np.minimum(a, b), np.maximum(a, b))
+        trial = a / 2 + b / 2
+        if step < _MOST_SECANT_STEPS:
+            secant_root = b - at_b * ((b - a) / (at_b - at_a))
+            within = np.clip(secant_root, np.minimum(a, b), np.maximum(a, b))
+            trial = np.where(np.isnan(secant_root), trial, within)
         at_trial = function(trial, owners[active])
         roots[active] = trial
 
         tolerances = absolute_tolerances[active] + _ROOT_TOLERANCE * np.abs(trial)
-        goes_on = (np.abs(trial - b) > tolerances) & (at_trial != 0)
+        has_settled = (np.abs(trial - b) <= tolerances) & (
+            np.abs(at_trial) <= small_heights[active]
+        )
+        goes_on = ~has_settled & (np.abs(b - a) > tolerances) & (at_trial != 0)
+
         # The trial becomes b. If the sign has changed, the old b becomes a. If not, a stays, and
         # its value is halved: this is the Illinois rule, which stops one end from sticking.
         sign_changed = (at_trial > 0) != (at_b > 0)

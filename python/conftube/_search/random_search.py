@@ -5,9 +5,12 @@ many random places, and keeps the best. Each round then tries random moves from 
 shorter step than the round before. The answer is a height that is really attained, so it can only
 fall short of the true maximum. The seed is fixed, so that the answer is the same every time.
 
+A conclusion that needs an upper bound, such as equivalence, asks `confirmed_by_sampling` instead.
+
 The sizes below trade time against the probability of missing a narrow peak.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -35,7 +38,28 @@ _STEPS = np.geomspace(0.2, 1e-8, 50)
 _MOVE_PROBABILITY = 0.6
 
 
-def largest_by_sampling(pieces: Pieces, data: Values, height: Height) -> float:
+# Along an infinite range, as many starts again lie at all distances up to so many times the view's
+# length. That is as far as the core's tables reach.
+_FARTHEST_START = 1e9
+
+# A maximum is confirmed when two independent searches find it to within this share. Searches along
+# a slanting jump end about a part in 100,000 apart, and ones at different peaks far more.
+_AGREEMENT = 1e-3
+_MOST_SEARCHES = 4
+
+
+def confirmed_by_sampling(pieces: Pieces, data: Values, height: Height) -> float:
+    """Returns the largest height if independent searches agree on it, and otherwise infinity."""
+    heights = [largest_by_sampling(pieces, data, height)]
+    for seed in range(1, _MOST_SEARCHES):
+        heights.append(largest_by_sampling(pieces, data, height, seed))
+        second, best = sorted(heights)[-2:]
+        if best == second or best - second <= _AGREEMENT * abs(best):
+            return best
+    return math.inf
+
+
+def largest_by_sampling(pieces: Pieces, data: Values, height: Height, seed: int = 0) -> float:
     """Returns the largest height that the search finds."""
     domain = pieces.domain
     if not domain.moving or domain.points is not None:
@@ -43,7 +67,7 @@ def largest_by_sampling(pieces: Pieces, data: Values, height: Height) -> float:
         grid = domain.grid()
         return float(height(grid.values, grid.count).max())
 
-    generator = np.random.default_rng(0)
+    generator = np.random.default_rng(seed)
     dimension = len(domain.moving)
     view_starts, view_ends = np.array([domain.view(name) for name in domain.moving]).T
     view_lengths = view_ends - view_starts
@@ -51,6 +75,11 @@ def largest_by_sampling(pieces: Pieces, data: Values, height: Height) -> float:
     observed = np.column_stack([data[name][:_MOST_DATA_STARTS] for name in domain.moving])
     fractions = generator.uniform(-_OVERSHOOT, 1 + _OVERSHOOT, (_RANDOM_STARTS, dimension))
     starts = np.vstack([observed, view_starts + view_lengths * fractions])
+    if not domain.is_bounded:
+        stretches = _FARTHEST_START ** generator.random(fractions.shape)
+        is_infinite = [math.isinf(np.ptp(domain.ranges[name])) for name in domain.moving]
+        stretched = 0.5 + (fractions - 0.5) * np.where(is_infinite, stretches, 1)
+        starts = np.vstack([starts, view_starts + view_lengths * stretched])
     combinations = generator.integers(pieces.per_curve, size=len(starts))
     places = np.column_stack([starts, combinations])
 
@@ -64,7 +93,9 @@ def largest_by_sampling(pieces: Pieces, data: Values, height: Height) -> float:
         moves = generator.normal(size=(len(places), dimension))
         moves[generator.random(moves.shape) >= _MOVE_PROBABILITY] = 0
         moves[::_COPIES] = 0
-        places[:, :-1] += step * view_lengths * moves
+        # Far outside the view, the moves grow with the distance.
+        move_scales = np.maximum(view_lengths, np.abs(places[:, :-1] - view_starts) / 2)
+        places[:, :-1] += step * move_scales * moves
     return float(heights.max())
 
 

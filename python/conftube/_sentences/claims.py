@@ -4,13 +4,18 @@ A `subject` is a noun phrase from `_sentences/subjects.py`, such as "the true me
 is "both", "lower" or "upper". A `where` is a phrase such as "for x from 1 to 2", or is empty.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from conftube._support.interface import either
 from conftube._support.text import listed, number_text, percent
 
 # Where the truth lies, for each side that a band can have.
 _POSITION_OF_TRUTH = {"both": "inside", "lower": "above", "upper": "below"}
+
+# What a band with each side shows of a quantity, where it excludes zero.
+SIGN_SHOWN = {"both": "not zero", "lower": "positive", "upper": "negative"}
 
 # What a band for new cases must add, by how the cases are shared among its points.
 _NOTE_ON_NEW_CASES = {
@@ -22,6 +27,14 @@ _NOTE_ON_NEW_CASES = {
 
 # A sentence lists this many ranges or findings, and only counts the rest.
 _MOST_LISTED = 12
+
+# A margin whose ratio has a larger natural logarithm than this, about a billion, is not put as one.
+_LARGEST_LOG_RATIO = 20
+
+# What a table says of its p-values, if its limits are pointwise.
+ADJUSTED_BESIDE_POINTWISE = (
+    "The p-values are adjusted for all points and rows together, although the limits are not."
+)
 
 # In a sentence, a smaller p-value is given as a bound.
 _LEAST_STATED_P_VALUE = 1e-4
@@ -104,28 +117,48 @@ def ranges(words: Sequence[str], partial: bool = False) -> str:
     return text
 
 
+def searched_part(partial: bool) -> str:
+    """Name what was searched, for a sentence that says that nothing was found."""
+    return "the data's range, beyond which it was not sought" if partial else "the domain"
+
+
+def not_an_average(numbers: Sequence[str]) -> str:
+    """Say that holding these covariates at their means does not average over them."""
+    predictions = either("fit.predict gives", "conftube predict gives")
+    return (
+        f"A value at the mean of {listed(numbers, quote='')} is not the average over the data's "
+        f"rows. For that, average the estimates that {predictions} at those rows."
+    )
+
+
 def within_limits(
-    sure: Assurance, subject: str, limits: str, places: Sequence[str], covariate: str
+    sure: Assurance, subject: str, limits: str, places: Sequence[str], covariate: str, partial: bool
 ) -> str:
-    """Say where the subject is shown to meet `limits`, which come from `limit_text`."""
+    """Say where the subject is shown to meet `limits`, which come from `limit_text`.
+
+    `partial` says that the search covered only the data's range.
+    """
     if not places:
         return (
-            f"{sure.opening}, {subject} cannot be said to be {limits} for any {covariate} in the "
-            "domain."
+            f"{sure.opening}, {subject} cannot be said to be {limits} for any {covariate} in "
+            f"{searched_part(partial)}."
         )
     return f"{sure.opening}, {subject} is {limits} for {'; and for '.join(places)}."
 
 
-def signs(sure: Assurance, findings: Sequence[tuple[str, str, str]], subject: str) -> str:
+def signs(
+    sure: Assurance, findings: Sequence[tuple[str, str, str]], subject: str, side: str
+) -> str:
     """Say where a quantity is shown to differ from zero.
 
-    Each finding is its own subject, "positive" or "negative", and a `where`. `subject` is used only
-    if there are none.
+    Each finding is its own subject, "positive" or "negative", and a `where`. `subject` and `side`
+    are used only if there are none.
     """
     if not findings:
+        unshown = "differs from zero" if side == "both" else f"is {SIGN_SHOWN[side]}"
         return (
-            f"At {percent(sure.level)} confidence, the data do not show that {subject} differs "
-            "from zero anywhere in the domain."
+            f"At {percent(sure.level)} confidence, the data do not show that {subject} {unshown} "
+            "anywhere in the domain."
         )
     clauses = []
     previous_quantity = None
@@ -185,12 +218,37 @@ def differences(sure: Assurance, clauses: Sequence[str]) -> str:
     return f"{sure.opening}, {_joined_findings(clauses)}.{sure.caveats}"
 
 
-def equivalence(equivalent: bool, smallest: float, tost: bool) -> str:
+@dataclass(frozen=True)
+class Margin:
+    """One response's part in a test of equivalence."""
+
+    quantity: str  # what differs, on the scale of the margin, such as "log(y)"
+    stated: float
+    smallest: float  # that would do
+    log_base: float | None = None  # if the quantity is a logarithm, so that a margin is a ratio
+
+    @property
+    def text(self) -> str:
+        text = f"{number_text(self.stated)} for {self.quantity.rstrip(',')}"
+        if self.log_base is None or self.stated > _LARGEST_LOG_RATIO / math.log(self.log_base):
+            return text
+        ratio = self.log_base**self.stated
+        return f"{text} (a ratio from {1 / ratio:.3g} to {ratio:.3g})"
+
+
+def equivalence(equivalent: bool, margins: Sequence[Margin], tost: bool) -> str:
     """Give the verdict on equivalence, and the smallest margin at which it would be shown."""
     verdict = "Every difference stays" if equivalent else "Not every difference is shown to stay"
+    stated = listed((margin.text for margin in margins), quote="", most=_MOST_LISTED)
     method = ", by two one-sided tests" if tost else ""
-    margin = number_text(smallest)
-    return f"{verdict} within the margin{method}; the smallest that would do is {margin}."
+    opening = f"{verdict} within the margin of {stated}{method}"
+    smallest = max(margin.smallest for margin in margins)
+    if math.isinf(smallest):
+        return (
+            f"{opening}; the smallest that would do is infinite, as no bound on the limits is "
+            "known over this whole domain. Narrow it."
+        )
+    return f"{opening}; the smallest that would do is {number_text(smallest)}."
 
 
 def p_value_text(p: float) -> str:

@@ -7,7 +7,7 @@ a date, for example.
 import math
 from collections.abc import Sequence
 
-from conftube._sentences.claims import Assurance
+from conftube._sentences.claims import Assurance, searched_part
 from conftube._support.text import listed, number_text, percent
 
 # What the tests for pooling batches found, for each model that they can choose.
@@ -18,36 +18,52 @@ _POOLING_FINDINGS = {
 }
 
 
+def _requirements(wanted: Sequence[tuple[str, str]]) -> str:
+    return listed((f"{subject} is {limits}" for subject, limits in wanted), quote="")
+
+
 def in_specification(
-    sure: Assurance,
-    wanted: Sequence[tuple[str, str]],
-    places: Sequence[str] | None,
-    share: float,
-    points: bool,
+    sure: Assurance, wanted: Sequence[tuple[str, str]], places: Sequence[str], partial: bool
 ) -> str:
     """Say where every response is shown to meet its specification.
 
     `wanted` pairs each subject with its limits in words. `places` describes the parts of the region
-    where they all hold; an empty string among them is the whole domain. `places` is None if words
-    cannot describe the region. It then takes up about `share` of the domain, or NaN if that is not
-    known. `points` is true if the domain is a list of points.
+    where they all hold; an empty string among them is the whole domain. `partial` says that the
+    search covered only the data's range.
     """
-    claim = listed((f"{subject} is {limits}" for subject, limits in wanted), quote="")
+    claim = _requirements(wanted)
     if places:
         named_places = [place or "the whole domain" for place in places]
         return f"{sure.opening}, {claim} for {'; and for '.join(named_places)}."
-    if places is None and share != 0:
-        return f"{sure.opening}, {claim} {_extent_of_region(share, points)}."
-    nowhere = "at no point that was tried" if places is None else "nowhere in the domain"
-    return f"At {percent(sure.level)} confidence, it is shown {nowhere} that {claim}."
+    if partial:
+        return (
+            f"At {percent(sure.level)} confidence, it is not shown that {claim} anywhere in "
+            f"{searched_part(partial)}."
+        )
+    return f"At {percent(sure.level)} confidence, it is shown nowhere in the domain that {claim}."
 
 
-def _extent_of_region(share: float, points: bool) -> str:
+def share_in_specification(
+    sure: Assurance, wanted: Sequence[tuple[str, str]], share: float, whole: str, points: bool
+) -> str:
+    """Say how large that region is, where words cannot list its parts.
+
+    It takes up about `share` of the `whole`, which is empty if it is the domain itself. The share
+    is NaN if it is not known. `points` is true if the domain is a list of points.
+    """
+    claim = _requirements(wanted)
+    if share == 0:
+        tried = f" in {whole}" if whole else ""
+        return (
+            f"At {percent(sure.level)} confidence, it is shown at no point that was tried{tried} "
+            f"that {claim}."
+        )
     if points:
-        return f"at {share:.0%} of the listed points"
-    if math.isnan(share):
-        return "throughout a region of the domain"
-    return f"throughout a region of the domain (about {100 * share:.2g}% of it)"
+        return f"{sure.opening}, {claim} at {share:.0%} of {whole}."
+    size = (
+        "" if math.isnan(share) else f" (about {float(f'{100 * share:.2g}'):g}% of {whole or 'it'})"
+    )
+    return f"{sure.opening}, {claim} throughout a region of the domain{size}."
 
 
 def calibration(sure: Assurance, covariate: str, content: float | None, future: int | None) -> str:
@@ -86,23 +102,34 @@ def span(low: str, high: str) -> str:
     return "everything"
 
 
+def reading(numbers: Sequence[float], labels: Sequence[str], is_probability: bool) -> str:
+    """Name one unknown's readings. `labels` says what each is of, unless that is plain."""
+    texts = [number_text(number) for number in numbers]
+    if is_probability:
+        return f"a probability of {texts[0]} for {labels[0]}"
+    if labels:
+        texts = [f"{label} = {text}" for label, text in zip(labels, texts, strict=True)]
+    return f"a reading of {listed(texts, quote='')}"
+
+
 def unknown(
     sure: Assurance, reading: str, covariate: str, estimates: Sequence[str], ranges: str, note: str
 ) -> str:
     """Say what one reading tells of its unknown covariate.
 
-    `estimates` are the values at which the fitted curve meets the reading. `ranges` is the
-    confidence set in words, and is empty if the set is. `note` is a remark on it, or is empty.
+    `reading` names it, as in "a reading of 3". `estimates` are the values at which the fitted
+    curve meets it. `ranges` is the confidence set in words, and is empty if the set is. `note` is a
+    remark on it, or is empty.
     """
     if not ranges:
         return (
-            f"No {covariate} in the domain agrees with a reading of {reading}, at "
+            f"No {covariate} in the domain agrees with {reading}, at "
             f"{percent(sure.level)} confidence."
         )
     estimate = f"{covariate} = {listed(estimates, 'or', quote='')}" if estimates else "no estimate"
     remark = f" ({note})" if note else ""
     return (
-        f"A reading of {reading} gives {estimate}; its {percent(sure.level)} set is "
+        f"{reading[0].upper()}{reading[1:]} gives {estimate}; its {percent(sure.level)} set is "
         f"{ranges}{remark}."
     )
 
@@ -115,7 +142,9 @@ def detection(covariate: str, decision: float, detection: float, level: float) -
         detection_clause = f"no {covariate} is surely detected"
     return (
         f"At {percent(1 - level)} risks of a false positive and a false negative, the decision "
-        f"limit for {covariate} is {number_text(decision)}, and {detection_clause}."
+        f"limit for {covariate} is {number_text(decision)}, and {detection_clause}. These "
+        "follow from one-sided prediction limits (Hubaux and Vos 1970). ISO 11843-2 takes the "
+        "detection limit from the noncentral t distribution instead, which differs a little."
     )
 
 
@@ -152,11 +181,15 @@ def never_reached(how: str) -> str:
     )
 
 
-def extrapolation(time: str, last: str, most: str, months_assumed: bool) -> str:
-    """Say that the data end at `last`, so that the guideline allows a claim only up to `most`."""
+def extrapolation(whose: str, time: str, last: str, most: str, months_assumed: bool) -> str:
+    """Say that the data end at `last`, so that the guideline allows a claim only up to `most`.
+
+    `whose` names the response or the batch whose data those are, unless all of the data end there.
+    """
     assumption = f", taking {time} to be in months" if months_assumed else ""
+    data = f"The data for {whose}" if whose else "The data"
     return (
-        f"The data end at {time} = {last}. ICH Q1E allows no more than twice that, nor 12 months "
+        f"{data} end at {time} = {last}. ICH Q1E allows no more than twice that, nor 12 months "
         f"beyond it, so a claim stops at {most}{assumption}."
     )
 

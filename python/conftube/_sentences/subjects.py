@@ -43,11 +43,27 @@ def slope(names: str, covariate: str) -> str:
     return f"the slope of {names} in {covariate}"
 
 
-def averaged(subject: str, over: Sequence[str]) -> str:
-    """Add the covariates over which the subject is averaged, if there are any."""
-    if not over:
+def averaged_factor(name: str, chosen: Sequence[object], is_nested: bool) -> str:
+    """Name what is averaged of one factor. `chosen` has its levels, unless all of them count."""
+    if chosen:
+        return f"only the levels {listed(chosen, quote='')} of {name}"
+    return f"the levels of {name} that occur" if is_nested else name
+
+
+def averaged(subject: str, factors: Sequence[str], numbers: Sequence[str], scale: str) -> str:
+    """Add the factors over which the subject is averaged, and the numbers at whose means it is.
+
+    `scale` names that on which the average was taken, if the subject is on another.
+    """
+    asides = []
+    if factors:
+        on_scale = f" on {scale}" if scale else ""
+        asides.append(f"averaged over {listed(factors, quote='')}{on_scale}")
+    if numbers:
+        asides.append(f"at the mean of {listed(numbers, quote='')}")
+    if not asides:
         return subject
-    return f"{subject}, averaged over {listed(over, quote='')},"
+    return f"{subject}, {' and '.join(asides)},"
 
 
 def _at_weight(subject: str, weight: str) -> str:
@@ -68,10 +84,9 @@ def percentile(names: str, share: float, weight: str) -> str:
 
 
 def _ordinal(number: str) -> str:
-    """Return "1st", "22nd" and so on, but "11th" and "2.1th"."""
-    is_fraction = "." in number
-    is_in_teens = number[-2:-1] == "1"
-    if is_fraction or is_in_teens:
+    """Return "1st", "22nd" and "2.1st", but "11th"."""
+    is_in_teens = number[-2:-1] == "1" and "." not in number
+    if is_in_teens:
         return f"{number}th"
     return number + _ORDINAL_ENDINGS.get(number[-1], "th")
 

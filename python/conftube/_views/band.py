@@ -32,7 +32,6 @@ _MOST_RESPONSES_WITH_MAPS = 4
 def band_picture(
     limits: Limits,
     along: str | None = None,
-    scale: str | None = None,
     marks: list[Mark] | None = None,
 ) -> Picture:
     """The picture of a band, along one covariate or by default along each."""
@@ -40,14 +39,14 @@ def band_picture(
     is_slope = family.quantity.along is not None
     if is_slope and not marks:
         marks = zero_marks(len(family.model.responses))
-    view = View(limits, scale, marks or [])
+    view = View(limits, marks or [])
     slices.require_moving(view.domain, along)
 
     # The caption speaks of the response as the axes show it.
-    caption_scale = "original" if all(axis.log for axis in view.axes) else scale
+    as_drawn = limits.on("original") if all(axis.log for axis in view.axes) else limits
     picture = Picture(
         title=f"{view.name}: {view.data.design.formula.title}",
-        caption=wording.guarantee(limits, caption_scale),
+        caption=wording.guarantee(as_drawn),
         panels=[],
         cautions=cautions_about(limits),
     )

@@ -58,7 +58,7 @@ def explorer(limits: Limits, curves: list[str] | None = None) -> dict[str, Any] 
     if not family.quantity.is_linear or not family.model.has_one_df:
         return None
     domain = family.domain
-    view = View(limits, "formula")
+    view = View(limits.on("formula"))
     names = [*domain.moving, *view.factors]
     titles = (curves or [""])[:_MOST_CURVES]
     if slices.is_separate_points(domain) or len(names) < 2:

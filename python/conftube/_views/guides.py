@@ -49,7 +49,7 @@ def add_guides(view: View, panels: list[Panel], slice_: Slice) -> None:
     pointwise = pointwise_critical(options, 1, family.model.df, family.claim.side)
     _add_edges(view, panels, slice_, pointwise, "pointwise interval", _DOTTED)
 
-    is_plain_mean = family.quantity.is_mean and not family.averaged
+    is_plain_mean = family.quantity.is_mean and not family.averaging.names
     if is_plain_mean and not view.domain.everywhere and critical.method != "bootstrap":
         name = f"unrestricted {wording.noun(view.limits)}"
         _add_edges(view, panels, slice_, _unrestricted_critical(view, options), name, _DASHED)

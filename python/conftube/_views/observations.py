@@ -32,7 +32,7 @@ def observations_name(view: View) -> str:
     covariates = len(view.domain.moving) + len(view.factors)
     covariates_shown = 1 + len(view.coloured)
     is_less_offsets = view.data.row_offsets is not None and view.family.model.meaning.link is None
-    if covariates > covariates_shown or view.family.averaged or is_less_offsets:
+    if covariates > covariates_shown or view.family.averaging.names or is_less_offsets:
         return "partial residuals"
     if view.family.model.meaning.is_rate:
         return "data per unit of exposure"

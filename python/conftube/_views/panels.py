@@ -110,8 +110,8 @@ def _add_marks(
     for mark in marks:
         is_first_group = colour in (None, 0)
         legend = _mark_text(mark) if is_first_group else ""
-        for above, below in _conditions(mark, view.family.claim.side):
-            margin = limits.clearance(j, above, below, view.curve, limits.scales(view.scale)[j])
+        for above, below in _conditions(mark, limits.side(j)):
+            margin = limits.clearance(j, above, below, view.curve)
             for low, high in line.positive(margin):
                 panel.marked_intervals.append(MarkedInterval(low, high, height, legend, colour))
                 if len(panel.crossings) < _MOST_CROSSINGS:

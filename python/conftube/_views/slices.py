@@ -30,11 +30,6 @@ _NEGLIGIBLE_MEAN = 1e-12
 _POINTS_ACROSS_PANEL = 121
 _POINTS_ACROSS_DOMAIN = 161
 
-# A transformation is a logarithm if it takes these values, which are in equal ratios, to values in
-# equal steps. The steps may differ by this share, for rounding.
-_LOGARITHM_TEST_VALUES = np.geomspace(1e-3, 1e3, 5)
-_LOGARITHM_TOLERANCE = 1e-9
-
 
 @dataclass
 class Held:
@@ -132,34 +127,27 @@ def spaced(domain: Domain, name: str, count: int, ends: tuple[float, float] | No
     return np.linspace(low, high, count)
 
 
-def response_axes(limits: Limits, scale: str | None) -> tuple[list[Scale | None], list[Axis]]:
+def response_axes(limits: Limits) -> tuple[list[Scale | None], list[Axis]]:
     """For each response, the transformation that is undone in drawing it, and its axis.
 
     A response log(y) is drawn as y on a log axis, unless the formula's scale is asked for. That
     does not serve for a slope, a difference or a mean of several new cases.
     """
     family = limits.family
-    scales = limits.scales(scale)
-    axes = [Axis(name) for name in limits.names(scale)]
+    scales = [units.undone for units in limits.units]
+    axes = [Axis(name) for name in limits.names]
     is_mean_of_cases = (family.claim.future or 1) != 1
     has_link = family.model.meaning.link is not None
-    if scale == "formula" or not family.quantity.is_mean or has_link or is_mean_of_cases:
+    if limits.scale == "formula" or not family.quantity.is_mean or has_link or is_mean_of_cases:
         return scales, axes
 
     for j in range(len(axes)):
         with contextlib.suppress(InputError), np.errstate(all="ignore"):  # It may have no inverse.
             original = original_scale(family.model.data, j)
-            if original is not None and _is_logarithm(original):
+            if original is not None and original.log_base is not None:
                 scales[j] = original
                 axes[j] = Axis(original.name, log=True)
     return scales, axes
-
-
-def _is_logarithm(scale: Scale) -> bool:
-    if not scale.rising:
-        return False
-    steps = np.diff(scale.forward(_LOGARITHM_TEST_VALUES))
-    return bool(np.isfinite(steps).all() and np.ptp(steps) < _LOGARITHM_TOLERANCE * steps[0])
 
 
 @dataclass

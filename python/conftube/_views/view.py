@@ -32,6 +32,21 @@ class Mark:
     below: float | None  # the band is to lie below this
     either: bool = False  # meeting one of the two is enough, as in "the band excludes zero"
 
+    def on_model_scale(self, limits: Limits) -> "Mark":
+        """Returns the same limits, which are in the units of `limits`, on the model's scale."""
+        above, below = limits.units[self.response].range_to_model(self.above, self.below)
+        return replace(self, above=above, below=below)
+
+
+def read_mark(
+    limits: Limits, response: str | None, above: float | None, below: float | None
+) -> Mark:
+    """Checks the user's limits on a response, and warns if they seem to be on another scale."""
+    j = limits.response_number(response)
+    limits.clearance(j, above, below)  # This refuses limits that the band cannot judge.
+    limits.warn_of_other_scale(j, [end for end in (above, below) if end is not None], "limit")
+    return Mark(j, above, below)
+
 
 def zero_marks(responses: int) -> list[Mark]:
     """Marks that show where each response's band excludes zero."""
@@ -43,7 +58,6 @@ class View:
     """How one curve of a family is shown."""
 
     limits: Limits
-    scale: str | None = None  # "formula", "original", or None to choose
     marks: list[Mark] = field(default_factory=list)
     curve: int = 0  # which of the family's curves, such as which pair of a comparison
 
@@ -62,7 +76,7 @@ class View:
         self.data = self.family.model.data
         self.domain = _drawn_domain(self.family)
         self.held = slices.typical(self.domain, self.data)
-        self.scales, response_axes = slices.response_axes(self.limits, self.scale)
+        self.scales, response_axes = slices.response_axes(self.limits)
         self.axes = [self._quantity_axis(axis) for axis in response_axes]
         self.factors = slices.open_factors(self.domain)
         self.coloured = _coloured_factors(self.domain, self.factors)
@@ -103,7 +117,7 @@ class View:
 
     def levels(self, j: int) -> list[tuple[float, str]]:
         """The height and the legend's text for each limit that is marked on response j."""
-        stated_scale = self.limits.scales(self.scale)[j]
+        stated_scale = self.limits.units[j].undone
         drawn_scale = self.scales[j]
         is_zero_line: dict[float, bool] = {}
         for mark in self.marks:

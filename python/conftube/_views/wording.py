@@ -1,15 +1,14 @@
 """Gathers what a band's sentences need to know, as plain values for `_sentences` to word."""
 
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, field, replace
 
-from conftube._bands.limits import OPPOSITE_SIDE, Intervals, Limits, Margin
+from conftube._bands.limits import Intervals, Limits, Margin
 from conftube._claims.critical import excess_of
 from conftube._domains.domain import Domain
 from conftube._domains.ranges import inner_range_text
 from conftube._errors import InputError
 from conftube._estimates.model import Ability
-from conftube._search.crossings import Line
+from conftube._search.crossings import Line, not_a_line
 from conftube._sentences import claims, methods, subjects
 from conftube._sentences.claims import Assurance
 from conftube._support.text import listed
@@ -47,27 +46,52 @@ def quantity_name(limits: Limits, names: str) -> str:
     return subjects.slope(names, family.quantity.along)
 
 
-def subject(limits: Limits, j: int | None = None, scale: str | None = None) -> str:
+def subject(limits: Limits, j: int | None = None) -> str:
     """What the claim is about, for response j or else for all the responses."""
     family = limits.family
-    responses = limits.names(scale)
-    names = listed(responses if j is None else responses[j : j + 1], quote="")
+    names = listed(limits.names if j is None else [limits.names[j]], quote="")
     if family.quantity.is_mean:
-        quantity = _mean_name(limits, names, scale)
+        quantity = _mean_name(limits, names, j)
     else:
         quantity = quantity_name(limits, names)
-
-    averaged_over = list(family.averaged)
-    if averaged_over and family.quantity.is_mean and family.model.meaning.link is not None:
-        averaged_over[-1] += " on the link's scale"
-    return family.claim.subject(subjects.averaged(quantity, averaged_over), names)
+    return limits.stated_claim.subject(averaged(limits, quantity), names)
 
 
-def _mean_name(limits: Limits, names: str, scale: str | None) -> str:
+def _mean_name(limits: Limits, names: str, j: int | None) -> str:
     family = limits.family
-    undone = next(filter(None, limits.transforms(scale)), None)
+    units = limits.units if j is None else [limits.units[j]]
+    undone = next(filter(None, (response.transform for response in units)), None)
     exposure = listed(family.domain.held, quote="")
     return family.model.meaning.centre(names, undone, exposure)
+
+
+def averaged(limits: Limits, quantity: str) -> str:
+    """Adds to a quantity's name how it is averaged, if it is."""
+    averaging = limits.family.averaging
+    variables = limits.family.domain.design.variables
+    factors = []
+    for name, codes in averaging.levels.items():
+        levels = variables[name].levels or ()
+        chosen = [] if len(codes) == len(levels) else [levels[code] for code in codes]
+        factors.append(subjects.averaged_factor(name, chosen, is_nested=name in averaging.cells))
+    return subjects.averaged(quantity, factors, list(averaging.numbers), _scale_undone(limits))
+
+
+def _scale_undone(limits: Limits) -> str:
+    """Names the model's scale, if the limits are read on another."""
+    if limits.units[0].link is not None:
+        return "" if limits.units[0].link.name == "identity" else "the link's scale"
+    if any(units.transform for units in limits.units):
+        return f"the scale of {listed(limits.family.model.responses, quote='')}"
+    return ""
+
+
+def note_on_averages(limits: Limits) -> str:
+    """Says, after a space, that a value at the mean is not an average, where the two differ."""
+    averaging = limits.family.averaging
+    if averaging.numbers and (averaging.is_curved or _scale_undone(limits)):
+        return f" {claims.not_an_average(list(averaging.numbers))}"
+    return ""
 
 
 def domain_text(domain: Domain) -> str:
@@ -78,20 +102,23 @@ def domain_text(domain: Domain) -> str:
     return domain.text()
 
 
-def guarantee(limits: Limits, scale: str | None = None) -> str:
+def guarantee(limits: Limits) -> str:
     """The sentence that says what the band guarantees."""
-    side: str = limits.family.claim.side
-    transformation = limits.scales(scale)[0]
-    if transformation is not None and not transformation.rising:
-        side = OPPOSITE_SIDE[side]  # An upper limit on 1/y is a lower limit on y.
-    return claims.guarantee(
+    sentence = claims.guarantee(
         assurance(limits),
-        subject(limits, None, scale),
-        side,
+        subject(limits),
+        _side_text(limits),
         noun(limits),
         domain_text(limits.family.domain),
         _batches(limits),
     )
+    return sentence + note_on_averages(limits)
+
+
+def _side_text(limits: Limits) -> str:
+    """If one response falls and another does not, each only lies "inside" its limits."""
+    sides = {limits.side(j) for j in range(len(limits.units))}
+    return sides.pop() if len(sides) == 1 else "both"
 
 
 def _batches(limits: Limits) -> str:
@@ -147,27 +174,34 @@ def _levels_text(domain: Domain, codes: dict[str, int]) -> str:
     return ", ".join(settings)
 
 
+@dataclass
+class Places:
+    """Where a condition holds, in words."""
+
+    # One for each line or point on which it holds. It is empty if the domain has no covariates.
+    phrases: list[str] = field(default_factory=list)
+    is_partial: bool = False  # whether some line was searched only within the data's range
+
+
 def places(
     limits: Limits, domain: Domain, margin: Margin, j: int = 0, curve: int = 0
-) -> list[str] | None:
-    """Where the margin is positive, with a phrase for each line or point on which it is.
-
-    The phrase is empty if the domain has no covariates. None means that words cannot say.
-    """
+) -> Places | None:
+    """Where the margin is positive. None means that words cannot say."""
     lines = lines_of(domain)
     if not lines:
         return None
-    phrases = []
+    found = Places()
     for levels_text, line_domain in lines:
         if line_domain.moving:
             line = limits.line(line_domain, j, curve, lenient=True)
+            found.is_partial |= line.partial
             intervals = line.positive(margin)
             if intervals:
                 ranges = ranges_text(line, intervals)
-                phrases.append(f"{ranges} at {levels_text}" if levels_text else ranges)
+                found.phrases.append(f"{ranges} at {levels_text}" if levels_text else ranges)
         elif _is_positive_at(margin, line_domain):
-            phrases.append(levels_text or _point_text(line_domain))
-    return phrases
+            found.phrases.append(levels_text or _point_text(line_domain))
+    return found
 
 
 def _is_positive_at(margin: Margin, point: Domain) -> bool:
@@ -179,42 +213,37 @@ def _point_text(point: Domain) -> str:
     return point.text().removeprefix("for ") if point.variables else ""
 
 
-def limit_sentence(
-    limits: Limits,
-    j: int,
-    above: float | None,
-    below: float | None,
-    scale: str | None,
-    at: Any = None,
-) -> str:
-    """Says where response j's band is within the limits, with other covariates pinned `at`."""
-    domain = limits.family.line_domain(at)
-    margin = limits.clearance(j, above, below, 0, limits.scales(scale)[j])
-    phrases = places(limits, domain, margin, j)
-    if phrases is None:
-        limits.line(domain, j)  # This raises the error that names the covariates left open.
+def limit_sentence(limits: Limits, j: int, above: float | None, below: float | None) -> str:
+    """Says where response j's band is within the limits."""
+    domain = limits.family.line_domain()
+    found = places(limits, domain, limits.clearance(j, above, below), j)
+    if found is None:
+        raise not_a_line(domain)
     return claims.within_limits(
         assurance(limits),
-        subject(limits, j, scale),
+        subject(limits, j),
         claims.limit_text(above, below),
-        [phrase or "every point of the domain" for phrase in phrases or []],
+        [phrase or "every point of the domain" for phrase in found.phrases],
         listed(domain.moving, quote="") or "point",
+        found.is_partial,
     )
 
 
-def sign_sentence(limits: Limits, p: float) -> str:
-    """Says where a slope is positive and where negative. `p` tests that it is zero throughout."""
+def sign_sentence(limits: Limits, excludes_zero: bool) -> str:
+    """Says where a slope is positive and where negative, given whether its band shows either."""
     model = limits.family.model
     findings = []
     for j in range(len(model.responses)):
         findings += _signs_of_response(limits, j)
 
-    confidence = assurance(limits)
-    if not findings and p < 1 - confidence.level:
-        # The band excludes zero somewhere, but words cannot say where, or for which response.
-        verdict = "not zero (taken together)" if model.covariance.is_tube else "not zero"
+    side = limits.family.claim.side
+    if not findings and excludes_zero:
+        # Words cannot say where, or for which response.
+        verdict = claims.SIGN_SHOWN[side]
+        if model.covariance.is_tube:
+            verdict += " (taken together)"
         findings.append((subject(limits), verdict, "in part of the domain"))
-    return claims.signs(confidence, findings, subject(limits))
+    return claims.signs(assurance(limits), findings, subject(limits), side)
 
 
 def _signs_of_response(limits: Limits, j: int) -> list[tuple[str, str, str]]:
@@ -228,9 +257,9 @@ def _signs_of_response(limits: Limits, j: int) -> list[tuple[str, str, str]]:
 
     findings = []
     for sign, margin in margins.items():
-        phrases = places(limits, family.domain, margin, j)
-        if phrases:
-            where = " and ".join(f"for {phrase}" for phrase in phrases if phrase)
+        found = places(limits, family.domain, margin, j)
+        if found and found.phrases:
+            where = " and ".join(f"for {phrase}" for phrase in found.phrases if phrase)
             findings.append((subject(limits, j), sign, where))
     return findings
 
@@ -240,7 +269,7 @@ def method_text(limits: Limits) -> str:
     claim = limits.family.claim
     return methods.band(
         f"{claim.noun} {noun(limits)}",
-        claim.side,
+        _side_text(limits),
         claim.shape,
         assurance(limits),
         limits.family.domain.text(),

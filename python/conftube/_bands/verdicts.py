@@ -1,0 +1,73 @@
+"""Whether a band excludes zero, with its p-value, and whether it holds a given function.
+
+Both must agree with the limits that the user can read. Those exist only at the domain's own points,
+but with ``over=None`` the critical value is Scheffé's, for all rows of the design: also for an x^2
+that is not the square of x. A statistic over all those rows is that of the F test, and is an upper
+bound for the domain. So it settles the verdict if it is below the critical value. If it is above,
+the domain itself is searched.
+"""
+
+import contextlib
+from typing import NamedTuple
+
+from conftube._bands import extremes
+from conftube._bands.critical_value import find_critical_value
+from conftube._bands.family import Family
+from conftube._claims.claim import Tails
+from conftube._claims.critical import Critical, CriticalOptions
+from conftube._errors import InputError
+from conftube._support.checks import Array
+
+
+class Tested(NamedTuple):
+    critical: Critical
+    observed: list[float]  # for each curve, the largest standardised distance from zero
+    tails: Tails  # their p-values
+
+
+def tested_against_zero(family: Family, options: CriticalOptions) -> Tested:
+    """A statistic passes the critical value only if the band excludes zero at some real point."""
+    observed = extremes.statistics(family)
+    critical, tails = find_critical_value(family, options, observed)
+    if not extremes.reaches_beyond_domain(family):
+        return Tested(critical, observed, tails)
+
+    shown = list(observed)
+    for curve, statistic in enumerate(observed):
+        if statistic > critical.value:
+            attained = _attained(family, curve, critical.value)
+            if attained <= critical.value:
+                shown[curve] = attained
+    if shown != observed:
+        critical, tails = find_critical_value(family, options, shown)
+    return Tested(critical, shown, tails)
+
+
+def _attained(family: Family, curve: int, enough: float) -> float:
+    """Returns the largest statistic in the domain itself, or any that is above `enough`."""
+    statistic = extremes.statistic_at_data(family, curve)
+    if statistic <= enough:
+        # The domain may have too many combinations of levels to search, or points that are not
+        # estimable. The data's own rows then have to serve.
+        with contextlib.suppress(InputError):
+            statistic = max(statistic, extremes.statistic_in_domain(family, curve))
+    return statistic
+
+
+def holds(family: Family, critical_value: float, truth: Array) -> bool:
+    """Says whether the function with these coefficients is sure to stay inside the band."""
+    bound = extremes.bound_on_statistic(family, truth)
+    if bound is not None and bound <= critical_value:
+        return True
+    if bound is not None and not extremes.reaches_beyond_domain(family):
+        is_only_a_bound = bool(family.searched.excess())
+        if not is_only_a_bound:
+            return False
+    if family.domain.everywhere and extremes.statistic_at_data(family, 0, truth) > critical_value:
+        return False
+    try:
+        return extremes.statistic_in_domain(family, 0, truth, vouch=True) <= critical_value
+    except InputError:
+        if bound is None:
+            raise
+        return False  # The domain cannot be searched, and the bound does not show it.
