@@ -40,8 +40,21 @@ def find_critical_value(
     family: Family, options: CriticalOptions, observed: list[float] | None = None
 ) -> tuple[Critical, Tails]:
     """Returns the critical value, and the tail probability of each observed statistic."""
+    critical, tails = _critical_and_tails(family, options, observed or [])
+    options.warn_if_level_is_not_met(critical)
+    return critical, tails
+
+
+def _critical_and_tails(
+    family: Family, options: CriticalOptions, observed: list[float]
+) -> tuple[Critical, Tails]:
     claim = family.claim
-    observed = observed or []
+    checks.choice(options.method, "method", (*METHODS, *RESAMPLED))
+    if options.method == "simulate" and not (claim.simultaneous or observed):
+        raise InputError(
+            f"Pointwise limits are exact, so {argument('method', 'simulate')} has no effect on "
+            "them. Leave it out."
+        )
     if options.method not in RESAMPLED:
         family.model.require(Ability.STANDARD_ERRORS, "An exact or simulated band")
         return claim.critical_value(family.problem(observed), options)

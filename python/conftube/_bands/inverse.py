@@ -92,9 +92,11 @@ def _paired(edges: list[_Edges], meshes: list[Array], line: Line) -> Sets:
     lower = places[order[::2]]
     upper = places[order[1::2]]
 
-    # An interval runs on into the next if no number lies between them.
-    gaps = lower[1:] - upper[:-1]
-    runs_on = (owners[1:] == owners[:-1]) & (gaps <= step_past(lower[1:]))
+    # An interval runs on into the next if the mesh has no value between them. It has one wherever
+    # the formula is undefined.
+    ends_stretch = np.isin(upper[:-1], line.mesh[~line.joined])
+    next_values = line.mesh[np.searchsorted(line.mesh, upper[:-1], "right").clip(max=len(line.mesh) - 1)]
+    runs_on = (owners[1:] == owners[:-1]) & ends_stretch & (lower[1:] <= next_values)
     opens = np.append(True, ~runs_on)[: len(owners)]
     closes = np.append(~runs_on, True)[: len(owners)]
     start, end = line.ends

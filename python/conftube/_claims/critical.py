@@ -35,6 +35,10 @@ RESAMPLED = ("bootstrap", "wild")  # the methods that resample the data instead
 _UNAUDITED = "it is a bound over all that the domain spans, as the search could not be vouched for"
 
 _DEFAULT_RESAMPLES = 10_000  # which gives a level of 95% a standard error of 0.2%
+_DEFAULT_LEVEL = 0.95
+# A critical value that is passed on from a like band has nearly that band's level. Its error rate
+# must be off by this share of itself to count as another level.
+_LEVEL_MISMATCH = 0.2
 _DEFAULT_TOLERANCE = 1e-3  # which moves a level of 95% by about 0.01%
 _FEWEST_RESAMPLES = 20  # with fewer, not even one is expected beyond a 95% quantile
 # So many resamples must be expected beyond the quantile, or it would rest on the largest few.
@@ -242,6 +246,15 @@ class CriticalOptions:
                 "simulated critical value takes as many draws as tol= needs."
             )
         return cls(level, given, method, tol, seed, threads, resamples)
+
+    def warn_if_level_is_not_met(self, critical: Critical) -> None:
+        """A given critical value decides the level, whatever other level is asked for."""
+        shortfall = abs(critical.level - self.level) / (1 - self.level)
+        if self.given is not None and self.level != _DEFAULT_LEVEL and shortfall > _LEVEL_MISMATCH:
+            warn(
+                f"{argument('critical')} decides the level, which is {critical.level:.4g} and not "
+                f"{self.level:g}. Leave {argument('level')} or {argument('critical')} out."
+            )
 
 
 def find_critical(

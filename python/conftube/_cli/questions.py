@@ -113,7 +113,9 @@ class Questions:
 
 
 def _is_line(band: "ct.Band") -> bool:
-    return inner(band).family.line_domain().is_line
+    family = inner(band).family
+    is_box = family.domain.points is None and family.domain.ball is None
+    return is_box and family.line_domain().is_line
 
 
 def _where_not_zero(band: "ct.Band") -> dict[str, Any]:

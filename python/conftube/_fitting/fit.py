@@ -407,8 +407,9 @@ class Fit(Facade[Model]):
             The number of resamples for ``method="bootstrap"`` and ``method="wild"``.
         average : str or list of str, optional
             Covariates to average over, which gives adjusted (marginal) means. A factor's levels
-            count equally, and a numeric covariate is held at its mean. It cannot be combined with
-            ``future``.
+            count equally; of a nested factor, only those that occur. A numeric covariate is held at
+            its mean, which is not an average over the data's rows unless the fit is linear in it.
+            It cannot be combined with ``future``.
         simultaneous : bool, default True
             If False, the limits are pointwise: each holds alone, but not all together. That cannot
             be combined with ``shape="constant"`` or a bootstrap method.
@@ -487,8 +488,8 @@ class Fit(Facade[Model]):
             Whether to give both limits, only the lower one, or only the upper one. A single limit
             needs a single response, unless the fit has ``cov=`` or ``cluster=``.
         average : str or list of str, optional
-            Covariates to average over. A factor's levels count equally, and a numeric covariate is
-            held at its mean.
+            Covariates to average over, as in `Fit.band`. A factor's levels count equally, and a
+            numeric covariate is held at its mean.
         shape : {"hyperbolic", "constant"}, default "hyperbolic"
             Whether the width follows the standard error, or is the same over the whole domain,
             which must then be bounded.
@@ -584,13 +585,14 @@ class Fit(Facade[Model]):
             Compares every other group with this one only. With several factors, give a level of
             each.
         pairs : {"all", "successive"}, default "all"
-            Whether to compare every pair of groups, or each group with the one before it.
-            ``"successive"`` cannot be combined with ``control``.
+            Whether to compare every pair of groups, or each group with the one before it. Labels
+            such as "week 2" and "week 12" follow their numbers, unless the column is an ordered
+            Categorical or the formula lists its levels. ``"successive"`` cannot be combined with ``control``.
         slope : str, optional
             Compares the groups' slopes in this numeric covariate, in place of their means.
         average : str or list of str, optional
-            Covariates to average over. A factor's levels count equally, and a numeric covariate is
-            held at its mean.
+            Covariates to average over, as in `Fit.band`. A factor's levels count equally, and a
+            numeric covariate is held at its mean.
         level : float, default 0.95
             The confidence level, between 0 and 1.
         side : {"both", "lower", "upper"}, default "both"
@@ -688,7 +690,7 @@ class Fit(Facade[Model]):
             If False, each interval holds taken alone. The p-values are still adjusted.
         future : int, optional
             Widens the intervals by the error of the mean of this many new cases, which makes sense
-            only if each row of the matrix is a row of the design. The p-values then have no use.
+            only if each row of the matrix is a row of the design. The p-values follow those limits.
         critical : float or Critical, optional
             A critical value to use instead of finding one. ``level`` is then ignored, and the
             result gives the level that this value has.
@@ -788,7 +790,7 @@ class Fit(Facade[Model]):
         threads : int, optional
             The number of threads. By default every core is used, or ``OMP_NUM_THREADS``.
         draws : int, default 10000
-            Has no effect, as this band is never resampled.
+            Only the default is accepted, as this band is never resampled.
 
         Returns
         -------
@@ -870,7 +872,7 @@ class Fit(Facade[Model]):
         threads : int, optional
             The number of threads. By default every core is used, or ``OMP_NUM_THREADS``.
         draws : int, default 10000
-            Has no effect, as this band is never resampled.
+            Only the default is accepted, as this band is never resampled.
 
         Returns
         -------
@@ -927,8 +929,9 @@ class Fit(Facade[Model]):
             confidence that the stated share of the sets hold their true value.
         future : int or None, default 1
             The number of replicate readings of which each ``y`` is the mean. None takes each to be
-            a true mean, which has no error of its own. A binomial or Poisson fit, or one with
-            ``cov=`` or ``cluster=``, needs None.
+            a true mean, which has no error of its own. For a binomial fit each ``y`` is a
+            probability, so that 0.5 gives the ED50. A Poisson fit, or a linear one with ``cov=`` or
+            ``cluster=``, needs None.
         content : float, optional
             For a curve that is used many times: at least this share of all the sets that it ever
             gives hold their true value. It needs one response and ``future=1``.
@@ -940,7 +943,8 @@ class Fit(Facade[Model]):
             the fit's own rule, or is 1.
         scale : {"formula", "original"}, optional
             Whether the readings are of the response as the formula has it, such as ``log(y)``,
-            which is the default, or of y itself. If they have column names, those decide.
+            which is the default, or of y itself. If they have column names, those decide. If no
+            scale is named and the readings look like values of y, there is a warning.
         tol : float, default 0.001
             With ``content``, the simulation stops when the critical value's standard error is at
             most this.
@@ -1455,8 +1459,8 @@ class Fit(Facade[Model]):
         draws : int, default 10000
             The number of resamples for ``method="bootstrap"`` and ``method="wild"``.
         average : str or list of str, optional
-            Covariates to average over. A factor's levels count equally, and a numeric covariate is
-            held at its mean.
+            Covariates to average over, as in `Fit.band`. A factor's levels count equally, and a
+            numeric covariate is held at its mean.
         simultaneous : bool, default True
             If False, the limits hold at each point taken alone.
 

@@ -46,6 +46,8 @@ SpecificationLimits: TypeAlias = float | Mapping[str, float | None] | Sequence[f
 # The standard error of a simulated critical value, which is the default of `Fit.band`.
 _CRITICAL_TOLERANCE = 1e-3
 
+_USUAL_POOLING_LEVEL = 0.25  # as in ICH Q1E
+
 
 class _PooledFit(NamedTuple):
     """The model that the tests of pooling chose for one response."""
@@ -129,6 +131,11 @@ def shelf_life(
     (time,) = parsed.covariates
     if not 0 <= checks.number(pool, "pool") <= 1:
         raise InputError(f"pool must lie between 0 and 1; got {pool:g}. ICH Q1E uses 0.25.")
+    if batch is None and pool != _USUAL_POOLING_LEVEL:
+        raise InputError(
+            f"{argument('pool')} is for pooling batches. Name their column with "
+            f"{argument('batch')}."
+        )
     batch_factor = _batch_factor(frame, batch, time)
     options = CriticalOptions.read(
         level, critical=None, method="auto", tol=_CRITICAL_TOLERANCE, seed=seed, threads=None

@@ -121,6 +121,8 @@ class Band(Claimed[Limits]):
         scale : {"formula", "original"}, optional
             The scale of the limits. By default it is that of the response as the formula has it.
             ``"original"`` undoes a monotone transform, so that they are for y and not ``log(y)``.
+            A transform that falls, such as ``1/y``, turns an upper limit into a lower one. A
+            percentile band instead keeps its share and its side on either scale.
 
         Returns
         -------
