@@ -122,8 +122,9 @@ Critical find_critical(const Directions& directions, const Question& question, R
   const std::optional<ExactRoute> exact = find_exact_route(reduced, p, question.df);
   if (exact && question.method != Method::kSimulate) return from_tail(*exact, question, guess, run);
   require(question.method != Method::kExact,
-          "No exact route is known for this domain and kind of band. Use method=\"simulate\" (or "
-          "\"auto\"), which reports its standard error.");
+          "No exact route is known for this domain and kind of band. Choose the method "
+          "\"simulate\" or \"auto\", which will simulate the critical value and report its "
+          "standard error.");
 
   // The largest root lacks an exact route only when there are too many roots.
   if (!exact && is_largest_root(reduced, p)) {
