@@ -15,6 +15,7 @@
 #include <algorithm>
 
 #include "support/matrix.hpp"
+#include "support/not_converged.hpp"
 
 namespace conftube {
 namespace {
@@ -29,6 +30,10 @@ constexpr double kViolationTolerance = 4e-15;
 // cap on the steps ends such a stall. It is generous, as a constraint seldom enters more than a few
 // times.
 constexpr int kMostStepsPerConstraintAndDimension = 30;
+
+// A stall leaves s outside the cone by rounding error alone. A violation above this, on the scale
+// where z's largest entry is one, means that the steps ran out before the solution was reached.
+constexpr double kWorstViolation = 1e-8;
 
 // One pass of Gram-Schmidt loses orthogonality if the normals are nearly dependent. A second pass
 // restores it.
@@ -56,21 +61,32 @@ class CarefulProjection {
     s_ = z_;
 
     const Count most_steps = kMostStepsPerConstraintAndDimension * (cone_.normals.rows() + k_);
+    bool is_solved = false;
     for (Count step = 0; step < most_steps && active_count_ < k_; ++step) {
       const int constraint = most_violated();
-      if (constraint == kNoConstraint) break;
+      is_solved = constraint == kNoConstraint;
+      if (is_solved) break;
       activate(constraint);
       solve_with_nonnegative_multipliers();
     }
 
     // Only the origin lies on k independent sides, so what is left in s is then rounding error.
     const bool at_origin = active_count_ == k_;
+    if (!at_origin && !is_solved) require_only_stalled();
     s_ *= at_origin ? 0 : scale;
   }
 
  private:
   Eigen::Map<const Vector> normal(int constraint) const {
     return Eigen::Map<const Vector>(cone_.normals[constraint], k_);
+  }
+
+  void require_only_stalled() const {
+    const int worst = most_violated();
+    if (worst == kNoConstraint) return;
+    require_converged(
+        normal(worst).dot(s_) <= kWorstViolation,
+        "The projection on a cone did not converge. Remove constraints that nearly repeat others.");
   }
 
   // Returns kNoConstraint if s is in the cone.

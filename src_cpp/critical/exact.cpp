@@ -66,8 +66,8 @@ double cone_tail(double c, double k, double half_angle, bool one_sided, double d
            f_sf(f / std::pow(std::cos(beyond_rim), 2), k, df);
   };
   const double end = one_sided ? kRightAngle : kRightAngle - half_angle;
-  const double integral =
-      integrate(integrand, {0, end / 4, end / 2, 3 * end / 4, end}, kConeTolerance);
+  const Accuracy accuracy{.relative = kConeTolerance};
+  const double integral = integrate(integrand, {0, end / 4, end / 2, 3 * end / 4, end}, accuracy);
   const double from_one_cone = from_inside + integral * angle_density_constant(k);
   return one_sided ? from_one_cone : 2 * from_one_cone;
 }
@@ -80,7 +80,9 @@ double cone_tail_below_zero(double c, double k, double half_angle, double df) {
     return std::pow(std::sin(t), k - 2) * f_sf(f / std::pow(std::cos(t + half_angle), 2), k, df);
   };
   const double end = kRightAngle - half_angle;
-  const double integral = integrate(integrand, {0, end / 2, end}, kConeTolerance);
+  // The tail is at least a half, so an integral that is tiny beside 1 need not keep its digits.
+  const Accuracy accuracy{.relative = kConeTolerance, .scale = 1 / angle_density_constant(k)};
+  const double integral = integrate(integrand, {0, end / 2, end}, accuracy);
   return 1 - integral * angle_density_constant(k);
 }
 
@@ -139,10 +141,12 @@ class ArcTail {
       const auto at_angle = [&](double angle) {
         return inner_integrand(angle, x, squared_tangent, above_x);
       };
-      return integrate(at_angle, breaks, 0, kInnerTolerance * root_tail);
+      return integrate(at_angle, breaks,
+                       {.absolute = kInnerTolerance * root_tail, .scale = root_tail});
     };
-    const double integral = integrate(probability_of_miss, {0, kRightAngle - half_angle_}, 0,
-                                      kOuterTolerance * root_tail);
+    const double integral =
+        integrate(probability_of_miss, {0, kRightAngle - half_angle_},
+                  {.absolute = kOuterTolerance * root_tail, .scale = root_tail});
     return root_tail - 2 / std::numbers::pi * integral;
   }
 

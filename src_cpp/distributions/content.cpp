@@ -112,13 +112,15 @@ Objective ContentRadius::objective(double slope) const {
 // s / sigma >= r(length |Z|) / k, and (s / sigma)^2 is a chi-square variate over df. So their level
 // is that probability, averaged over |Z|.
 double tolerance_factor(const ContentRadius& radius, double length, double df, double level) {
+  require(std::isfinite(df), "A tolerance factor needs finite error degrees of freedom.");
   if (std::isnan(length)) return NAN;
+  const Accuracy accuracy{.relative = kIntegralTolerance, .scale = level};
   const auto surplus_level = [&](double factor) {
     const auto integrand = [&](double z) {
       const double least_ratio = radius(length * z) / factor;
       return 2 * normal_density(z) * f_sf(least_ratio * least_ratio, df, HUGE_VAL);
     };
-    return integrate(integrand, {0, 1, 2, 4, kLargestNormal}, kIntegralTolerance) - level;
+    return integrate(integrand, {0, 1, 2, 4, kLargestNormal}, accuracy) - level;
   };
   const double guess = radius(kTypicalError * length) * (1 + 1 / std::sqrt(df));
   return positive_root(surplus_level, guess);

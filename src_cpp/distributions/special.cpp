@@ -9,12 +9,13 @@
 #include <cmath>
 
 #include "quadrature/root.hpp"
+#include "support/not_converged.hpp"
 
 namespace conftube {
 namespace {
 
 // Boost is told to work in double, as long double is slower and differs between platforms, and to
-// return infinity on overflow instead of throwing.
+// return infinity on overflow instead of throwing. It still throws if a series does not converge.
 namespace policies = boost::math::policies;
 using Policy = policies::policy<policies::promote_double<false>,
                                 policies::overflow_error<policies::ignore_error>>;
@@ -69,7 +70,11 @@ double log_tail_past_mean(double odds, double a, double b) {
   double fraction = 1;
   double numerator_ratio = 1;
   double inverse_denominator_ratio = 0;
-  for (int step = 1; step < kMostFractionSteps; ++step) {
+  for (int step = 1;; ++step) {
+    require_converged(
+        step < kMostFractionSteps,
+        "The continued fraction for the beta distribution did not converge at the shapes ", a,
+        " and ", b, ".");
     const double d = partial_numerator(step, odds, a, b);
     inverse_denominator_ratio = 1 / (1 + d * inverse_denominator_ratio);
     numerator_ratio = 1 + d / numerator_ratio;
@@ -82,6 +87,17 @@ double log_tail_past_mean(double odds, double a, double b) {
   }
   return -(a - 1) * std::log1p(1 / odds) - b * std::log1p(odds) - std::log(b * fraction) -
          log_beta(a, b);
+}
+
+// Boost's series for this reaches its limit on terms near the mean, at some 1e11 degrees of
+// freedom.
+double chi_square_sf(double x, double df) {
+  try {
+    return boost::math::gamma_q(df / 2, x / 2, Policy());
+  } catch (const boost::math::evaluation_error&) {
+    throw NotConverged(sentence("The series for the chi-square distribution did not converge at ",
+                                df, " degrees of freedom."));
+  }
 }
 
 }  // namespace
@@ -119,11 +135,13 @@ double f_sf(double f, double df1, double df2) {
   if (std::isnan(f) || !(df2 > 0)) return NAN;
   if (f <= 0) return 1;
   if (std::isinf(f * df1)) return 0;
-  if (std::isinf(df2)) return boost::math::gamma_q(df1 / 2, f * df1 / 2, Policy());
+  if (std::isinf(df2)) return chi_square_sf(f * df1, df1);
   return beta_sf(f * df1 / df2, df1 / 2, df2 / 2);
 }
 
 double f_isf(double tail, double df1, double df2) {
+  if (std::isnan(tail) || !(df2 > 0)) return NAN;
+  if (tail == 0) return HUGE_VAL;
   const auto log_tail_ratio = [&](double f) { return std::log(tail / f_sf(f, df1, df2)); };
   return positive_root(log_tail_ratio, kTypicalFQuantile);
 }

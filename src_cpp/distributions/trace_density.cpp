@@ -119,7 +119,8 @@ class DavisSolution {
   }
 
   // Moves g from u to u + h by its Taylor series, and returns the mass in between. Term r includes
-  // its factor h^r, so the terms add up to the new g.
+  // its factor h^r, so the terms add up to the new g. The mass is NaN if the series does not
+  // converge.
   double step(double u, double h) {
     term_ = g_;
     next_term_.resize(s_ + 1);
@@ -140,6 +141,7 @@ class DavisSolution {
       negligible_terms = negligible ? negligible_terms + 1 : 0;
       term_.swap(next_term_);
     }
+    if (negligible_terms < kNegligibleTermsToStop) return NAN;
     restore_invariant(u + h);
     return mean_density * std::abs(h);
   }
@@ -235,7 +237,7 @@ double remaining_mass(double local_mass, double trace, const Path& path, int roo
 }
 
 // P(trace > x). It is NaN if the density has not died away by the end of the path, or of the work
-// that is allowed.
+// that is allowed, or if a step fails.
 double integrate_tail(DavisSolution solution, const Path& path, double x) {
   double trace = std::min(x, solution.series_range());
   Masses masses;
@@ -248,7 +250,9 @@ double integrate_tail(DavisSolution solution, const Path& path, double x) {
     const bool is_below = trace < x;
     const bool reaches_x = is_below && trace + longest >= x;
     const double length = reaches_x ? x - trace : longest;
-    masses.add(solution.step(u, path.sign * length), is_below);
+    const double mass = solution.step(u, path.sign * length);
+    if (std::isnan(mass)) return NAN;
+    masses.add(mass, is_below);
     trace = reaches_x ? x : trace + length;
 
     const double local_mass = std::abs(solution.density()) * trace;

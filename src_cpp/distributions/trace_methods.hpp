@@ -34,7 +34,8 @@ constexpr double kGrowthPerStep = 3;
 // least this many step lengths away, so that the terms in the end fall by this factor each.
 constexpr double kStepsToSingularity = 3;
 
-// With those two limits a series reaches rounding level in 30 to 40 terms. This is a safety net.
+// With those two limits a series reaches rounding level in 30 to 40 terms. A method fails at this
+// many.
 constexpr int kMostTaylorTerms = 80;
 
 // A series ends after this many negligible terms in a row, since one may be small by accident.
@@ -47,7 +48,8 @@ double hotelling_tail_from_density(const Shape& shape, double gamma, double x);
 // the density has died away by then.
 double pillai_tail_from_density(const Shape& shape, double x);
 
-// P(Pillai's trace > x) for any x, by inverting its moment generating function.
+// P(Pillai's trace > x) for any x, by inverting its moment generating function. It throws
+// NotConverged if a series or the search for the saddle point fails.
 double pillai_tail_from_transform(const Shape& shape, double x);
 
 }  // namespace conftube::traces

@@ -33,6 +33,7 @@
 
 #include "distributions/trace_methods.hpp"
 #include "quadrature/root.hpp"
+#include "support/not_converged.hpp"
 
 namespace conftube::traces {
 namespace {
@@ -301,6 +302,8 @@ class TrapezoidTerms {
       previous_term_.swap(term_);
       term_.swap(next_term_);
     }
+    require_converged(negligible_terms == kNegligibleTermsToStop,
+                      "A Taylor series for the distribution of Pillai's trace did not converge.");
   }
 
   const Chain& chain_;

@@ -9,6 +9,7 @@
 #include "distributions/special.hpp"
 #include "distributions/trace_methods.hpp"
 #include "quadrature/root.hpp"
+#include "support/not_converged.hpp"
 
 namespace conftube {
 namespace {
@@ -34,7 +35,11 @@ double pillai_tail(const traces::Shape& shape, double x) {
     const double tail = traces::pillai_tail_from_density(shape, x);
     if (!std::isnan(tail)) return tail;
   }
-  return traces::pillai_tail_from_transform(shape, x);
+  try {
+    return traces::pillai_tail_from_transform(shape, x);
+  } catch (const NotConverged&) {
+    return NAN;  // which tells the caller to approximate or to simulate, and to say so
+  }
 }
 
 }  // namespace

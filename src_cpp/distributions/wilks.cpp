@@ -22,6 +22,7 @@
 
 #include <algorithm>
 #include <complex>
+#include <limits>
 #include <numbers>
 #include <vector>
 
@@ -161,10 +162,15 @@ double contour_integral(const CumulantFunction& cumulant, double y, double saddl
   double length = kFirstRayLength;
   while (std::abs(integrand(length)) * length > negligible) length *= 2;
 
+  // To the left of zero the result is added to 1, and to the right it is the tail itself. So these
+  // are the sizes of the result below which its digits no longer matter.
+  const double least_result = saddle < 0 ? 1 : std::numeric_limits<double>::min();
+  const double factor = std::exp(cumulant_at_saddle - saddle * y);
+  const Accuracy accuracy{.relative = kIntegralTolerance, .scale = least_result / factor};
+
   const auto imaginary_part = [&](double distance) { return integrand(distance).imag(); };
-  const double integral =
-      integrate(imaginary_part, doubling_breaks(0, length, 1), kIntegralTolerance);
-  return integral / std::numbers::pi * std::exp(cumulant_at_saddle - saddle * y);
+  const double integral = integrate(imaginary_part, doubling_breaks(0, length, 1), accuracy);
+  return integral / std::numbers::pi * factor;
 }
 
 }  // namespace

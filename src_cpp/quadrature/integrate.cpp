@@ -7,11 +7,15 @@
 // parts of the range that add nothing to a far tail probability.
 #include "quadrature/integrate.hpp"
 
+#include <algorithm>
 #include <boost/math/quadrature/gauss.hpp>
 #include <boost/math/quadrature/gauss_kronrod.hpp>
 #include <boost/math/special_functions/legendre.hpp>
 #include <cmath>
+#include <limits>
 #include <queue>
+
+#include "support/not_converged.hpp"
 
 namespace conftube {
 namespace {
@@ -26,6 +30,13 @@ using GaussKronrod = boost::math::quadrature::gauss_kronrod<double, 21>;
 // A smooth integrand needs few halvings. The limit bounds the work, at about 8,000 evaluations,
 // where rounding noise in the integrand keeps the estimated error above the tolerance.
 constexpr int kMostHalvings = 200;
+
+// An integral that misses its goal is accepted up to this relative error, which is still below the
+// seven digits that are printed. The noise in Wilks' integrand at m = 20,000 is nearly half of it.
+constexpr double kWorstRelativeError = 1e-8;
+
+// Numbers below this lose digits to underflow, so an error as small as this is always accepted.
+constexpr double kUnderflowError = std::numeric_limits<double>::min();
 
 // A doubling break is left out unless the range reaches this many times as far as the break does,
 // so that the last panel is never a sliver.
@@ -106,7 +117,7 @@ Matrix running_integrals(const Matrix& parts) {
 }
 
 double integrate(const std::function<double(double)>& f, const std::vector<double>& breaks,
-                 double relative, double absolute) {
+                 const Accuracy& accuracy) {
   std::priority_queue<Panel> panels;
   double integral = 0;
   double error = 0;
@@ -116,7 +127,9 @@ double integrate(const std::function<double(double)>& f, const std::vector<doubl
     error += panel.error;
     panels.push(panel);
   };
-  const auto needs_refining = [&] { return error > relative * std::abs(integral) + absolute; };
+  const auto needs_refining = [&] {
+    return error > accuracy.relative * std::abs(integral) + accuracy.absolute;
+  };
 
   for (std::size_t i = 1; i < breaks.size(); ++i) {
     if (breaks[i] > breaks[i - 1]) add_panel(breaks[i - 1], breaks[i]);
@@ -130,6 +143,16 @@ double integrate(const std::function<double(double)>& f, const std::vector<doubl
     add_panel(worst.from, middle);
     add_panel(middle, worst.to);
   }
+
+  require_converged(std::isfinite(integral) && std::isfinite(error),
+                    "A numerical integral did not converge, because its integrand is infinite or "
+                    "undefined at these sizes.");
+  const double size = std::max(std::abs(integral), accuracy.scale);
+  const bool is_acceptable = error <= kWorstRelativeError * size + kUnderflowError;
+  require_converged(!needs_refining() || is_acceptable,
+                    "A numerical integral did not converge: after ", kMostHalvings,
+                    " subdivisions its value is ", integral, ", with an estimated error of ", error,
+                    ". The sizes or the level are too extreme for an exact answer.");
   return integral;
 }
 

@@ -24,11 +24,22 @@ Rule panel_rule(const std::vector<double>& breaks);
 // is returned has the same shape, and holds the integral from the first break up to the node.
 Matrix running_integrals(const Matrix& parts);
 
-// The integral of f from the first break to the last, by adaptive Gauss-Kronrod quadrature. It
-// stops when the estimated error is at most relative * |integral| + absolute. If a fixed number of
-// subdivisions does not achieve that, it returns the estimate that it has, without an error.
+// What is asked of an integral. The goal is an error of at most relative * |integral| + absolute.
+struct Accuracy {
+  double relative = 0;
+  double absolute = 0;
+  // The integral is part of some result. An error that is small beside this is harmless to that
+  // result, even if it is large beside the integral.
+  double scale = 0;
+};
+
+// The integral of f from the first break to the last, by adaptive Gauss-Kronrod quadrature.
+//
+// Rounding noise in f may put the goal out of reach. The integral is then still returned if its
+// estimated error is at most 1e-8 of the larger of its size and the scale. If the error is larger,
+// or the integral is not finite, this throws NotConverged.
 double integrate(const std::function<double(double)>& f, const std::vector<double>& breaks,
-                 double relative, double absolute = 0);
+                 const Accuracy& accuracy);
 
 // The breaks from, from + g, from + 2g, from + 4g, ..., to, where g is `first_gap`. They suit an
 // integrand that changes fastest near `from`.

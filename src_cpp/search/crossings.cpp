@@ -29,7 +29,7 @@ constexpr double kSecantOffsets[] = {1e-2, 1e-4, 1e-7, 1e-11};
 
 // The rounds end when no value is wanted, or after this many. At three bits a round, the 53 bits of
 // a double take 18, and the rest leave room for brackets that appear late or span many powers of
-// two.
+// two. A bracket that outlasts them is far narrower than a rounding error of its gap in the mesh.
 constexpr int kMostRounds = 80;
 
 // Turning points are examined in this many rounds. Each quarters the gaps around them, so these

@@ -6,6 +6,8 @@
 #include <Eigen/QR>
 #include <Eigen/SVD>
 
+#include "support/not_converged.hpp"
+
 namespace conftube {
 namespace {
 
@@ -71,6 +73,9 @@ Solved solve_square(const Matrix& a, const Matrix& right) {
 Spectrum symmetric_spectrum(const Matrix& a, bool with_vectors) {
   const int wanted = with_vectors ? Eigen::ComputeEigenvectors : Eigen::EigenvaluesOnly;
   const Eigen::SelfAdjointEigenSolver<Matrix> solver(a, wanted);
+  // A NaN or an infinity passes on into the eigenvalues, where the caller can name its source.
+  require_converged(solver.info() == Eigen::Success || !a.allFinite(),
+                    "The search for the eigenvalues of a matrix did not converge.");
   return {solver.eigenvalues(), with_vectors ? solver.eigenvectors() : Matrix()};
 }
 
