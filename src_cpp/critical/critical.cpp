@@ -1,14 +1,14 @@
 // Checks a question about the supremum, and chooses the route that answers it.
 #include "critical/critical.hpp"
 
-#include <algorithm>
 #include <numbers>
 
+#include "critical/bounds.hpp"
 #include "critical/exact.hpp"
+#include "critical/from_tail.hpp"
 #include "critical/many_roots.hpp"
 #include "critical/planning.hpp"
 #include "critical/simulation.hpp"
-#include "quadrature/root.hpp"
 #include "search/planning.hpp"
 #include "simd/kernels.hpp"
 #include "support/errors.hpp"
@@ -32,25 +32,6 @@ void validate_question(const Question& question) {
   }
 }
 
-// Answers a question from a tail that can be computed. The search for c starts at `guess`.
-Critical from_tail(const ExactRoute& route, const Question& question, double guess, Run& run) {
-  const auto excess = [&](double c) {
-    run.poll();
-    return std::log((1 - question.level) / route.tail(c));
-  };
-  Critical answer;
-  answer.route = route.name;
-  answer.value = question.given ? *question.given : positive_root(excess, guess);
-  require_usable_critical_value(answer.value, question.level);
-  answer.level = question.given ? 1 - route.tail(answer.value) : question.level;
-  for (const double t : question.observed) {
-    // A statistic of zero shows no difference at all, and the routes are not defined there.
-    const double p_value = t == 0 ? 1 : std::clamp(route.tail(t), 0.0, 1.0);
-    answer.tails.push_back({p_value, 0});
-  }
-  return answer;
-}
-
 // Whether T^2 / df is the largest root. With several responses the supremum has two sides, so a box
 // that holds half of all the directions is as good as one that holds them all.
 bool is_largest_root(const Directions& directions, int responses) {
@@ -61,16 +42,38 @@ bool is_largest_root(const Directions& directions, int responses) {
 }
 
 // The last resort, when a simulation cannot be trusted.
-Critical from_bound(const Directions& directions, const Question& question, double guess,
+Critical from_bound(const Directions& directions, const TailBounds& bounds, Question question,
                     Run& run) {
   require(!directions.constant_width, "A level of ", question.level,
           " is too far out for a band of constant width over this domain.");
-  const auto bound = [&](double c) {
-    return bound_on_tail(directions, question.responses, question.df, c);
-  };
-  Critical answer = from_tail({"a bound on the tail", bound}, question, guess, run);
+  question.method = Method::kExact;  // since no other method is left to turn to
+  const ExactRoute route{"a bound on the tail", [&](double c) { return bounds.upper(c); }};
+  Critical answer = from_tail(route, directions, question, run).value();
   answer.conservative = true;
   return answer;
+}
+
+// Simulates the answer, and keeps its noise from carrying it outside the bounds.
+Critical simulate(const Directions& directions, const Question& question, bool has_exact_route,
+                  Run& run) {
+  const TailBounds bounds(directions, question.responses, question.df);
+  const bool checks_exact_route = has_exact_route && question.method == Method::kSimulate;
+
+  std::optional<Critical> answer;
+  // The largest root lacks an exact route only when there are too many roots.
+  if (!has_exact_route && is_largest_root(directions, question.responses)) {
+    answer = from_drawn_roots(static_cast<int>(directions.dimension), question, run);
+  } else {
+    answer = by_simulation(directions, bounds, question, checks_exact_route, run);
+  }
+  if (!answer) return from_bound(directions, bounds, question, run);
+
+  // Where there is an exact route, the upper bound is that very route. A check must not lean on it.
+  if (!checks_exact_route) bound_critical_value(bounds, question, *answer);
+  align_p_values(question, *answer);
+  const Imposed imposed = checks_exact_route ? Imposed::kLowerBound : Imposed::kBothBounds;
+  bound_p_values(bounds, imposed, question, *answer, run);
+  return *answer;
 }
 
 // The supremum over the points, boxes and balls alone.
@@ -116,24 +119,17 @@ Critical find_critical(const Directions& directions, const Question& question, R
 
   // The routes need the directions in their simplest form, and in the fewest dimensions.
   const Directions reduced = in_own_span(simplified(directions));
-  // The largest singular value of a k by p standard normal matrix is about sqrt(k) + sqrt(p).
-  const double guess = std::sqrt(reduced.dimension) + std::sqrt(p);
 
   const std::optional<ExactRoute> exact = find_exact_route(reduced, p, question.df);
-  if (exact && question.method != Method::kSimulate) return from_tail(*exact, question, guess, run);
+  if (exact && question.method != Method::kSimulate) {
+    const std::optional<Critical> answer = from_tail(*exact, reduced, question, run);
+    if (answer) return *answer;
+  }
   require(question.method != Method::kExact,
           "No exact route is known for this domain and kind of band. Choose the method "
           "\"simulate\" or \"auto\", which will simulate the critical value and report its "
           "standard error.");
-
-  // The largest root lacks an exact route only when there are too many roots.
-  if (!exact && is_largest_root(reduced, p)) {
-    return from_drawn_roots(static_cast<int>(reduced.dimension), question, run);
-  }
-  const std::optional<Critical> simulated =
-      by_simulation(reduced, question, /*checks_exact_route=*/exact.has_value(), run);
-  if (simulated) return *simulated;
-  return from_bound(reduced, question, guess, run);
+  return simulate(reduced, question, exact.has_value(), run);
 }
 
 void find_suprema(const Directions& directions, const double* errors, int responses, Count count,

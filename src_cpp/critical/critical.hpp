@@ -68,7 +68,8 @@ struct Critical {
 constexpr Count kMostDraws = Count{1} << 28;
 
 // Answers the question exactly where a route is known and the question allows it, and otherwise by
-// simulation. If that cannot be trusted, the answer is a conservative bound.
+// simulation. That also serves if the route does not converge. If the simulation cannot be trusted,
+// the answer is a conservative bound.
 Critical find_critical(const Directions& directions, const Question& question, Run& run);
 
 // Writes the supremum for each of `count` given matrices of standardised errors. Each matrix is

@@ -14,10 +14,8 @@
 //     any other circular cone    one integral (cone_tail)      none
 #include "critical/exact.hpp"
 
-#include <map>
 #include <numbers>
 
-#include "critical/critical.hpp"
 #include "critical/planning.hpp"
 #include "distributions/largest_root.hpp"
 #include "distributions/special.hpp"
@@ -49,6 +47,27 @@ constexpr double kConeTolerance = 1e-11;
 
 double angle_density_constant(double k) { return std::exp(-log_beta(0.5, (k - 1) / 2)); }
 
+// Both integrands hold the tail of F at f / cos^2 of an angle. It falls from one to zero within
+// about sqrt(f) of a right angle. For a tiny f that dip could lie beyond the last node of the
+// quadrature, which would then report convergence without having seen it. So this adds breaks that
+// close in on the end of the range, which is `gap` short of the right angle.
+std::vector<double> with_breaks_for_dip(std::vector<double> breaks, double f, double gap) {
+  // The last node lies 0.2% of a panel from its end, and no panel here is wider than pi / 4.
+  constexpr double kWidestHiddenDip = 2e-3;
+  // A narrower dip than this holds less of the integral than the tolerance.
+  constexpr double kNarrowestDip = 1e-12;
+
+  const double width = std::sqrt(f);
+  if (std::max(width, gap) > kWidestHiddenDip || width < kNarrowestDip) return breaks;
+  const double end = breaks.back();
+  breaks.pop_back();
+  for (double distance = (end - breaks.back()) / 2; distance > width; distance /= 2) {
+    breaks.push_back(end - distance);
+  }
+  breaks.push_back(end);
+  return breaks;
+}
+
 // For c > 0.
 double cone_tail(double c, double k, double half_angle, bool one_sided, double df) {
   const double f = c * c / k;
@@ -67,7 +86,9 @@ double cone_tail(double c, double k, double half_angle, bool one_sided, double d
   };
   const double end = one_sided ? kRightAngle : kRightAngle - half_angle;
   const Accuracy accuracy{.relative = kConeTolerance};
-  const double integral = integrate(integrand, {0, end / 4, end / 2, 3 * end / 4, end}, accuracy);
+  const std::vector<double> breaks =
+      with_breaks_for_dip({0, end / 4, end / 2, 3 * end / 4, end}, f, kRightAngle - end);
+  const double integral = integrate(integrand, breaks, accuracy);
   const double from_one_cone = from_inside + integral * angle_density_constant(k);
   return one_sided ? from_one_cone : 2 * from_one_cone;
 }
@@ -82,7 +103,8 @@ double cone_tail_below_zero(double c, double k, double half_angle, double df) {
   const double end = kRightAngle - half_angle;
   // The tail is at least a half, so an integral that is tiny beside 1 need not keep its digits.
   const Accuracy accuracy{.relative = kConeTolerance, .scale = 1 / angle_density_constant(k)};
-  const double integral = integrate(integrand, {0, end / 2, end}, accuracy);
+  const double integral =
+      integrate(integrand, with_breaks_for_dip({0, end / 2, end}, f, 0), accuracy);
   return 1 - integral * angle_density_constant(k);
 }
 
@@ -227,15 +249,6 @@ std::optional<ExactRoute> route_for_points(const Directions& directions, int p, 
   return point_route(std::hypot(std::max(highest, -lowest), noise), one_sided, p, df);
 }
 
-struct CircularCone {
-  int dimension;
-  double half_angle;
-  bool one_sided;
-
-  // With two sides the opposite cone counts too, so a half-space is enough.
-  bool holds_every_direction() const { return !one_sided && half_angle >= kRightAngle; }
-};
-
 ExactRoute route_for_one_response(const CircularCone& cone, double df) {
   const int k = cone.dimension;
   if (cone.holds_every_direction()) {
@@ -263,36 +276,23 @@ std::optional<ExactRoute> route_for_several_responses(const CircularCone& cone, 
   return ExactRoute{"quadrature over an interval", ArcTail(p, n, cone.half_angle)};
 }
 
-// The two-sided tail over every direction in k dimensions, or 1 if that cannot be computed.
-double tail_over_span(double c, Index k, int p, double df) {
-  if (k == 1) return point_tail(c, p, df);
-  if (p == 1) return scheffe_tail(c, static_cast<double>(k), df);
-  if (std::min<Index>(p, k) > LargestRoot::kMostRoots) return 1;
-  const double n = finite_error_df(df);
-  return LargestRoot(p, static_cast<int>(k), n).sf(c * c / n);
-}
-
-// The number of pieces, by the dimension that each spans at most.
-std::map<Index, double> count_pieces_by_span(const Directions& directions) {
-  std::map<Index, double> counts;
-  counts[1] = static_cast<double>(directions.points.rows());
-  const auto add_piece = [&](Index vectors) { ++counts[std::min(vectors, directions.dimension)]; };
-  for (const BoxSet& box : directions.boxes) add_piece(box.generators.rows() + 1);
-  for (const BallSet& ball : directions.balls) add_piece(ball.axes.rows() + 1);
-  for (const SurfaceSet& surface : directions.surfaces) add_piece(surface.vectors.rows());
-  return counts;
-}
-
-// No standard error in the domain is larger than this.
-double largest_standard_error(const Directions& directions) {
-  const Index noises = directions.own_noise.size();
-  // With no error and a slope of one, the maximum is the length of the longest direction.
-  const Matrix no_errors = Matrix::Zero(directions.dimension + noises, 1);
-  const double longest = find_maximum(directions, no_errors, 1).value;
-  return std::hypot(longest, noises > 0 ? directions.own_noise.maxCoeff() : 0);
-}
-
 }  // namespace
+
+std::optional<CircularCone> circular_cone(const Directions& piece) {
+  const std::optional<double> half_angle = piece.boxes.empty()
+                                               ? circular_half_angle(piece.balls[0])
+                                               : circular_half_angle(piece.boxes[0]);
+  if (!half_angle) return std::nullopt;
+  // The whole space holds the opposite of each of its directions, and so has two sides in any case.
+  const bool one_sided = piece.one_sided && *half_angle <= kRightAngle;
+  return CircularCone{static_cast<int>(piece.dimension), *half_angle, one_sided};
+}
+
+std::optional<ExactRoute> route_for_cone(const CircularCone& cone, int responses, double df) {
+  if (cone.dimension == 1) return point_route(1, cone.one_sided, responses, df);
+  if (responses == 1) return route_for_one_response(cone, df);
+  return route_for_several_responses(cone, responses, df);
+}
 
 std::optional<ExactRoute> find_exact_route(const Directions& directions, int responses, double df) {
   const bool only_points =
@@ -303,30 +303,9 @@ std::optional<ExactRoute> find_exact_route(const Directions& directions, int res
   if (directions.pieces() > 1 || directions.constant_width || !directions.surfaces.empty()) {
     return std::nullopt;
   }
-  const std::optional<double> half_angle = directions.boxes.empty()
-                                               ? circular_half_angle(directions.balls[0])
-                                               : circular_half_angle(directions.boxes[0]);
-  if (!half_angle) return std::nullopt;
-
-  // The whole space holds the opposite of each of its directions, and so has two sides in any case.
-  const bool one_sided = directions.one_sided && *half_angle <= kRightAngle;
-  const CircularCone cone{static_cast<int>(directions.dimension), *half_angle, one_sided};
-  if (cone.dimension == 1) return point_route(1, one_sided, responses, df);
-  if (responses == 1) return route_for_one_response(cone, df);
-  return route_for_several_responses(cone, responses, df);
-}
-
-double bound_on_tail(const Directions& directions, int responses, double df, double c) {
-  if (c <= 0) return 1;
-  // At constant width, an error can pass c only if its standardised value passes this.
-  const double threshold = directions.constant_width ? c / largest_standard_error(directions) : c;
-
-  double sum_over_pieces = 0;
-  for (const auto& [span, count] : count_pieces_by_span(directions)) {
-    sum_over_pieces += count * tail_over_span(threshold, span, responses, df);
-  }
-  const Index whole_span = directions.dimension + directions.own_noise.size();
-  return std::min(sum_over_pieces, tail_over_span(threshold, whole_span, responses, df));
+  const std::optional<CircularCone> cone = circular_cone(directions);
+  if (!cone) return std::nullopt;
+  return route_for_cone(*cone, responses, df);
 }
 
 }  // namespace conftube

@@ -2,16 +2,15 @@
 //
 // 1. the plain draws that gave the critical value (estimator.hpp);
 // 2. importance sampling (far_tail.hpp), for the statistics that are too "far" out for those;
-// 3. an upper bound (exact.hpp), which is marked by a standard error of NaN.
+// 3. an upper bound (bounds.hpp), which is marked by a standard error of NaN.
 //
-// Noise is then kept from breaking two facts: a larger statistic has no larger a p-value, and the
-// domain's tail is at least the "point tail", which is that of one direction alone.
+// The "point tail" is that of one direction alone. Noise may leave these p-values out of order or
+// outside their bounds, which bounds.hpp then corrects.
 #include "critical/p_values.hpp"
 
 #include <algorithm>
 #include <map>
 
-#include "critical/exact.hpp"
 #include "critical/far_tail.hpp"
 
 namespace conftube {
@@ -34,15 +33,15 @@ constexpr std::size_t kMostKnots = 14;
 
 class PValues {
  public:
-  PValues(const Directions& directions, const Plan& plan, const Question& question, Run& run)
-      : directions_(directions), plan_(plan), question_(question), run_(run) {}
+  PValues(const Directions& directions, const TailBounds& bounds, const Plan& plan,
+          const Question& question, Run& run)
+      : directions_(directions), bounds_(bounds), plan_(plan), question_(question), run_(run) {}
 
   std::vector<Critical::Tail> find(const Estimator& estimator) {
     std::vector<double> far_statistics = take_from_plain_draws(estimator);
     std::sort(far_statistics.begin(), far_statistics.end());
     settle_underflows(far_statistics);
     take_from_importance_sampling(far_statistics);
-    make_consistent();
 
     std::vector<Critical::Tail> in_order;
     in_order.reserve(question_.observed.size());
@@ -153,28 +152,10 @@ class PValues {
     return {p_value, relative_error * p_value};
   }
 
-  Critical::Tail upper_bound(double t) const {
-    return {bound_on_tail(directions_, question_.responses, question_.df, t), NAN};
-  }
-
-  // The point tail on the band's own sides, or zero where that is not known to be a lower bound.
-  double lower_bound(double t) const {
-    if (!(t > 0) || directions_.constant_width) return 0;
-    const double two_sided = std::exp(log_point_tail_at(t));
-    return directions_.one_sided ? two_sided / 2 : two_sided;
-  }
-
-  // Raises each p-value to its lower bound, and lowers it to that of any smaller statistic.
-  void make_consistent() {
-    double smallest_so_far = 1;
-    for (auto& [t, p_value] : p_values_) {
-      const double raised = std::max(p_value.value, lower_bound(t));
-      smallest_so_far = std::min(smallest_so_far, raised);
-      p_value.value = smallest_so_far;
-    }
-  }
+  Critical::Tail upper_bound(double t) const { return {bounds_.upper(t), NAN}; }
 
   const Directions& directions_;
+  const TailBounds& bounds_;
   const Plan& plan_;
   const Question& question_;
   Run& run_;
@@ -207,10 +188,11 @@ void draw_for_p_values(const std::vector<double>& observed, Estimator& estimator
   }
 }
 
-std::vector<Critical::Tail> simulated_p_values(const Directions& directions, const Plan& plan,
+std::vector<Critical::Tail> simulated_p_values(const Directions& directions,
+                                               const TailBounds& bounds, const Plan& plan,
                                                const Question& question, const Estimator& estimator,
                                                Run& run) {
-  return PValues(directions, plan, question, run).find(estimator);
+  return PValues(directions, bounds, plan, question, run).find(estimator);
 }
 
 }  // namespace conftube

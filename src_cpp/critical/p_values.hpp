@@ -3,6 +3,7 @@
 
 #include <vector>
 
+#include "critical/bounds.hpp"
 #include "critical/critical.hpp"
 #include "critical/estimator.hpp"
 
@@ -13,7 +14,8 @@ namespace conftube {
 void draw_for_p_values(const std::vector<double>& observed, Estimator& estimator);
 
 // The p-value of each of the question's observed statistics, in their order.
-std::vector<Critical::Tail> simulated_p_values(const Directions& directions, const Plan& plan,
+std::vector<Critical::Tail> simulated_p_values(const Directions& directions,
+                                               const TailBounds& bounds, const Plan& plan,
                                                const Question& question, const Estimator& estimator,
                                                Run& run);
 

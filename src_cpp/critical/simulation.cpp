@@ -62,9 +62,10 @@ bool allows_controls(const Question& question, bool checks_exact_route) {
 
 class Simulation {
  public:
-  Simulation(const Directions& directions, const Question& question, bool checks_exact_route,
-             Run& run)
+  Simulation(const Directions& directions, const TailBounds& bounds, const Question& question,
+             bool checks_exact_route, Run& run)
       : directions_(directions),
+        bounds_(bounds),
         question_(question),
         run_(run),
         alpha_(1 - question.level),
@@ -88,7 +89,7 @@ class Simulation {
     if (!question_.given && answer_.level_error > kLargestRelativeError * alpha_) {
       return std::nullopt;
     }
-    answer_.tails = simulated_p_values(directions_, plan_, question_, estimator_, run_);
+    answer_.tails = simulated_p_values(directions_, bounds_, plan_, question_, estimator_, run_);
     return answer_;
   }
 
@@ -300,6 +301,7 @@ class Simulation {
   }
 
   const Directions& directions_;
+  const TailBounds& bounds_;
   const Question& question_;
   Run& run_;
   double alpha_;  // 1 - level
@@ -311,9 +313,9 @@ class Simulation {
 
 }  // namespace
 
-std::optional<Critical> by_simulation(const Directions& directions, const Question& question,
-                                      bool checks_exact_route, Run& run) {
-  return Simulation(directions, question, checks_exact_route, run).run();
+std::optional<Critical> by_simulation(const Directions& directions, const TailBounds& bounds,
+                                      const Question& question, bool checks_exact_route, Run& run) {
+  return Simulation(directions, bounds, question, checks_exact_route, run).run();
 }
 
 }  // namespace conftube

@@ -3,6 +3,7 @@
 
 #include <optional>
 
+#include "critical/bounds.hpp"
 #include "critical/critical.hpp"
 
 namespace conftube {
@@ -12,7 +13,7 @@ namespace conftube {
 //
 // Returns nothing if the search fails its audit, or if the level is too far out for the draws to be
 // trusted.
-std::optional<Critical> by_simulation(const Directions& directions, const Question& question,
-                                      bool checks_exact_route, Run& run);
+std::optional<Critical> by_simulation(const Directions& directions, const TailBounds& bounds,
+                                      const Question& question, bool checks_exact_route, Run& run);
 
 }  // namespace conftube
