@@ -24,6 +24,14 @@ constexpr double kHalfSpace = std::numbers::pi / 2;
 // little tighter, at the cost of more integrals. A half-space begins a family of its own.
 constexpr double kFamilyWidth = kHalfSpace / 16;
 
+// With several responses the tail over an arc is a double integral. For 300 pairs, those would more
+// than double the time of a comparison. So with more pieces than this, the tube formula serves.
+constexpr std::size_t kMostPiecesForDoubleIntegrals = 30;
+
+bool is_arc(const CircularCone& cone) {
+  return cone.dimension == 2 && cone.half_angle < kHalfSpace;
+}
+
 class ConeFamily {
  public:
   void add(const CircularCone& cone) {
@@ -38,8 +46,7 @@ class ConeFamily {
   // in its half-angle, so by Jensen's inequality the mean angle serves. Others need the widest.
   CircularCone representative() const {
     CircularCone cone = widest_;
-    const bool is_arc = cone.dimension == 2 && cone.half_angle < kHalfSpace;
-    if (is_arc) cone.half_angle = std::min(cone.half_angle, sum_of_angles_ / count_);
+    if (is_arc(cone)) cone.half_angle = std::min(cone.half_angle, sum_of_angles_ / count_);
     return cone;
   }
 
@@ -110,7 +117,9 @@ double quantile_of(const TailFunction& bound, double alpha, double guess) {
 }  // namespace
 
 TailBounds::TailBounds(const Directions& directions, int responses, double df)
-    : responses_(responses), df_(df) {
+    : responses_(responses),
+      df_(df),
+      uses_tube_formula_(responses > 1 && directions.pieces() > kMostPiecesForDoubleIntegrals) {
   single_direction_ = route_for_cone({1, 0, directions.one_sided}, responses, df).value().tail;
   whole_span_ =
       tail_over_span(static_cast<int>(directions.dimension + directions.own_noise.size()));
@@ -150,10 +159,23 @@ void TailBounds::add_other_pieces(const Directions& directions) {
 
 void TailBounds::add_term(const CircularCone& cone, double count, double length) {
   if (count == 0 || !(length > 0)) return;
-  const TailFunction span_tail = tail_over_span(cone.dimension);
-  const std::optional<ExactRoute> route = route_for_cone(cone, responses_, df_);
-  terms_.push_back({count, length, route ? route->tail : span_tail, span_tail});
+  terms_.push_back({count, length, bound_over_cone(cone), tail_over_span(cone.dimension)});
   longest_ = std::max(longest_, length);
+}
+
+// The exact tail over a cone where that is known and affordable, and otherwise something larger.
+TailFunction TailBounds::bound_over_cone(const CircularCone& cone) const {
+  if (uses_tube_formula_ && is_arc(cone)) {
+    // The tail is concave in the half-angle, so it lies below its tangent at zero. By the formula
+    // of ArcTail, the slope there is at most the plane's tail over a right angle.
+    const double share_of_plane = cone.half_angle / kHalfSpace;
+    return [share_of_plane, point = single_direction_, plane = tail_over_span(2)](double c) {
+      const double over_plane = plane(c);
+      return std::min(point(c) + share_of_plane * over_plane, over_plane);
+    };
+  }
+  const std::optional<ExactRoute> route = route_for_cone(cone, responses_, df_);
+  return route ? route->tail : tail_over_span(cone.dimension);
 }
 
 // The two-sided tail over every direction, or 1 if there are too many roots to compute that.
@@ -191,10 +213,13 @@ void bound_critical_value(const TailBounds& bounds, const Question& question, Cr
     return;
   }
 
+  // The bounds have a relative error of up to this, so a smaller excess does not show that c is
+  // out.
+  constexpr double kErrorOfBounds = 1e-8;
   const double alpha = 1 - question.level;
-  if (greatest_tail < alpha) {
+  if (greatest_tail < (1 - kErrorOfBounds) * alpha) {
     answer.value = quantile_of([&](double x) { return bounds.upper(x); }, alpha, c);
-  } else if (least_tail > alpha) {
+  } else if (least_tail > (1 + kErrorOfBounds) * alpha) {
     answer.value = quantile_of([&](double x) { return bounds.lower(x); }, alpha, c);
   }
   require_usable_critical_value(answer.value, question.level);

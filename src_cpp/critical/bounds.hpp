@@ -34,11 +34,13 @@ class TailBounds {
   void add_points(const Directions& directions);
   void add_other_pieces(const Directions& directions);
   void add_term(const CircularCone& cone, double count, double length);
+  TailFunction bound_over_cone(const CircularCone& cone) const;
   TailFunction tail_over_span(int dimension) const;
 
   int responses_;
   double df_;
-  double longest_ = 0;  // the largest of the terms' lengths
+  bool uses_tube_formula_;  // for arcs, in place of their exact tails
+  double longest_ = 0;      // the largest of the terms' lengths
   TailFunction single_direction_;
   TailFunction whole_span_;
   std::vector<Term> terms_;

@@ -93,9 +93,12 @@ class PValues {
     // to be 10^24 times as large to be anything but zero.
     constexpr double kLogOfUnderflow = -800;
 
-    // At constant width the directions are not of unit length, so the point tail says nothing.
-    if (directions_.constant_width) return;
-    while (!statistics.empty() && log_point_tail_at(statistics.back()) < kLogOfUnderflow) {
+    const auto underflows = [&](double t) {
+      // At constant width the directions are not of unit length, so the point tail says nothing.
+      if (directions_.constant_width) return bounds_.upper(t) == 0;
+      return log_point_tail_at(t) < kLogOfUnderflow;
+    };
+    while (!statistics.empty() && underflows(statistics.back())) {
       p_values_[statistics.back()] = {0, 0};
       statistics.pop_back();
     }

@@ -71,12 +71,13 @@ def separate_boxes(count, sides, reach, one_sided):
     return Directions(np.empty((0, axes.shape[2])), boxes, one_sided=one_sided)
 
 
-def test_300_pairs_stay_within_bonferronis_bound():
+@pytest.mark.parametrize("seed", range(4))
+def test_300_pairs_stay_within_bonferronis_bound(seed):
     rng = np.random.default_rng(0)
     groups = np.repeat(np.arange(25), 8)
     table = pd.DataFrame({"g": [f"g{i:02}" for i in groups]})
     table["y"] = 0.25 * groups + rng.normal(size=len(groups))
-    comparison = ct.fit("y ~ g", table).compare("g", tol=0.01)
+    comparison = ct.fit("y ~ g", table).compare("g", tol=0.01, seed=seed)
 
     by_group = table.groupby("g")["y"]
     means = by_group.mean().to_numpy()
@@ -113,6 +114,11 @@ def test_points_of_constant_width_stay_within_the_bounds_of_their_own_lengths(si
     assert_falling(p)
 
 
+def test_an_enormous_statistic_at_constant_width_has_a_p_value_of_zero():
+    directions = Directions(np.diag([1.0, 2.0]), constant_width=True)
+    assert p_values(directions, observed=[1e200, np.inf]).tolist() == [0, 0]
+
+
 def test_points_with_noise_of_their_own_stay_within_bonferronis_bound():
     p = p_values(Directions(np.full((5, 1), 0.3), own_noise=np.ones(5)))
     assert_between(p, point_tail(STATISTICS), 5 * point_tail(STATISTICS))
@@ -123,6 +129,18 @@ def test_a_union_of_intervals_stays_within_the_sum_of_their_exact_tails(sides):
     p = p_values(separate_boxes(4, 1, np.tan(0.6), one_sided=sides == 1))
     assert_between(p, point_tail(STATISTICS, sides=sides), 4 * arc_tail(STATISTICS, 0.6, sides))
     assert_falling(p)
+
+
+@pytest.mark.parametrize(("count", "excess"), [(3, 1), (31, 1.001)])
+def test_a_union_of_tubes_stays_within_the_sum_of_their_exact_tails(count, excess):
+    """Many tubes are held to the tube formula, which is a little above that sum."""
+    t = np.array([4.0, 6, 8, 12])
+    one_tube = separate_boxes(1, 1, np.tan(0.6), one_sided=False)
+    exact = _core.critical(one_tube, 2, DF, 0.95, None, list(t), AUTO, 1e-3, 0, 0, None)
+    p = p_values(separate_boxes(count, 1, np.tan(0.6), one_sided=False), 2, observed=t)
+    bonferroni = count * np.array(exact["tails"])[:, 0]
+    assert_between(p, point_tail(t, responses=2), excess * bonferroni)
+    assert p[1:] == pytest.approx(bonferroni[1:], rel=0.2, abs=0)
 
 
 def test_a_union_of_unbounded_boxes_stays_within_the_sum_of_scheffes_tails():
