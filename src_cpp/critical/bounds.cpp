@@ -249,7 +249,10 @@ void bound_p_values(const TailBounds& bounds, Imposed imposed, const Question& q
   for (std::size_t i = 0; i < statistics.size(); ++i) {
     if (!std::isnan(statistics[i])) order.push_back(i);
   }
-  std::ranges::sort(order, {}, [&](std::size_t i) { return statistics[i]; });
+  const auto is_smaller = [&](std::size_t i, std::size_t j) {
+    return statistics[i] < statistics[j];
+  };
+  std::sort(order.begin(), order.end(), is_smaller);
 
   // This follows the draws, which have reported all of the progress.
   run.set_progress_range(1, 1);

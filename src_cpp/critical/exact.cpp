@@ -61,8 +61,10 @@ std::vector<double> with_breaks_for_dip(std::vector<double> breaks, double f, do
   if (std::max(width, gap) > kWidestHiddenDip || width < kNarrowestDip) return breaks;
   const double end = breaks.back();
   breaks.pop_back();
-  for (double distance = (end - breaks.back()) / 2; distance > width; distance /= 2) {
+  double distance = (end - breaks.back()) / 2;
+  while (distance > width) {
     breaks.push_back(end - distance);
+    distance /= 2;
   }
   breaks.push_back(end);
   return breaks;

@@ -3,7 +3,6 @@
 #include <cmath>
 #include <cstdio>
 #include <cstdlib>
-#include <source_location>
 #include <string_view>
 
 #include "critical/from_tail.hpp"
@@ -15,9 +14,9 @@ namespace conftube {
 namespace {
 
 // Ends the test, naming the line, unless the condition holds.
-void check(bool holds, std::source_location where = std::source_location::current()) {
+void check(bool holds, int line = __builtin_LINE()) {
   if (holds) return;
-  std::fprintf(stderr, "%s:%u: the check failed\n", where.file_name(), where.line());
+  std::fprintf(stderr, "%s:%d: the check failed\n", __FILE__, line);
   std::exit(1);
 }
 
