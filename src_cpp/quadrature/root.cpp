@@ -31,7 +31,8 @@ constexpr double kTolerance = 1e-13;
 // grows by this share of log x, which is a few roundings.
 constexpr double kRoundingAllowance = 1e-15;
 
-// The solver usually needs about ten evaluations. It reaches the limit where the function jumps.
+// The solver usually needs about ten evaluations. It reaches the limit where the function jumps,
+// or is flat at its root.
 constexpr boost::uintmax_t kMostEvaluations = 100;
 
 // The bracket that is then left is bisected down to this width, which is below the seven digits

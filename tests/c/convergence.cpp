@@ -59,11 +59,11 @@ void a_search_that_meets_a_nan_throws() {
   check(fails_with("cannot start", [] { positive_root([](double x) { return x - 3; }, NAN); }));
 }
 
-// Interpolation gains nothing on this jump, and the solver's evaluations run out.
-void a_lopsided_jump_is_still_located() {
-  constexpr double kJump = 1e200;
-  const auto step = [](double x) { return x < kJump ? -1e-30 : 1.0; };
-  check(std::abs(positive_root(step, 1) / kJump - 1) < 1e-8);
+// Interpolation gains little at a triple root, and the solver's evaluations run out 4e-6 from it.
+void a_search_that_outlasts_the_solver_is_finished() {
+  constexpr double kRoot = 1e200;
+  const auto cube = [](double x) { return std::pow(std::log(x / kRoot), 3); };
+  check(std::abs(positive_root(cube, 1) / kRoot - 1) < 1e-8);
 }
 
 void a_failure_leaves_a_parallel_loop() {
@@ -108,7 +108,7 @@ int main() {
   a_hopeless_integral_throws();
   harmless_noise_keeps_the_integral();
   a_search_that_meets_a_nan_throws();
-  a_lopsided_jump_is_still_located();
+  a_search_that_outlasts_the_solver_is_finished();
   a_failure_leaves_a_parallel_loop();
   a_failed_route_gives_way_to_simulation_unless_it_must_be_exact();
   a_failed_p_value_is_a_labelled_bound();
