@@ -12,25 +12,23 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from conftube import _core
-from conftube._errors import InputError
 from conftube._estimates.assumptions import Assumptions
+from conftube._estimates.counts import read_counts
 from conftube._estimates.covariance import Covariance
 from conftube._estimates.guards import CountFit, require_sound_counts
 from conftube._estimates.linear import LinearModel
 from conftube._estimates.links import count_variances, link_scale, working_fit
 from conftube._estimates.meaning import Meaning
-from conftube._model.columns import read_column
 from conftube._model.data import Data
+from conftube._model.outcomes import event_label, outcome_name
 from conftube._model.predictor import LinearPredictor
 from conftube._model.solution import solve
 from conftube._sentences import subjects
 from conftube._support import checks
 from conftube._support.checks import Array
 from conftube._support.extras import need
-from conftube._support.interface import argument
 
 # For each family, our name of each link and statsmodels' name of it. The first is the default.
 _LINKS = {
@@ -49,16 +47,14 @@ _LINKS = {
 _TOLERANCE = 1e-10
 _MOST_STEPS = 200
 
-# A count may miss a whole number by this share, since an offset was taken off it and put back.
-_COUNT_ROUNDING = 1e-8
-
 
 @dataclass(kw_only=True)
 class Generalized(LinearModel):
     """Its `solution` is the weighted least squares fit of the working response."""
 
     family: str
-    trials: Array | None  # of each row, if the user gave them
+    link: str  # as `fit` names it
+    trials: Array | None  # of each row, if the user gave them or the failures
     log_likelihood: float
 
     @property
@@ -73,38 +69,29 @@ class Generalized(LinearModel):
         return self.log_likelihood
 
     def fit_keywords(self) -> list[str]:
-        assert self.meaning.link is not None
         keywords = [] if self.data.weights is None else ["weights=weights"]
         keywords.append(f"family={self.family!r}")
-        if self.trials is not None:
+        if self.trials is not None and self.data.design.formula.failures is None:
             keywords.append("trials=trials")
-        return [*keywords, f"link={self.meaning.link.name!r}"]
+        return [*keywords, f"link={self.link!r}"]
 
-
-def read_trials(table: pd.DataFrame, trials: Any) -> Array | None:
-    """Returns the user's ``trials=`` as a number for each row of the table."""
-    if trials is None:
-        return None
-    stated = read_column(table, trials)[0] if isinstance(trials, str) else trials
-    counts = checks.floats(stated, "trials")
-    if counts.shape not in ((), (len(table),)):
-        raise InputError(
-            f"trials must be a column's name, a number, or one for each of the {len(table)} rows."
-        )
-    return np.broadcast_to(counts, len(table))
+    def notes(self) -> list[str]:
+        if self.data.event is None:
+            return super().notes()
+        outcome = outcome_name(self.data.design.formula.responses[0])
+        return [f"The event is {outcome} = {self.data.event}.", *super().notes()]
 
 
 def generalized(data: Data, family: str, link: str | None, trials: Array | None) -> Generalized:
     """Fits the model. `trials` has a number for each row of the table, dropped or not."""
-    link = link or next(iter(_LINKS[family]))
+    if link is None:
+        link = next(iter(_LINKS[family]))
     checks.choice(link, "link", list(_LINKS[family]))
-    _check_outcome(data, family, trials)
     is_binomial = family == "binomial"
-    if trials is not None and data.positions is not None:
-        trials = trials[data.positions]
+    counts, trials = read_counts(data, family, trials)
     sizes = np.ones(len(data)) if trials is None else trials
     offsets = data.offsets()[:, 0]
-    observed = _read_counts(data, data.y[:, 0] + offsets, is_binomial, trials) / sizes
+    observed = counts / sizes
     weights = sizes if data.weights is None else sizes * data.weights
 
     distribution = _distribution(family, link)
@@ -122,20 +109,39 @@ def generalized(data: Data, family: str, link: str | None, trials: Array | None)
 
     data = replace(data, y=(observed - offsets)[:, None])
     solution = working_fit(data, distribution, basis @ in_basis, weights)
-    with np.errstate(all="ignore"):
-        log_likelihood = float(distribution.loglike(observed, means, var_weights=weights))
+    log_probabilities = _log_probabilities(is_binomial, counts, sizes, means)
+    frequencies = 1 if data.weights is None else data.weights
+    subject = subjects.PROBABILITY if is_binomial else subjects.MEAN
     return Generalized(
         data=data,
         predictor=LinearPredictor(data.design, to_basis @ in_basis[:, None]),
         covariance=Covariance([solution.whitener]),
         df=math.inf,
         description=f"a {description}",
-        meaning=Meaning(subjects.PROBABILITY if is_binomial else subjects.MEAN, link=scale),
+        meaning=Meaning(subject, label=_event_label(data), link=scale),
         solution=solution,
         family=family,
+        link=link,
         trials=trials,
-        log_likelihood=log_likelihood,
+        log_likelihood=float(np.sum(frequencies * log_probabilities)),
     )
+
+
+def _event_label(data: Data) -> str:
+    if data.event is None:
+        return ""
+    return event_label(outcome_name(data.design.formula.responses[0]), data.event)
+
+
+def _log_probabilities(is_binomial: bool, counts: Array, trials: Array, means: Array) -> Array:
+    """Returns the log of the probability of each row's count, with its constant, as R has it."""
+    from scipy.special import gammaln, xlog1py, xlogy
+
+    if not is_binomial:
+        return xlogy(counts, means) - means - gammaln(counts + 1)
+    failures = trials - counts
+    log_arrangements = gammaln(trials + 1) - gammaln(counts + 1) - gammaln(failures + 1)
+    return log_arrangements + xlogy(counts, means) + xlog1py(failures, -means)
 
 
 def _distribution(family: str, link: str) -> Any:
@@ -170,51 +176,3 @@ def _maximise(
         linear = basis @ coefficients
         means = distribution.fitted(linear + offsets)
     return coefficients, False
-
-
-def _check_outcome(data: Data, family: str, trials: Array | None) -> None:
-    if len(data.responses) > 1:
-        raise InputError(
-            f"A {family} fit takes one response. For successes out of so many, name the successes, "
-            f"and give {argument('trials')}."
-        )
-    if trials is not None and family != "binomial":
-        raise InputError(
-            f"{argument('trials')} is for {argument('family', 'binomial')}. For an exposure t, add "
-            "offset(log(t)) to the formula."
-        )
-
-
-def _read_counts(data: Data, y: Array, is_binomial: bool, trials: Array | None) -> Array:
-    """Returns the response as whole numbers, or refuses the first row that cannot be a count."""
-    name = data.responses[0]
-    most = np.full(len(y), 1.0 if is_binomial else math.inf)
-    if trials is not None:
-        _check_trials(data, trials)
-        most = trials
-    counts = np.round(y)
-    is_whole = np.abs(y - counts) <= _COUNT_ROUNDING * (1 + counts)
-    wrong_rows = np.flatnonzero(~is_whole | (counts < 0) | (counts > most))
-    if wrong_rows.size:
-        row = wrong_rows[0]
-        if not is_binomial:
-            wanted = "a count. For a rate, add offset(log(exposure)) to the formula"
-        elif trials is None:
-            wanted = f"0 or 1. For successes out of so many, give {argument('trials')}"
-        else:
-            wanted = f"a count of successes, from 0 to its {trials[row]:g} trials"
-        case = data.case_names(wrong_rows[:1])[0]
-        raise InputError(f"'{name}' is {y[row]:g} in row {case}, but must be {wanted}.")
-    if not counts.any() or (counts == most).all():
-        raise InputError(f"'{name}' has the same outcome in every row, so there is nothing to fit.")
-    return counts
-
-
-def _check_trials(data: Data, trials: Array) -> None:
-    wrong_rows = np.flatnonzero((trials < 1) | (trials != np.round(trials)) | np.isinf(trials))
-    if wrong_rows.size:
-        case = data.case_names(wrong_rows[:1])[0]
-        raise InputError(
-            f"Row {case} has {trials[wrong_rows[0]]:g} trials; they must be a positive whole "
-            "number."
-        )

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from conftube._model.data import Data
+from conftube._model.factorisation import Observed
 from conftube._model.scales import Scale, monotone_scale
 from conftube._model.solution import Solution, solve
 from conftube._support.checks import Array
@@ -55,7 +56,12 @@ def working_fit(data: Data, distribution: Any, linear: Array, weights: Array) ->
         working = linear + (observed - means) * distribution.link.deriv(means)
         working_weights = np.maximum(weights * distribution.weights(means), _SMALLEST_WEIGHT)
     solution = solve(replace(data, y=working[:, None], weights=working_weights))
-    solution.observed = data
+    solution.observed = Observed(
+        data,
+        np.broadcast_to(weights, len(data)),
+        family=type(distribution).__name__.lower(),
+        link=type(distribution.link).__name__.lower(),
+    )
     return solution
 
 

@@ -17,9 +17,10 @@ import pandas as pd
 
 from conftube._errors import InputError, warn
 from conftube._estimates import given
+from conftube._estimates.counts import read_trials
 from conftube._estimates.foreign.imported import of_statsmodels
 from conftube._estimates.function import of_function
-from conftube._estimates.generalized import generalized, read_trials
+from conftube._estimates.generalized import generalized
 from conftube._estimates.least_squares import LeastSquares, least_squares
 from conftube._estimates.linear import LinearModel
 from conftube._estimates.sandwich import read_clusters, with_sandwich
@@ -90,7 +91,7 @@ def fit(
     formula : str
         The model, in R's notation, such as ``"y ~ x + I(x^2)"`` or ``"y1 + y2 ~ x * C(g)"``.
         Several responses are joined by ``+``. A column of text is a factor, and ``C()`` makes one
-        of a column of numbers.
+        of a column of numbers. A binomial fit reads ``cbind(successes, failures)`` as R does.
     table : path, file, dict or DataFrame
         The data: a path or an open file that `read_table` can read, a dict of columns, or a pandas,
         polars or Arrow table.
@@ -106,7 +107,7 @@ def fit(
         ``weights``, ``cov``, ``cluster``, or a binomial or Poisson ``family``.
     functions : dict, optional
         Further functions and constants that the formula may use, by name. Each function must act
-        row by row.
+        row by row. One with the name of a built-in function, such as ``log``, takes its place.
     missing : str, float or list of them, default ()
         Further values that mean "missing", such as -999.
     text : str or list of str, default ()
@@ -124,10 +125,14 @@ def fit(
         as those of one subject, or a label for each row.
     family : {"normal", "gaussian", "binomial", "poisson"}, optional
         The distribution of the response. The default is ``"normal"``, also called ``"gaussian"``.
-        ``"binomial"`` is for a response of 0 and 1, or for successes out of ``trials``, and
-        ``"poisson"`` is for counts. Those two take one response, and need statsmodels.
+        ``"binomial"`` is for a response of 0 and 1 or of two labels, or for successes out of
+        ``trials``, and ``"poisson"`` is for counts. Those two take one response, and need
+        statsmodels. Of two labels, the event is the usual one of a well-known pair, such as TRUE,
+        "yes" or "dead", and otherwise the second level, as in R. The output names it. For the other
+        one, write a response such as ``I(status == "alive")``.
     trials : str, int or array_like, optional
         For a binomial fit, the number of trials: a column's name, one number, or one for each row.
+        A row with no trials is dropped. It cannot be combined with ``cbind(successes, failures)``.
     link : {"logit", "probit", "cloglog", "cauchit", "log", "sqrt", "identity"}, optional
         The link function. A binomial fit takes the first five, and by default ``"logit"``. A
         Poisson fit takes the last three, and by default ``"log"``.
@@ -165,20 +170,29 @@ def fit(
     dose       1.42
     """
     frame = as_frame(table, Reading(missing=missing, text=text, fill_down=fill_down))
-    family = family or "normal"
+    if family is None:
+        family = "normal"
     _check_family(family, method, trials, link)
-
-    clusters = read_clusters(frame, cluster)
-    trial_counts = read_trials(frame, trials)
-    incomplete = np.zeros(len(frame), dtype=bool)
-    if trial_counts is not None:
-        incomplete |= np.isnan(trial_counts)
-    if clusters is not None:
-        incomplete |= clusters.gaps
 
     reserved = reserved_columns(weights, cluster, trials)
     parsed = parse(formula, list(frame.columns), functions, reserved)
-    data = make_data(parsed, frame, weights, incomplete, functions)
+    is_binomial = family == "binomial"
+    if is_binomial:
+        parsed = parsed.with_failures()
+
+    clusters = read_clusters(frame, cluster)
+    trial_counts, incomplete = read_trials(parsed, frame, trials)
+    if clusters is not None:
+        incomplete |= clusters.gaps
+    data = make_data(
+        parsed,
+        frame,
+        weights,
+        incomplete,
+        functions,
+        takes_weights=method != "robust",
+        is_binomial=is_binomial,
+    )
     data.reserved = tuple(reserved)
     model: LinearModel
     if family in NORMAL_FAMILIES:
@@ -229,6 +243,8 @@ def fit_arrays(
     Intercept -0.02
     x1         2.02
     """
+    if isinstance(intercept, str) or np.ndim(intercept) > 0:
+        raise InputError(f"intercept must be True or False; got {intercept!r}.")
     frame, responses, covariates = _frame_of_arrays(X, Y)
     formula = of_columns(responses, covariates, bool(intercept))
     return Fit(linear_model(make_data(formula, frame, weights), method))
@@ -241,9 +257,9 @@ def from_model(result: StatsmodelsResult, *, df: float | None = None) -> Fit:
     or WLS model gets all that `fit` would give it. For the others, bands are approximate and tests
     are Wald's. The coefficients are listed, and a basis's columns numbered, as `fit` does.
 
-    If the outcome is True or False, or yes or no, the probability is that of True or yes wherever
-    the link allows it, and the result names its event. If the fit has an offset or an exposure,
-    bands are for an offset of zero.
+    If the outcome has two labels, the probability is that of the event that `fit` would choose,
+    such as True or "yes", wherever the link allows it. The result names its event. If the fit has
+    an offset or an exposure, bands are for an offset of zero.
 
     Parameters
     ----------
@@ -355,6 +371,8 @@ def from_estimates(
     1  0.50        f     189.0  176.0  201.0
     """
     numbers = given.read_numbers(coef, cov, df)
+    if numbers.is_labelled and isinstance(getattr(cov, "index", None), pd.RangeIndex):
+        _require_order_of_cov(cov, numbers.names)
     if table is None:
         if formula is not None or function is not None:
             raise InputError(
@@ -365,7 +383,10 @@ def from_estimates(
         return Fit(of_function(numbers, function, formula, as_frame(table)))
     if formula is None:
         raise InputError("Give formula= or function= with table=, or else leave it out.")
-    return Fit(given.of_formula(numbers, formula, as_frame(table)))
+    model = given.of_formula(numbers, formula, as_frame(table))
+    if not numbers.is_labelled:
+        _require_order_of_cov(cov, model.names)
+    return Fit(model)
 
 
 def linear_model(data: Data, method: str = "least-squares") -> LeastSquares:
@@ -397,6 +418,18 @@ def _check_family(family: str, method: str, trials: object, link: str | None) ->
     checks.choice(method, "method", _FIT_METHODS)
     if method == "robust":
         raise InputError(f"A {family} fit cannot be robust as well.")
+
+
+def _require_order_of_cov(cov: object, names: list[str]) -> None:
+    """Refuses a covariance that is read by position, if its own labels give another order."""
+    if not isinstance(cov, pd.DataFrame):
+        return
+    labels = [str(label) for label in cov.columns.get_level_values(-1)]
+    if any(label in names and label != name for label, name in zip(labels, names, strict=True)):
+        raise InputError(
+            f"The columns of cov are {listed(labels)}, but the coefficients are taken in the order "
+            f"{listed(names)}. Label coef and the rows of cov too, so that they can be matched."
+        )
 
 
 def _warn_if_aliased(solution: Solution) -> None:

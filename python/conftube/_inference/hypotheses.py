@@ -21,6 +21,7 @@ from numpy.typing import ArrayLike
 from conftube import _core
 from conftube._errors import InputError
 from conftube._inference.equations import normalized_name, read_equations
+from conftube._inference.nesting import require_nested, require_same_data
 from conftube._model.design import Design
 from conftube._model.factorisation import Factorisation
 from conftube._support import checks
@@ -42,8 +43,6 @@ HypothesisLike: TypeAlias = "str | Sequence[str] | ArrayLike | Fit | None"
 _SMALLEST_PIVOT = 1e-8
 # After row reduction, entries this small are set to zero, so that they stay out of the labels.
 _NEGLIGIBLE_ENTRY = 1e-10
-# A column lies in the span of others if its residual on them is at most this share of its length.
-_SPAN_TOLERANCE = 1e-10
 # A redundant equation agrees with the others if its constant is right to this share of the largest.
 _CONSISTENCY_TOLERANCE = 1e-8
 # A label leaves out a weight that is this near to 1, and so reads "a - b" instead of "1*a - 1*b".
@@ -289,13 +288,13 @@ def _reduce_rows(matrix: Array) -> None:
 
 def _of_smaller_fit(factorisation: Factorisation, smaller: Factorisation) -> Hypothesis:
     """The hypothesis that a model nested in this one is enough."""
-    _require_same_data(factorisation, smaller)
+    require_same_data(factorisation, smaller)
     # Regress each column of the smaller design on this design. The residuals show whether it is
     # nested, and the effects are its columns in the basis Q.
     regression = _core.least_squares(
         factorisation.data.x, smaller.data.x, factorisation.data.weights
     )
-    _require_nested(factorisation, smaller, np.linalg.norm(regression["error_factor"], axis=0))
+    require_nested(factorisation, smaller, np.linalg.norm(regression["error_factor"], axis=0))
 
     # If the smaller fit just leaves out some columns, the hypothesis can name those.
     names = factorisation.design.names
@@ -308,37 +307,6 @@ def _of_smaller_fit(factorisation: Factorisation, smaller: Factorisation) -> Hyp
     title = f"'{smaller.design.formula}' is enough"
     whole_model = np.eye(factorisation.rank)
     return of_added_columns(factorisation, factorisation.in_basis(regression), whole_model, title)
-
-
-def _require_same_data(factorisation: Factorisation, smaller: Factorisation) -> None:
-    ours = factorisation.observed or factorisation.data
-    theirs = smaller.observed or smaller.data
-    same_responses = np.array_equal(ours.y, theirs.y)
-    if same_responses and np.array_equal(ours.weighted(ours.y), theirs.weighted(theirs.y)):
-        return
-    raise InputError(
-        f"To be compared, two fits need the same responses, rows and weights. These have "
-        f"{len(ours)} and {len(theirs)} rows of {listed(factorisation.responses)} and "
-        f"{listed(smaller.responses)}; missing cells may have dropped different rows."
-    )
-
-
-def _require_nested(
-    factorisation: Factorisation, smaller: Factorisation, residual_lengths: Array
-) -> None:
-    """``residual_lengths`` are those of the smaller design's columns, regressed on this design."""
-    column_lengths = np.linalg.norm(smaller.factor, axis=0)
-    outside_span = np.flatnonzero(residual_lengths > _SPAN_TOLERANCE * column_lengths)
-    if outside_span.size:
-        names = [smaller.design.names[j] for j in outside_span]
-        cause = f"it has {listed(names)}, which this one lacks"
-    elif smaller.rank >= factorisation.rank:
-        cause = "it is no smaller"
-    else:
-        return
-    raise InputError(
-        f"The other fit must be nested in this one, but {cause}. Write larger.test(smaller)."
-    )
 
 
 def row_label(row: Array, names: list[str]) -> str:

@@ -5,7 +5,8 @@ expression in columns such as log(dose). So y ~ x + log(dose):g has the atoms x,
 
 1. `formula` reads the text, with `terms` for the algebra of + * : and `expression` for each atom.
    `functions` and `bases` hold what an atom may call.
-2. `data` reads the columns that the formula uses, with `columns` and `variables`.
+2. `data` reads the columns that the formula uses, with `columns` and `variables`. `outcomes` reads
+   a binomial response of two labels, and `undefined` advises on a term such as the log of zero.
 3. `design` turns values of the covariates into rows of the design matrix.
 4. `solution` holds the least squares fit.
 

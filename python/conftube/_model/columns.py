@@ -59,6 +59,14 @@ def column_of(table: pd.DataFrame, name: str) -> pd.Series:
     return plain_column(column)
 
 
+def in_table_order(given: Any, table: pd.DataFrame) -> Any:
+    """Matches a Series to the table's rows by its labels, if it can. All else goes by position."""
+    has_labels = isinstance(given, pd.Series) and given.index.is_unique
+    if has_labels and table.index.isin(given.index).all():
+        return given.reindex(table.index)
+    return given
+
+
 def read_column(table: pd.DataFrame, name: str, as_factor: bool = False) -> tuple[Any, str]:
     """Returns a column's values, and their kind: "number", "date", "duration" or "label".
 

@@ -6,18 +6,19 @@ factor of many levels. It is then never stored, and `Data.blocks` makes a part o
 """
 
 from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from conftube._errors import InputError
-from conftube._model import unlike_r
-from conftube._model.columns import column_of, read_column, warn_of_gaps
+from conftube._model import outcomes, unlike_r
+from conftube._model.columns import column_of, in_table_order, read_column, warn_of_gaps
 from conftube._model.design import Design, make_design
 from conftube._model.expression import Expression
 from conftube._model.formula import Formula, parse_expression
+from conftube._model.undefined import Weighting, term_advice, weight_advice
 from conftube._model.variables import Values, Variable, describe, is_numeric
 from conftube._support import checks
 from conftube._support.checks import Array
@@ -58,6 +59,7 @@ class Data:
     reserved: tuple[str, ...] = ()  # those of them that gave groups, weights, clusters or trials
     has_responses: bool = True  # if not, `y` is zero, and only the covariates are known
     row_offsets: Array | None = None  # a column of offsets that no formula gives for new points
+    event: str | None = None  # if a binomial response has labels, the one at which `y` is 1
     taken: Array | None = None  # after `take`, which rows of the larger data these are
 
     def __len__(self) -> int:
@@ -156,18 +158,40 @@ class _CompleteRows:
     table_index: pd.Index
     positions: Array | None  # in the table; None if all of its rows are kept
     count: int
-    values: Values
+    weighting: Weighting
+    values: Values = field(default_factory=dict)
+    variables: dict[str, Variable] = field(default_factory=dict)
 
-    def require_finite(self, numbers: Array, label: str, sources: tuple[str, ...] = ()) -> None:
-        """`numbers` has a row for each kept row. `sources` are the columns that it came from."""
+    def require_finite_cells(self, column: Array, name: str) -> None:
+        if not np.isfinite(column).all():
+            where = self._name(int(np.isfinite(column).argmin()))
+            raise InputError(
+                f"'{name}' is infinite or undefined in {where}. Mend or empty that cell."
+            )
+
+    def require_defined(self, numbers: Array, atom: Expression) -> None:
+        """`numbers` are the atom's values, with a row for each kept row."""
         if np.isfinite(numbers).all():
             return
-        row = int(np.argmin(np.isfinite(numbers).reshape(self.count, -1).all(axis=1)))
-        where = row_name(self.table_index, row if self.positions is None else self.positions[row])
-        if sources:
-            cells = [f"{name} = {self.values[name][row]}" for name in sources]
-            where += f", where {listed(cells, quote='')}"
-        raise InputError(f"'{label}' is infinite or undefined in {where}. Mend or empty that cell.")
+        is_undefined = np.asarray(~np.isfinite(numbers).reshape(self.count, -1).all(axis=1))
+        row = int(is_undefined.argmax())
+        advice = term_advice(atom, self.values, self.variables, is_undefined, self.weighting)
+        raise InputError(
+            f"'{atom.label}' is infinite or undefined in {self._name(row)}, where "
+            f"{_cells_text(atom, self.values, row)}. {advice}"
+        )
+
+    def _name(self, row: int) -> str:
+        return row_name(self.table_index, row if self.positions is None else self.positions[row])
+
+
+def _cells_text(atom: Expression, values: Values, row: int) -> str:
+    """Writes the values that an atom's columns have in one row, as in "dose = 0"."""
+    cells = []
+    for name in atom.variables:
+        value = values[name][row]
+        cells.append(f"{name} = {value:.15g}" if isinstance(value, float) else f"{name} = {value}")
+    return listed(cells, quote="")
 
 
 def make_data(
@@ -176,18 +200,24 @@ def make_data(
     weights: Any = None,
     also_missing: Array | None = None,
     functions: Mapping[str, Any] | None = None,
+    *,
+    takes_weights: bool = False,
+    is_binomial: bool = False,
 ) -> Data:
     """Prepares a table for a fit.
 
     `weights` is a number for each row, or a rule that may call the user's `functions`.
-    `also_missing` marks further rows to drop.
+    `also_missing` marks further rows to drop. If the user's call `takes_weights`, a message may
+    advise them. If the fit `is_binomial`, its response may be two labels.
     """
-    columns, kinds = _read_columns(formula, table)
+    columns, kinds = _read_columns(formula, table, is_binomial)
     weights, weight_rule = _read_weights(weights, table, functions)
     missing = _missing_rows(columns, weights, also_missing, len(table))
-    rows = _complete_rows(columns, missing, table.index)
-    variables = {name: describe(name, column, kinds[name]) for name, column in rows.values.items()}
-    y = _responses(formula, variables, rows)
+    is_weighted = weights is not None
+    weighting = Weighting(takes_weights or is_weighted, is_weighted, weight_rule)
+    rows = _complete_rows(columns, kinds, missing, table.index, weighting)
+    variables = rows.variables
+    y, event = _responses(formula, rows, is_binomial)
 
     covariates = {name: variables[name] for name in formula.covariates}
     design, atom_values = make_design(formula, covariates, rows.values, rows.count)
@@ -210,23 +240,34 @@ def make_data(
         source=_source_notes(table),
         weight_rule=weight_rule,
         frame=other_columns(table, columns),
+        event=event,
     )
 
 
-def _read_columns(formula: Formula, table: pd.DataFrame) -> tuple[Values, dict[str, str]]:
+def _read_columns(
+    formula: Formula, table: pd.DataFrame, is_binomial: bool
+) -> tuple[Values, dict[str, str]]:
     """Returns the values of the formula's columns in all rows, and the kind of each column."""
     factor_columns = set()
     for atom in formula.atoms:
         if atom.factor_options is not None:
             factor_columns.add(atom.column)
-        for name in atom.variables:
-            # number(dose) reads labels such as "10 mg" for itself, so they must stay labels.
-            if f"number({name})" in atom.label and column_of(table, name).dtype.kind != "f":
+        # number(dose) reads labels such as "10 mg" for itself, so they must stay labels.
+        for name in atom.columns_given_to("number"):
+            if column_of(table, name).dtype.kind != "f":
                 factor_columns.add(name)
+    outcome_column = formula.responses[0].column if is_binomial else None
+    if is_binomial and formula.responses[0].factor_options is not None:
+        factor_columns.add(outcome_column)
     columns = {}
     kinds = {}
     for name in formula.variables:
-        columns[name], kinds[name] = read_column(table, name, as_factor=name in factor_columns)
+        labels = outcomes.read_labels(table, name) if name == outcome_column else None
+        if labels is None:
+            columns[name], kinds[name] = read_column(table, name, as_factor=name in factor_columns)
+        else:
+            columns[name] = labels
+            kinds[name] = "label"
     return columns, kinds
 
 
@@ -237,26 +278,26 @@ def _read_weights(
     rule = None
     if isinstance(weights, str):
         rule = parse_expression(weights, list(table.columns), functions).fresh({})
-        weights = rule({name: read_column(table, name)[0] for name in rule.variables})
+        values = {name: read_column(table, name)[0] for name in rule.variables}
+        weights = rule(values)
     if weights is None:
         return None, rule
-    # A Series is matched to the rows by its labels if it can be, and otherwise by position.
-    has_labels = isinstance(weights, pd.Series) and weights.index.is_unique
-    if has_labels and table.index.isin(weights.index).all():
-        weights = weights.reindex(table.index)
-    array = checks.floats(weights, "weights")
+    array = checks.floats(in_table_order(weights, table), "weights")
     if array.shape != (len(table),):
         raise InputError(
             f"weights needs one number for each of the {len(table)} rows; got {array.size}."
         )
-    invalid_rows = np.flatnonzero((array < 0) | np.isinf(array))
-    if invalid_rows.size:
-        row = invalid_rows[0]
-        raise InputError(
-            f"The weight of {row_name(table.index, row)} is {array[row]:g}; "
-            "weights must be finite and not negative."
-        )
-    return array, rule
+    is_invalid = (array < 0) | np.isinf(array)
+    if not is_invalid.any():
+        return array, rule
+
+    row = int(is_invalid.argmax())
+    fault = f"The weight of {row_name(table.index, row)} is {array[row]:g}"
+    advice = "A weight of zero leaves a row out."
+    if rule is not None and rule.column is None:
+        fault += f", since {_cells_text(rule, values, row)}"
+        advice = weight_advice(rule, values, is_invalid)
+    raise InputError(f"{fault}; weights must be finite and not negative. {advice}")
 
 
 def _missing_rows(
@@ -279,32 +320,47 @@ def _missing_rows(
     return missing
 
 
-def _complete_rows(columns: Values, missing: Array, table_index: pd.Index) -> _CompleteRows:
+def _complete_rows(
+    columns: Values,
+    kinds: dict[str, str],
+    missing: Array,
+    table_index: pd.Index,
+    weighting: Weighting,
+) -> _CompleteRows:
     """Drops the missing rows, and the levels that only they had."""
     positions = np.flatnonzero(~missing) if missing.any() else None
     count = len(missing) if positions is None else len(positions)
-    rows = _CompleteRows(table_index, positions, count, values={})
+    rows = _CompleteRows(table_index, positions, count, weighting)
     for name, whole_column in columns.items():
         column = whole_column if positions is None else whole_column[positions]
         if isinstance(column, pd.Categorical):
             column = column.remove_unused_categories()
         else:
-            rows.require_finite(column, name)
+            rows.require_finite_cells(column, name)
         rows.values[name] = column
+        rows.variables[name] = describe(name, column, kinds[name])
     return rows
 
 
-def _responses(formula: Formula, variables: dict[str, Variable], rows: _CompleteRows) -> Array:
+def _responses(
+    formula: Formula, rows: _CompleteRows, is_binomial: bool
+) -> tuple[Array, str | None]:
+    """Returns a column for each response, and the event if a binomial response has labels."""
     y = np.empty((rows.count, len(formula.responses)), order="F")
+    event = None
     for j, response in enumerate(formula.responses):
-        column = response.fresh(variables)(rows.values)
+        column = response.fresh(rows.variables)(rows.values)
+        if is_binomial and formula.failures is None and outcomes.has_labels(response, column):
+            column, event = outcomes.code_events(response, column)
+        elif is_binomial:
+            outcomes.warn_of_missing_marks(response, rows.variables)
         if np.shape(column) != (rows.count,) or not is_numeric(column):
             raise InputError(
                 f"The response '{response.label}' must be one number for each row, not text."
             )
         y[:, j] = column
-        rows.require_finite(y[:, j], response.label, response.variables)
-    return y
+        rows.require_defined(y[:, j], response)
+    return y, event
 
 
 def _require_finite_atoms(atom_values: dict[Expression, Any], rows: _CompleteRows) -> None:
@@ -315,7 +371,7 @@ def _require_finite_atoms(atom_values: dict[Expression, Any], rows: _CompleteRow
             numbers = np.where(value.codes < 0, np.nan, 0)  # missing, as outside the bins of cut
         else:
             numbers = checks.floats(value, atom.label)
-        rows.require_finite(numbers, atom.label, atom.variables)
+        rows.require_defined(numbers, atom)
 
 
 def _logical_atoms(atom_values: dict[Expression, Any]) -> set[Expression]:

@@ -136,8 +136,8 @@ class _ChainRule:
         return 0.0  # //, & or |, which are step functions
 
     def call_slope(self, call: ast.Call) -> Any:
-        function = self.atom.called(call)
-        if self.atom.supplies(function):
+        function = self.atom.builtin(call)
+        if function is None:
             raise InputError(
                 f"'{self.atom.label}' calls a function of your own, whose derivative is not "
                 "known. Write it out in the formula."
@@ -166,7 +166,7 @@ class _ChainRule:
                 return np.where(x >= self.value(arguments[1]), self.slope(arguments[1]), dx)
             case "ifelse" | "where":
                 return np.where(x, self.slope(arguments[1]), self.slope(arguments[2]))
-            case "poly" | "bs" | "ns" | "cr" if call.args:
+            case "poly" | "bs" | "ns" | "cr":
                 return sum(
                     _times(self.basis_slope(call, position), self.slope(argument))
                     for position, argument in enumerate(call.args)

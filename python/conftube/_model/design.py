@@ -141,7 +141,7 @@ def make_design(
         if isinstance(value, list) or np.ndim(value) not in (1, 2) or len(value) != count:
             raise InputError(f"'{atom.label}' must give one value for each row.")
         if _is_factor(atom, value):
-            atom_values[atom], factors[atom] = _as_factor(atom, value)
+            atom_values[atom], factors[atom] = as_factor(atom, value)
 
     blocks = _full_rank_blocks(formula, set(factors))
     _check_size(blocks, factors, atom_values, count)
@@ -180,7 +180,7 @@ def _is_factor(atom: Expression, value: Any) -> bool:
     return is_text(np.asarray(value[:1]))
 
 
-def _as_factor(atom: Expression, value: Any) -> tuple[pd.Categorical, Variable]:
+def as_factor(atom: Expression, value: Any) -> tuple[pd.Categorical, Variable]:
     """Returns an atom's values as a factor, and the variable that holds its levels in order."""
     if np.ndim(value) != 1:
         raise InputError(f"'{atom.label}' must give one value for each row.")

@@ -6,6 +6,11 @@ checked against a short list of what is allowed, and is then evaluated one node 
 Some functions *learn* from the data: scale(x) learns a mean, and ns(x, 3) its knots. Each such call
 has a *state*, a dict that it fills when it is first evaluated. Later evaluations read that state,
 so that new points get the same transform as the data did.
+
+As a call of one of our functions is checked, its arguments are put in the order of that function's
+parameters. So log(base=2, x=dose) keeps its label, but has the tree of log(dose, 2), and whoever
+reads a tree may go by position. A function of the user's is left as it was written, whatever its
+name, and `Expression.builtin` tells the two apart.
 """
 
 import ast
@@ -30,6 +35,8 @@ from conftube._model.syntax import (
     operands,
     parse_atom,
     placeholder,
+    typed_header,
+    with_names_replaced,
 )
 from conftube._model.variables import Variable, is_text
 from conftube._support import checks
@@ -87,7 +94,7 @@ class Expression:
 
     label: str  # its text with the real headers and standard spacing, as results show it
     variables: tuple[str, ...]  # the columns that it uses
-    tree: ast.expr  # without any C(...) around it
+    tree: ast.expr  # without any C(...) around it, and with our functions' arguments in order
     column: str | None  # the column that the tree is, if it is no more than that
     factor_options: dict[str, Any] | None  # the arguments of C(...); None if there is no such call
     is_offset: bool  # whether it is offset(...)
@@ -101,6 +108,7 @@ class Expression:
         user's own functions and constants."""
         # The header that each placeholder stands for.
         self._headers = {match[0]: headers[int(match[1])] for match in PLACEHOLDER.finditer(text)}
+        self._text = text
         self._supplied = dict(supplied)
         self._states: dict[int, State] = {}  # by the position of the call within the text
         self._kinds: Mapping[str, Variable] = {}  # what is known of the columns; see `fresh`
@@ -144,18 +152,36 @@ class Expression:
 
     # Questions about the tree.
 
-    def called(self, call: ast.Call) -> str:
-        """Returns the name of the function in a call. That of np.log(x) is log."""
-        return _NUMPY_PREFIX.sub("", self._text_of(call.func))
+    def builtin(self, call: ast.Call) -> str | None:
+        """Returns the name of the function in a call, or None if that function is the user's.
+
+        The user's log hides ours, but np.log is always ours.
+        """
+        name = self._name_of(call)
+        has_prefix = name != self._text_of(call.func)
+        if has_prefix and (name in _FUNCTIONS or name in FACTOR_MAKERS):
+            return name
+        return None if callable(self._supplied.get(name)) else name
 
     def calls(self, function: str) -> bool:
-        """Says whether it calls the function of this name anywhere."""
-        calls = (node for node in ast.walk(self.tree) if isinstance(node, ast.Call))
-        return any(self.called(call) == function for call in calls)
+        """Says whether it calls our function of this name anywhere."""
+        return bool(self._calls_of(function))
 
-    def supplies(self, function: str) -> bool:
-        """Says whether the function of this name is the user's own."""
-        return function in self._supplied
+    def columns_given_to(self, function: str) -> list[str]:
+        """Returns the columns that are themselves the first argument of this function of ours."""
+        columns = [self.column_named(call.args[0]) for call in self._calls_of(function)]
+        return [column for column in columns if column is not None]
+
+    def rewritten(self, column: str, template: str) -> str:
+        """Returns text for a user to type, with a template such as "{} + 1" in a column's place."""
+        replacements = {
+            symbol: parse_atom(template.format(symbol))
+            for symbol, header in self._headers.items()
+            if header == column
+        }
+        text = atom_text(with_names_replaced(parse_atom(self._text), replacements))
+        text = text.replace(" ** ", "^").replace(" / ", "/")
+        return PLACEHOLDER.sub(lambda match: typed_header(self._headers[match[0]]), text)
 
     def column_named(self, node: ast.expr) -> str | None:
         """Returns the header of the column that a node is, if it is one."""
@@ -169,6 +195,14 @@ class Expression:
         """Returns what a call has learnt from the data, which is empty for most functions."""
         return self._states.get(call.col_offset, {})
 
+    def _name_of(self, call: ast.Call) -> str:
+        """The name in np.log(x) is log."""
+        return _NUMPY_PREFIX.sub("", self._text_of(call.func))
+
+    def _calls_of(self, function: str) -> list[ast.Call]:
+        calls = (node for node in ast.walk(self.tree) if isinstance(node, ast.Call))
+        return [call for call in calls if self.builtin(call) == function]
+
     def _with_headers(self, text: str) -> str:
         return PLACEHOLDER.sub(lambda match: self._headers.get(match[0], match[0]), text)
 
@@ -180,14 +214,18 @@ class Expression:
     def _read(self, text: str, headers: list[str]) -> None:
         self.tree = parse_atom(text)
         self.label = self._with_headers(atom_text(self.tree))
-        self.is_offset = isinstance(self.tree, ast.Call) and self.called(self.tree) == "offset"
+        self.is_offset = isinstance(self.tree, ast.Call) and self.builtin(self.tree) == "offset"
         self.tree = self._unwrap_factor(self.tree, headers)
         self._check(self.tree, headers)
 
     def _unwrap_factor(self, node: ast.expr, headers: list[str]) -> ast.expr:
         """Returns what is inside any calls that make a factor, and records their options."""
-        if not isinstance(node, ast.Call) or self.called(node) not in FACTOR_MAKERS:
+        if not isinstance(node, ast.Call) or self.builtin(node) not in FACTOR_MAKERS:
             return node
+        named_columns = [keyword for keyword in node.keywords if keyword.arg == "x"]
+        if named_columns:  # as in factor(x=g)
+            node.args.insert(0, named_columns[0].value)
+            node.keywords.remove(named_columns[0])
         options = self._factor_arguments(node, headers)
         if not node.args:
             raise InputError(f"'{self.label}' needs a column.")
@@ -198,7 +236,7 @@ class Expression:
 
     def _factor_arguments(self, call: ast.Call, headers: list[str]) -> dict[str, Any]:
         """Reads C(g, Sum), C(g, Treatment("a")), factor(g, levels=[...]) or relevel(g, "a")."""
-        positional_name = "ref" if self.called(call) == "relevel" else "contrasts"
+        positional_name = "ref" if self.builtin(call) == "relevel" else "contrasts"
         unread: deque[tuple[str | None, ast.expr]] = deque()
         unread.extend((positional_name, node) for node in call.args[1:])
         unread.extend((keyword.arg, keyword.value) for keyword in call.keywords)
@@ -250,8 +288,11 @@ class Expression:
             self._check(child, headers)
 
     def _check_call(self, call: ast.Call) -> None:
-        name = self.called(call)
-        if not callable(self._supplied.get(name)) and name not in _FUNCTIONS:
+        name = self.builtin(call)
+        if name is None:
+            self.calls_user_function = True
+            return
+        if name not in _FUNCTIONS:
             allowed = sorted({*_FUNCTIONS, *FACTOR_MAKERS})
             raise InputError(
                 f"A formula may not call '{name}' here. It may call "
@@ -260,18 +301,20 @@ class Expression:
             )
         if name in LEARNING:
             self.learns = True
-        if name in self._supplied:
-            self.calls_user_function = True
-        else:
-            self._check_arguments(name, call)
+        self._bind_arguments(name, call)
 
-    def _check_arguments(self, name: str, call: ast.Call) -> None:
-        """Checks the number and the names of the arguments, though not yet their values."""
+    def _bind_arguments(self, name: str, call: ast.Call) -> None:
+        """Checks the number and the names of the arguments, and puts them in order, in place.
+
+        Only an option that follows an omitted one, or that has no position, keeps its name.
+        """
         signature = inspect.signature(_FUNCTIONS[name])
         state = [None] if name in LEARNING else []  # the first argument, which the user omits
         keywords = {str(keyword.arg): keyword.value for keyword in call.keywords}
+        if len(keywords) < len(call.keywords):
+            raise InputError(f"In '{self.label}', {name} is given the same argument twice.")
         try:
-            signature.bind(*state, *call.args, **keywords)
+            bound = signature.bind(*state, *call.args, **keywords)
         except TypeError:
             names = [
                 parameter.replace("_", ".") if parameter in DOTTED_ARGUMENTS else parameter
@@ -282,6 +325,8 @@ class Expression:
                 f"In '{self.label}', {name} has the wrong arguments. It takes "
                 f"{listed(names, quote='')}."
             ) from None
+        call.args = list(bound.args[len(state) :])
+        call.keywords = [ast.keyword(keyword, node) for keyword, node in bound.kwargs.items()]
 
     # Evaluating.
 
@@ -394,9 +439,9 @@ class Expression:
         return value
 
     def _call(self, call: ast.Call, arguments: list[Any], keywords: dict[str, Any]) -> Any:
-        name = self.called(call)
-        if name in self._supplied:
-            return self._supplied[name](*arguments, **keywords)
+        name = self.builtin(call)
+        if name is None:
+            return self._supplied[self._name_of(call)](*arguments, **keywords)
         if name not in TAKE_LABELS:
             for i, (node, value) in enumerate(zip(call.args, arguments, strict=True)):
                 # The later arguments of a function that learns are options such as df or TRUE,

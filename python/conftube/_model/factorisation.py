@@ -30,14 +30,25 @@ _ESTIMABLE_TOLERANCE = 1e-9
 
 
 @dataclass
+class Observed:
+    """What a model was fitted to, and under what distribution. Nested fits share all of it."""
+
+    data: Data
+    weights: Array | None  # of each row, times its trials
+    family: str = "gaussian"
+    link: str = "identity"
+
+
+@dataclass
 class Factorisation:
     """The R of one design."""
 
     data: Data
     kept: list[int]  # the columns of X that are not aliased
     factor: Array  # R, with a row for each kept column and a column for every column of X
-    # The data as they were observed, if `data` has working responses or weights in their place.
-    observed: Data | None = field(default=None, kw_only=True)
+    # This is set for a generalized linear model, whose `data` may have working responses and
+    # weights in place of the observed ones.
+    observed: Observed | None = field(default=None, kw_only=True)
 
     @property
     def design(self) -> Design:

@@ -11,10 +11,10 @@ There are three steps, shown here for "y ~ log(dose mg) * g".
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
-from conftube._errors import InputError
+from conftube._errors import InputError, warn
 from conftube._model.expression import Expression
 from conftube._model.syntax import PLACEHOLDER, QUOTED, placeholder
 from conftube._model.terms import Unreadable, expand
@@ -49,6 +49,20 @@ class Formula:
     terms: tuple[Term, ...]  # the intercept comes first, if there is one
     offsets: tuple[Expression, ...] = ()  # the atoms offset(...), whose coefficients are 1
     written: str = ""  # as the user typed it
+    has_cbind: bool = False  # whether the responses were joined by cbind(), and not by +
+    failures: Expression | None = None  # see `with_failures`
+
+    def with_failures(self) -> "Formula":
+        """Reads cbind(successes, failures) as a binomial fit does, with one response."""
+        if not self.has_cbind or len(self.responses) != 2:
+            return self
+        successes, failures = self.responses
+        return replace(self, responses=(successes,), failures=failures)
+
+    @property
+    def left_atoms(self) -> tuple[Expression, ...]:
+        """The responses, and any count of failures."""
+        return self.responses if self.failures is None else (*self.responses, self.failures)
 
     @property
     def title(self) -> str:
@@ -58,7 +72,7 @@ class Formula:
     def spelling(self) -> dict[str, str]:
         """Maps an atom's label to what the user typed, where they differ: I(x ** 2) to I(x^2)."""
         typed_as = {}
-        for atom in (*self.responses, *self.atoms):
+        for atom in (*self.left_atoms, *self.atoms):
             if atom.column is not None:
                 continue
             # The label's characters with any spacing, and with ^ in place of ** too.
@@ -82,7 +96,7 @@ class Formula:
     @property
     def variables(self) -> list[str]:
         """The columns that either side uses."""
-        on_the_left = [name for response in self.responses for name in response.variables]
+        on_the_left = [name for atom in self.left_atoms for name in atom.variables]
         return list(dict.fromkeys(on_the_left + self.covariates))
 
     def __str__(self) -> str:
@@ -92,8 +106,9 @@ class Formula:
         elif not right:
             right.append("1")
         right += [offset.label for offset in self.offsets]
-        left = [response.label for response in self.responses]
-        return f"{' + '.join(left)} ~ {' + '.join(right)}"
+        labels = [atom.label for atom in self.left_atoms]
+        left = " + ".join(labels) if self.failures is None else f"cbind({', '.join(labels)})"
+        return f"{left} ~ {' + '.join(right)}"
 
 
 def of_columns(responses: list[str], covariates: list[str], intercept: bool) -> Formula:
@@ -120,12 +135,13 @@ def parse(
     if not isinstance(text, str):
         raise InputError(f"The formula must be text, such as 'y ~ x'; got {type(text).__name__}.")
     limits.within(len(text), limits.FORMULA_CHARACTERS, "Characters in the formula")
-    sides = _with_placeholders(text, headers).split("~")
+    supplied = _read_supplied(supplied)
+    sides = _with_placeholders(text, headers, supplied).split("~")
     if len(sides) != 2 or not all(side.strip() for side in sides):
         raise InputError(
             f"A formula has responses, one '~' and terms, as in 'y1 + y2 ~ x'; got '{text}'."
         )
-    reader = _Reader(text, headers, supplied or {})
+    reader = _Reader(text, headers, supplied)
     responses = reader.responses(sides[0])
     taken = {*apart, *(name for response in responses for name in response.variables)}
     dot_columns = [header for header in headers if header not in taken]
@@ -138,7 +154,29 @@ def parse(
         else:
             terms.append(term)
     _check_terms(responses, terms)
-    return Formula(responses, tuple(terms), tuple(offsets), text)
+    formula = Formula(responses, tuple(terms), tuple(offsets), text, reader.is_cbind(sides[0]))
+    _warn_of_hidden_constants(formula, supplied)
+    return formula
+
+
+def _read_supplied(supplied: Any) -> Mapping[str, Any]:
+    if not supplied:
+        return {}
+    if not isinstance(supplied, Mapping) or not all(isinstance(name, str) for name in supplied):
+        raise InputError(
+            "functions must be a dict from names to functions or constants, such as "
+            "{'hinge': hinge}."
+        )
+    return supplied
+
+
+def _warn_of_hidden_constants(formula: Formula, supplied: Mapping[str, Any]) -> None:
+    for name in formula.variables:
+        if name in supplied and not callable(supplied[name]):
+            warn(
+                f"'{name}' is a column, and also a constant in functions=. The formula uses the "
+                "column; for the constant, give it another name."
+            )
 
 
 def _check_terms(responses: tuple[Expression, ...], terms: list[Term]) -> None:
@@ -155,12 +193,18 @@ def parse_expression(
     text: str, headers: list[str], supplied: Mapping[str, Any] | None
 ) -> Expression:
     """Reads a header, or arithmetic on columns, from outside a formula: weights="1/x^2", say."""
+    supplied = _read_supplied(supplied)
     if text in headers:
-        return Expression(placeholder(headers.index(text)), headers, supplied or {})
-    return Expression(_with_placeholders(text, headers), headers, supplied or {})
+        return Expression(placeholder(headers.index(text)), headers, supplied)
+    return Expression(_with_placeholders(text, headers, supplied), headers, supplied)
 
 
-def _with_placeholders(text: str, headers: list[str]) -> str:
+def _our_function(name: str, supplied: Mapping[str, Any]) -> str:
+    """Returns a spelling that calls our function, even if the user has one of the same name."""
+    return f"np.{name}" if callable(supplied.get(name)) else name
+
+
+def _with_placeholders(text: str, headers: list[str], supplied: Mapping[str, Any]) -> str:
     """Replaces each header, whether it is written bare, in `backticks` or as Q("header")."""
     positions = {header: j for j, header in enumerate(headers)}
     bare_headers = [h for h in headers if h in text and _may_stand_bare(h, positions)]
@@ -184,7 +228,7 @@ def _with_placeholders(text: str, headers: list[str]) -> str:
         return placeholder(positions[header])
 
     replaced = re.sub("|".join(alternatives), substitute, text)
-    return replaced.replace("as.factor", "factor").replace("\n", " ")
+    return replaced.replace("as.factor", _our_function("factor", supplied)).replace("\n", " ")
 
 
 def _may_stand_bare(header: str, headers: Mapping[str, int]) -> bool:
@@ -211,10 +255,17 @@ class _Reader:
         # By an atom's label and columns. So one that is written twice is a single object.
         self.symbols: dict[tuple[str, tuple[str, ...]], str] = {}
 
+    def is_cbind(self, side: str) -> bool:
+        """Says whether the whole side is one call of R's cbind."""
+        side = side.strip()
+        if not side.startswith("cbind(") or callable(self.supplied.get("cbind")):
+            return False
+        return self._past_bracket(side, len("cbind")) == len(side)
+
     def responses(self, side: str) -> tuple[Expression, ...]:
         """Reads "y1 + y2", or R's "cbind(y1, y2)"."""
         side = side.strip()
-        if side.startswith("cbind(") and self._past_bracket(side, len("cbind")) == len(side):
+        if self.is_cbind(side):
             arguments = self._arguments(side[len("cbind(") : -1])
             symbols = [self._symbol(argument) for argument in arguments]
         else:
@@ -269,7 +320,8 @@ class _Reader:
                 piece = self._symbol(side[match.start() : end])
             elif token == "{":  # {x + 1} is short for I(x + 1)
                 end = self._past_bracket(side, match.start())
-                piece = self._symbol(f"I({side[match.end() : end - 1]})")
+                identity = _our_function("I", self.supplied)
+                piece = self._symbol(f"{identity}({side[match.end() : end - 1]})")
             elif match["name"]:
                 self._require_column(match["name"])
                 piece = self._symbol(match["name"])

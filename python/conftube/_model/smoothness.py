@@ -57,7 +57,7 @@ class _NodeSwitch(NamedTuple):
 
 def depends_on(atom: Expression, node: ast.expr) -> tuple[str, ...]:
     """Returns the columns that change a node's value. mean(x) has none: it stays as it learnt."""
-    if isinstance(node, ast.Call) and atom.called(node) in _SUMMARIES:
+    if isinstance(node, ast.Call) and atom.builtin(node) in _SUMMARIES:
         return ()
     column = atom.column_named(node)
     if column is not None:
@@ -86,9 +86,9 @@ def degree(atom: Expression, moving: Collection[str], node: ast.expr | None = No
             return degrees[0]
         case ast.BinOp(op=ast.Pow()) if degrees[1] == 0 and degrees[0] < math.inf:
             return degrees[0] * _whole_exponent(atom, node.right)
-        case ast.Call() if atom.called(node) in _LINEAR and node.args and not any(degrees[1:]):
+        case ast.Call() if atom.builtin(node) in _LINEAR and not any(degrees[1:]):
             return degrees[0]
-        case ast.Call() if atom.called(node) == "poly":
+        case ast.Call() if atom.builtin(node) == "poly":
             return max(degrees) * atom.learnt(node)["total degree"]
     return math.inf
 
@@ -150,7 +150,7 @@ def _switches_at(atom: Expression, node: ast.expr) -> list[_NodeSwitch]:
 
 def _switch_of_call(atom: Expression, call: ast.Call) -> _NodeSwitch | None:
     arguments = operands(call)
-    match atom.called(call):
+    match atom.builtin(call):
         case "floor":
             return _NodeSwitch("jump", arguments[0], np.floor)
         case "ceil" | "ceiling":

@@ -57,6 +57,21 @@ def operands(node: ast.AST) -> list[ast.expr]:
     return [child for child in ast.iter_child_nodes(node) if isinstance(child, ast.expr)]
 
 
+def with_names_replaced(tree: ast.expr, replacements: dict[str, ast.expr]) -> ast.expr:
+    """Returns the tree with other trees in place of some names. It changes the one it is given."""
+
+    class Replacer(ast.NodeTransformer):
+        def visit_Name(self, node: ast.Name) -> ast.expr:
+            return replacements.get(node.id, node)
+
+    return Replacer().visit(tree)
+
+
+def typed_header(header: str) -> str:
+    """Returns a header in a form that any formula reads as that column."""
+    return header if header.isidentifier() else f"`{header}`"
+
+
 def _in_python(match: re.Match[str]) -> str:
     if match["operator"]:
         return _PYTHON_OPERATORS[match["operator"][0]]

@@ -48,7 +48,7 @@ def check_coding(design: Design, logical: set[Expression]) -> None:
     for term in terms:
         comparisons = logical.intersection(term)
         if comparisons and _subspaces(term, factors, reduced=set()) & only_in_r:
-            _warn_of_comparison(term, min(atom.label for atom in comparisons))
+            _warn_of_comparison(term, min(comparisons, key=lambda atom: atom.label))
             return
         only_ours = ours_by_term[term] - in_r
         if only_ours:
@@ -92,8 +92,10 @@ def _spanned_in_r(design: Design, factors: set[Expression]) -> set[Subspace]:
     return spanned
 
 
-def _warn_of_comparison(term: Term, label: str) -> None:
-    comparison = label[len("I(") : -1] if label.startswith("I(") else label
+def _warn_of_comparison(term: Term, atom: Expression) -> None:
+    label = atom.label
+    is_in_identity = label.startswith("I(") and atom.calls("I")
+    comparison = label[len("I(") : -1] if is_in_identity else label
     warn(
         f"In '{term_label(term)}', {label} is one column of zeros and ones. R would give "
         f"it a column for each of its two values: for that model, write C({comparison})."

@@ -24,6 +24,7 @@ from conftube._estimates.meaning import Meaning
 from conftube._estimates.model import Model
 from conftube._model.data import Data
 from conftube._model.factorisation import Factorisation
+from conftube._model.outcomes import choose_event, event_label
 from conftube._model.predictor import LinearPredictor
 from conftube._model.solution import Solution, solve, upper_factor
 from conftube._sentences import subjects
@@ -31,8 +32,6 @@ from conftube._support.checks import Array
 
 _COUNT_FAMILIES = ("binomial", "poisson", "negativebinomial")
 
-# An outcome with such a level is taken to be about that level, wherever it stands.
-_LEVELS_FOR_YES = ("true", "yes", "y", "1", "1.0")
 # Under these links, the other outcome has the same model with every sign reversed.
 _SYMMETRIC_LINKS = ("logit", "probit", "cauchy")
 
@@ -57,7 +56,7 @@ class Imported(LinearModel):
             return solution
         to_covariance = upper_factor(np.linalg.inv(solution.factor @ self.covariance.whiteners[0]))
         factor = to_covariance @ solution.factor
-        return Factorisation(self.data, solution.kept, factor)
+        return Factorisation(self.data, solution.kept, factor, observed=solution.observed)
 
     @property
     def assumptions(self) -> Assumptions | None:
@@ -146,7 +145,7 @@ def _choose_event(estimated: Estimated, library_model: Any) -> list[str]:
     """Names the event of an outcome that has two columns, and returns any remark on it.
 
     The library models the first column. For True and False that is False, which few users mean. So
-    the model is turned round to be about a yes, if its link allows that.
+    the model is turned round to be about the event that `fit` would choose, if its link allows it.
     """
     columns = [str(name) for name in getattr(library_model.data.orig_endog, "columns", [])]
     if len(columns) < 2:
@@ -166,7 +165,7 @@ def _choose_event(estimated: Estimated, library_model: Any) -> list[str]:
     modelled, other = levels
     event = modelled
     remark = f"The event is {response} = {modelled}, as in statsmodels."
-    if other.lower() in _LEVELS_FOR_YES and _link(estimated) in _SYMMETRIC_LINKS:
+    if choose_event(response, levels) == 1 and _link(estimated) in _SYMMETRIC_LINKS:
         event = other
         remark = (
             f"The event is {response} = {other}. statsmodels models {modelled}, so its "
@@ -176,8 +175,7 @@ def _choose_event(estimated: Estimated, library_model: Any) -> list[str]:
         estimated.y = 1 - estimated.y
         estimated.coefficients = -estimated.coefficients
         estimated.offsets = None if estimated.offsets is None else -estimated.offsets
-    # The probability of a column of True and False is that of True, as it is in `fit`.
-    estimated.meaning = Meaning(label="" if event == "True" else f"{response} = {event}")
+    estimated.meaning = Meaning(label=event_label(response, event))
     return [remark]
 
 
