@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.formula.api as smf
 
 import conftube as ct
 from conftube._model.formula import parse_expression
@@ -94,3 +95,18 @@ def test_other_spellings_still_reach_our_functions(cars):
 def test_a_users_cbind_makes_one_response(cars):
     fit = ct.fit("cbind(mpg, qsec) ~ 1", cars, functions={"cbind": np.add})
     np.testing.assert_allclose(fit.coef, [[(cars["mpg"] + cars["qsec"]).mean()]])
+
+
+@pytest.mark.parametrize(("term", "power"), [("scale(wt)", 1), ("poly(wt, 2)", 2)])
+def test_from_model_keeps_the_coding_of_a_users_function_of_all_rows(cars, term, power):
+    def scale(x):
+        return x / x.max()
+
+    def poly(x, degree):
+        return np.vander(x - x.mean(), degree + 1)[:, :-1]
+
+    theirs = smf.ols(f"mpg ~ {term}", cars).fit()
+    fit = ct.from_model(theirs)
+    np.testing.assert_allclose(fit.coef["mpg"], theirs.params)
+    curve = np.polyfit(cars["wt"], cars["mpg"], power)
+    np.testing.assert_allclose(fit.predict([2, 3])["estimate"], np.polyval(curve, [2, 3]))

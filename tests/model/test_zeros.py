@@ -1,5 +1,6 @@
 """Controls and blanks at zero. Each remedy is taken from the message, and run."""
 
+import json
 import re
 import shlex
 
@@ -76,4 +77,4 @@ def test_the_remedy_works_on_the_command_line(assay, monkeypatch):
     words = ["band", "-", "y ~ log(dose)", "--over", "dose=1", "--at", "dose=1", "--json"]
     done = command(*words, *shlex.split(flag), input=assay.to_csv(index=False))
     intercept = smf.ols("y ~ np.log(dose)", assay[3:]).fit().params["Intercept"]
-    assert f"{intercept:.12f}"[:10] in done.stdout
+    assert json.loads(done.stdout)["band"][0]["estimate"] == pytest.approx(intercept)

@@ -94,6 +94,25 @@ class _Borrowed:
         return np.where(is_inside[:, None], numbers, np.nan)
 
 
+@dataclass
+class _Recoded:
+    """Combinations of the columns of an atom of ours, plus constants."""
+
+    reading: Expression
+    matrix: Array  # Its first row has the constants.
+
+    def numbers(self, values: Values) -> Array:
+        return _with_constant(self.reading(values)) @ self.matrix
+
+    def __call__(self, *columns: Any) -> Array:
+        numbers = self.numbers(dict(zip(self.reading.variables, columns, strict=True)))
+        return numbers[:, 0] if numbers.shape[1] == 1 else numbers
+
+
+def _with_constant(columns: Any) -> Array:
+    return np.column_stack([np.ones(len(columns)), np.asarray(columns, dtype=float)])
+
+
 def _with_one_more(variable: Variable, column: Any) -> Any:
     if variable.levels is None:
         return np.append(column, variable.low)
@@ -127,10 +146,10 @@ def own_atom(atom: LibraryAtom, table: Table, headers: list[str]) -> Expression:
     trials = _trial_points(variables, table)
     obstacle = _obstacle(borrowed, trials[0])
     if obstacle:
-        # Ours has learnt from the data once and for all, and is checked against the fit's design.
-        if reading is not None:
-            return reading
-        raise InputError(f"The term '{atom.code}' {obstacle}")
+        stand_in = None if reading is None else _stand_in(reading, borrowed, table, trials)
+        if stand_in is None:
+            raise InputError(f"The term '{atom.code}' {obstacle}")
+        return stand_in
 
     theirs = [_attempt(borrowed, points) for points in trials]
     if reading is not None and _agrees(reading, atom, trials, theirs):
@@ -139,6 +158,39 @@ def own_atom(atom: LibraryAtom, table: Table, headers: list[str]) -> Expression:
     if line is not None:
         return _labelled(line, names[0], atom.code, table)
     return Expression.borrowed(atom.code, names, borrowed).fresh(table.variables)
+
+
+def _stand_in(
+    reading: Expression, borrowed: _Borrowed, table: Table, trials: list[Values]
+) -> Expression | None:
+    """Returns an atom for a term that the library cannot evaluate at new points, if there is one.
+
+    Our reading has learnt from the data once and for all. But the user's own scale or poly need not
+    be ours, so it is recoded to give the library's columns.
+    """
+    atom = borrowed.atom
+    rows = _present_rows(list(reading.variables), table)
+    theirs = _attempt(borrowed, rows)
+    if theirs is None or atom.levels is not None or not np.isfinite(theirs).all():
+        return reading  # It is still checked against the fit's design.
+    ours = _with_constant(reading(rows))
+    if _are_same(ours[:, 1:], theirs, theirs):
+        return reading
+    if not np.isfinite(ours).all():
+        return None
+    recoded = _Recoded(reading, np.linalg.lstsq(ours, theirs)[0])
+    if not _are_same(recoded.numbers(rows), theirs, theirs):
+        return None
+    line = _straight_line(atom, trials, [recoded.numbers(points) for points in trials])
+    if line is not None:
+        return _labelled(line, reading.variables[0], atom.code, table)
+    return Expression.borrowed(atom.code, list(reading.variables), recoded).fresh(table.variables)
+
+
+def _present_rows(names: list[str], table: Table) -> Values:
+    """Returns these columns in all rows that have them, whether or not those were fitted."""
+    is_present = ~np.any([pd.isna(table.whole[name]) for name in names], axis=0)
+    return {name: table.whole[name][is_present] for name in names}
 
 
 def _labelled(text: str, column: str, label: str, table: Table) -> Expression:
@@ -155,8 +207,7 @@ def _our_reading(
         if atom.is_offset or set(atom.variables) != set(names):
             return None
         if atom.learns:
-            is_present = ~np.any([pd.isna(table.whole[name]) for name in names], axis=0)
-            atom({name: table.whole[name][is_present] for name in names})
+            atom(_present_rows(names, table))
     except InputError:
         return None
     return atom
