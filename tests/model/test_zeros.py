@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
+from typer.testing import CliRunner
 
 import conftube as ct
-from helpers import command
+from conftube._cli import app
 
 
 @pytest.fixture
@@ -75,6 +76,6 @@ def test_the_remedy_works_on_the_command_line(assay, monkeypatch):
     monkeypatch.setattr("conftube._support.interface._on_command_line", True)
     flag = re.search(r"--weights '[^']*'", refusal("y ~ log(dose)", assay))[0]
     words = ["band", "-", "y ~ log(dose)", "--over", "dose=1", "--at", "dose=1", "--json"]
-    done = command(*words, *shlex.split(flag), input=assay.to_csv(index=False))
+    done = CliRunner().invoke(app, [*words, *shlex.split(flag)], input=assay.to_csv(index=False))
     intercept = smf.ols("y ~ np.log(dose)", assay[3:]).fit().params["Intercept"]
     assert json.loads(done.stdout)["band"][0]["estimate"] == pytest.approx(intercept)
