@@ -55,6 +55,14 @@ def repeated(
             "factor. Repeat the option for several factors.",
         ),
     ] = None,
+    at: Annotated[
+        list[str] | None,
+        Option(
+            metavar="FACTOR[=LEVEL]",
+            help="Give --compare and --trends at each level of this factor, or at some, as in "
+            "month=2 or month=2,4. Repeat the option for several factors.",
+        ),
+    ] = None,
     along: Annotated[
         str | None,
         Option(
@@ -78,15 +86,22 @@ def repeated(
     output.check(file, *(within or []))
     if source.weights is not None:
         raise InputError("Repeated measures take no --weights.")
+    if at and not (compare or trends):
+        raise InputError("--at says where to take --compare or --trends. Give one of those too.")
+    if along is not None and output.plot is None and output.report is None:
+        raise InputError("--along is for the picture. Give --plot or --report too.")
     table = source.read(file)
     analysis = ct.repeated(formula, table, subject, _read_within(within, table, source), type)
 
     answer = answer_of(analysis)
     answer.picture = lambda: analysis.plot(along=along)
-    differences = {factor: analysis.compare(factor) for factor in names(compare) or []}
-    trend_tables = {factor: analysis.trends(factor) for factor in names(trends) or []}
+    places = _read_at(at or [], table)
+    differences = {factor: analysis.compare(factor, places) for factor in names(compare) or []}
+    trend_tables = {factor: analysis.trends(factor, places) for factor in names(trends) or []}
     for factor, intervals in (*differences.items(), *trend_tables.items()):
         blocks = [f"Simultaneous 95% intervals for {factor}", intervals]
+        if intervals["p"].isna().any():
+            blocks.append("A row has no limits and no test where the subjects do not vary.")
         answer.sections.append(Section(f"Intervals for {factor}", blocks))
 
     def content() -> dict[str, Any]:
@@ -101,6 +116,24 @@ def repeated(
         }
 
     output.deliver(answer, content, analysis.to_frame)
+
+
+def _read_at(stated: list[str], table: "pd.DataFrame") -> dict[str, list[str] | None]:
+    """The wanted levels of each factor, or None for all, from texts such as "a,b" and "a=1,2"."""
+    whole_factors = []
+    levels: dict[str, list[str]] = {}
+    for text in stated:
+        if text in table:
+            whole_factors.append(text)
+        elif "=" in text:
+            factor, _, listed_levels = text.partition("=")
+            levels.setdefault(factor.strip(), []).extend(names([listed_levels]) or [])
+        else:
+            whole_factors += names([text]) or []
+    for factor in whole_factors:
+        if factor in levels:
+            raise InputError(f"--at gives both all the levels of '{factor}' and only some.")
+    return {**dict.fromkeys(whole_factors), **levels}
 
 
 def _read_within(stated: list[str] | None, table: "pd.DataFrame", source: Input) -> Any:

@@ -12,7 +12,8 @@ from conftube._errors import InputError
 from conftube._estimates.coefficients import heading
 from conftube._estimates.model import Model
 from conftube._inference.hypotheses import Hypothesis, independent_rows
-from conftube._inference.tests import COLUMNS, interval_table, plot_intervals
+from conftube._inference.origin import caution_paragraphs, cautions_in
+from conftube._inference.tests import COLUMNS, interval_table, plot_tests
 from conftube._support import checks
 from conftube._support.checks import Array
 from conftube._support.text import Result, percent
@@ -33,9 +34,10 @@ class WaldTest(Result):
     and estimates from other programs, except plain least squares. The test uses only the
     coefficients and their covariance, so it is a large-sample test.
 
-    It shares ``hypothesis``, ``rank``, ``df``, ``table``, ``intervals``, ``to_frame`` and ``plot``
-    with `Test`. It does not have ``roots``, ``H``, ``E``, ``eta_squared``, ``univariate`` or
-    ``canonical``, and its table has one row instead of four. Only this class has ``p``.
+    It shares ``hypothesis``, ``rank``, ``df``, ``table``, ``cautions``, ``intervals``, ``to_frame``
+    and ``plot`` with `Test`. It does not have ``roots``, ``H``, ``E``, ``eta_squared``,
+    ``univariate`` or ``canonical``, and its table has one row instead of four. Only this class has
+    ``p``.
 
     Attributes
     ----------
@@ -56,6 +58,9 @@ class WaldTest(Result):
         - ``df1``, ``df2``: how many numbers are tested at once, and ``df``.
         - ``p_approx``, ``p``: both hold the p-value of that F.
         - ``method``: always "large-sample".
+    cautions : list of str
+        Says so if a term is tested where a covariate is 0, and that is outside the data. For the
+        checks of the model's assumptions, see `Fit.cautions`.
 
     Examples
     --------
@@ -73,6 +78,7 @@ class WaldTest(Result):
     df: float
     p: float
     table: pd.DataFrame
+    cautions: list[str]
 
     def __init__(self, model: Model, hypothesis: Hypothesis) -> None:
         response_count = len(model.responses)
@@ -83,6 +89,7 @@ class WaldTest(Result):
         self.hypothesis = hypothesis.title
         self.df = model.df if model.has_one_df else float(model.df_at(left).min())
         self.rank = len(independent)
+        self.cautions = cautions_in(hypothesis)
         self._description = model.description
         self._model_text = heading(model)
         self._note = hypothesis.note
@@ -183,7 +190,7 @@ class WaldTest(Result):
         Parameters
         ----------
         responses : str or list of str, optional
-            Ignored. It is accepted so that the same call works for a `Test`.
+            The responses to draw; by default, all. The limits are still those that hold for all.
         level : float, default 0.95
             The confidence level of all the intervals together.
         ax : matplotlib Axes or a list of them, optional
@@ -201,12 +208,13 @@ class WaldTest(Result):
         >>> test = ct.fit("y ~ x", data, cov="HC3").test("x")
         >>> test.plot().savefig("intervals.png")
         """
-        return plot_intervals([self], level, ax)
+        return plot_tests([self], self.cautions, responses, level, ax)
 
     def _blocks(self) -> list[Any]:
         title = f"Wald test of {self.hypothesis}, from {self._description}"
         return [
             *filter(None, [title, self._note]),
+            *caution_paragraphs(self.cautions),
             self.table,
             f"Simultaneous intervals of about {percent(0.95)} (Scheffé)",
             self.intervals(),

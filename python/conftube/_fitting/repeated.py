@@ -20,6 +20,7 @@ import pandas as pd
 from conftube._errors import InputError, warn
 from conftube._fitting.entry import linear_model
 from conftube._fitting.fit import Fit
+from conftube._fitting.repeated_labels import refuse_reused_labels
 from conftube._inference.within import Layout
 from conftube._model.columns import column_of, read_column
 from conftube._model.data import make_data
@@ -69,7 +70,8 @@ def repeated(
         The data: long, with a row for each subject and occasion, or wide, with a row for each
         subject.
     subject : str, optional
-        The column that tells the subjects apart. A long table needs it.
+        The column that tells the subjects apart. A long table needs it. Each subject needs a label
+        of its own, so the numbers must not restart in each group.
     within : str, list of str, dict or DataFrame
         The within-subject factors, which must be given. For a long table, name their columns. For
         a wide one, give a table with a row for each response and a column for each factor, such as
@@ -77,6 +79,8 @@ def repeated(
         apart.
     type : {2, 3}, default 2
         Whether the between-subject terms get tests of Type II or Type III, as in `Fit.manova`.
+        Type III tests the within-subject terms where every numeric covariate is 0, and gives a
+        caution if that is outside the data.
 
     Returns
     -------
@@ -185,6 +189,8 @@ def _from_long(formula: str, frame: pd.DataFrame, subject: str, within: list[str
     subjects = _as_factor(column_of(frame, subject))
     cells, levels = _number_cells({name: _as_factor(column_of(frame, name)) for name in within})
     layout = Layout([response.label for response in parsed.responses], levels)
+    if pd.MultiIndex.from_arrays([subjects.codes, cells]).has_duplicates:
+        refuse_reused_labels(frame, subject, within, parsed.covariates)
     _check_cells(subjects, cells, layout)
 
     between_columns = {
@@ -234,7 +240,8 @@ def _check_cells(subjects: pd.Categorical, cells: Array, layout: Layout) -> None
         row = int(pd.Index(slots).duplicated().argmax())
         raise InputError(
             f"Subject {subjects[row]} has more than one row for {layout.cell_text(cells[row])}. "
-            "Average them, or name the factor that tells them apart."
+            "If the labels restart in each group, give each subject a unique one. Otherwise name "
+            f"the factor that tells the rows apart in {argument('within')}, or take their mean."
         )
     cell_occurs = rows_in_slot.reshape(-1, cell_count).any(axis=0)
     if not cell_occurs.all():
@@ -261,7 +268,8 @@ def _value_per_subject(name: str, column: pd.Series, subjects: pd.Categorical) -
         subject = subjects.categories[row_subjects[disagrees].min()]
         raise InputError(
             f"'{name}' changes within subject {subject}, so it is not a between factor. Mend it, "
-            f"or put it in {argument('within')}."
+            f"or put it in {argument('within')}. If the labels restart in each group, give each "
+            "subject a unique one."
         )
     return distinct_values.take(subject_codes, allow_fill=True)
 
@@ -293,12 +301,14 @@ def _from_wide(formula: str, frame: pd.DataFrame, subject: str | None, within: A
     ordered_responses = tuple(parsed.responses[j] for j in np.argsort(positions))
 
     if subject is not None:
-        frame = frame.set_axis(pd.Index(column_of(frame, subject)))
-        if frame.index.has_duplicates:
+        labels = pd.Index(column_of(frame, subject))
+        if labels.has_duplicates:
+            refuse_reused_labels(frame, subject, [], parsed.covariates)
             raise InputError(
-                f"Subject {frame.index[frame.index.duplicated()][0]} has more than one row. For a "
-                f"long table, give {argument('within')} the names of its columns."
+                f"Subject {labels[labels.duplicated()][0]} has more than one row. For a long "
+                f"table, give {argument('within')} the names of its columns."
             )
+        frame = frame.set_axis(labels)
     return _WideModel(replace(parsed, responses=ordered_responses), frame, layout)
 
 

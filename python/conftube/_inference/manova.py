@@ -27,6 +27,7 @@ from conftube._inference.hypotheses import (
     of_terms,
     read_hypothesis,
 )
+from conftube._inference.origin import Origin, caution_paragraphs, with_cautions
 from conftube._inference.sum_contrasts import type_three_hypotheses
 from conftube._inference.tests import Test, as_one_f, plot_tests, table_of
 from conftube._model.design import Design, Part
@@ -64,6 +65,9 @@ class Manova(Result):
     tests : dict
         For each term's name, its `Test`, which has the matrices H and E, effect sizes, intervals
         and more. For a fit that has no exact tests, each is a `WaldTest`.
+    cautions : list of str
+        Says so if Type III tests a term where a covariate is 0, and that is outside the data. For
+        the checks of the model's assumptions, see `Fit.cautions`.
 
     Examples
     --------
@@ -88,6 +92,7 @@ class Manova(Result):
 
     type: int
     tests: dict[str, Test | WaldTest]
+    cautions: list[str]
 
     def __init__(
         self,
@@ -105,6 +110,13 @@ class Manova(Result):
         # An intercept that is the only term is tested even if that was not asked for.
         if not tests_intercept and len(hypotheses) > 1:
             hypotheses.pop("Intercept", None)
+
+        self.cautions = []
+        if self.type == 3:
+            origin = Origin(factorisation.data)
+            self.cautions = origin.cautions({term: [term] for term in hypotheses})
+            for term, hypothesis in hypotheses.items():
+                hypotheses[term] = with_cautions(hypothesis, origin.cautions({term: [term]}))
 
         self.tests = {}
         untested = []
@@ -177,7 +189,8 @@ class Manova(Result):
         Parameters
         ----------
         responses : list of str, optional
-            Two or more responses, whose pairs are drawn. The default is the first four.
+            Two or more responses, whose pairs are drawn. The default is the first four. Where
+            intervals are drawn, it is the responses that get a panel, and by default all do.
         level : float, default 0.95
             One minus the significance level to which the ellipses are scaled, or the confidence
             level of the intervals.
@@ -200,14 +213,14 @@ class Manova(Result):
         >>> fit = ct.fit("height + mass ~ soil", plants)
         >>> fit.manova().plot().savefig("manova.png")
         """
-        return plot_tests(list(self.tests.values()), responses, level, ax)
+        return plot_tests(list(self.tests.values()), self.cautions, responses, level, ax)
 
     def _blocks(self) -> list[Any]:
         first_test = next(iter(self.tests.values()))
         table = self.table
         if isinstance(first_test, Test) and len(first_test.E) == 1:
             table = as_one_f(table)
-        blocks = [_HEADINGS[self.type], table]
+        blocks = [_HEADINGS[self.type], *caution_paragraphs(self.cautions), table]
         if self._note:
             blocks.append(self._note)
         return blocks
@@ -294,7 +307,8 @@ def hypothesis_with_type(factorisation: Factorisation, stated: Any, kind: int | 
     as_stated = read_hypothesis(factorisation, stated)
     terms = as_stated.terms
     if kind is None:
-        return replace(as_stated, note=_simple_effect_note(factorisation.design, terms))
+        noted = replace(as_stated, note=_simple_effect_note(factorisation.design, terms))
+        return with_cautions(noted, coefficient_cautions(factorisation, terms))
 
     kind = _read_type(kind)
     if not terms:
@@ -311,7 +325,18 @@ def hypothesis_with_type(factorisation: Factorisation, stated: Any, kind: int | 
         raise InputError(
             f"{title} is not estimable: the other terms already span what it would add."
         )
-    return replace(hypothesis, title=title, terms=terms)
+    cautions = Origin(factorisation.data).cautions({", ".join(terms): terms}) if kind == 3 else []
+    return with_cautions(replace(hypothesis, title=title, terms=terms), cautions)
+
+
+def coefficient_cautions(
+    factorisation: Factorisation, terms: tuple[str, ...], has_type: bool = True
+) -> list[str]:
+    """The cautions for a test of these terms' coefficients, just as they are coded."""
+    # Whoever names the intercept's own coefficient means the value at 0.
+    if not terms or "Intercept" in terms:
+        return []
+    return Origin(factorisation.data).cautions({", ".join(terms): terms}, has_type)
 
 
 def _joint_type_two(factorisation: Factorisation, terms: tuple[str, ...], title: str) -> Hypothesis:
@@ -351,17 +376,20 @@ def _simple_effect_note(design: Design, terms: tuple[str, ...]) -> str:
     """
     interacting = _interacting_variables(design, terms)
     conditions = {}
+    types = f"{argument('type', 2)} or {argument('type', 3)}"
     for part in design.parts:
         label = part.atom.label
         if label in interacting:
             origin = _origin_of(part)
             if origin is not None:
                 conditions[label] = f"{label} = {origin}"
+            if part.factor is None:
+                types = argument("type", 2)  # Type III also holds a number at 0.
     if not conditions:
         return ""
     return (
         f"This tests {listed(terms, quote='')} only at {listed(conditions.values(), quote='')}. "
-        f"For the main effect, give {argument('type', 2)} or {argument('type', 3)}."
+        f"For the main effect, give {types}."
     )
 
 

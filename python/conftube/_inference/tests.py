@@ -10,6 +10,7 @@ cross-product squares the condition number. The notation is that of this package
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -23,6 +24,7 @@ from conftube import _core
 from conftube._errors import InputError
 from conftube._inference.canonical import Canonical
 from conftube._inference.hypotheses import Hypothesis, independent_rows
+from conftube._inference.origin import caution_paragraphs, cautions_in
 from conftube._model.solution import Solution, upper_factor
 from conftube._plots.picture import Axis, Forest, Picture, limits_in
 from conftube._report.answer import figure_of
@@ -82,6 +84,15 @@ class Settings:
             )
         return settings
 
+    def require_wald_settings(self, description: str) -> None:
+        """Refuses a choice of p-values that Wald's test lacks. `description` is the model's."""
+        if self.large_sample:
+            raise InputError(
+                f"{argument('approx', 'large-sample')} is for least squares with its usual "
+                f"covariance. Under {description} there is only Wald's test, which is already a "
+                f"large-sample test. Leave out {argument('approx')}."
+            )
+
 
 class _Row(NamedTuple):
     """One row of `Test.table`, whose docstring describes the fields."""
@@ -94,6 +105,9 @@ class _Row(NamedTuple):
     p: float
     method: str
     stderr: float
+
+
+_BLANK_ROW = _Row._make([math.nan] * len(_Row._fields))._replace(method="")
 
 
 class Test(Result):
@@ -116,6 +130,9 @@ class Test(Result):
     roots : ndarray
         The eigenvalues of ``inv(E) @ H``, largest first. Their number is the smaller of ``rank``
         and the number of responses.
+    cautions : list of str
+        Says so if a term is tested where a covariate is 0, and that is outside the data. For the
+        checks of the model's assumptions, see `Fit.cautions`.
 
     Examples
     --------
@@ -145,11 +162,13 @@ class Test(Result):
     rank: int
     df: int
     roots: NDArray[np.float64]
+    cautions: list[str]
 
     def __init__(self, solution: Solution, hypothesis: Hypothesis, settings: Settings) -> None:
         solution.require_least_squares("A test")
         self.hypothesis = hypothesis.title
         self.df = solution.df
+        self.cautions = cautions_in(hypothesis)
         self._solution = solution
         self._labels = hypothesis.labels
         self._note = hypothesis.note
@@ -396,7 +415,7 @@ class Test(Result):
         >>> fit = ct.fit("height + mass ~ soil", plants)
         >>> fit.test("soil").plot().savefig("ellipses.png")
         """
-        return plot_tests([self], responses, level, ax)
+        return plot_tests([self], self.cautions, responses, level, ax)
 
     def _blocks(self) -> list[Any]:
         error_degrees = counted(self.df, "error degree")
@@ -404,6 +423,7 @@ class Test(Result):
         blocks: list[Any] = [heading]
         if self._note:
             blocks.append(self._note)
+        blocks += caution_paragraphs(self.cautions)
         if len(self._responses) > 1:
             blocks += [self.table, "Each response alone", self.univariate]
         else:
@@ -443,8 +463,11 @@ def _tabulate(rows: list[_Row], index: pd.Index) -> pd.DataFrame:
     return table.drop(columns="stderr")
 
 
-def table_of(tests: Mapping[str, Test]) -> pd.DataFrame:
-    """The tests of several terms in one table, with a row for each term and test."""
+def table_of(tests: Mapping[str, Test | None]) -> pd.DataFrame:
+    """The tests of several terms in one table, with a row for each term and test.
+
+    A term whose test is None gets blank rows.
+    """
     # MultiIndex.from_product would sort the levels. These keep their own order, so that the index
     # counts as sorted and pandas can slice it.
     term_codes = np.repeat(np.arange(len(tests)), len(TESTS))
@@ -452,7 +475,7 @@ def table_of(tests: Mapping[str, Test]) -> pd.DataFrame:
     index = pd.MultiIndex([list(tests), TESTS], [term_codes, test_codes], names=["term", "test"])
     rows = []
     for test in tests.values():
-        rows += test._rows  # noqa: SLF001
+        rows += [_BLANK_ROW] * len(TESTS) if test is None else test._rows  # noqa: SLF001
     return _tabulate(rows, index)
 
 
@@ -476,17 +499,19 @@ def interval_table(
 
 
 def plot_tests(
-    tests: Sequence[Test | WaldTest], responses: Names | None, level: float, ax: AxesLike | None
+    tests: Sequence[Test | WaldTest],
+    cautions: list[str],
+    responses: Names | None,
+    level: float,
+    ax: AxesLike | None,
 ) -> Figure:
     """The HE plot of tests of one fit (Friendly 2007), or their intervals if they have none."""
     from conftube._plots import ellipses
 
     exact_tests = [test for test in tests if isinstance(test, Test)]
-    if not exact_tests:
-        return plot_intervals(tests, level, ax)
+    if not exact_tests or len(exact_tests[0].E) == 1:
+        return _plot_intervals(tests, cautions, responses, level, ax)
     error_covariance = exact_tests[0].E / exact_tests[0].df
-    if len(error_covariance) == 1 and responses is None:
-        return plot_intervals(tests, level, ax)
 
     # On this scale, H reaches outside E / df exactly when the largest root is above its critical
     # value.
@@ -496,12 +521,18 @@ def plot_tests(
     return ellipses.plot_tests(error_covariance, shapes, level, responses, ax)
 
 
-def plot_intervals(tests: Sequence[Test | WaldTest], level: float, ax: AxesLike | None) -> Figure:
+def _plot_intervals(
+    tests: Sequence[Test | WaldTest],
+    cautions: list[str],
+    responses: Names | None,
+    level: float,
+    ax: AxesLike | None,
+) -> Figure:
     """A forest plot of the tests' simultaneous intervals, with a panel for each response."""
     table = pd.concat([test.intervals(level) for test in tests]).reset_index()
     panels = []
-    for response, intervals in table.groupby("response", sort=False):
-        shown = intervals[:_MOST_INTERVALS_DRAWN]
+    for response in _chosen_responses(responses, list(table["response"].unique())):
+        shown = table[table["response"] == response][:_MOST_INTERVALS_DRAWN]
         estimate, lower, upper = limits_in(shown)
         forest = Forest(
             x=Axis(str(response)),
@@ -514,4 +545,18 @@ def plot_intervals(tests: Sequence[Test | WaldTest], level: float, ax: AxesLike 
         )
         panels.append(forest)
     caption = "Those of each hypothesis hold all at once."
-    return figure_of(Picture("Intervals", caption, panels[:_MOST_PANELS_DRAWN]), ax)
+    picture = Picture("Intervals", caption, panels[:_MOST_PANELS_DRAWN], cautions=cautions)
+    return figure_of(picture, ax)
+
+
+def _chosen_responses(stated: Names | None, known: list[str]) -> list[str]:
+    """The user's ``responses=``, checked. By default it is all of them."""
+    if stated is None:
+        return known
+    chosen = [stated] if isinstance(stated, str) else list(stated)
+    if not chosen:
+        raise InputError(f"{argument('responses')} is an empty list.")
+    for name in chosen:
+        if name not in known:
+            raise checks.unknown("response", name, known)
+    return chosen

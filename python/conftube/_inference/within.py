@@ -21,11 +21,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from conftube import _core
+from conftube._model.solution import Solution
 from conftube._support.checks import Array
 
 # Huynh and Feldt's epsilon divides by df - d * gg, which can be exactly zero. A difference of less
 # than this share is taken to be that zero, with rounding error.
 _ROUNDING_ERROR = 1e-12
+
+# A combination of the responses this small beside the responses in it is only rounding: it is some
+# 500 times the precision of a double, which leaves room for what the factorisation adds.
+NEGLIGIBLE_SHARE = 1e-13
+# The errors in a mean of cells cancel to this share of their size only under a constraint, such as
+# a fixed total. It leaves room for shares that were stored in single precision, with seven digits.
+_CANCELLED_SHARE = 1e-5
 
 
 class UnivariateRow(NamedTuple):
@@ -99,6 +107,30 @@ class Layout:
         return contrasts_of_terms
 
 
+def uncancelled_sizes(solution: Solution, right: Array) -> Array:
+    """For each column of M, the length that its combination would have if nothing cancelled."""
+    response_lengths = np.linalg.norm(np.vstack([solution.effects, solution.error_factor]), axis=0)
+    return response_lengths @ np.abs(right)
+
+
+def error_lengths(solution: Solution, right: Array) -> tuple[Array, Array]:
+    """For each column of M, the length of its residuals, and that length if nothing cancelled."""
+    lengths = np.linalg.norm(solution.error_factor @ right, axis=0)
+    return lengths, np.linalg.norm(solution.error_factor, axis=0) @ np.abs(right)
+
+
+def has_error(solution: Solution, right: Array) -> Array:
+    """For each column of M, whether the subjects vary in it beyond what the formula explains.
+
+    They do not at a baseline that is always 0, nor in the mean of their ranks.
+    """
+    lengths, uncancelled_lengths = error_lengths(solution, right)
+    is_rounding = lengths <= NEGLIGIBLE_SHARE * uncancelled_sizes(solution, right)
+    is_mean = (right >= 0).all(axis=0)
+    has_fixed_total = is_mean & (lengths <= _CANCELLED_SHARE * uncancelled_lengths)
+    return ~(is_rounding | has_fixed_total)
+
+
 def polynomials(at: Array) -> Array:
     """The polynomials of degree 1 and up that are orthonormal over these points, in columns.
 
@@ -145,6 +177,12 @@ def univariate(effect: Array, errors: Array, df: int, cells: int) -> tuple[float
     p_hf = _corrected_p(f, df1, df2, hf)
     mauchly, p_mauchly = _mauchly_test(error_matrix, df, cells)
     return UnivariateRow(f, df1, df2, p, gg, p_gg, hf, p_hf, mauchly, p_mauchly, eta_squared)
+
+
+def blank_row(df1: int, df2: int) -> UnivariateRow:
+    """The row of a term that has no error to be tested against."""
+    blank = UnivariateRow._make([math.nan] * len(UNIVARIATE))
+    return blank._replace(df1=df1, df2=df2)
 
 
 def _huynh_feldt_epsilon(gg: float, d: int, df: int) -> float:

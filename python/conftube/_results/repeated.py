@@ -12,8 +12,11 @@ contrasts, which assumes sphericity, and come with corrections for its failure.
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
+from itertools import compress
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -24,12 +27,13 @@ from conftube._estimates.least_squares import LeastSquares
 from conftube._inference import within
 from conftube._inference.hypotheses import Hypothesis
 from conftube._inference.manova import hypotheses_of_type
+from conftube._inference.origin import Origin, with_cautions
 from conftube._inference.tests import Settings, Test, table_of
 from conftube._inference.within import Layout
 from conftube._model.solution import Solution
 from conftube._plots.picture import Picture
 from conftube._report.answer import Answer, Claimed, Section, figure_of
-from conftube._results.repeated_means import RepeatedMeans
+from conftube._results.repeated_means import AtLike, RepeatedMeans
 from conftube._sentences import claims
 from conftube._support.checks import Array
 from conftube._support.text import counted, listed
@@ -40,9 +44,13 @@ if TYPE_CHECKING:
     from conftube._fitting.fit import Fit
     from conftube._typing import AxesLike
 
-# An error this small beside the fitted values is only rounding: it is some 500 times the precision
-# of a double, which leaves room for what the factorisation adds.
-_ROUNDING_ERROR = 1e-13
+# If the errors in the subjects' means cancel to less than this share of their size, the cells very
+# nearly have a fixed total. Independent errors in c cells keep 1 / sqrt(c) of it, and the share is
+# measured against that. Percentages with a spread of 10 keep 0.03 when rounded to whole numbers.
+_NEARLY_CANCELLED_SHARE = 0.05
+# With fewer error degrees of freedom, independent errors would cancel that far by chance in more
+# than one data set in a thousand.
+_FEWEST_DF_FOR_CANCELLING = 3
 
 # The defaults of `Fit.test`.
 _TEST_SETTINGS = Settings(large_sample=False, simulate=False, draws=200_000, seed=0, threads=0)
@@ -51,6 +59,10 @@ _TEST_SETTINGS = Settings(large_sample=False, simulate=False, draws=200_000, see
 _SIGNIFICANCE_LEVEL = 0.05
 
 _TYPE_NUMERALS = {2: "II", 3: "III"}
+
+# Why a term that has an error may still lack its multivariate tests.
+_TOO_FEW_SUBJECTS = "Too few subjects"
+_DEPENDENT_CONTRASTS = "The cells or measures depend on each other too closely"
 
 
 class Repeated(Claimed[LeastSquares]):
@@ -68,9 +80,15 @@ class Repeated(Claimed[LeastSquares]):
         - ``hf`` and ``p_hf`` are the same for Huynh and Feldt's correction.
         - ``mauchly`` and ``p_mauchly`` are Mauchly's test of sphericity.
         - ``eta_squared`` is partial eta squared.
+
+        A term's row is blank (NaN) if there is no error to test it against. That is so for the
+        between-subject terms when each subject's values are ranks, or shares that sum to 100.
     tests : dict of str to Test
-        The multivariate tests of each term in full. A term is absent if there are too few subjects
-        for them.
+        The multivariate tests of each term in full. A term is absent if it is blank, if there are
+        too few subjects for them, or if its contrasts depend on each other.
+    cautions : list of str
+        Doubts about the tests, such as that a term is tested at a covariate's 0 outside the data.
+        They are printed with the answer, and beneath the picture.
     fit : Fit
         The fit to the wide table, with a row for each subject.
     type : int
@@ -98,6 +116,7 @@ class Repeated(Claimed[LeastSquares]):
 
     univariate: pd.DataFrame
     tests: dict[str, Test]
+    cautions: list[str]
     fit: Fit
     type: int
     dropped: list[Any]
@@ -119,31 +138,29 @@ class Repeated(Claimed[LeastSquares]):
         self._layout = layout
         self._formula = formula
         self._means = RepeatedMeans(model, layout)
-        self._untested: list[str] = []  # the terms that have no multivariate tests
+        self._origin = Origin(model.data)
+        self._between_parts: dict[str, str] = {}  # of every term, in the tables' order
+        self._untested: dict[str, list[str]] = {}  # terms with only univariate tests, by the reason
+        self._blank_terms: dict[str, list[str]] = {}  # for each measure, the terms without error
         self.univariate = self._test_every_term()
+        self.cautions = [*self._origin_cautions(self._p_values()), *self._rounded_total_cautions()]
 
     @cached_property
     def table(self) -> pd.DataFrame:
         """The multivariate tests, which do not assume sphericity.
 
-        It has a row for each term and test, and the columns of a `Test`'s table.
+        It has a row for each term and test, and the columns of a `Test`'s table. The rows of a
+        term without error are blank.
         """
-        return table_of(self.tests)
+        untested = [term for terms in self._untested.values() for term in terms]
+        terms = [term for term in self._between_parts if term not in untested]
+        return table_of({term: self.tests.get(term) for term in terms})
 
     @property
     def eta_squared(self) -> pd.DataFrame:
         """Partial eta squared, with a row for each term and a column for each multivariate test."""
         by_term = {term: test.eta_squared for term, test in self.tests.items()}
         return pd.DataFrame(by_term).T.rename_axis("term")
-
-    @property
-    def cautions(self) -> list[str]:
-        """An empty list, because these tests have no checks of their assumptions.
-
-        Mauchly's test of sphericity is in ``univariate``. For checks of the fit to the wide table,
-        see the ``cautions`` of the attribute ``fit``.
-        """
-        return []
 
     def to_frame(self) -> pd.DataFrame:
         """The multivariate tests, with the term and the test as columns.
@@ -172,19 +189,23 @@ class Repeated(Claimed[LeastSquares]):
         """
         return self.table.reset_index()
 
-    def compare(self, factor: str, at: str | None = None, level: float = 0.95) -> pd.DataFrame:
+    def compare(self, factor: str, at: AtLike = None, level: float = 0.95) -> pd.DataFrame:
         """Pairwise comparisons of a factor's levels, with simultaneous intervals.
 
         They do not assume sphericity. The means are averaged over the other factors, with equal
-        weight for each level.
+        weight for each level. If between factors are nested, or have an empty cell that the fit
+        cannot estimate, the average is over the combinations that occur. A comparison of groups
+        that this would mix with the effect of a crossed factor is refused.
 
         Parameters
         ----------
         factor : str
             The factor whose levels are compared. It may vary between subjects or within them.
-        at : str, optional
-            A factor of the other kind. The comparisons are then made at each of its levels, which
-            gives simple effects.
+        at : str, list of str or dict, optional
+            Other factors, of either kind. The comparisons are then made at each of their levels,
+            which gives simple effects. A dict such as ``{"week": 8}`` or ``{"week": [4, 8]}`` keeps
+            to some levels, and None in it stands for all. A pair is left out where one of its
+            groups cannot be estimated for lack of subjects.
         level : float, default 0.95
             The confidence that all the intervals hold at once, between 0 and 1.
 
@@ -192,8 +213,10 @@ class Repeated(Claimed[LeastSquares]):
         -------
         DataFrame
             A row for each pair, measure and level of ``at``. The columns are ``pair``,
-            ``response``, that factor, ``estimate``, ``stderr``, ``lower``, ``upper``, and the
-            adjusted ``p``.
+            ``response``, each factor of ``at``, ``estimate``, ``stderr``, ``lower``, ``upper``, and
+            the adjusted ``p``. A factor that has one of those names gets an underscore, as in
+            ``pair_``. Where the subjects do not vary, as at a baseline that is always 0, the limits
+            and ``p`` are NaN, and that row does not widen the others.
 
         Examples
         --------
@@ -213,7 +236,7 @@ class Repeated(Claimed[LeastSquares]):
         """
         return self._means.interval_table(self._means.pairs_of(factor), at, level)
 
-    def trends(self, factor: str, at: str | None = None, level: float = 0.95) -> pd.DataFrame:
+    def trends(self, factor: str, at: AtLike = None, level: float = 0.95) -> pd.DataFrame:
         """The linear, quadratic and higher trends in a within factor, with simultaneous intervals.
 
         The trends are the orthonormal polynomial contrasts at the factor's own levels, which need
@@ -223,18 +246,17 @@ class Repeated(Claimed[LeastSquares]):
         ----------
         factor : str
             A within-subject factor whose levels are numbers.
-        at : str, optional
-            A between-subject factor, at each of whose levels the trends are given. By default they
-            are averaged over the groups.
+        at : str, list of str or dict, optional
+            Other factors, at whose levels the trends are given, as in `Repeated.compare`. By
+            default the trends are averaged over them.
         level : float, default 0.95
             The confidence that all the intervals hold at once, between 0 and 1.
 
         Returns
         -------
         DataFrame
-            A row for each trend, measure and level of ``at``. The columns are ``trend``, that
-            factor, ``response``, ``estimate``, ``stderr``, ``lower``, ``upper``, and the adjusted
-            ``p``.
+            A row for each trend, measure and level of ``at``. The columns are those of
+            `Repeated.compare`, with ``trend`` in place of ``pair``.
 
         Examples
         --------
@@ -287,57 +309,109 @@ class Repeated(Claimed[LeastSquares]):
         return figure_of(self._picture(along, by), ax)
 
     def _test_every_term(self) -> pd.DataFrame:
-        """Fills `tests` and `_untested`, and returns the table of univariate tests."""
+        """Fills `tests` and the records of what they lack, and returns the univariate tests."""
         solution = self._inner.solution
-        layout = self._layout
         solution.require_error_df("A test")
         between_hypotheses = {
             between_term: hypothesis
             for between_term, hypothesis in hypotheses_of_type(solution, self.type).items()
             if len(hypothesis.left)  # A term that is wholly aliased has no rows to test.
         }
-        univariate_rows = {}
-        for within_factors, contrasts in layout.terms().items():
-            right = np.kron(np.eye(len(layout.measures)), contrasts)
-            # For each measure, a root of the error cross-product of its contrasts.
-            errors = np.hsplit(solution.error_factor @ right, len(layout.measures))
-            # The grand mean is not tested, so it needs no error if it is the only between term.
-            if within_factors or len(between_hypotheses) > 1:
-                _require_error(solution, errors, within_factors)
+        univariate_rows: dict[tuple[str, str], tuple[float, ...]] = {}
+        for within_factors, contrasts in self._layout.terms().items():
             for between_term, hypothesis in between_hypotheses.items():
                 term = _term_name(between_term, within_factors)
-                if not term:
-                    continue
-                effects = np.hsplit(_effects(solution, hypothesis) @ right, len(layout.measures))
-                for measure, effect, error in zip(layout.measures, effects, errors, strict=True):
-                    row = within.univariate(effect, error, solution.df, len(layout.cells))
-                    univariate_rows[measure, term] = row
-                self._add_multivariate_tests(term, hypothesis, right)
-        return _univariate_table(univariate_rows, layout.measures)
+                if term:
+                    self._between_parts[term] = between_term
+                    univariate_rows |= self._test_term(term, hypothesis, contrasts)
+        table = _univariate_table(univariate_rows, self._layout.measures)
+        if table["F"].isna().all():
+            raise InputError(
+                "The subjects do not vary beyond what the formula explains, so there is no error "
+                "to test against."
+            )
+        return table
+
+    def _test_term(
+        self, term: str, between: Hypothesis, contrasts: Array
+    ) -> dict[tuple[str, str], tuple[float, ...]]:
+        """Adds a term's multivariate tests, and returns its univariate row for each measure."""
+        solution = self._inner.solution
+        measures = self._layout.measures
+        effects = _effects(solution, between)
+        contrast_count = contrasts.shape[1]
+        rights = np.hsplit(np.kron(np.eye(len(measures)), contrasts), len(measures))
+        rows = {}
+        tested_rights = []
+        for measure, right in zip(measures, rights, strict=True):
+            if within.has_error(solution, right).any():
+                errors = solution.error_factor @ right
+                row = within.univariate(effects @ right, errors, solution.df, len(contrasts))
+                tested_rights.append(right)
+            else:
+                row = within.blank_row(len(effects) * contrast_count, solution.df * contrast_count)
+                self._blank_terms.setdefault(measure, []).append(term)
+            rows[measure, term] = row
+        if tested_rights:
+            self._add_multivariate_tests(term, between, np.hstack(tested_rights))
+        return rows
 
     def _add_multivariate_tests(self, term: str, between: Hypothesis, right: Array) -> None:
+        solution = self._inner.solution
         hypothesis = replace(between, right=right, title=f"{term} = 0")
+        hypothesis = with_cautions(hypothesis, self._origin_cautions([term]))
         try:
-            self.tests[term] = Test(self._inner.solution, hypothesis, _TEST_SETTINGS)
-        except InputError:  # The contrasts' error matrix is singular, as with too few subjects.
-            self._untested.append(term)
+            self.tests[term] = Test(solution, hypothesis, _TEST_SETTINGS)
+        except InputError:  # The contrasts' error matrix is singular.
+            reason = _TOO_FEW_SUBJECTS if solution.df < right.shape[1] else _DEPENDENT_CONTRASTS
+            self._untested.setdefault(reason, []).append(term)
+
+    def _origin_cautions(self, terms: Iterable[str]) -> list[str]:
+        """Type III tests a term's between part, which may be the intercept, at covariates of 0."""
+        if self.type != 3:
+            return []
+        return self._origin.cautions({term: [self._between_parts[term]] for term in terms})
+
+    def _rounded_total_cautions(self) -> list[str]:
+        """Shares that were rounded leave their totals an error, but it is only that rounding."""
+        solution = self._inner.solution
+        layout = self._layout
+        between_terms = [term for term, part in self._between_parts.items() if term == part]
+        if not between_terms or solution.df < _FEWEST_DF_FOR_CANCELLING:
+            return []
+        means = np.kron(np.eye(len(layout.measures)), layout.crossed({}))
+        lengths, uncancelled_lengths = within.error_lengths(solution, means)
+        independent_lengths = uncancelled_lengths / math.sqrt(len(layout.cells))
+        nearly_cancel = lengths < _NEARLY_CANCELLED_SHARE * independent_lengths
+        measures = list(
+            compress(layout.measures, nearly_cancel & within.has_error(solution, means))
+        )
+        if not measures:
+            return []
+        return [
+            f"The subjects' totals of {listed(measures)} hardly vary, as with shares that were "
+            f"rounded. If so, disregard the test of {listed(between_terms)}, which compares only "
+            "the rounding. The terms with a within factor are not affected."
+        ]
 
     def _picture(self, along: str | None = None, by: str | None = None) -> Picture:
-        return self._means.profiles(f"Profiles: {self._formula}", along, by)
+        return self._means.profiles(f"Profiles: {self._formula}", along, by, list(self.cautions))
 
     def _p_values(self) -> dict[str, float]:
-        """Each term's p-value by Pillai's trace.
+        """The p-value by Pillai's trace of each term that is not blank.
 
         A term without multivariate tests gets its Greenhouse-Geisser p-value instead, with
         Bonferroni's adjustment for the number of measures.
         """
-        smallest_by_term = self.univariate["p_gg"].groupby("term", sort=False).min()
+        corrected = self.univariate["p_gg"].dropna().groupby("term")
+        smallest = corrected.min()
+        measure_counts = corrected.size()
         p_values = {}
-        for term, smallest in smallest_by_term.items():
+        for term in self._between_parts:
             if term in self.tests:
                 p_values[term] = self.tests[term].table.loc["pillai", "p"]
-            else:
-                p_values[term] = min(smallest * len(self._layout.measures), 1)
+            elif term in smallest:
+                p_values[term] = min(smallest[term] * measure_counts[term], 1)
         return p_values
 
     def _multivariate_section(self) -> Section:
@@ -347,10 +421,15 @@ class Repeated(Claimed[LeastSquares]):
         blocks: list[Any] = [heading]
         if self.tests:
             blocks.append(self.table)
-        if self._untested:
+        for reason, terms in self._untested.items():
             blocks.append(
-                f"Too few subjects for the multivariate test of {listed(self._untested)}; the "
-                "corrected univariate one stands in."
+                f"{reason} for the multivariate test of {listed(terms)}; the corrected univariate "
+                "one stands in."
+            )
+        for measure, terms in self._blank_terms.items():
+            blocks.append(
+                f"There is no test of {listed(terms)} for '{measure}': the subjects do not vary in "
+                "what it compares, as when ranks or shares have a fixed total."
             )
         return Section("Multivariate tests", blocks)
 
@@ -360,6 +439,7 @@ class Repeated(Claimed[LeastSquares]):
         return Answer(
             title=self._formula,
             sentences=[claims.effects(self._p_values(), _SIGNIFICANCE_LEVEL, test_name)],
+            cautions=list(self.cautions),
             sections=[
                 self._multivariate_section(),
                 Section("Univariate tests", [sphericity_note, self.univariate]),
@@ -377,17 +457,6 @@ def _term_name(between_term: str, within_factors: tuple[str, ...]) -> str:
     if between_term == "Intercept":
         return ":".join(within_factors)
     return ":".join([between_term, *within_factors])
-
-
-def _require_error(
-    solution: Solution, errors: list[Array], within_factors: tuple[str, ...]
-) -> None:
-    smallest_error = min(np.linalg.norm(error) for error in errors)
-    if smallest_error <= _ROUNDING_ERROR * np.linalg.norm(solution.effects):
-        raise InputError(
-            f"The subjects do not vary in {listed(within_factors) or 'their means'} beyond what "
-            "the formula explains, so there is no error to test against."
-        )
 
 
 def _effects(solution: Solution, between: Hypothesis) -> Array:
