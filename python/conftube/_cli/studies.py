@@ -118,6 +118,7 @@ class Execution:
         answer = Answer(
             title,
             sentences=[],
+            cautions=table.attrs.get("cautions", []),
             sections=[Section(title, blocks)],
             picture=lambda: ct.study.plot(table),
             methods=[f"Data sets were simulated with seed {self.seed}."],
@@ -135,6 +136,10 @@ def _rates_by_test(table: "pd.DataFrame") -> list[Any]:
 
 def _pilot_fit(file: str | None, formula: str | None, source: Input) -> "ct.Fit | None":
     if file is None:
+        if source != Input():
+            raise InputError(
+                "--weights and the options for reading a table need a file of pilot data."
+            )
         return None
     if formula is None:
         raise InputError("Give a formula after the file.")
@@ -373,6 +378,8 @@ def power(
     """
     output.check(file, execution.checkpoint, *(over or []))
     fit = _pilot_fit(file, formula, source)
+    if over and (fit is None or width is None):
+        raise InputError("--over is the domain of a band, so it needs pilot data and --width.")
     texts = {"rows": rows, "target": target, "width": width, "alpha": alpha, "effect": effect}
     lists = {name: numbers(text, f"--{name}") for name, text in texts.items() if text is not None}
     execution.run(
@@ -384,5 +391,5 @@ def power(
         responses=responses,
         rank=rank,
         terms=terms,
-        over=None if fit is None else read_over(over or ["observed"], source, fit),
+        over=read_over(over, source, fit) if over and fit is not None else "observed",
     )

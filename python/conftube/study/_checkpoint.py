@@ -26,6 +26,8 @@ FORMAT = 2
 _READABLE_FORMATS = (1, 2)
 # The value of the key "kind", which tells a checkpoint from other JSON.
 _KIND = "conftube study checkpoint"
+# These settings are fingerprints, whose values would tell the user nothing.
+_FINGERPRINTS = ("data", "uneven", "weights")
 # No more than this (256 MiB) is read, so that naming a huge file by mistake cannot fill the memory.
 _MOST_BYTES = 2**28
 # Each save writes the whole file. Saving more often would slow down a study whose chunks are quick,
@@ -53,6 +55,18 @@ def _checksum(content: dict[str, Any]) -> str:
     """A hash of all that a file holds, except for the checksum itself."""
     body = {key: value for key, value in content.items() if key != "sha256"}
     return hashlib.sha256(json.dumps(body, sort_keys=True).encode()).hexdigest()
+
+
+def lacks_setting(path: FilePath | None, name: str) -> bool:
+    """Whether the file is a checkpoint without this setting. `Checkpoint` reports any damage."""
+    if path is None:
+        return False
+    require_writable(path)
+    try:
+        with Path(path).open("rb") as file:
+            return name not in json.loads(file.read(_MOST_BYTES))["settings"]
+    except (OSError, ValueError, RecursionError, LookupError, TypeError):
+        return False
 
 
 class Checkpoint:
@@ -135,8 +149,9 @@ class Checkpoint:
             saved = saved_settings.get(name)
             current = self._settings.get(name)
             if saved != current:
-                # The setting "data" is a fingerprint, whose value would tell the user nothing.
-                detail = "differs" if name == "data" else f"is {saved} there and {current} here"
+                detail = f"is {saved} there and {current} here"
+                if name in _FINGERPRINTS:
+                    detail = "differs"
                 raise self._refusal(f"comes from other settings: '{name}' {detail}")
 
     def _refusal(self, reason: str) -> InputError:

@@ -24,12 +24,15 @@ from numpy.typing import ArrayLike
 from conftube._bands.family import Family
 from conftube._claims.claim import Claim
 from conftube._claims.critical import CriticalOptions, find_critical
+from conftube._domains.domain import Domain
 from conftube._domains.reading import read_domain
 from conftube._domains.stated import Points
-from conftube._errors import InputError
+from conftube._errors import InputError, warn
 from conftube._estimates.covariance import Covariance
 from conftube._estimates.least_squares import least_squares
 from conftube._inference.regions import inflated_level, one_point
+from conftube._model.case_weights import Weight, read_weight, weights_at
+from conftube._model.data import Data
 from conftube._model.points import NewPoints
 from conftube._model.predictor import LinearPredictor
 from conftube._model.solution import Solution
@@ -38,7 +41,7 @@ from conftube._support import checks, limits
 from conftube._support.checks import Array
 from conftube._support.interface import argument
 from conftube._typing import DomainLike, FilePath, PointsLike, Shape, Side
-from conftube.study._checkpoint import fingerprint
+from conftube.study._checkpoint import fingerprint, lacks_setting
 from conftube.study._grid import Cell, OneOrMany, grid, settings_of
 from conftube.study._jobs import FLOPS_PER_VARIATE, Job
 from conftube.study._runner import Runner, rate_error
@@ -48,6 +51,7 @@ from conftube.study._truth import (
     ErrorDistribution,
     Truth,
     read_truth,
+    require_agreement,
     require_rows,
 )
 from conftube.study._uneven import Unevenness, read_unevenness, uneven_coverage
@@ -61,6 +65,8 @@ KINDS = ("band", "region", "nonparametric")
 # times slower than the core a run is when NumPy simulates it.
 _FLOPS_PER_SEARCH = 2e4
 _NUMPY_SLOWDOWN = 20
+
+_DEFAULT_CORRELATION = 0.5
 
 
 @dataclass
@@ -93,7 +99,7 @@ def coverage(
     covariance: ArrayLike | None = None,
     spread: str | ArrayLike | None = None,
     cluster: str | Sequence[str] | ArrayLike | None = None,
-    correlation: float = 0.5,
+    correlation: float = _DEFAULT_CORRELATION,
     tol: float = 1e-3,
     threads: int | None = None,
     checkpoint: FilePath | None = None,
@@ -108,10 +114,12 @@ def coverage(
     ----------
     design : Fit or array_like
         A fit, whose design and estimated error covariance are taken as the truth. Or a matrix of
-        covariates with a row for each case, to which an intercept is added.
+        covariates with a row for each case, to which an intercept is added. A fit must be by least
+        squares with its usual covariance. Its weights are taken to be right, and a new case gets
+        its weight from the fit's rule, as in `Fit.band`.
     over : domain or list of domains, optional
         The domain of the band, as in `Fit.band`: ``"observed"``, a `Box`, an `Ellipsoid` or
-        `Points`. The default is everywhere. Regions ignore it.
+        `Points`. The default is everywhere. It needs the kind "band".
     level : float or list of float, default 0.95
         The nominal confidence level.
     errors : {"normal", "mixture", "t", "lognormal"} or a list of them, default "normal"
@@ -147,7 +155,7 @@ def coverage(
     critical : float, None or a list of them, optional
         A critical value of your own, to use instead of the one that gives ``level``.
     responses : int or list of int, default 1
-        The number of responses. It is ignored if a fit or ``covariance`` is given.
+        The number of responses. Leave it out if a fit or ``covariance`` fixes it.
     covariance : array_like, optional
         The true covariance matrix of the errors. The default is the estimate of the fit in
         ``design``. Without a fit, the errors are drawn as ``errors`` describes, and then a tenth of
@@ -155,7 +163,7 @@ def coverage(
     spread : str or array_like, optional
         Makes the variances unequal. It is each row's relative standard deviation, as a rule in the
         fit's columns such as ``"1 + x"``, or as a number for each row. It needs a band for the mean
-        and normal errors.
+        and normal errors. With a weighted fit, it replaces the spreads that the weights imply.
     cluster : str or array_like, optional
         Makes the errors correlated within clusters. It is the name of a column of the fit's table,
         or a label for each row. It needs a band for the mean and normal errors.
@@ -205,6 +213,12 @@ def coverage(
     solution = truth.solution
     if solution is None:
         raise InputError("A study of coverage needs a fit, or a matrix of covariates.")
+    if truth.responses is not None:
+        require_agreement("responses", responses, 1, truth.responses)
+    if cluster is None and correlation != _DEFAULT_CORRELATION:
+        raise InputError(
+            f"{argument('correlation')} is that within a cluster. Give {argument('cluster')} too."
+        )
     domains = over if isinstance(over, list) else [over]
     # A checkpoint names a cell by its JSON text, so a cell holds only the position of its domain.
     cells = grid(
@@ -218,16 +232,21 @@ def coverage(
         shape=shape,
         critical=critical,
     )
+    _require_kinds_for_places(cells, over, at)
+    uses_weights = _uses_weights(solution.data, cells, spread, checkpoint)
     plans = []
     for cell in cells:
         options = CriticalOptions.read(cell["level"], cell["critical"], "auto", tol, seed, threads)
-        plans.append(_plan(cell, truth, solution, domains[cell["over"]], at, options))
+        domain = domains[cell["over"]]
+        plans.append(_plan(cell, truth, solution, domain, at, options, uses_weights))
 
     settings = _checkpoint_settings(cells, plans, truth, tol)
+    if uses_weights:
+        settings["weights"] = fingerprint(*(_spreads_of_new_cases(plan.family) for plan in plans))
     jobs = [plan.job for plan in plans]
     if spread is not None or cluster is not None:
         _require_normal_bands_for_the_mean(cells)
-        unevenness = read_unevenness(solution.data, spread, cluster, correlation)
+        unevenness = read_unevenness(solution.data, spread, cluster, correlation, uses_weights)
         settings["uneven"] = fingerprint(*unevenness)
         jobs = [_with_uneven_errors(job, unevenness) for job in jobs]
     runner = Runner(settings, runs, seed, client, threads, checkpoint)
@@ -243,16 +262,63 @@ def coverage(
     return pd.DataFrame(rows)
 
 
+def _require_kinds_for_places(cells: list[Cell], over: Any, at: Any) -> None:
+    """A domain needs a band among the kinds that are studied, and a point needs a region."""
+    kinds = {cell["kind"] for cell in cells}
+    for kind in kinds:
+        checks.choice(kind, "kind", KINDS)
+    if over is not None and "band" not in kinds:
+        raise InputError(
+            f"{argument('over')} is a band's domain. Give a region's point as {argument('at')}."
+        )
+    if at is not None and kinds == {"band"}:
+        raise InputError(
+            f"{argument('at')} is the point of a region. Give {argument('kind', 'region')} too, or "
+            f"give a band's domain as {argument('over')}."
+        )
+
+
+def _uses_weights(data: Data, cells: list[Cell], spread: Any, checkpoint: FilePath | None) -> bool:
+    """Whether the fit's weights apply to new cases or to ``spread=``, and not only to the design.
+
+    A checkpoint without the setting "weights" holds runs in which they did not. Runs of the two
+    kinds cannot be added up, so its study goes on as it began.
+    """
+    has_new_cases = any(cell["future"] or cell["kind"] == "nonparametric" for cell in cells)
+    if data.weights is None or not (has_new_cases or spread is not None):
+        return False
+    if lacks_setting(checkpoint, "weights"):
+        warn(
+            f"The runs in {checkpoint} give every new case the weight 1, and take "
+            f"{argument('spread')} as relative to the fit's weights. This study goes on in that "
+            "way. To use the weights as the fit's own bands do, name another file."
+        )
+        return False
+    return True
+
+
 def _plan(
-    cell: Cell, truth: Truth, solution: Solution, over: Any, at: Any, options: CriticalOptions
+    cell: Cell,
+    truth: Truth,
+    solution: Solution,
+    over: Any,
+    at: Any,
+    options: CriticalOptions,
+    uses_weights: bool,
 ) -> _Plan:
     p = checks.whole(cell["responses"], "responses", most=limits.RESPONSES)
     require_rows(solution.nobs, solution.rank, p)
-    checks.choice(cell["kind"], "kind", KINDS)
     claim = _claim_of(cell, options)
     if cell["kind"] != "band":
         over = Points(_point_of_region(solution, at))
     family = design_family(solution, over, claim, p)
+    if uses_weights and claim.is_about_cases:
+        family = _with_weighted_cases(family)
+    if cell["kind"] == "nonparametric" and family.claim.weight != 1.0:
+        raise InputError(
+            f"The nonparametric region cannot be studied for a fit with {argument('weights')} that "
+            f"give the new case a weight. Use {argument('kind', 'region')}."
+        )
     directions = family.directions()
     mixing = truth.mixing(cell["errors"], p)
 
@@ -328,12 +394,42 @@ def design_family(solution: Solution, over: Any, claim: Claim, responses: int) -
     return Family(model, Mean(model.predictor), read_domain(solution.data, over), claim)
 
 
+def _with_weighted_cases(family: Family) -> Family:
+    weight = _weight_of_new_cases(family.model.data, family.domain)
+    return replace(family, claim=replace(family.claim, weight=weight))
+
+
+def _weight_of_new_cases(data: Data, domain: Domain) -> Weight:
+    """The weight that `Fit.band` gives a new case by default: that of the fit's rule, or else 1."""
+    points = domain.points
+    needed = set() if data.weight_rule is None else set(data.weight_rule.variables)
+    listed_columns = [] if points is None or points.source is None else points.source.columns
+    if needed and (needed <= set(data.design.variables) or needed <= set(listed_columns)):
+        weight = read_weight(data, None, points)
+        weights_at(weight, domain.grid())  # This refuses a weight that is not positive.
+        return weight
+    warn(
+        "The fit is weighted, but a new case's weight is not known, so the study takes it to be 1. "
+        f"Fit with {argument('weights')} as a rule in the covariates, such as '1/x^2'."
+    )
+    return 1.0
+
+
+def _spreads_of_new_cases(family: Family) -> Array:
+    """Their relative standard deviations, at the points over which the width is averaged."""
+    if family.domain.everywhere:
+        data = family.model.data
+        return family.noise_at(data.values, len(data))[:, 0]
+    points = family.domain.grid()
+    return family.noise_at(points.values, points.count)[:, 0]
+
+
 def _mean_unit_width(family: Family) -> float:
     """Its mean over a grid of the domain, or over the design's rows if the domain is everywhere."""
     model = family.model
     rows = model.data.x if family.domain.everywhere else family.domain.grid().rows()
     standard_errors = model.covariance.lengths(rows)[:, 0]
-    spreads_of_new_cases = np.ones(len(rows))
+    spreads_of_new_cases = _spreads_of_new_cases(family)
     return float(family.claim.widths(standard_errors, spreads_of_new_cases, model.df).mean())
 
 

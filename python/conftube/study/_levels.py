@@ -21,6 +21,7 @@ from conftube._inference.tests import TESTS
 from conftube._model.solution import Solution
 from conftube._support import checks, limits
 from conftube._support.checks import Array
+from conftube._support.interface import argument
 from conftube._typing import FilePath
 from conftube.study._grid import Cell, OneOrMany, grid, settings_of
 from conftube.study._jobs import FLOPS_PER_VARIATE, Job
@@ -32,6 +33,7 @@ from conftube.study._truth import (
     Truth,
     critical_values,
     read_truth,
+    require_agreement,
     require_rows,
     standardized,
 )
@@ -45,6 +47,11 @@ _APPROXIMATIONS = ("large-sample", "best")
 # of the number of terms. So their limit is lower than that of a fixed design.
 _MOST_FRESH_TERMS = 1000
 
+# The sizes in Olive's study.
+_DEFAULT_ROWS = 300
+_DEFAULT_RESPONSES = 10
+_DEFAULT_TERMS = 10
+
 
 @dataclass
 class _Plan:
@@ -56,9 +63,9 @@ class _Plan:
 
 
 def levels(
-    rows: OneOrMany[int] = 300,
-    responses: OneOrMany[int] = 10,
-    terms: OneOrMany[int] = 10,
+    rows: OneOrMany[int] = _DEFAULT_ROWS,
+    responses: OneOrMany[int] = _DEFAULT_RESPONSES,
+    terms: OneOrMany[int] = _DEFAULT_TERMS,
     errors: OneOrMany[ErrorDistribution] = "normal",
     null: OneOrMany[bool] = True,
     runs: int = 5000,
@@ -81,12 +88,12 @@ def levels(
     Parameters
     ----------
     rows : int or list of int, default 300
-        The sample size. It is ignored if ``design`` is given.
+        The sample size. Leave it out if ``design`` is given, which fixes it.
     responses : int or list of int, default 10
-        The number of responses. A fit, ``coefficients`` or ``covariance`` overrides it.
+        The number of responses. Leave it out if a fit, ``coefficients`` or ``covariance`` fixes it.
     terms : int or list of int, default 10
-        The number of coefficients for each response, with the intercept. It is ignored if
-        ``design`` or ``coefficients`` is given.
+        The number of coefficients for each response, with the intercept. Leave it out if
+        ``design`` or ``coefficients`` fixes it.
     errors : {"normal", "mixture", "t", "lognormal"} or a list of them, default "normal"
         The true distribution of each row of errors.
 
@@ -110,7 +117,8 @@ def levels(
         The nominal significance level of the tests.
     design : Fit or array_like, optional
         Covariates that stay the same in every run: a fit, or a matrix with a row for each case, to
-        which an intercept is added. Its terms get Type II tests.
+        which an intercept is added. Its terms get Type II tests. A fit must be by least squares,
+        weighted or not, with its usual covariance.
     coefficients : array_like, optional
         The true coefficients, terms by responses, with the intercept first.
     covariance : array_like, optional
@@ -152,11 +160,20 @@ def levels(
     """
     truth = read_truth(design, coefficients, covariance)
     if truth.solution is not None:
+        require_agreement("rows", rows, _DEFAULT_ROWS, truth.solution.nobs)
+        require_agreement("terms", terms, _DEFAULT_TERMS, len(truth.solution.coefficients))
         rows = truth.solution.nobs
         terms = len(truth.solution.coefficients)
     elif truth.coefficients is not None:
+        require_agreement("terms", terms, _DEFAULT_TERMS, len(truth.coefficients))
         terms = len(truth.coefficients)
+    if truth.responses is not None:
+        require_agreement("responses", responses, _DEFAULT_RESPONSES, truth.responses)
     if coefficients is not None:
+        if np.ndim(null) > 0 and np.any(null):
+            raise InputError(
+                f"{argument('coefficients')} states the truth, so leave out {argument('null')}."
+            )
         null = False
     cells = grid(
         rows=rows,

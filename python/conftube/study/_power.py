@@ -13,7 +13,7 @@ degrees of freedom.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -29,21 +29,26 @@ from conftube._inference.hypotheses import (
     read_right,
     without_facade,
 )
+from conftube._inference.manova import coefficient_cautions
 from conftube._inference.tests import TESTS
 from conftube._model.solution import upper_factor
 from conftube._support import checks, limits
 from conftube._support.checks import Array
+from conftube._support.interface import argument
+from conftube._support.text import listed
 from conftube._typing import DomainLike, FilePath
 from conftube.study._checkpoint import fingerprint
 from conftube.study._grid import Cell, OneOrMany, grid
 from conftube.study._jobs import FLOPS_PER_VARIATE, Job
 from conftube.study._runner import Runner, rate_error
 from conftube.study._sample_size import fewest_rows, rows_for_width
+from conftube.study._table import PowerTable
 from conftube.study._truth import (
     DesignLike,
     Truth,
     critical_values,
     read_truth,
+    require_agreement,
     require_rows,
     standardized,
 )
@@ -62,6 +67,7 @@ class _CanonicalForm:
 
     effect: Array  # D for a single row; it is q by p, and zero off the diagonal
     terms: int  # k
+    cautions: list[str] = field(default_factory=list)  # about the hypothesis that D is for
 
     def fingerprint(self) -> str:
         # Adding zero turns -0.0 into 0.0, whose bytes are different.
@@ -106,10 +112,12 @@ def power(
     ----------
     design : Fit or array_like, optional
         A pilot fit; or a matrix of covariates with a row for each case, to which an intercept is
-        added.
+        added. A fit must be by least squares with its usual covariance. If it is weighted, more
+        rows repeat its weights too.
     hypothesis : str, list of str, array_like or Fit, optional
         As in `Fit.test`: the names of terms, equations such as ``"a = b"``, a matrix L, or a
-        smaller fit. The default is that all slopes are zero.
+        smaller fit. The default is that all slopes are zero. A term that is also in an interaction
+        is tested at the other factors' reference levels, and where the other covariates are 0.
     M : array_like, optional
         A matrix with a row for each response, whose columns are the combinations of the responses
         to test, such as the contrasts of repeated measures. It cannot go with ``effect`` or
@@ -121,8 +129,8 @@ def power(
     width : float or list of float, optional
         A wanted width. The study then finds the fewest rows at which the simultaneous band for the
         mean is expected to be no wider, from limit to limit, anywhere in ``over`` and for any
-        response. This simulates no data sets, so ``runs``, ``client`` and ``checkpoint`` are not
-        used.
+        response. It cannot go with ``hypothesis``, ``effect``, ``rank`` or ``checkpoint``. No data
+        sets are simulated, so the result is the same for any ``runs`` and ``client``.
     alpha : float or list of float, default 0.05
         The significance level of the tests. With ``width``, the band's level is ``1 - alpha``.
     coefficients : array_like, optional
@@ -171,6 +179,9 @@ def power(
         For ``width``, a row for each setting, with the columns ``target`` (the wanted width),
         ``alpha``, ``rows``, ``width`` (the expected greatest width at that size) and ``stderr``.
 
+        Its attribute ``cautions`` is a list, which is printed beneath it. It says so if a term is
+        tested where a covariate is 0, and that is outside the data.
+
     Examples
     --------
     The sample size for 80% power, with two responses in three groups:
@@ -199,20 +210,56 @@ def power(
         raise InputError("M= goes with a design and its coefficients, not with effect= or width=.")
     truth = read_truth(design, coefficients, covariance)
     if width is not None:
+        _refuse_with_width(hypothesis=hypothesis, effect=effect, checkpoint=checkpoint)
         cells = grid(target=width, alpha=alpha)
-        return pd.DataFrame([rows_for_width(cell, truth, over, seed, threads) for cell in cells])
+        _require_sizes_of_truth(truth, responses, terms)
+        if rank != 1:
+            _refuse_with_width(rank=rank)
+        return PowerTable([rows_for_width(cell, truth, over, seed, threads) for cell in cells])
 
+    is_default_domain = over is None or (isinstance(over, str) and over == "observed")
+    if not is_default_domain:
+        raise InputError(
+            f"{argument('over')} is the domain of a band, so it needs {argument('width')}."
+        )
     if effect is None:
         form = _form_of_design(truth, hypothesis, M)
+        _require_sizes_of_truth(truth, responses, terms)
+        require_agreement("rank", rank, 1, len(form.effect))
+    elif hypothesis is not None:
+        raise InputError(
+            f"{argument('hypothesis')} needs a design. With {argument('effect')}, give its degrees "
+            f"of freedom as {argument('rank')}."
+        )
     else:
         form = _form_of_effect(truth, effect, responses, rank, terms)
     cells = _read_cells(truth, rows, target, alpha)
     settings = {"study": "power", "cells": cells, "terms": form.terms, "data": form.fingerprint()}
     runner = Runner(settings, runs, seed, client, threads, checkpoint)
 
-    table = _tabulate(cells, _PowerFunction(form, runner), runner.runs)
+    table = PowerTable(_tabulate(cells, _PowerFunction(form, runner), runner.runs))
     table.attrs["cutoffs"] = runner.cutoffs
+    if form.cautions:
+        table.attrs["cautions"] = form.cautions
     return table
+
+
+def _refuse_with_width(**arguments: Any) -> None:
+    """Refuses any of these arguments that was given."""
+    given = [argument(name) for name, value in arguments.items() if value is not None]
+    if given:
+        raise InputError(
+            f"{argument('width')} is about a band, and no tests are simulated for it. Leave out "
+            f"{listed(given, quote='')}."
+        )
+
+
+def _require_sizes_of_truth(truth: Truth, responses: int, terms: int | None) -> None:
+    """These sizes go with an effect size. With a design, they can only repeat its own."""
+    if truth.responses is not None:
+        require_agreement("responses", responses, 1, truth.responses)
+    if truth.solution is not None:
+        require_agreement("terms", terms, None, truth.solution.rank)
 
 
 def _read_cells(truth: Truth, rows: Any, target: Any, alpha: Any) -> list[Cell]:
@@ -279,7 +326,8 @@ def _form_of_design(truth: Truth, stated: Any, M: Any) -> _CanonicalForm:
     singular_values = np.linalg.svd(whitened, compute_uv=False)
     diagonal_effect = np.zeros_like(whitened)
     np.fill_diagonal(diagonal_effect, singular_values / math.sqrt(solution.nobs))
-    return _CanonicalForm(diagonal_effect, solution.rank)
+    cautions = coefficient_cautions(solution, hypothesis.terms, has_type=False)
+    return _CanonicalForm(diagonal_effect, solution.rank, cautions)
 
 
 class _Trial(NamedTuple):

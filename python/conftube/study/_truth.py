@@ -18,14 +18,17 @@ from numpy.typing import ArrayLike
 
 from conftube import _core
 from conftube._errors import InputError
+from conftube._estimates.model import Ability, Model
 from conftube._model.data import make_data
 from conftube._model.formula import of_columns
 from conftube._model.solution import Solution, solve
 from conftube._support import checks, limits
 from conftube._support.checks import Array
+from conftube._support.interface import argument
 from conftube._support.text import Facade, inner
 from conftube._tables.frames import array_columns
 from conftube.study._checkpoint import fingerprint
+from conftube.study._grid import grid
 
 if TYPE_CHECKING:
     from conftube._fitting.fit import Fit
@@ -97,7 +100,7 @@ def read_truth(design: Any, coefficients: Any, covariance: Any) -> Truth:
     """
     solution = None
     if isinstance(design, Facade):
-        solution = inner(design).least_squares("A study")
+        solution = _plain_least_squares(inner(design))
         coefficients, covariance = _with_estimates(solution, coefficients, covariance)
     elif design is not None:
         solution = _solve_covariates(design)
@@ -108,9 +111,39 @@ def read_truth(design: Any, coefficients: Any, covariance: Any) -> Truth:
     return Truth(solution, coefficients, root)
 
 
+def _plain_least_squares(model: Model) -> Solution:
+    """Refuses any fit whose own tests and bands are not those that a study simulates."""
+    if model.can(Ability.EXACT):
+        return model.least_squares("A study")
+    refusal = "A study simulates least squares with its usual covariance"
+    keywords = [
+        keyword
+        for keyword in model.fit_keywords() or []
+        if keyword.startswith(("family=", "cov=", "cluster=", "method="))
+    ]
+    if not keywords:
+        raise InputError(f"{refusal}, and this is {model.description}.")
+    message = f"{refusal}, so it would not describe this fit, which has {', '.join(keywords)}."
+    if model.sandwich is not None and model.meaning.link is None:
+        message += (
+            " To see how the usual band fares with such errors, fit without cov= and cluster=, and "
+            f"give study.coverage its own {argument('spread')} or {argument('cluster')}."
+        )
+    raise InputError(message)
+
+
+def require_agreement(name: str, stated: Any, default: int | None, actual: int) -> None:
+    """Refuses a size that the user gave, if the truth has already fixed it at another value."""
+    values = [cell[name] for cell in grid(**{name: stated})]
+    if values not in ([default], [actual]):
+        raise InputError(
+            f"The design, coefficients or covariance fix {name} at {actual:,}, so leave out "
+            f"{argument(name)}."
+        )
+
+
 def _with_estimates(solution: Solution, coefficients: Any, covariance: Any) -> tuple[Any, Any]:
     """The coefficients and the covariance, with the fit's estimates in place of any not given."""
-    solution.require_least_squares("A study")
     if covariance is None:
         solution.require_error_covariance("A study of this fit")
         covariance = solution.sigma

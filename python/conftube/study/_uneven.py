@@ -3,7 +3,7 @@
 We call such errors *uneven*. Row i of cluster c has the error s_i (sqrt(1 - r) z_i + sqrt(r) u_c),
 where z_i and u_c are independent standard normal vectors, s_i is the row's relative standard
 deviation, and r is the correlation within a cluster. The band is still the one that assumes
-independent errors of one variance.
+independent errors of one variance, or of the variances that the fit's weights imply.
 
 The core's kernel draws only independent errors of one variance. So these data sets are drawn and
 fitted with NumPy, and the core only searches the domain for each one's largest error.
@@ -32,15 +32,23 @@ _ERRORS_PER_BLOCK = 2_000_000
 class Unevenness(NamedTuple):
     """How the errors are uneven. A checkpoint holds a fingerprint of these fields, in order."""
 
-    spreads: Array  # each row's standard deviation, scaled so that the mean variance is 1
+    spreads: Array  # each weighted row's standard deviation, scaled so that the mean variance is 1
     clusters: Array  # each row's cluster, numbered from 0
     correlation: float  # between two rows of one cluster
 
 
-def read_unevenness(data: Data, spread: Any, cluster: Any, correlation: float) -> Unevenness:
-    """Checks the user's arguments of these names."""
+def read_unevenness(
+    data: Data, spread: Any, cluster: Any, correlation: float, uses_weights: bool
+) -> Unevenness:
+    """Checks the user's ``spread=``, ``cluster=`` and ``correlation=``.
+
+    Without `uses_weights`, the spreads are taken as those of the weighted rows.
+    """
     table = _all_columns(data)
     spreads = _read_spreads(spread, table, len(data))
+    if uses_weights and spread is not None and data.weights is not None:
+        # The errors are drawn for the weighted rows, each of which is a row times its root weight.
+        spreads = spreads * np.sqrt(data.weights)
     labels = _read_cluster_labels(cluster, table, len(data))
     if not 0 <= checks.number(correlation, "correlation") < 1:
         raise InputError(f"correlation must be at least 0 and under 1; got {correlation:g}.")
