@@ -1,12 +1,14 @@
 """A caution appears just when a test depends on a 0 that lies outside the data."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
 import conftube as ct
-from helpers import EXAMPLES
+from helpers import EXAMPLES, command
 
 
 @pytest.mark.parametrize("options", [{}, {"cov": "HC3"}], ids=str)
@@ -117,3 +119,13 @@ def test_a_wald_test_draws_only_the_chosen_responses(cars):
         assert [panel.get_xlabel() for panel in result.plot("qsec").axes] == ["qsec"]
     with pytest.raises(ct.InputError, match="no response 'hp'"):
         fit.test("wt").plot("hp")
+
+
+def test_a_wald_test_refuses_a_choice_of_approximation(cars):
+    with pytest.raises(ct.InputError, match="Leave out approx="):
+        ct.fit("mpg ~ wt", cars, cov="HC3").manova(approx="large-sample")
+
+
+def test_the_command_gives_the_caution_in_its_json():
+    done = command("test", EXAMPLES / "mtcars.csv", "mpg ~ C(am) * wt", "--type", 3, "--json")
+    assert "tested at wt = 0" in json.loads(done.stdout)["cautions"][0]

@@ -1135,7 +1135,8 @@ class Fit(Facade[Model]):
         approx : {"best", "large-sample"}, default "best"
             ``"best"`` gives exact p-values wherever they are known. ``"large-sample"`` refers the
             statistics to F on N - kp denominator degrees of freedom, for N rows, k coefficients
-            and p responses; Roy's test keeps the usual lower bound on its p-value.
+            and p responses; Roy's test keeps the usual lower bound on its p-value. It is refused
+            for a fit that gets Wald's test.
         method : {"auto", "simulate"}, default "auto"
             ``"simulate"`` simulates the p-values of Pillai's and the Hotelling-Lawley trace, unless
             there is only one root, when all four are the exact F test. It is useful beyond 20
@@ -1214,7 +1215,8 @@ class Fit(Facade[Model]):
         approx : {"best", "large-sample"}, default "best"
             ``"best"`` gives exact p-values wherever they are known. ``"large-sample"`` refers the
             statistics to F on N - kp denominator degrees of freedom, for N rows, k coefficients
-            and p responses; Roy's test keeps the usual lower bound on its p-value.
+            and p responses; Roy's test keeps the usual lower bound on its p-value. It is refused
+            for a fit that gets Wald's test.
         method : {"auto", "simulate"}, default "auto"
             ``"simulate"`` simulates the p-values of Pillai's and the Hotelling-Lawley trace, unless
             there is only one root, when all four are the exact F test. It is useful beyond 20
@@ -1511,6 +1513,7 @@ class Fit(Facade[Model]):
             return Test(model.least_squares("A test"), hypothesis, settings)
         if settings.simulate:
             model.require(Ability.EXACT, "A simulated test")
+        settings.require_wald_settings(model.description)
         return WaldTest(model, hypothesis)
 
     def _by_row(self, values: Array) -> pd.DataFrame:

@@ -518,7 +518,7 @@ def plot_tests(
     shapes = {}
     for test in exact_tests:
         shapes[test.hypothesis] = test.H.to_numpy() / (test.df * _critical_root(test, level))
-    return ellipses.plot_tests(error_covariance, shapes, level, responses, ax)
+    return ellipses.plot_tests(error_covariance, shapes, level, responses, ax, cautions)
 
 
 def _plot_intervals(

@@ -85,7 +85,12 @@ def _draw_interval(ax: Any, bounds: pd.DataFrame, cloud: Array) -> None:
 
 @style.styled
 def plot_tests(
-    error: pd.DataFrame, tests: dict[str, Array], level: float, responses: Any, ax: Any
+    error: pd.DataFrame,
+    tests: dict[str, Array],
+    level: float,
+    responses: Any,
+    ax: Any,
+    cautions: list[str],
 ) -> Any:
     """Draws each hypothesis's ellipse over the error's.
 
@@ -112,7 +117,7 @@ def plot_tests(
     )
     if len(tests) > len(_HYPOTHESIS_LOOKS):
         caption += f" The first {len(_HYPOTHESIS_LOOKS)} are shown."
-    return style.finish(figure, axes, "Hypothesis and error ellipses", caption)
+    return style.finish(figure, axes, "Hypothesis and error ellipses", caption, cautions)
 
 
 def _pairs(names: list[str], wanted: Any, ax: Any) -> list[list[int]]:

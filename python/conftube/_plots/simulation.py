@@ -87,7 +87,7 @@ def plot_study(table: pd.DataFrame, ax: Any) -> Any:
         figure, axes = style.panels(1, ax)
         _draw_dots(axes[0], table, _row_names(table, settings), measure, "stderr")
         axes[0].set_xlabel(measure)
-    return style.finish(figure, axes, title)
+    return style.finish(figure, axes, title, cautions=table.attrs.get("cautions", []))
 
 
 def _plot_rates(table: pd.DataFrame, settings: list[str], ax: Any) -> _FigureAndAxes:
