@@ -11,7 +11,6 @@
 #include <numbers>
 #include <tuple>
 
-#include "quadrature/root.hpp"
 #include "support/not_converged.hpp"
 
 namespace conftube {
@@ -109,11 +108,6 @@ double longest_beside_points(Directions directions) {
   return find_maximum(directions, Matrix::Zero(directions.dimension, 1), 1).value;
 }
 
-// The c at which a bound on the tail equals alpha.
-double quantile_of(const TailFunction& bound, double alpha, double guess) {
-  return positive_root([&](double c) { return std::log(alpha / bound(c)); }, guess);
-}
-
 }  // namespace
 
 TailBounds::TailBounds(const Directions& directions, int responses, double df)
@@ -203,29 +197,9 @@ double TailBounds::upper(double c) const {
   return std::min(sum_over_pieces, whole_span_(c / longest_));
 }
 
-void bound_critical_value(const TailBounds& bounds, const Question& question, Critical& answer) {
-  const double c = answer.value;
-  const double least_tail = bounds.lower(c);
-  const double greatest_tail = bounds.upper(c);
-  if (question.given) {
-    answer.level = std::min(answer.level, 1 - least_tail);
-    answer.level = std::max(answer.level, 1 - greatest_tail);
-    return;
-  }
-
-  // The bounds have a relative error of up to this, so a smaller excess does not show that c is
-  // out.
-  constexpr double kErrorOfBounds = 1e-8;
-  const double alpha = 1 - question.level;
-  if (greatest_tail < (1 - kErrorOfBounds) * alpha) {
-    answer.value = quantile_of([&](double x) { return bounds.upper(x); }, alpha, c);
-  } else if (least_tail > (1 + kErrorOfBounds) * alpha) {
-    answer.value = quantile_of([&](double x) { return bounds.lower(x); }, alpha, c);
-  }
-  require_usable_critical_value(answer.value, question.level);
-  // A running estimate that ended at the answer still does.
-  const bool trace_ends_at_c = !answer.trace.empty() && answer.trace.back().value == c;
-  if (trace_ends_at_c) answer.trace.back().value = answer.value;
+void bound_level(const TailBounds& bounds, Critical& answer) {
+  answer.level = std::min(answer.level, 1 - bounds.lower(answer.value));
+  answer.level = std::max(answer.level, 1 - bounds.upper(answer.value));
 }
 
 void align_p_values(const Question& question, Critical& answer) {

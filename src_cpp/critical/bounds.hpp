@@ -50,8 +50,9 @@ class TailBounds {
 // leaves alone a number that needs no correction. The truth lies within the bounds, so moving an
 // estimate to them only brings it closer, and its standard error is kept.
 
-// Moves the critical value within its bounds, or the level if the critical value was given.
-void bound_critical_value(const TailBounds& bounds, const Question& question, Critical& answer);
+// Moves the level of a given critical value within its bounds. A simulated critical value is never
+// moved, since the runs in a stored study were counted against it.
+void bound_level(const TailBounds& bounds, Critical& answer);
 
 // Makes a p-value less than 1 - level just where its statistic exceeds the critical value. They can
 // disagree where they come from different draws, as they do under importance sampling.

@@ -69,7 +69,7 @@ Critical simulate(const Directions& directions, const Question& question, bool h
   if (!answer) return from_bound(directions, bounds, question, run);
 
   // Where there is an exact route, the upper bound is that very route. A check must not lean on it.
-  if (!checks_exact_route) bound_critical_value(bounds, question, *answer);
+  if (question.given && !checks_exact_route) bound_level(bounds, *answer);
   align_p_values(question, *answer);
   const Imposed imposed = checks_exact_route ? Imposed::kLowerBound : Imposed::kBothBounds;
   bound_p_values(bounds, imposed, question, *answer, run);

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+
 from combinations.drawn import ELLIPSOID_RADIUS
 
 COLUMNS = ["estimate", "lower", "upper"]

@@ -6,10 +6,10 @@ refusal, and returns whether it applied.
 
 import numpy as np
 import pytest
-from combinations.drawn import GROUPS
-from combinations.witnesses import along_x
 
 import conftube as ct
+from combinations.drawn import GROUPS
+from combinations.witnesses import along_x
 
 # A witness is too close to call if a limit misses by less than this share of the band's width.
 CLOSE = 1e-3
@@ -182,7 +182,7 @@ def check_calibrate(combination, result, points):
     sets = sets[sets["note"] != "empty"]
     # A table of dates has no infinity, and leaves such an end empty.
     intervals = [
-        (-np.inf if low != low else low, np.inf if high != high else high)  # noqa: PLR0124
+        (-np.inf if low != low else low, np.inf if high != high else high)
         for low, high in zip(sets["lower"], sets["upper"], strict=True)
     ]
     margins = np.minimum(reading - limits["lower"], limits["upper"] - reading)

@@ -17,7 +17,13 @@ ELLIPSOID_RADIUS = 1.3
 TOL = 0.02  # for a simulated critical value: quick, and still a level within about 0.003
 
 # The covariate x is origin + unit * u, where u runs from 1 to 10. Dates count days in this way.
-AXES = {"plain": (0, 1), "years": (2000, 1), "tiny": (0, 1e-6), "signed": (-5.5, 1), "dates": (0, 3)}
+AXES = {
+    "plain": (0, 1),
+    "years": (2000, 1),
+    "tiny": (0, 1e-6),
+    "signed": (-5.5, 1),
+    "dates": (0, 3),
+}
 
 # In each curve, {middle} stands for a value of x amid the data.
 CURVES = {
@@ -202,7 +208,8 @@ class Combination:
         keywords |= {
             "new case": {"future": 1},
             "three cases": {"future": 3},
-            "constant width": {"shape": "constant"},
+            # This critical value is in the quantity's units, so any first estimate will do.
+            "constant width": {"shape": "constant", "tol": 1e9},
             "pointwise": {"simultaneous": False},
         }.get(self.claim, {})
         if self.average:

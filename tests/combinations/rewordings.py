@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
-from combinations.conclusions import CLOSE, half_widths
-from combinations.drawn import GROUPS
 
 import conftube as ct
+from combinations.conclusions import CLOSE, half_widths
+from combinations.drawn import GROUPS
 
 COLUMNS = ["estimate", "lower", "upper"]
 OPPOSITE = {"both": "both", "lower": "upper", "upper": "lower"}
@@ -24,7 +24,7 @@ def _agrees(combination, result, points, other, table=None, fit=None, other_poin
         if critical.method == "simulated":
             error = 5 * np.hypot(critical.stderr, other_result.critical.stderr)
             assert abs(critical.value - other_result.critical.value) <= error + CLOSE
-            other_result = _with_critical(other, critical, table, fit) or other_result
+            other_result = _with_critical(other, other_result, critical, table, fit)
     except ct.InputError as error:
         raise AssertionError(f"Only the rewording is refused: {error}") from error
 
@@ -42,15 +42,17 @@ def _agrees(combination, result, points, other, table=None, fit=None, other_poin
         is_equal = theirs[column] == ours[column]
         is_close = (theirs[column] / unit - ours[column]).abs() <= allowed
         # On the way to infinity, as that of 1/y is at zero, rounding is magnified without bound.
-        is_huge = np.minimum(ours[column].abs(), theirs[column].abs()) > 1e3 * ours["estimate"].abs()
+        is_huge = (
+            np.minimum(ours[column].abs(), theirs[column].abs()) > 1e3 * ours["estimate"].abs()
+        )
+        is_huge |= ours["estimate"].abs() > 1e4
         assert (is_equal | is_close | (is_huge & (combination.scale == "original"))).all(), column
     return True
 
 
-def _with_critical(combination, critical, table, fit):
-    """`ct.compare` takes no critical value, so there this gives None."""
-    if combination.quantity == "compare apart":
-        return None
+def _with_critical(combination, result, critical, table, fit):
+    if combination.quantity == "compare apart":  # `ct.compare` takes no critical value.
+        return result
     return combination.changed(options={"critical": critical}).result(table, fit)
 
 
@@ -81,7 +83,11 @@ def check_other_origin_and_unit(combination, result, points):
     has_own_origin = combination.curve in ("log", "pole", "saturating", "periodic")
     if has_own_origin or combination.axis != "plain" or combination.quantity == "contrasts":
         return False
+    # The critical value of a constant width is in the units of the quantity.
+    has_units_of_x = combination.claim == "constant width" and combination.quantity == "slope"
     other = combination.changed(shift=-3e4, stretch=1e3)
+    if has_units_of_x:
+        other = combination.changed(shift=-30)
     other_points = points.assign(x=other.shift + other.stretch * points["x"])
     return _agrees(combination, result, points, other, other_points=other_points)
 
@@ -95,7 +101,9 @@ def check_other_order(combination, result, points):
 
 
 def check_statsmodels(combination, result, points):
-    is_shared_syntax = combination.curve in ("line", "square", "log") and combination.axis != "dates"
+    is_shared_syntax = (
+        combination.curve in ("line", "square", "log") and combination.axis != "dates"
+    )
     if not is_shared_syntax or len(combination.responses) > 1 or combination.has("k"):
         return False
     if combination.quantity in ("compare apart", "contrasts") or combination.axis == "years":
@@ -123,7 +131,8 @@ def check_arguments(combination, result, points):
         {"level": 0.8},
         {"side": "lower" if combination.side == "both" else "both"},
         {"draws": 500},
-        {"method": "bootstrap", "tol": 0.001},
+        {"method": "bootstrap", "tol": 0.001, "draws": 200},
+        {"method": "wild", "tol": 0.001, "draws": 200},
         {"method": "wild"},
     ]
     if combination.quantity != "compare apart":

@@ -12,14 +12,13 @@ import os
 import warnings
 from collections import Counter
 
-from combinations import conclusions
 import pytest
-from combinations import rewordings
+
+import conftube as ct
+from combinations import conclusions, rewordings
 from combinations.commands import check_command
 from combinations.drawn import draw
 from combinations.witnesses import witnesses
-
-import conftube as ct
 
 COUNT = int(os.environ.get("CONFTUBE_COMBINATIONS", "120"))
 BATCHES = 2  # so that two cores can share the work

@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import pandas as pd
+
 from combinations.drawn import ELLIPSOID_RADIUS, GROUPS
 
 FARTHEST_POWER = 13  # beyond the 1e9 ranges of the data that a search might stop at

@@ -15,7 +15,6 @@ from typing import NamedTuple
 import numpy as np
 
 from conftube._bands.limits import Limits
-from conftube._quantities.slope import step_past
 from conftube._search import inversion
 from conftube._search.crossings import Line
 from conftube._support.checks import Array
@@ -95,7 +94,9 @@ def _paired(edges: list[_Edges], meshes: list[Array], line: Line) -> Sets:
     # An interval runs on into the next if the mesh has no value between them. It has one wherever
     # the formula is undefined.
     ends_stretch = np.isin(upper[:-1], line.mesh[~line.joined])
-    next_values = line.mesh[np.searchsorted(line.mesh, upper[:-1], "right").clip(max=len(line.mesh) - 1)]
+    next_values = line.mesh[
+        np.searchsorted(line.mesh, upper[:-1], "right").clip(max=len(line.mesh) - 1)
+    ]
     runs_on = (owners[1:] == owners[:-1]) & ends_stretch & (lower[1:] <= next_values)
     opens = np.append(True, ~runs_on)[: len(owners)]
     closes = np.append(~runs_on, True)[: len(owners)]

@@ -114,8 +114,8 @@ def compare(
     control : level or tuple of levels, optional
         Compares every other group with this one only. With several columns, give a level of each.
     pairs : {"all", "successive"}, default "all"
-        Whether to compare every pair of groups, or each group with the one before it.
-        ``"successive"`` cannot be combined with ``control``.
+        Whether to compare every pair of groups, or each group with the one before it, in the
+        order that `Fit.compare` describes. ``"successive"`` cannot be combined with ``control``.
     level : float, default 0.95
         The confidence level, between 0 and 1.
     side : {"both", "lower", "upper"}, default "both"
@@ -237,7 +237,9 @@ def compare(
     incomplete = labels.codes < 0  # pandas gives a missing label the code -1.
     if clusters is not None:
         incomplete |= clusters.gaps
-    data = make_data(sample.formula, sample.frame, sample.weights, incomplete, functions)
+    data = make_data(
+        sample.formula, sample.frame, sample.weights, incomplete, functions, takes_weights=True
+    )
     if data.positions is not None:
         labels = labels[data.positions]
     groups = choose_groups(":".join(group_columns) or "group", labels, pairs, control)

@@ -587,7 +587,8 @@ class Fit(Facade[Model]):
         pairs : {"all", "successive"}, default "all"
             Whether to compare every pair of groups, or each group with the one before it. Labels
             such as "week 2" and "week 12" follow their numbers, unless the column is an ordered
-            Categorical or the formula lists its levels. ``"successive"`` cannot be combined with ``control``.
+            Categorical or the formula lists its levels. ``"successive"`` cannot be combined with
+            ``control``.
         slope : str, optional
             Compares the groups' slopes in this numeric covariate, in place of their means.
         average : str or list of str, optional
@@ -712,7 +713,8 @@ class Fit(Facade[Model]):
             A DataFrame with a row for each contrast and response, and the columns ``response``,
             ``estimate``, ``stderr``, ``lower``, ``upper`` and ``p``. An equation's constant, such
             as the 2 of ``"x = 2"``, changes only ``p``: the estimate and the limits are for ``x``,
-            not for ``x - 2``.
+            not for ``x - 2``. The table then has a last column, ``hypothesis``, and rows that
+            differ only in their constants are labelled by it.
 
         Examples
         --------

@@ -61,8 +61,9 @@ def read_weight(data: Data, weight: Any, points: NewPoints | None) -> Weight:
 
 
 def refuse_weight_of_mean(weight: Any) -> None:
-    """Refuses ``weight=`` in a claim that is not about new cases."""
-    if weight is not None:
+    """Refuses ``weight=`` in a claim that is not about new cases, unless it is the default of 1."""
+    is_default = weight is None or (isinstance(weight, numbers.Real) and weight == 1)
+    if not is_default:
         raise InputError(
             f"{argument('weight')} is the weight of a new case, and these limits are for the mean. "
             f"Give {argument('future', 1)} for a new case, or {argument('weights')} to weight the "

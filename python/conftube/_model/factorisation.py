@@ -111,6 +111,9 @@ class Factorisation:
         if not self.aliased:
             return []
         # A row x in the span of X equals x P R. That holds in the kept columns for any x.
+        # A row's size does not matter to that, and beside a pole its square would overflow.
+        largest_entries = np.abs(rows).max(axis=1, keepdims=True, initial=0)
+        rows = rows / np.where(largest_entries > 0, largest_entries, 1)
         directions = rows @ self.whitener
         aliased_factor = self.factor[:, self.aliased]
         misses = np.abs(rows[:, self.aliased] - directions @ aliased_factor)

@@ -95,7 +95,8 @@ class ShelfLife(Claimed[list[Attribute]]):
         cut at ``allowed``.
     allowed : float
         The farthest that ICH Q1E lets one extrapolate: twice the data's last time, but at most a
-        year beyond it. The unit is guessed from the time column's name, and is otherwise months.
+        year beyond it. The data are those of each response's worst batch, and the shortest record
+        counts. The unit is guessed from the time column's name, and is otherwise months.
     response : str
         The response that sets the shelf life.
     batch : str

@@ -33,6 +33,9 @@ _OVERFLOWING_LENGTH = 1e50
 # direction's squared length would overflow.
 _FARTHER = 2.0 ** np.array([1, 2, 4, 8, *range(16, 1000, 16)])
 _LONGEST_DIRECTION = 1e150
+# It also stops where rounding takes over, as it does in the slope of x / (2 + x). Over steps of this
+# share of x, a smooth column's second difference is far below the same share of its size.
+_SMOOTHNESS_STEP = 1e-6
 
 # The largest of a function is sought near so many of its highest peaks on the mesh. Each round cuts
 # a peak's bracket into parts and keeps the two beside the best, so four leave a millionth of it.
@@ -40,11 +43,9 @@ _MOST_PEAKS = 5
 _PEAK_ROUNDS = 4
 _PEAK_PARTS = 64
 
-# Limits are noisy if they come from numerical derivatives, or if their terms cancel to below this
-# share of their sizes, as raw powers of a date do. The core copes with less noise by itself.
-_NOISY_CANCELLATION = 1e-4
-# Near a root their sign can then change many times. That is looked for within this share of a cell
-# of the mesh, which is about the narrowest that a picture can show.
+# Limits are noisy if they come from numerical derivatives, or if their terms nearly cancel, as raw
+# powers of a date do. Near a root their sign can then change many times. That is looked for within
+# this share of a cell of the mesh, which is about the narrowest that a picture can show.
 _NOISE_SHARE = 0.01
 # There an interval is noise if it has less than this share of the width of one beside it.
 _SLIVER_SHARE = 0.1
@@ -90,7 +91,6 @@ class Line:
             self.mesh = np.array(mesh)
             self.joined = np.array(joined)
             self._whitener = whitener
-            self._is_noisy = quantity.predictor.is_opaque or self._cancels()
             self._reaches_ends = (self._reaches_end(0), self._reaches_end(-1))
             if not quantity.predictor.is_opaque:  # Another's code may fail at absurd values.
                 self._extend()
@@ -120,15 +120,14 @@ class Line:
                 intervals = _core.positive_intervals(
                     self.mesh.tolist(),
                     lambda at: function(self.values(at), len(at)),
-                    _NOISE_SHARE if self._is_noisy else 0,
+                    _NOISE_SHARE,
                 )
         except _core.TooIntricate:
             raise InputError(
                 f"The band crosses its limit too often over this range of '{self.variable.name}' "
                 "for the intervals to be listed. Give it a finite, narrower range."
             ) from None
-        if self._is_noisy:
-            intervals = self._without_slivers(intervals)
+        intervals = self._without_slivers(intervals)
         if not intervals:
             return []
         # Index 0 is the lower end of the first interval, and -1 the upper end of the last.
@@ -166,12 +165,13 @@ class Line:
         with np.errstate(all="ignore"):
             return np.linalg.norm(self.rows(at) @ self._whitener, axis=1)
 
-    def _cancels(self) -> bool:
-        """Says whether the directions are far smaller than the terms of which they are sums."""
-        at = np.linspace(*self.domain.view(self.variable.name), 3)
+    def _is_reliable(self, at: Array) -> Array:
+        """Says of each distant value whether the rows there are finite and free of noise."""
         with np.errstate(all="ignore"):
-            sizes = np.linalg.norm(np.abs(self.rows(at)) @ np.abs(self._whitener), axis=1)
-            return bool((self._lengths(at) < _NOISY_CANCELLATION * sizes).any())
+            before, here, after = (self.rows(at * (1 + k * _SMOOTHNESS_STEP)) for k in (-1, 0, 1))
+            is_smooth = np.abs(before - 2 * here + after) <= _SMOOTHNESS_STEP * np.abs(here)
+            lengths = np.linalg.norm(here @ self._whitener, axis=1)
+        return is_smooth.all(axis=1) & (lengths < _LONGEST_DIRECTION)
 
     def _extend(self) -> None:
         """Carries the mesh on towards each infinite end."""
@@ -182,9 +182,7 @@ class Line:
             with np.errstate(over="ignore"):
                 farther = mean + (self.mesh[side] - mean) * _FARTHER
             farther = farther[np.isfinite(farther)]
-            farther = farther[
-                np.logical_and.accumulate(self._lengths(farther) < _LONGEST_DIRECTION)
-            ]
+            farther = farther[np.logical_and.accumulate(self._is_reliable(farther))]
             joins = np.ones(len(farther), dtype=bool)
             if side == 0:
                 self.mesh = np.concatenate([farther[::-1], self.mesh])
@@ -209,9 +207,13 @@ class Line:
         kept = []
         for crowd in crowds:
             least_width = _SLIVER_SHARE * max(high - low for low, high in crowd)
-            kept += [
-                [low, high] for low, high in crowd if high - low >= min(least_width, reach(low))
-            ]
+            for low, high in crowd:
+                # A tiny interval at a step, as of I(x == 5), is real, and the mesh has that value.
+                is_on_mesh = np.searchsorted(self.mesh, low) < np.searchsorted(
+                    self.mesh, high, "right"
+                )
+                if is_on_mesh or high - low >= min(least_width, reach(low)):
+                    kept.append([low, high])
         return kept
 
     def largest(self, height: Callable[[Values, int], Array]) -> float:
