@@ -280,7 +280,7 @@ def draw(seed):
     if quantity == "mean":
         claims += ["percentile", "tolerance"]
         if model in ("least squares", "weights"):
-            sensible_claims = claims + ["percentile"] if is_single else claims[:-2]
+            sensible_claims = [*claims, "percentile"] if is_single else claims[:-2]
     claim = pick(claims, sensible_claims)
 
     bounded = ["observed", "narrow", "wide", "points", "ellipsoid"]

@@ -43,7 +43,7 @@ CHECKS = [
 
 
 def examine(seed):
-    """Returns the counts of what was answered and refused, or raises an error that names the seed."""
+    """Returns the counts of what was answered and refused, or raises the error of a check."""
     combination = draw(seed)
     counts = Counter()
     with warnings.catch_warnings():

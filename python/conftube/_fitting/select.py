@@ -157,7 +157,7 @@ def select(
     checks.choice(criterion, "criterion", ("aic", "bic"))
     frame = as_frame(table)
     full_formula = parse(formula, list(frame.columns), functions, reserved_columns(weights))
-    all_data = make_data(full_formula, frame, weights)
+    all_data = make_data(full_formula, frame, weights, takes_weights=True)
     selection_rows, held_out_rows = _split_rows(all_data, holdout, seed)
 
     full_fit = solve(_data_of_rows(full_formula, frame, all_data, selection_rows))

@@ -120,7 +120,9 @@ def notes(solution: Solution, errors_needed: bool = True) -> list[str]:
     sentences = []
     if len(data.dropped):
         reason = "missing values"
-        if data.weights is not None:
+        if solution.observed is not None and solution.observed.family == "binomial":
+            reason += ", no trials or a weight of zero"
+        elif data.weights is not None:
             reason += " or a weight of zero"
         sentences.append(f"{counted(len(data.dropped), 'row')} dropped for {reason}.")
     if solution.aliased:

@@ -33,8 +33,8 @@ _OVERFLOWING_LENGTH = 1e50
 # direction's squared length would overflow.
 _FARTHER = 2.0 ** np.array([1, 2, 4, 8, *range(16, 1000, 16)])
 _LONGEST_DIRECTION = 1e150
-# It also stops where rounding takes over, as it does in the slope of x / (2 + x). Over steps of this
-# share of x, a smooth column's second difference is far below the same share of its size.
+# It also stops where rounding takes over, as it does in the slope of x / (2 + x). Over steps of
+# this share of x, a smooth column's second difference is far below the same share of its size.
 _SMOOTHNESS_STEP = 1e-6
 
 # The largest of a function is sought near so many of its highest peaks on the mesh. Each round cuts
