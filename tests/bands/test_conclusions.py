@@ -130,6 +130,7 @@ def test_a_set_that_runs_up_to_a_pole_is_one_piece_on_each_side():
     assert sets[["lower", "upper"]].to_numpy().ravel() == pytest.approx([-np.inf, -2, -2, np.inf])
 
 
+@quiet
 @pytest.mark.parametrize("seed", range(6))
 @pytest.mark.parametrize("sign", [1, -1])
 def test_the_detection_limit_is_the_first_place_that_clears_a_blank(seed, sign):

@@ -170,6 +170,7 @@ def successive(labels):
     return [f"{b} - {a}" for a, b in itertools.pairwise(labels)]
 
 
+@pytest.mark.filterwarnings("ignore:'g' holds labels such as")
 @pytest.mark.parametrize(
     "labels",
     [

@@ -148,7 +148,11 @@ class ClaimTable(pd.DataFrame):
         answer = self._maker()
         cautions = [f"Caution: {caution}" for caution in answer.cautions]
         model = [section.blocks[0] for section in answer.sections if section.title == "Model"]
-        return [*answer.sentences, *cautions, self.to_frame(), *model]
+        return [*answer.sentences, *cautions, self.to_frame(), *self._footnotes(answer), *model]
+
+    def _footnotes(self, answer: Answer) -> list[str]:
+        """What is printed below the table."""
+        return []
 
     def __repr__(self) -> str:
         return as_text(self._blocks())

@@ -28,6 +28,7 @@ from conftube._errors import InputError
 from conftube._estimates.model import Ability, Model
 from conftube._model.columns import read_column
 from conftube._model.points import names_in
+from conftube._report.answer import Answer
 from conftube._report.table import ClaimTable, with_claim
 from conftube._results.unknowns import SET_COLUMNS, Unknowns
 from conftube._support import checks
@@ -91,6 +92,10 @@ class Calibration(ClaimTable):
         is no decision limit.
         """
         return self._unknowns().detection_limits().detection
+
+    def _footnotes(self, answer: Answer) -> list[str]:
+        """The sentences on the limits of detection, which follow the table in its section."""
+        return answer.sections[0].blocks[1:]
 
     def _unknowns(self) -> Unknowns:
         # A ClaimTable keeps, and pickles, only the function that makes its answer. Here that is the
