@@ -27,6 +27,7 @@ SECTIONS = (
 ON_REQUEST = (
     "levels",  # measures coverage, not speed
     "other_models",  # measures the coverage of other libraries' fits
+    "remedies",  # measures the coverage before and after the remedy that a caution offers
     "other_build",  # needs a second installation of conftube
 )
 

@@ -2,7 +2,7 @@
 
 `non_normality` uses Mardia's (1970) multivariate skewness and kurtosis. With one response these are
 the square of the usual skewness, and the usual kurtosis. `discrete_response` needs no test: it sees
-that the response is a yes or no, or a small count.
+that the response is a yes or no, a score, or a small count.
 """
 
 import math
@@ -29,6 +29,11 @@ _HARMFUL_KURTOSIS_FOR_CASES = 1.5
 # Larger counts are near enough to normal, and their band keeps clear of negative values.
 _SMALL_MEAN_COUNT = 5
 _MANY_ZEROS = 0.1
+# Counts are not Poisson's if a one-sided test says so at this level. It is lenient, because advice
+# to fit the wrong family does more harm than no advice.
+_NOT_POISSON_P = 0.025
+_TERMS_ABOVE_THE_TOP = 10  # Later terms are small, and leaving them out only favours Poisson.
+_ROUNDING = 1e-9  # A fitted mean may pass the end of the scale by this much.
 
 
 def non_normality(sample: Sample) -> Finding | None:
@@ -81,14 +86,50 @@ def _kurtosis_tail(kurtosis: float, mean: float, n: int, p: int) -> float:
 
 
 def discrete_response(sample: Sample) -> Finding:
-    """The statistic is the number of distinct values. The size is the largest of them, and so is 1
-    for a yes or no."""
-    data = sample.data
-    responses = data.y + data.offsets()  # as they were before any offset was taken off
-    for name, y in zip(data.responses, responses.T, strict=True):
-        if _is_binary_or_small_counts(y):
-            return Finding(len(np.unique(y)), p=math.nan, matters=True, name=name, size=y.max())
+    """The statistic is the number of distinct values, and the size is the largest of them.
+
+    The finding's kind is "binary", "score", "counts" or "overdispersed counts".
+    """
+    for j, name in enumerate(sample.data.responses):
+        y = sample.observed[:, j]
+        if not _is_binary_or_small_counts(y):
+            continue
+        means = y - sample.residuals[:, j] / sample.root_weights
+        kind = "binary" if y.max() == 1 else _kind_of_counts(y, means, sample.df)
+        # A linear model serves for the mean of a score, as long as it keeps within the scale.
+        leaves_range = means.min() < -_ROUNDING or means.max() > y.max() + _ROUNDING
+        return Finding(
+            len(np.unique(y)),
+            p=math.nan,
+            matters=kind != "score" or bool(leaves_range),
+            name=name,
+            size=y.max(),
+            matters_for_cases=True,
+            kind=kind,
+        )
     return Finding(math.nan, p=math.nan, matters=False)
+
+
+def _kind_of_counts(y: Array, means: Array, df: int) -> str:
+    """A "score" varies too little for a Poisson count, or stops too abruptly at its top."""
+    dispersion = float(np.square(y - means).sum() / max(df, 1) / y.mean())
+    upper_tail = chi_square_tail(dispersion * df, max(df, 1))
+    if min(1 - upper_tail, _chance_of_ceiling(y, means)) < _NOT_POISSON_P:
+        return "score"
+    return "overdispersed counts" if upper_tail < _NOT_POISSON_P else "counts"
+
+
+def _chance_of_ceiling(y: Array, means: Array) -> float:
+    """Returns the chance that Poisson counts which reach the largest value all stop there."""
+    top = y.max()
+    top_means = means[y == top].clip(0, top)
+    # Each is the chance of a further count over that of the largest, by the Poisson recurrence.
+    term = np.ones(len(top_means))
+    odds_of_more = np.zeros(len(top_means))
+    for step in range(1, _TERMS_ABOVE_THE_TOP + 1):
+        term = term * top_means / (top + step)
+        odds_of_more += term
+    return math.exp(-np.log1p(odds_of_more).sum())
 
 
 def _is_binary_or_small_counts(y: Array) -> bool:

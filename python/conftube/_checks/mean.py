@@ -30,7 +30,7 @@ _DF_PER_ADDED_COLUMN = 4
 def lack_of_fit(sample: Sample) -> Finding | None:
     """Any clear lack of fit matters, since no width of band makes up for a bias."""
     spread = sample.assumptions.spread
-    cells = _replicate_cells(sample)
+    cells = replicate_cells(sample)
     pure_error_df = sample.count - cells.max() - 1
     has_replicates = pure_error_df >= max(_FEWEST_PURE_ERROR_DF, sample.df / _DF_PER_PURE_ERROR_DF)
     uses_pure_error = has_replicates and spread == "constant" and sample.assumptions.is_continuous
@@ -43,7 +43,7 @@ def lack_of_fit(sample: Sample) -> Finding | None:
         explained = (cell_sums**2 / cell_weights).sum(axis=0)
         rank = sample.df - pure_error_df
     else:
-        curvature = _curvature_basis(sample)
+        curvature = curvature_basis(sample)
         explained = np.square(curvature.T @ sample.residuals).sum(axis=0)
         rank = curvature.shape[1]
     if not 0 < rank < sample.df:
@@ -71,7 +71,7 @@ def lack_of_fit(sample: Sample) -> Finding | None:
     return worst(findings)
 
 
-def _replicate_cells(sample: Sample) -> Array:
+def replicate_cells(sample: Sample) -> Array:
     """Numbers the rows from 0, so that replicates share a number.
 
     Rows are replicates if they belong to the same fit, and agree in every covariate.
@@ -85,7 +85,7 @@ def _replicate_cells(sample: Sample) -> Array:
     return cells
 
 
-def _curvature_basis(sample: Sample) -> Array:
+def curvature_basis(sample: Sample) -> Array:
     """Returns an orthonormal basis of what the squares and the cube add to the design."""
     columns = [*sample.fitted.T[:_MOST_FITTED_COLUMNS], *sample.numeric_covariates]
     z_scores = standardized(columns) * math.sqrt(sample.count)

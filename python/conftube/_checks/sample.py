@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from conftube._estimates.assumptions import Assumptions
-from conftube._estimates.model import Model
+from conftube._estimates.assumptions import Assumptions, Clusters
+from conftube._model.data import Data
 from conftube._model.solution import Solution
 from conftube._support.checks import Array
 
@@ -24,11 +24,11 @@ class Sample:
     about one variance. Those of a generalized linear model are Pearson's.
     """
 
-    def __init__(self, model: Model, assumptions: Assumptions) -> None:
+    def __init__(self, data: Data, assumptions: Assumptions, clusters: Clusters | None) -> None:
         self.assumptions = assumptions
-        self.clusters = model.clusters
-        self.data = model.data
-        self.count = len(model.data)  # of rows
+        self.clusters = clusters
+        self.data = data
+        self.count = len(data)  # of rows
         # The least squares fits, each with its rows of the data.
         self.fits: list[tuple[Array | slice, Solution]] = []
         for solution in assumptions.fits:
@@ -68,6 +68,11 @@ class Sample:
             if variable.levels is None and variable.low < variable.high
         ]
         return columns[:_MOST_COVARIATES]
+
+    @cached_property
+    def observed(self) -> Array:
+        """The responses as they were before any offset was taken off."""
+        return self.data.y + self.data.offsets()
 
     def beyond_design(self, columns: Array) -> Array:
         """Returns an orthonormal basis of what these columns add to the weighted design."""

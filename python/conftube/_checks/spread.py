@@ -73,14 +73,32 @@ def _koenker(basis: Array, squares: Array, name: str) -> Finding:
 
 def unequal_covariances(sample: Sample, factors: dict[str, Array]) -> Finding | None:
     """`factors` has, for each factor's name, the code of each row's level."""
-    findings = [_box_m(sample, name, codes) for name, codes in factors.items()]
+    findings = [_box_m(sample, sample.residuals, name, codes) for name, codes in factors.items()]
+    together = worst([finding for finding in findings if finding is not None])
+    if together is not None and together.is_clear:
+        return together
+    alone = _each_response_alone(sample, factors)
+    return alone if alone is not None and alone.matters and alone.is_clear else together
+
+
+def _each_response_alone(sample: Sample, factors: dict[str, Array]) -> Finding | None:
+    """A group with fewer rows than responses has no covariance to compare, but has variances."""
+    response_count = sample.residuals.shape[1]
+    if response_count == 1:
+        return None
+    findings = []
+    for name, codes in factors.items():
+        smallest_df = np.bincount(codes, 1 - sample.leverage).min()
+        if smallest_df <= response_count + _SPARE_DF or response_count > _MOST_RESPONSES:
+            for j in range(min(response_count, _MOST_RESPONSES)):
+                findings.append(_box_m(sample, sample.residuals[:, [j]], name, codes))
     return worst([finding for finding in findings if finding is not None])
 
 
-def _box_m(sample: Sample, name: str, codes: Array) -> Finding | None:
+def _box_m(sample: Sample, residuals: Array, name: str, codes: Array) -> Finding | None:
     """The finding's size is the largest standard deviation over the smallest, among all groups and
     all combinations of the responses."""
-    p = sample.residuals.shape[1]  # the number of responses
+    p = residuals.shape[1]  # the number of responses
     group_dfs = np.bincount(codes, 1 - sample.leverage)  # its rows, less their leverage
     usable_codes = np.flatnonzero(group_dfs > p + _SPARE_DF)
     groups = len(usable_codes)
@@ -90,7 +108,7 @@ def _box_m(sample: Sample, name: str, codes: Array) -> Finding | None:
 
     # M is the same for any linear map of the responses. Whitening them makes the ratio of
     # standard deviations independent of their units too.
-    white = orthonormal(sample.residuals / np.linalg.norm(sample.residuals, axis=0))
+    white = orthonormal(residuals / np.linalg.norm(residuals, axis=0))
     cross_products = [white[codes == code].T @ white[codes == code] for code in usable_codes]
     covariances = np.array(cross_products) / dfs[:, None, None]
     eigenvalues = np.linalg.eigvalsh(covariances).clip(_SMALLEST_EIGENVALUE)
@@ -110,6 +128,7 @@ def _box_m(sample: Sample, name: str, codes: Array) -> Finding | None:
         matters=spread_ratio > _HARMFUL_SPREAD_RATIO,
         name=name,
         size=spread_ratio,
+        codes=codes,
     )
 
 

@@ -97,9 +97,11 @@ class _Prediction:
 
     def _intervals(self) -> tuple["pd.DataFrame", list[str]]:
         """The table of separate intervals, and the cautions about them."""
+        from conftube._checks.call import PREDICTION
         from conftube._checks.cautions import cautions_of
 
-        cautions = cautions_of(inner(self.fit), self.future is not None, "interval")
+        call = PREDICTION if self.future is None else PREDICTION.about_cases()
+        cautions = cautions_of(inner(self.fit), call)
         weight = number_or_text(self.weight)
         return self.fit.predict(self.points, self.future, self.level, weight=weight), cautions
 

@@ -122,7 +122,7 @@ def test(
     has_four_statistics = is_exact and len(inner(fit).responses) > 1
     statistic = " (Pillai's trace)" if has_four_statistics else ""
     output.deliver(
-        _answer(fit, p_values, statistic, blocks, picture),
+        _answer(fit, p_values, statistic, blocks, picture, canonical or method == "simulate"),
         lambda: {**fit_json(fit), **fields, "tests": outcome.to_frame()},
         outcome.to_frame,
     )
@@ -164,8 +164,10 @@ def _answer(
     statistic: str,
     blocks: list[Any],
     picture: Callable[[], Any],
+    needs_least_squares: bool = False,
 ) -> "Answer":
     """The answer, whose sentence names the `statistic` that gave the p-values, if there is one."""
+    from conftube._checks.call import TEST, Accepts
     from conftube._checks.cautions import cautions_of
     from conftube._estimates.coefficients import heading, method_text
     from conftube._report.answer import Answer, Section
@@ -173,10 +175,13 @@ def _answer(
 
     model = inner(fit)
     formula = model.data.design.formula
+    call = TEST
+    if needs_least_squares:
+        call = TEST.without(Accepts.SANDWICH | Accepts.FAMILY | Accepts.OTHER_LIBRARY)
     answer = Answer(
         title=formula.title,
         sentences=[effects(p_values, _SIGNIFICANCE_LEVEL, statistic)],
-        cautions=cautions_of(model, False, "test"),
+        cautions=cautions_of(model, call),
         sections=[Section("Tests", blocks), Section("Model", [heading(model)])],
         picture=picture,
         methods=[method_text(model)],

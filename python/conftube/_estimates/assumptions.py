@@ -23,6 +23,8 @@ class Clusters:
     # Whether the covariance allows for the coefficients having been fitted to these same clusters.
     is_corrected: bool = True
     are_ignored: bool = False  # whether the covariance treats their rows as independent even so
+    # Each row's cluster in the whole table, if rows were dropped from it. It is -1 for no label.
+    table_codes: Array | None = None
 
     @classmethod
     def of(cls, name: str, labels_of_rows: Any) -> "Clusters":

@@ -200,6 +200,19 @@ def with_sandwich(model: LinearModel, cov: str | None, labels: ClusterLabels | N
     )
 
 
+def has_sandwich(fits: list[Solution], data: Data, clusters: Clusters | None) -> bool:
+    """Whether `with_sandwich` would accept HC3 for these fits, or with clusters CR3."""
+    if clusters is not None and clusters.count <= sum(fit.rank for fit in fits):
+        return False
+    basis, residuals = _basis_and_residuals(fits)
+    kind = "HC3" if clusters is None else "CR3"
+    try:
+        _covariance(Sandwich(kind, basis, residuals, clusters, np.eye(basis.shape[1])), data)
+    except InputError:
+        return False
+    return True
+
+
 def _read_kind(cov: Any, is_clustered: bool) -> str:
     kind = "CR3" if cov is None else cov
     if isinstance(kind, str):
@@ -238,7 +251,9 @@ def _clusters_of(labels: ClusterLabels, data: Data, coefficient_count: int) -> C
             f"{counted(coefficient_count, 'coefficient')} need at least {coefficient_count + 1}. "
             f"Drop terms, and above all any for '{clusters.name}' itself."
         )
-    return clusters
+    if data.positions is None:
+        return clusters
+    return replace(clusters, table_codes=pd.factorize(labels.labels)[0])
 
 
 def _covariance(sandwich: Sandwich, data: Data) -> Covariance:

@@ -20,6 +20,7 @@ from conftube._domains.domain import Domain
 from conftube._errors import InputError, warn
 from conftube._estimates.least_squares import SeparateFits, separate_fits
 from conftube._estimates.model import Ability
+from conftube._estimates.sandwich import has_sandwich
 from conftube._fitting.fit import Fit
 from conftube._model.data import Data
 from conftube._model.solution import Solution, solve, upper_factor
@@ -192,11 +193,13 @@ def warn_of_unequal_covariances(model: SeparateFits) -> None:
         for first, second in itertools.permutations(roots, 2)
     )
     if p_value < _UNEQUAL_COVARIANCES_P and ratio > _UNEQUAL_COVARIANCES_RATIO:
+        remedy = ""
+        if has_sandwich(list(model.groups.values()), model.data, None):
+            remedy = f" Use {argument('cov', 'HC3')}, which does not pool them."
         warn(
             f"The groups' error covariances plainly differ: the spread in '{widest}' is up to "
             f"{ratio:.1f} times that in '{narrowest}' (Box's test, p = {p_value:.1g}). The bands "
-            f"pool them, so their level may be off. Use {argument('cov', 'HC3')}, which does not "
-            "pool them."
+            f"pool them, so their level may be off.{remedy}"
         )
 
 

@@ -20,6 +20,7 @@ from typing import Any
 import numpy as np
 
 from conftube import _core, kernels
+from conftube._checks.call import REGION
 from conftube._checks.cautions import cautions_of
 from conftube._claims.claim import Claim
 from conftube._errors import InputError
@@ -90,7 +91,8 @@ def region(
     leverage = float(np.square(rows @ solution.whitener).sum())
 
     # The cautions are found only if they are asked for, as the checks take time.
-    cautions: Callable[[], list[str]] = partial(cautions_of, model, future is not None, "region")
+    call = REGION if future is None else REGION.about_cases()
+    cautions: Callable[[], list[str]] = partial(cautions_of, model, call)
     share = None
     if is_nonparametric:
         if content is not None:

@@ -1,163 +1,204 @@
-"""The wording of cautions. Each states a doubt about the model, and then a remedy.
+"""A caution as data, and its words: a doubt about the model, and then what to change.
 
-The checks that raise the doubts are in `_checks`.
+The checks that raise the doubts, and the choice of remedies, are in `_checks`.
 """
 
-import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import Enum, auto
 
+from conftube._support.interface import argument, either
 from conftube._support.text import counted
 
-# What follows the caution about few clusters, for a model that can be resampled.
-WILD_BOOTSTRAP = "Compare with method='wild'."
 
-# Clustered standard errors are unreliable with fewer clusters than this, so the advice is then to
-# give each group a coefficient. _checks/cautions.py draws the same line.
-_LEAST_GROUPS_TO_CLUSTER = 10
+class Change(Enum):
+    """The kinds of remedy."""
 
-# The clauses of a band's cautions that make no sense for a test.
-_CONSEQUENCE_FOR_BAND = re.compile(
-    r"so this band is too narrow[^.]*|so this band may miss the true curve"
-)
+    ARGUMENTS = auto()  # other arguments for the fit
+    METHOD = auto()  # another method= in this call
+    BAND_METHOD = auto()  # another method= in the bands of this fit
+    WEIGHTS = auto()  # weights that the user must choose
+    FACTOR = auto()  # a column added to the formula as a factor
+    CURVE = auto()  # a formula that can bend
+    TRANSFORM = auto()  # the logarithm or the square root of the response
+    LONG_TABLE = auto()  # a comparison with a row for each measurement
+    MIXED_MODEL = auto()  # This and the rest are fits of statsmodels.
+    QUASI_LIKELIHOOD = auto()
+    CORRECTED_GEE = auto()
 
 
-def caution(check: str, name: str, size: float, noun: str, cases: bool) -> str:
-    """Return the caution for a check that failed.
+_OF_STATSMODELS = (Change.MIXED_MODEL, Change.QUASI_LIKELIHOOD, Change.CORRECTED_GEE)
 
-    `name` is the response or column at fault. `size` measures the fault, and each function below
-    calls it by what it is for that check. `noun` is what the caution is attached to, such as "band"
-    or "test". `cases` is true for a claim about single cases, for which a sandwich covariance is no
-    remedy.
-    """
-    if noun == "test":
-        for_band = caution(check, name, size, "band", cases)
-        return _CONSEQUENCE_FOR_BAND.sub("so p-values may be off", for_band)
 
-    match check:
+@dataclass(frozen=True)
+class Remedy:
+    change: Change
+    arguments: Mapping[str, str | None] = field(default_factory=dict)  # None names no value
+    column: str = ""  # the factor, or the groups of a mixed model
+    needs_refit: bool = False  # whether the function that made the fit lacks these arguments
+
+
+@dataclass(frozen=True)
+class Caution:
+    check: str
+    kind: str  # which form the failure takes, if the check tells several apart
+    name: str  # the response or the column at fault
+    size: float  # a measure of the fault; each check says what it is
+    noun: str  # what the caution is attached to, such as "band" or "test"
+    remedies: tuple[Remedy, ...]  # alternatives, of which there may be none
+
+
+def sentences(caution: Caution) -> str:
+    """Returns the caution in the words of whoever is calling."""
+    if caution.check == "singular covariance":  # It may be no fault at all.
+        return _singular_covariance(caution)
+    return f"{_finding(caution)} {_advice(caution)}"
+
+
+# The findings.
+
+
+def _finding(caution: Caution) -> str:
+    name = caution.name
+    size = caution.size
+    too_narrow = _so(caution, "is too narrow")
+    match caution.check:
         case "grouping column":
-            return _grouping_column(name, size, noun, cases)
+            return f"Rows with the same {name} move together, {too_narrow}."
         case "discrete response":
-            return _discrete_response(name, size, noun)
+            return _discrete_response(caution)
         case "lack of fit":
-            return _lack_of_fit(name, noun)
+            verb = (
+                "may not follow" if caution.kind == "or serial correlation" else "does not follow"
+            )
+            return f"The formula {verb} {name}'s course, {_so(caution, 'may miss the true curve')}."
         case "unequal variance":
-            return _unequal_variance(name, size, noun, cases)
+            return (
+                f"The spread of {name} is {size:.2g} times as large in some rows as in others, "
+                f"{_so(caution, 'is too narrow in places')}."
+            )
         case "unequal covariances":
-            return _unequal_covariances(name, noun, cases)
+            consequence = _so(caution, "is too narrow for some of them")
+            return f"The spread differs between the levels of {name}, {consequence}."
         case "non-normal errors":
-            return _non_normal_errors(cases)
+            return "The errors are skewed or have heavy tails, so the level may be off."
         case "serial correlation":
-            return _serial_correlation(name, size, noun)
+            return (
+                f"Neighbouring rows have like errors in {name} (correlation {size:.2f}), "
+                f"{too_narrow}."
+            )
         case "overdispersion":
-            return _overdispersion(size, noun)
+            return f"The counts vary {size:.2g} times as much as the model allows, {too_narrow}."
+        case "frequency weights":
+            return (
+                f"The weights are taken as frequencies, so that a row counts as {size:,.4g} "
+                "observations on average. If they are survey weights, which need a sandwich "
+                f"covariance ({argument('cov')}), {_then(caution, 'is too narrow')}."
+            )
+        case "drop-out":
+            return (
+                f"{size:.0%} of the subjects in {name} lack some visits, mostly through drop-out. "
+                "Unlike a mixed model, this fit does not allow for leaving that depends on earlier "
+                f"outcomes, {_so(caution, 'may be biased')}."
+            )
         case "few clusters":
-            return _few_clusters(name, size)
+            return f"{name} has only {size:.0f} clusters, so the level is rough."
         case "uncorrected covariance":
-            return _uncorrected_covariance(name, size, noun)
+            return (
+                f"This covariance does not allow for {name} having only {size:.0f} clusters, "
+                f"{too_narrow}."
+            )
         case "ignored clusters":
-            return _ignored_clusters(name, noun)
-        case "singular covariance":
-            return _singular_covariance(size, noun)
-    raise KeyError(check)
+            return (
+                f"This covariance takes rows with the same {name} to be independent, "
+                f"{too_narrow} if they move together."
+            )
+    raise KeyError(caution.check)
 
 
-def _grouping_column(column: str, group_count: float, noun: str, cases: bool) -> str:
-    if group_count >= _LEAST_GROUPS_TO_CLUSTER and not cases:
-        remedy = f"Use cluster='{column}'."
-    else:
-        remedy = f"Add C({column}) to the formula."
-    return f"Rows with the same {column} move together, so this {noun} is too narrow. {remedy}"
+def _then(caution: Caution, fault: str) -> str:
+    """Says what follows for the result. A test has no width and no curve."""
+    return "p-values may be off" if caution.noun == "test" else f"this {caution.noun} {fault}"
 
 
-def _discrete_response(response: str, largest_value: float, noun: str) -> str:
-    if largest_value == 1:
+def _so(caution: Caution, fault: str) -> str:
+    return f"so {_then(caution, fault)}"
+
+
+def _discrete_response(caution: Caution) -> str:
+    if caution.kind == "binary":
         description = "is only ever 0 or 1"
-        family = "binomial"
+    elif caution.kind == "score":
+        description = f"takes only the whole numbers from 0 to {caution.size:.0f}"
     else:
         description = "holds small counts"
-        family = "poisson"
+    if caution.noun == "test":
+        return f"{caution.name} {description}, so a linear model's p-values may be off."
     return (
-        f"{response} {description}, so a linear model's {noun} can pass what is possible. Use "
-        f"family='{family}'."
+        f"{caution.name} {description}, so a linear model's {caution.noun} can pass what is "
+        "possible."
     )
 
 
-def _lack_of_fit(response: str, noun: str) -> str:
+def _singular_covariance(caution: Caution) -> str:
+    combinations = counted(round(caution.size), "combination")
     return (
-        f"The formula does not follow {response}'s course, so this {noun} may miss the true "
-        "curve. Add a curved term, or transform a variable."
+        f"The covariance is singular, and takes {combinations} of the coefficients to be known "
+        "exactly. That is right if they are constrained or redundant. If instead the fit has too "
+        f"few clusters for its coefficients, {_then(caution, 'is too narrow')}, and conftube has "
+        "no remedy."
     )
 
 
-def _remedy_for_unequal_spread(cases: bool) -> str:
-    return "Give weights=, or transform the response." if cases else "Use cov='HC3'."
+# The remedies.
 
 
-def _unequal_variance(response: str, spread_ratio: float, noun: str, cases: bool) -> str:
-    return (
-        f"The spread of {response} is {spread_ratio:.2g} times as large in some rows as in others, "
-        f"so this {noun} is too narrow in places. {_remedy_for_unequal_spread(cases)}"
-    )
+def _advice(caution: Caution) -> str:
+    remedies = caution.remedies
+    if not remedies:
+        return "conftube has no remedy for that here."
+    is_foreign = [remedy.change in _OF_STATSMODELS for remedy in remedies]
+    # Beside a remedy in another library, one of ours says where it belongs.
+    advice = ", or ".join(_clause(remedy, names_fit=any(is_foreign)) for remedy in remedies)
+    if caution.kind == "or serial correlation":
+        return f"Serial correlation can look the same. If the curve is real, {advice}."
+    advice = f"{advice[0].upper()}{advice[1:]}."
+    return f"conftube has no remedy of its own. {advice}" if all(is_foreign) else advice
 
 
-def _unequal_covariances(factor: str, noun: str, cases: bool) -> str:
-    return (
-        f"The spread differs between the levels of {factor}, so this {noun} is too narrow for "
-        f"some of them. {_remedy_for_unequal_spread(cases)}"
-    )
-
-
-def _non_normal_errors(cases: bool) -> str:
-    if cases:
-        remedy = "Transform the response: limits for single cases rest on normal errors."
-    else:
-        remedy = "Transform the response, or use method='bootstrap'."
-    return f"The errors are skewed or have heavy tails, so the level may be off. {remedy}"
-
-
-def _serial_correlation(response: str, correlation: float, noun: str) -> str:
-    return (
-        f"Neighbouring rows have like errors in {response} (correlation {correlation:.2f}), so "
-        f"this {noun} is too narrow. Use cluster= with a column of long runs of rows."
-    )
-
-
-def _overdispersion(dispersion: float, noun: str) -> str:
-    return (
-        f"The counts vary {dispersion:.2g} times as much as the model allows, so this {noun} is "
-        "too narrow. Use cov='HC3'."
-    )
-
-
-def _few_clusters(column: str, cluster_count: float) -> str:
-    return f"{column} has only {cluster_count:.0f} clusters, so the level is rough."
-
-
-def _uncorrected_covariance(column: str, cluster_count: float, noun: str) -> str:
-    return (
-        f"This covariance does not allow for {column} having only {cluster_count:.0f} clusters, so "
-        f"this {noun} is too narrow. Use one that does: cov='CR3' with cluster=, or in statsmodels "
-        "a GEE's bias-reduced errors or a mixed model's REML."
-    )
-
-
-def _ignored_clusters(column: str, noun: str) -> str:
-    return (
-        f"This covariance takes rows with the same {column} to be independent, so this {noun} is "
-        "too narrow if they move together. Use a GEE's bias-reduced errors instead of naive ones."
-    )
-
-
-def _singular_covariance(lost_rank: float, noun: str) -> str:
-    return (
-        f"The covariance is singular, and takes {counted(round(lost_rank), 'combination')} of the "
-        "coefficients to be known exactly. That is right if they are constrained or redundant. If "
-        f"instead the fit has too few clusters for its coefficients, this {noun} is too narrow."
-    )
+def _clause(remedy: Remedy, names_fit: bool) -> str:
+    arguments = " with ".join(argument(name, value) for name, value in remedy.arguments.items())
+    through = either("through ct.from_model", "through ct.from_model in Python")
+    match remedy.change:
+        case Change.ARGUMENTS if remedy.needs_refit or names_fit:
+            return either(f"refit with ct.fit and {arguments}", f"use {arguments}")
+        case Change.ARGUMENTS | Change.METHOD:
+            return f"use {arguments}"
+        case Change.BAND_METHOD:
+            return f"use {arguments} for bands"
+        case Change.WEIGHTS:
+            return f"give {argument('weights')}"
+        case Change.FACTOR:
+            column = remedy.column if remedy.column.isidentifier() else f"`{remedy.column}`"
+            return f"add C({column}) to the formula"
+        case Change.CURVE:
+            return "add a curved term, or transform a variable"
+        case Change.TRANSFORM:
+            return "transform the response, by its log or its square root"
+        case Change.LONG_TABLE:
+            compare = either("ct.compare", "conftube compare")
+            return f"compare the groups in the long table, by {compare} and {arguments}"
+        case Change.MIXED_MODEL:
+            return f"use statsmodels' mixed model, with groups={remedy.column!r}, {through}"
+        case Change.QUASI_LIKELIHOOD:
+            return f"use statsmodels' quasi-likelihood fit, a GLM with scale='X2', {through}"
+        case Change.CORRECTED_GEE:
+            return f"use a GEE's bias-reduced errors from statsmodels, {through}"
 
 
 def few_rows(rows: int, level: float) -> str:
     """Return the caution for a nonparametric region from a small sample."""
     return (
         f"{rows:,} rows are few for a nonparametric region, so it may hold well under "
-        f"{100 * level:.4g}% of new cases."
+        f"{100 * level:.4g}% of new cases. Only more rows can mend that."
     )

@@ -1,13 +1,36 @@
 """Gathers what the cautions about a band need to know of it."""
 
+from dataclasses import replace
+
 from conftube._bands.groups import Groups
 from conftube._bands.limits import Limits
+from conftube._checks.call import BAND, Accepts, Call
 from conftube._checks.cautions import cautions_of
 from conftube._views.wording import noun
 
 
-def cautions_about(limits: Limits, groups: Groups | None = None) -> list[str]:
-    """The sentences of any checks of the model's assumptions that fail."""
-    family = limits.family
+def cautions_about(limits: Limits, groups: Groups | None = None, call: Call = BAND) -> list[str]:
+    """The sentences of any checks of the model's assumptions that fail.
+
+    `call` says what the function that made these limits accepts, if that is less than a band does.
+    """
     grouping = None if groups is None else (groups.name, groups.of_rows)
-    return cautions_of(family.model, family.claim.is_about_cases, noun(limits), grouping)
+    return cautions_of(limits.family.model, _narrowed(call, limits), grouping)
+
+
+def _narrowed(call: Call, limits: Limits) -> Call:
+    """Takes from the call the changes after which these limits would be refused."""
+    family = limits.family
+    claim = family.claim
+    call = replace(call, noun=noun(limits), is_resampled=limits.critical.method == "bootstrap")
+    if claim.is_about_cases:
+        call = call.about_cases()
+    if not claim.simultaneous or not claim.bounds_the_error:
+        call = call.without(Accepts.RESAMPLING)
+    if family.domain.points is not None:  # The listed points have no value for a new factor.
+        call = call.without(Accepts.NEW_FACTOR)
+    # A sandwich gives each response a band of its own, with no common width and no tube to invert.
+    needs_tube = claim.shape == "constant" or call.needs_tube
+    if needs_tube and len(family.model.responses) > 1:
+        call = call.without(Accepts.SANDWICH)
+    return call

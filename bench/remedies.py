@@ -1,0 +1,495 @@
+"""Whether the remedy that a caution offers restores the coverage, and how often a right model gets
+a caution. Every figure comes from whole simulated data sets."""
+
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import statsmodels.formula.api as smf
+from scipy.signal import lfilter
+from scipy.special import expit
+from statsmodels.genmod import families
+
+import conftube as ct
+from bench.harness import table
+
+SETS = 1000
+SLOW_SETS = 300  # for a remedy that statsmodels fits by many iterations
+
+Generator = np.random.Generator
+Outcome = tuple[bool, Any]  # whether the result holds the truth, and the result
+Analysis = Callable[[pd.DataFrame], Outcome]
+
+# A coarse critical value adds little to the simulation's own error, and saves most of the time.
+QUICK: dict[str, Any] = {"tol": 0.02, "draws": 400, "threads": 1}
+
+
+@dataclass
+class Fault:
+    name: str
+    draw: Callable[[Generator], pd.DataFrame]
+    words: str  # that the caution must contain
+    before: Analysis
+    after: Analysis | None  # None if there is no remedy
+    sets: int = SETS
+
+
+# Data sets. Unless a function says otherwise, the true coefficients are zero.
+
+
+def subjects(rng: Generator, count: int = 20, rows: int = 6) -> pd.DataFrame:
+    """Half of the variance of x, and of the error, lies between the subjects."""
+    subject = np.arange(count).repeat(rows)
+    x = rng.normal(size=count)[subject] + rng.normal(size=len(subject))
+    y = rng.normal(size=count)[subject] + rng.normal(size=len(subject))
+    return pd.DataFrame({"id": subject, "x": x, "y": y})
+
+
+def schools(rng: Generator, count: int = 12) -> pd.DataFrame:
+    """Ten pupils in each school are measured three times, and every other school is treated."""
+    pupil = np.arange(10 * count).repeat(3)
+    school = pupil // 10
+    y = rng.normal(size=count)[school] + rng.normal(size=10 * count)[pupil]
+    y += rng.normal(size=len(pupil))
+    return pd.DataFrame({"pupil": pupil, "school": school, "x": school % 2, "y": y})
+
+
+def batches(rng: Generator) -> pd.DataFrame:
+    """Five batches whose true effects are 0, 1, -1, 2 and -2, and whose x follows those."""
+    batch = np.arange(5).repeat(12)
+    effects = np.array([0, 1, -1, 2, -2])[batch]
+    x = rng.normal(size=60) + effects / 4
+    return pd.DataFrame({"batch": batch, "x": x, "y": effects + rng.normal(size=60)})
+
+
+def fan(rng: Generator) -> pd.DataFrame:
+    x = np.linspace(0, 1, 100) ** 2
+    return pd.DataFrame({"x": x, "y": (0.2 + 2 * x) * rng.normal(size=100)})
+
+
+def unequal_groups(rng: Generator, occasions: int = 1) -> pd.DataFrame:
+    """Groups of 12 and 48 subjects, with standard deviations of 4 and 1."""
+    subject = np.arange(60).repeat(occasions)
+    errors = (rng.normal(size=60)[subject] + rng.normal(size=len(subject))) / np.sqrt(2)
+    columns = {"g": np.where(subject < 12, "a", "b"), "y": np.where(subject < 12, 4, 1) * errors}
+    return pd.DataFrame(columns).assign(id=subject, t=np.tile(np.arange(occasions), 60))
+
+
+def curved(rng: Generator) -> pd.DataFrame:
+    """The true mean is 2 x^2."""
+    x = rng.uniform(-1, 1, 60)
+    return pd.DataFrame({"x": x, "y": 2 * x**2 + rng.normal(size=60) / 2})
+
+
+def lognormal(rng: Generator) -> pd.DataFrame:
+    return pd.DataFrame({"x": rng.uniform(-1, 1, 100), "y": rng.lognormal(size=100)})
+
+
+def skewed(rng: Generator) -> pd.DataFrame:
+    x = rng.uniform(-1, 1, 30)
+    return pd.DataFrame({"x": x, "y": rng.lognormal(size=30) - np.exp(0.5)})
+
+
+def binary(rng: Generator) -> pd.DataFrame:
+    """The true logit is 3 x."""
+    x = rng.uniform(-1, 1, 200)
+    return pd.DataFrame({"x": x, "y": rng.binomial(1, expit(3 * x))})
+
+
+def counts(rng: Generator, rows: int = 200, shape: float | None = None) -> pd.DataFrame:
+    """The true mean is exp(1.5 x). With a `shape`, the counts are negative binomial."""
+    x = np.linspace(-1, 1, rows)
+    frailty = 1.0 if shape is None else rng.gamma(shape, 1 / shape, rows)
+    return pd.DataFrame({"x": x, "y": rng.poisson(np.exp(1.5 * x) * frailty)})
+
+
+def doses(rng: Generator, rows: int = 6) -> pd.DataFrame:
+    """Beta-binomial counts out of 100, whose true logit is 1.5 x."""
+    x = np.linspace(-1, 1, rows)
+    chances = expit(1.5 * x)
+    y = rng.binomial(100, rng.beta(15 * chances, 15 * (1 - chances)))
+    return pd.DataFrame({"x": x, "y": y, "alive": 100 - y})
+
+
+def survey(rng: Generator) -> pd.DataFrame:
+    return binary(rng).assign(w=rng.integers(500, 1500, 200))
+
+
+def series(rng: Generator, rows: int = 100, slope: float = 2.0) -> pd.DataFrame:
+    """The errors are autoregressive with a coefficient of 0.8, about a steep trend."""
+    errors = lfilter([1], [1, -0.8], rng.normal(size=rows + 50))[50:]
+    return pd.DataFrame({"x": np.arange(rows), "y": slope * np.arange(rows) + errors})
+
+
+def leavers(rng: Generator) -> pd.DataFrame:
+    """100 subjects have four visits, but most of those with a high value do not come again."""
+    y = 1.5 * rng.normal(size=(100, 1)) + rng.normal(size=(100, 4))
+    leaves = (y > 0.5) & (rng.random((100, 4)) < 0.6)
+    has_left = np.cumsum(leaves, axis=1) - leaves > 0
+    seen = np.where(has_left, np.nan, y).ravel()
+    return pd.DataFrame({"id": np.arange(400) // 4, "x": np.arange(400) % 4, "y": seen})
+
+
+# Analyses.
+
+
+def _holds(fit: ct.Fit, truth: Any, **options: Any) -> Outcome:
+    result = fit.band("observed", **QUICK, **options)
+    return result.contains(truth), result
+
+
+def band(
+    formula: str = "y ~ x", truth: Any = (0, 0), method: str = "auto", **arguments: Any
+) -> Analysis:
+    return lambda data: _holds(ct.fit(formula, data, **arguments), truth, method=method)
+
+
+def imported(fit: Callable[[pd.DataFrame], Any], truth: Any = (0, 0)) -> Analysis:
+    return lambda data: _holds(ct.from_model(fit(data)), truth)
+
+
+def straight_band(mean: Callable[[Any], Any]) -> Analysis:
+    """A straight line's band, where the true mean is no straight line."""
+
+    def analyse(data: pd.DataFrame) -> Outcome:
+        result = ct.fit("y ~ x", data).band("observed")
+        limits = result.at(np.linspace(data["x"].min(), data["x"].max(), 41))
+        return mean(limits["x"]).between(limits["lower"], limits["upper"]).all(), result
+
+    return analyse
+
+
+def slope(formula: str = "y ~ x", **arguments: Any) -> Analysis:
+    def analyse(data: pd.DataFrame) -> Outcome:
+        result = ct.fit(formula, data, **arguments).contrasts("x")
+        return result["p"].iloc[0] > 0.05, result
+
+    return analyse
+
+
+def imported_slope(fit: Callable[[pd.DataFrame], Any]) -> Analysis:
+    def analyse(data: pd.DataFrame) -> Outcome:
+        result = ct.from_model(fit(data)).contrasts("x")
+        return result["p"].iloc[0] > 0.05, result
+
+    return analyse
+
+
+def comparison(formula: str, **arguments: Any) -> Analysis:
+    def analyse(data: pd.DataFrame) -> Outcome:
+        result = ct.compare(formula, data, "g", **QUICK, **arguments)
+        return result.p.min() > 0.05, result
+
+    return analyse
+
+
+def upper_tolerance(formula: str, truth: float, point: float = 0.0, **arguments: Any) -> Analysis:
+    """Whether the upper tolerance limit for 99% of cases is above their true 99th percentile."""
+
+    def analyse(data: pd.DataFrame) -> Outcome:
+        fit = ct.fit(formula, data, **arguments)
+        result = fit.tolerance(0.99, "observed", side="upper", simultaneous=False)
+        return result.at([point])["upper"].iloc[0] > truth, result
+
+    return analyse
+
+
+def repeated_test(data: pd.DataFrame) -> Outcome:
+    """The test of the interaction. The cautions are those of the fit to the wide table."""
+    result = ct.repeated("y ~ g", data, subject="id", within="t")
+    return result.tests["g:t"].table["p"].iloc[0] > 0.05, result.fit
+
+
+def mixed_model(column: str) -> Callable[[pd.DataFrame], Any]:
+    return lambda data: smf.mixedlm("y ~ x", data.dropna(), groups=column).fit()
+
+
+def quasibinomial(data: pd.DataFrame) -> Any:
+    return smf.glm("y + alive ~ x", data, family=families.Binomial()).fit(scale="X2")
+
+
+def quasipoisson(data: pd.DataFrame) -> Any:
+    return smf.glm("y ~ x", data, family=families.Poisson()).fit(scale="X2")
+
+
+def gee(cov_type: str) -> Callable[[pd.DataFrame], Any]:
+    return lambda data: smf.gee("y ~ x", "id", data).fit(cov_type=cov_type)
+
+
+Z_99 = 2.3263478740408408  # the 99th percentile of the standard normal distribution
+LOGISTIC: dict[str, Any] = {"truth": (0, 3), "family": "binomial"}
+POISSON: dict[str, Any] = {"truth": (0, 1.5), "family": "poisson"}
+OUT_OF_100: dict[str, Any] = {"truth": (0, 1.5), "family": "binomial", "trials": 100}
+
+FAULTS = [
+    Fault("20 subjects of 6 rows", subjects, "cluster='id'", band(), band(cluster="id")),
+    Fault(
+        "120 pupils in 12 schools: the treatment's effect",
+        schools,
+        "cluster='school'",
+        slope(),
+        slope(cluster="school"),
+    ),
+    Fault(
+        "The same, clustered by pupil",
+        schools,
+        "cluster='school'",
+        slope(cluster="pupil"),
+        slope(cluster="school"),
+    ),
+    Fault(
+        "60 pupils in 6 schools: the treatment's effect",
+        partial(schools, count=6),
+        "mixed model, with groups='school'",
+        slope(),
+        imported_slope(mixed_model("school")),
+        SLOW_SETS,
+    ),
+    Fault("5 batches: the slope", batches, "C(batch)", slope(), slope("y ~ x + C(batch)")),
+    Fault("A spread that grows with x", fan, "cov='HC3'", band(), band(cov="HC3")),
+    Fault(
+        "The same: a tolerance limit",
+        fan,
+        "weights=",
+        upper_tolerance("y ~ x", 2.2 * Z_99, point=1),
+        upper_tolerance("y ~ x", 2.2 * Z_99, point=1, weights="1 / (0.2 + 2 * x)^2"),
+    ),
+    Fault(
+        "Groups of 12 and 48, sd 4 and 1: their difference",
+        unequal_groups,
+        "cov='HC3'",
+        comparison("y ~ g"),
+        comparison("y ~ g", cov="HC3"),
+    ),
+    Fault(
+        "The same on 4 occasions: `repeated`",
+        partial(unequal_groups, occasions=4),
+        "spread differs",
+        repeated_test,
+        comparison("y ~ g * C(t)", cluster="id", method="wild"),
+    ),
+    Fault(
+        "A parabola",
+        curved,
+        "curved term",
+        straight_band(lambda x: 2 * x**2),
+        band("y ~ x + I(x^2)", (0, 0, 2)),
+    ),
+    Fault(
+        "A lognormal response: a tolerance limit",
+        lognormal,
+        "its log",
+        upper_tolerance("y ~ x", np.exp(Z_99)),
+        upper_tolerance("log(y) ~ x", Z_99),
+    ),
+    Fault("Skewed errors, 30 rows", skewed, "method='bootstrap'", band(), band(method="bootstrap")),
+    Fault(
+        "A response of 0 or 1",
+        binary,
+        "family='binomial'",
+        straight_band(lambda x: expit(3 * x)),
+        band(**LOGISTIC),
+    ),
+    Fault(
+        "Small counts",
+        counts,
+        "family='poisson'",
+        straight_band(lambda x: np.exp(1.5 * x)),
+        band(**POISSON),
+    ),
+    Fault(
+        "Overdispersed counts, 100 rows",
+        partial(counts, rows=100, shape=1),
+        "cov='HC3'",
+        band(**POISSON),
+        band(**POISSON, cov="HC3"),
+    ),
+    Fault(
+        "The same",
+        partial(counts, rows=100, shape=1),
+        "scale='X2'",
+        band(**POISSON),
+        imported(quasipoisson, (0, 1.5)),
+        SLOW_SETS,
+    ),
+    Fault(
+        "Overdispersed binomial, 40 doses",
+        partial(doses, rows=40),
+        "cov='HC3'",
+        band(**OUT_OF_100),
+        band(**OUT_OF_100, cov="HC3"),
+    ),
+    Fault(
+        "Overdispersed binomial, 6 doses",
+        doses,
+        "scale='X2'",
+        band(**OUT_OF_100),
+        imported(quasibinomial, (0, 1.5)),
+        SLOW_SETS,
+    ),
+    Fault(
+        "Survey weights near 1,000",
+        survey,
+        "cov='HC3'",
+        band(**LOGISTIC, weights="w"),
+        band(**LOGISTIC, weights="w", cov="HC3"),
+    ),
+    Fault(
+        "Drop-out after a high value",
+        leavers,
+        "mixed model, with groups='id'",
+        band(cluster="id"),
+        imported(mixed_model("id")),
+        SLOW_SETS,
+    ),
+    Fault(
+        "7 clusters",
+        partial(subjects, count=7),
+        "method='wild'",
+        band(cluster="id"),
+        band(cluster="id", method="wild"),
+    ),
+    Fault(
+        "CR1 with 20 clusters",
+        subjects,
+        "cov='CR3'",
+        band(cluster="id", cov="CR1"),
+        band(cluster="id"),
+    ),
+    Fault(
+        "A GEE's naive errors, 20 clusters",
+        subjects,
+        "bias-reduced",
+        imported(gee("naive")),
+        imported(gee("bias_reduced")),
+        SLOW_SETS,
+    ),
+    Fault("4 clusters", partial(subjects, count=4), "no remedy", band(cluster="id"), None),
+    Fault("AR(0.8) errors about a steep trend", series, "no remedy", band(truth=(0, 2)), None),
+]
+
+
+def measure(fault: Fault, sets: int) -> tuple[float, float, float]:
+    """Returns the coverage before, the share that got the caution, and the coverage after.
+
+    The remedy is applied to every data set. One whose remedied fit is refused counts as a miss.
+    """
+    rng = np.random.default_rng(0)
+    outcomes = []
+    for _ in range(sets):
+        data = fault.draw(rng)
+        held, result = fault.before(data)
+        is_cautioned = any(fault.words in caution for caution in result.cautions)
+        try:
+            holds = np.nan if fault.after is None else fault.after(data)[0]
+        except ct.InputError:
+            holds = False
+        outcomes.append((held, is_cautioned, holds))
+    before, cautioned, after = np.mean(outcomes, axis=0)
+    return before, cautioned, after
+
+
+# Models that are right.
+
+
+def innocent(rng: Generator, rows: int) -> pd.DataFrame:
+    """Covariates and a normal response, beside labels and numbers that have no effect."""
+    columns = {
+        "x": rng.normal(size=rows),
+        "g": rng.permutation(np.arange(rows) % 2),
+        "y": rng.normal(size=rows),
+        "y2": rng.normal(size=rows),
+        "id": np.arange(rows) // 4,
+        "day": np.arange(rows) % 7,
+        "age": rng.integers(20, 30, rows),
+    }
+    return pd.DataFrame(columns)
+
+
+def normal_fit(rng: Generator, rows: int, formula: str = "y ~ x + C(g)", **options: Any) -> ct.Fit:
+    return ct.fit(formula, innocent(rng, rows), **options)
+
+
+def steep_fit(rng: Generator) -> ct.Fit:
+    data = innocent(rng, 60).assign(x=np.arange(60))
+    return ct.fit("y ~ x", data.assign(y=data["y"] + 5 * data["x"]))
+
+
+def clustered_fit(rng: Generator) -> ct.Fit:
+    """Clusters of 1 to 8 rows lie within sites that have no effect, and a few cells are empty."""
+    subject = np.arange(60).repeat(rng.integers(1, 9, 60))
+    data = innocent(rng, len(subject)).assign(id=subject, site=subject // 5)
+    y = (data["y"] + rng.normal(size=60)[subject]).mask(rng.random(len(data)) < 0.1)
+    return ct.fit("y ~ x + C(g)", data.assign(y=y), cluster="id")
+
+
+def poisson_fit(rng: Generator) -> ct.Fit:
+    data = innocent(rng, 100)
+    y = rng.poisson(np.exp(1 + data["x"] / 2))
+    return ct.fit("y ~ x", data.assign(y=y, grade=np.minimum(y, 5)), family="poisson")
+
+
+def binomial_fit(rng: Generator) -> ct.Fit:
+    data = innocent(rng, 100).assign(n=rng.integers(8, 13, 100))
+    y = rng.binomial(data["n"], expit(data["x"] / 2))
+    return ct.fit("y ~ x", data.assign(y=y, alive=data["n"] - y), family="binomial", trials="n")
+
+
+def logistic_fit(rng: Generator) -> ct.Fit:
+    data = innocent(rng, 200)
+    return ct.fit("y ~ x", data.assign(y=rng.binomial(1, expit(data["x"]))), family="binomial")
+
+
+def wide_fit(rng: Generator, sizes: tuple[int, int], occasions: int) -> ct.Fit:
+    count = sum(sizes)
+    y = rng.normal(size=(count, 1)) + rng.normal(size=(count, occasions))
+    subject = np.arange(count).repeat(occasions)
+    columns = {"id": subject, "t": np.tile(np.arange(occasions), count), "y": y.ravel()}
+    data = pd.DataFrame(columns).assign(g=np.where(subject < sizes[0], "a", "b"))
+    return ct.repeated("y ~ g", data, subject="id", within="t").fit
+
+
+RIGHT_MODELS: dict[str, Callable[[Generator], ct.Fit]] = {
+    "Least squares, 20 rows": partial(normal_fit, rows=20),
+    "Least squares, 200 rows": partial(normal_fit, rows=200),
+    "Least squares, 5,000 rows": partial(normal_fit, rows=5000),
+    "Two responses, 60 rows": partial(normal_fit, rows=60, formula="y + y2 ~ x + C(g)"),
+    "A steep trend, 60 rows": steep_fit,
+    "HC3, 100 rows": partial(normal_fit, rows=100, cov="HC3"),
+    "60 clusters of unequal size": clustered_fit,
+    "Poisson, beside a grade of the count": poisson_fit,
+    "Binomial, beside the number alive": binomial_fit,
+    "Logistic, 200 rows": logistic_fit,
+    "`repeated`, groups of 12 and 48, 4 occasions": partial(wide_fit, sizes=(12, 48), occasions=4),
+    "`repeated`, groups of 6 and 10, 6 occasions": partial(wide_fit, sizes=(6, 10), occasions=6),
+}
+
+
+def share_cautioned(fit: Callable[[Generator], ct.Fit], sets: int) -> float:
+    rng = np.random.default_rng(0)
+    return float(np.mean([bool(fit(rng).cautions) for _ in range(sets)]))
+
+
+def remedy_rows() -> Iterator[list[str]]:
+    for fault in FAULTS:
+        before, cautioned, after = measure(fault, fault.sets)
+        remedied = "" if fault.after is None else f"{after:.1%}"
+        figures = [f"{fault.sets:,}", f"{before:.1%}", f"{cautioned:.1%}", remedied]
+        yield [fault.name, f"`{fault.words}`", *figures]
+
+
+def right_model_rows() -> Iterator[list[str]]:
+    for name, fit in RIGHT_MODELS.items():
+        yield [name, f"{share_cautioned(fit, SETS):.1%}"]
+
+
+def run() -> None:
+    columns = ["Data", "The caution says", "Data sets", "Before", "Cautioned", "After"]
+    # statsmodels warns of mixed models whose variance is near zero, which are sound.
+    with warnings.catch_warnings(action="ignore"):
+        table("Coverage before and after a remedy", columns, remedy_rows())
+        table("Cautions on a right model", ["Model", "With a caution"], right_model_rows())

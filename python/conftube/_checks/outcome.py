@@ -1,0 +1,135 @@
+"""Tells a column that labels groups of rows from one that only follows the response.
+
+Rows that agree in a copy of the response have like residuals, and so do those that agree in its
+grade, or in the number alive where the response is the number dead. They are independent all the
+same, so such a column must never be offered as a cluster.
+"""
+
+import numpy as np
+import pandas as pd
+
+from conftube._checks.finding import SUGGESTIVE_P, chi_square_tail
+from conftube._checks.sample import Sample, orthonormal, standardized
+from conftube._support.checks import Array
+
+# An identity that holds in so many rows is taken to hold in all. They are spread over the table.
+_ROWS_TO_TELL = 5000
+# A column recodes a discrete response if the response's values recur at least this often.
+_FEWEST_ROWS_PER_VALUE = 1.5
+# Grades of a response adjoin, whereas real groups that do not overlap have gaps between them. A gap
+# is real if it is this many times the spacing within the groups, and this share of their range.
+_SPACINGS_IN_A_GAP = 6
+_SHARE_OF_RANGE_IN_A_GAP = 0.25
+_EXACT_SHARE = 1e-12  # of a sum of squares, below which what a relation leaves is rounding
+# The values of a measurement are unequally common. The commonest has over so many times the rows of
+# the rarest, which the groups of a design seldom do.
+_UNEVEN_SIZES = 2
+_HIGHEST_POWER = 3  # of the polynomial by which the residuals may follow a measurement
+# No polynomial is exact, so what it leaves is ignored if it explains this many times as much.
+_TREND_OVER_REST = 20
+
+
+def follows_outcome(sample: Sample, column: pd.Series, codes: Array) -> bool:
+    """Whether this column, with these codes for its values, is no label of real groups."""
+    rows = _spread_rows(sample.count)
+    responses = [y[rows] for y in _forms_of_responses(sample)]
+    # Copies of one row agree in the response, but they also agree in the covariates.
+    are_copies = _varies_only_between(sample.fitted[:, 0], codes)
+    if not are_copies and any(_is_recoding(y, codes[rows]) for y in responses):
+        return True
+    if column.dtype.kind not in "iuf" or column.isna().any():
+        return False
+    values = column.to_numpy(dtype=float)
+    if not np.isfinite(values).all():
+        return False
+    others = _other_numbers(sample, rows)
+    if any(_completes(y, values[rows], others) for y in responses):
+        return True
+    return _acts_as_measurement(sample, values, codes)
+
+
+def _spread_rows(count: int) -> Array:
+    return np.linspace(0, count - 1, min(count, _ROWS_TO_TELL)).astype(np.int64)
+
+
+def _forms_of_responses(sample: Sample) -> list[Array]:
+    """Returns the responses as they were fitted, and the numeric columns that they came from."""
+    data = sample.data
+    names = {name for atom in data.design.formula.responses for name in atom.variables}
+    sources = [data.values[name] for name in names if data.variables[name].levels is None]
+    return [*sample.observed.T, *sources]
+
+
+def _varies_only_between(values: Array, codes: Array) -> bool:
+    means = np.bincount(codes, values) / np.bincount(codes)
+    within = np.square(values - means[codes]).mean()
+    return bool(within <= _EXACT_SHARE * values.var() and np.ptp(means) > 0)
+
+
+def _is_recoding(y: Array, codes: Array) -> bool:
+    """Whether each value of y has one code, and that is not just because the groups lie apart."""
+    order = np.argsort(y, kind="stable")
+    sorted_y = y[order]
+    is_border = codes[order][1:] != codes[order][:-1]
+    steps = np.diff(sorted_y)
+    if (is_border & (steps == 0)).any():
+        return False
+    group_count = len(np.unique(codes))
+    if is_border.sum() >= group_count:  # Some group holds several stretches of y.
+        return bool(np.count_nonzero(steps) + 1 <= len(y) / _FEWEST_ROWS_PER_VALUE)
+
+    stretches = np.split(sorted_y, np.flatnonzero(is_border) + 1)
+    typical_range = np.median([np.ptp(stretch) for stretch in stretches])
+    spacings = steps[~is_border & (steps > 0)]
+    if typical_range == 0 or not is_border.any():
+        return True
+    least_gap = max(_SPACINGS_IN_A_GAP * spacings.mean(), _SHARE_OF_RANGE_IN_A_GAP * typical_range)
+    return bool(np.median(steps[is_border]) < least_gap)
+
+
+def _other_numbers(sample: Sample, rows: Array) -> list[Array]:
+    """Returns these rows of the numeric covariates, and of the numeric columns that are unused."""
+    data = sample.data
+    assert data.frame is not None  # The column in question came from it.
+    positions = rows if data.positions is None else data.positions[rows]
+    numeric = data.frame.iloc[positions].select_dtypes(include=["integer", "floating"])
+    unused = [column.to_numpy(dtype=float, na_value=np.nan) for _, column in numeric.items()]
+    columns = [*(covariate[rows] for covariate in sample.numeric_covariates), *unused]
+    return [column for column in columns if np.isfinite(column).all()]
+
+
+def _completes(y: Array, values: Array, others: list[Array]) -> bool:
+    """Whether y is a linear function of these values and one other column, as dead = n - alive."""
+    return any(_spans([values, other], y) and not _spans([other], y) for other in others)
+
+
+def _spans(columns: list[Array], y: Array) -> bool:
+    basis = orthonormal(standardized(columns))
+    centred = y - y.mean()
+    remainder = centred - basis @ (basis.T @ centred)
+    return bool(remainder @ remainder <= _EXACT_SHARE * (centred @ centred))
+
+
+def _acts_as_measurement(sample: Sample, values: Array, codes: Array) -> bool:
+    """Whether the residuals follow the column's size, and its groups differ in nothing else.
+
+    So does a second outcome, or a covariate that was left out. A group's number means nothing.
+    """
+    sizes = np.bincount(codes)
+    is_in_runs = np.count_nonzero(codes[1:] != codes[:-1]) < len(sizes)
+    if is_in_runs or sizes.max() <= _UNEVEN_SIZES * sizes.min():
+        return False
+    # The polynomial leaves at least half of the degrees of freedom between the groups.
+    degree = min(_HIGHEST_POWER, (len(sizes) - 1) // 2)
+    z_scores = (values - values.mean()) / values.std()
+    trend = orthonormal(standardized([z_scores**power for power in range(1, degree + 1)]))
+    between_df = len(sizes) - 1 - trend.shape[1]
+    for residuals in sample.residuals.T:
+        remainder = residuals - trend @ (trend.T @ residuals)
+        between = (np.bincount(codes, remainder) ** 2 / sizes).sum()
+        explained = residuals @ residuals - remainder @ remainder
+        is_mostly_trend = explained > _TREND_OVER_REST * between
+        statistic = between / (remainder @ remainder / sample.df)
+        if not is_mostly_trend and chi_square_tail(statistic, between_df) < SUGGESTIVE_P:
+            return False
+    return True
