@@ -1,6 +1,7 @@
 """Whether the remedy that a caution offers restores the coverage, and how often a right model gets
 a caution. Every figure comes from whole simulated data sets."""
 
+import contextlib
 import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ import conftube as ct
 from bench.harness import table
 
 SETS = 1000
+SETS_BEFORE = 200  # The coverage before a remedy is far from 95%, so fewer suffice.
 SLOW_SETS = 300  # for a remedy that statsmodels fits by many iterations
 
 Generator = np.random.Generator
@@ -90,8 +92,8 @@ def lognormal(rng: Generator) -> pd.DataFrame:
 
 
 def skewed(rng: Generator) -> pd.DataFrame:
-    x = rng.uniform(-1, 1, 30)
-    return pd.DataFrame({"x": x, "y": rng.lognormal(size=30) - np.exp(0.5)})
+    x = rng.uniform(-1, 1, 100)
+    return pd.DataFrame({"x": x, "y": rng.lognormal(size=100) - np.exp(0.5)})
 
 
 def binary(rng: Generator) -> pd.DataFrame:
@@ -192,7 +194,7 @@ def upper_tolerance(formula: str, truth: float, point: float = 0.0, **arguments:
 
     def analyse(data: pd.DataFrame) -> Outcome:
         fit = ct.fit(formula, data, **arguments)
-        result = fit.tolerance(0.99, "observed", side="upper", simultaneous=False)
+        result = fit.tolerance("observed", content=0.99, side="upper", simultaneous=False)
         return result.at([point])["upper"].iloc[0] > truth, result
 
     return analyse
@@ -210,10 +212,6 @@ def mixed_model(column: str) -> Callable[[pd.DataFrame], Any]:
 
 def quasibinomial(data: pd.DataFrame) -> Any:
     return smf.glm("y + alive ~ x", data, family=families.Binomial()).fit(scale="X2")
-
-
-def quasipoisson(data: pd.DataFrame) -> Any:
-    return smf.glm("y ~ x", data, family=families.Poisson()).fit(scale="X2")
 
 
 def gee(cov_type: str) -> Callable[[pd.DataFrame], Any]:
@@ -286,7 +284,9 @@ FAULTS = [
         upper_tolerance("y ~ x", np.exp(Z_99)),
         upper_tolerance("log(y) ~ x", Z_99),
     ),
-    Fault("Skewed errors, 30 rows", skewed, "method='bootstrap'", band(), band(method="bootstrap")),
+    Fault(
+        "Skewed errors, 100 rows", skewed, "method='bootstrap'", band(), band(method="bootstrap")
+    ),
     Fault(
         "A response of 0 or 1",
         binary,
@@ -302,19 +302,11 @@ FAULTS = [
         band(**POISSON),
     ),
     Fault(
-        "Overdispersed counts, 100 rows",
-        partial(counts, rows=100, shape=1),
+        "Overdispersed counts, 80 rows",
+        partial(counts, rows=80, shape=1),
         "cov='HC3'",
         band(**POISSON),
         band(**POISSON, cov="HC3"),
-    ),
-    Fault(
-        "The same",
-        partial(counts, rows=100, shape=1),
-        "scale='X2'",
-        band(**POISSON),
-        imported(quasipoisson, (0, 1.5)),
-        SLOW_SETS,
     ),
     Fault(
         "Overdispersed binomial, 40 doses",
@@ -373,24 +365,27 @@ FAULTS = [
 ]
 
 
-def measure(fault: Fault, sets: int) -> tuple[float, float, float]:
-    """Returns the coverage before, the share that got the caution, and the coverage after.
-
-    The remedy is applied to every data set. One whose remedied fit is refused counts as a miss.
-    """
+def before_remedy(fault: Fault, sets: int) -> tuple[float, float]:
+    """Returns the coverage, and the share of the data sets that got the caution."""
     rng = np.random.default_rng(0)
     outcomes = []
     for _ in range(sets):
-        data = fault.draw(rng)
-        held, result = fault.before(data)
-        is_cautioned = any(fault.words in caution for caution in result.cautions)
-        try:
-            holds = np.nan if fault.after is None else fault.after(data)[0]
-        except ct.InputError:
-            holds = False
-        outcomes.append((held, is_cautioned, holds))
-    before, cautioned, after = np.mean(outcomes, axis=0)
-    return before, cautioned, after
+        holds, result = fault.before(fault.draw(rng))
+        outcomes.append((holds, any(fault.words in caution for caution in result.cautions)))
+    coverage, cautioned = np.mean(outcomes, axis=0)
+    return coverage, cautioned
+
+
+def after_remedy(fault: Fault, sets: int) -> float:
+    """Returns the coverage if every data set gets the remedy. A refusal counts as a miss."""
+    assert fault.after is not None
+    rng = np.random.default_rng(0)
+    hits = 0
+    for _ in range(sets):
+        with contextlib.suppress(ct.InputError):
+            holds, _ = fault.after(fault.draw(rng))
+            hits += bool(holds)
+    return hits / sets
 
 
 # Models that are right.
@@ -476,9 +471,9 @@ def share_cautioned(fit: Callable[[Generator], ct.Fit], sets: int) -> float:
 
 def remedy_rows() -> Iterator[list[str]]:
     for fault in FAULTS:
-        before, cautioned, after = measure(fault, fault.sets)
-        remedied = "" if fault.after is None else f"{after:.1%}"
-        figures = [f"{fault.sets:,}", f"{before:.1%}", f"{cautioned:.1%}", remedied]
+        figures = [f"{share:.0%}" for share in before_remedy(fault, SETS_BEFORE)]
+        if fault.after is not None:
+            figures += [f"{after_remedy(fault, fault.sets):.1%}", f"{fault.sets:,}"]
         yield [fault.name, f"`{fault.words}`", *figures]
 
 
@@ -488,7 +483,7 @@ def right_model_rows() -> Iterator[list[str]]:
 
 
 def run() -> None:
-    columns = ["Data", "The caution says", "Data sets", "Before", "Cautioned", "After"]
+    columns = ["Data", "The caution says", "Before", "Cautioned", "After", "Data sets"]
     # statsmodels warns of mixed models whose variance is near zero, which are sound.
     with warnings.catch_warnings(action="ignore"):
         table("Coverage before and after a remedy", columns, remedy_rows())

@@ -4,7 +4,7 @@ A remedy is offered only if the call accepts it, the data allow it, and it is kn
 coverage. ``python -m bench remedies`` measures that, and docs/validation.md has the figures.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from conftube._checks import trials
 from conftube._checks.call import Accepts, Call
@@ -16,10 +16,14 @@ from conftube._sentences.cautions import Change, Remedy
 
 Remedies = tuple[Remedy, ...]
 
-# In a binomial or Poisson fit, HC3 needs so many rows for each coefficient. Its limits come from
-# the normal distribution, and with half as many rows they covered 89% of overdispersed counts.
-_ROWS_PER_COEFFICIENT_FOR_HC3 = 20
-# With fewer clusters, the wild bootstrap has too few patterns of signs to reach its level.
+# Each of these large-sample remedies needs so many rows for each coefficient. With 10, HC3 covered
+# 89% of overdispersed Poisson counts, and with 30 it covered 91% of very skewed ones. With 15, the
+# bootstrap covered 90% under lognormal errors.
+_ROWS_FOR_BINOMIAL_HC3 = 20
+_ROWS_FOR_POISSON_HC3 = 40
+_ROWS_FOR_BOOTSTRAP = 50
+# The wild bootstrap has few patterns of signs for few clusters. It covered 88% with 4 clusters, and
+# barely 92% with 6.
 _FEWEST_CLUSTERS_FOR_WILD = 7
 
 # Resampled residuals are independent and alike, so the bootstrap cannot mend these faults as well.
@@ -121,7 +125,11 @@ class Adviser:
     def _for_overdispersion(self) -> Remedies:
         if self.model.clusters is not None:
             return self._of_statsmodels(Change.CORRECTED_GEE)
-        return self._hc3() + self._of_statsmodels(Change.QUASI_LIKELIHOOD)
+        # statsmodels' fits of counts get this check too, and it reads the same from either door.
+        hc3 = tuple(replace(remedy, needs_refit=True) for remedy in self._hc3())
+        # A quasi-Poisson fit covered only 89% of negative binomial counts, so it is not offered.
+        quasi = self._of_statsmodels(Change.QUASI_LIKELIHOOD) if self._is_binomial else ()
+        return hc3 or quasi
 
     # Each of these returns one remedy, or none if it does not apply.
 
@@ -136,12 +144,14 @@ class Adviser:
             return False
         return has_sandwich(self._assumptions.fits, self.model.data, None)
 
-    def _has_rows_for_counts(self) -> bool:
-        rank = self._assumptions.fits[0].rank
-        return len(self.model.data) >= _ROWS_PER_COEFFICIENT_FOR_HC3 * rank
+    def _has_rows(self, per_coefficient: int) -> bool:
+        return len(self.model.data) >= per_coefficient * self._assumptions.fits[0].rank
+
+    def _has_rows_for_counts(self, is_binomial: bool) -> bool:
+        return self._has_rows(_ROWS_FOR_BINOMIAL_HC3 if is_binomial else _ROWS_FOR_POISSON_HC3)
 
     def _hc3(self) -> Remedies:
-        has_rows = self._assumptions.is_continuous or self._has_rows_for_counts()
+        has_rows = self._assumptions.is_continuous or self._has_rows_for_counts(self._is_binomial)
         return self._sandwich(cov="HC3") if has_rows and self._hc3_holds() else ()
 
     def _cluster(self, finding: Finding) -> Remedies:
@@ -197,7 +207,7 @@ class Adviser:
         is_beyond_family = finding.kind == "overdispersed counts" or model.data.weights is not None
         if not is_beyond_family or assumptions.spread == "free":
             return self._fit_arguments(family=family)
-        if self._has_rows_for_counts() and self._hc3_holds():
+        if self._has_rows_for_counts(is_binomial) and self._hc3_holds():
             return self._fit_arguments(family=family, cov="HC3")
         return ()
 
@@ -217,7 +227,7 @@ class Adviser:
 
     def _bootstrap(self) -> Remedies:
         has_other_fault = any(check in self.failed for check in _BEYOND_THE_BOOTSTRAP)
-        if self.call.is_about_cases or has_other_fault:
+        if self.call.is_about_cases or has_other_fault or not self._has_rows(_ROWS_FOR_BOOTSTRAP):
             return ()
         return self._resampling("bootstrap", Ability.REFIT_RESIDUALS)
 

@@ -156,7 +156,7 @@ def _singular_covariance(caution: Caution) -> str:
 def _advice(caution: Caution) -> str:
     remedies = caution.remedies
     if not remedies:
-        return "conftube has no remedy for that here."
+        return "conftube has no remedy of its own for that here."
     is_foreign = [remedy.change in _OF_STATSMODELS for remedy in remedies]
     # Beside a remedy in another library, one of ours says where it belongs.
     advice = ", or ".join(_clause(remedy, names_fit=any(is_foreign)) for remedy in remedies)
