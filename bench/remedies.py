@@ -422,6 +422,14 @@ def clustered_fit(rng: Generator) -> ct.Fit:
     return ct.fit("y ~ x + C(g)", data.assign(y=y), cluster="id")
 
 
+def pupils_fit(rng: Generator) -> ct.Fit:
+    """Each pupil has an effect, but the schools have none."""
+    pupil = np.arange(120).repeat(3)
+    y = rng.normal(size=120)[pupil] + rng.normal(size=360)
+    columns = {"pupil": pupil, "school": pupil // 10, "x": pupil // 10 % 2, "y": y}
+    return ct.fit("y ~ x", columns, cluster="pupil")
+
+
 def poisson_fit(rng: Generator) -> ct.Fit:
     data = innocent(rng, 100)
     y = rng.poisson(np.exp(1 + data["x"] / 2))
@@ -456,6 +464,7 @@ RIGHT_MODELS: dict[str, Callable[[Generator], ct.Fit]] = {
     "A steep trend, 60 rows": steep_fit,
     "HC3, 100 rows": partial(normal_fit, rows=100, cov="HC3"),
     "60 clusters of unequal size": clustered_fit,
+    "120 pupils as clusters, in 12 schools": pupils_fit,
     "Poisson, beside a grade of the count": poisson_fit,
     "Binomial, beside the number alive": binomial_fit,
     "Logistic, 200 rows": logistic_fit,

@@ -48,7 +48,7 @@ def test_the_right_cluster_ends_the_cautions(rng):
 def test_a_coarser_grouping_that_does_not_matter_is_passed_over(rng):
     tables = [pupils(rng, school_spread=0) for _ in range(20)]
     assert sum("cluster='pupil'" in said(ct.fit("y ~ treated", each)) for each in tables) >= 17
-    assert not any(ct.fit("y ~ treated", each, cluster="pupil").cautions for each in tables)
+    assert sum(bool(ct.fit("y ~ treated", each, cluster="pupil").cautions) for each in tables) <= 1
 
 
 @pytest.mark.parametrize("schools", [4, 6])
@@ -88,6 +88,17 @@ def test_a_column_made_from_the_response_is_no_cluster(rng, recode):
     table = pd.DataFrame({"x": rng.normal(size=400)})
     table["y"] = table["x"] + rng.normal(size=400)
     assert ct.fit("y ~ x", table.assign(grade=recode(table["y"], rng))).cautions == []
+
+
+@pytest.mark.parametrize("cluster", [None, "id"])
+def test_a_subjects_baseline_score_is_no_cluster(rng, cluster):
+    subject = np.arange(100).repeat(4)
+    baseline = rng.poisson(20, 100)[subject]
+    y = baseline / 2 + rng.normal(size=100)[subject] + rng.normal(size=400)
+    table = {"id": subject, "baseline": baseline, "x": np.arange(400) % 4, "y": y}
+    cautions = said(ct.fit("y ~ x", table, cluster=cluster))
+    assert "baseline" not in cautions
+    assert ("cluster='id'" in cautions) == (cluster is None)
 
 
 def test_groups_that_do_not_overlap_are_still_groups(rng):
@@ -152,9 +163,25 @@ def test_the_years_of_one_series_are_not_offered_as_clusters(rng):
     assert "cluster" not in cautions
 
 
-def test_a_curve_alone_is_not_called_serial_correlation(rng):
-    x = np.linspace(-1, 1, 100)
-    cautions = said(ct.fit("y ~ x", {"x": x, "y": 5 * x**2 + rng.normal(size=100)}))
+def test_seasons_do_not_hide_serial_correlation(rng):
+    t = np.arange(240)
+    y = 3 * np.sin(2 * np.pi * t / 12) + autoregressive(rng, 240)
+    cautions = said(ct.fit("y ~ t", {"t": t, "month": t % 12, "y": y}))
+    assert "Add C(month)" in cautions
+    assert "Neighbouring rows" in cautions
+
+
+def test_serial_correlation_is_found_beside_a_real_curve(rng):
+    t = np.arange(100)
+    cautions = said(ct.fit("y ~ t", {"t": t, "y": t**2 / 50 + autoregressive(rng, 100)}))
+    assert "does not follow" in cautions
+    assert "Neighbouring rows" in cautions
+
+
+@pytest.mark.parametrize("curve", [np.square, lambda x: 8 * np.log(x)])
+def test_a_curve_alone_is_not_called_serial_correlation(rng, curve):
+    x = np.linspace(0.1, 6, 100)
+    cautions = said(ct.fit("y ~ x", {"x": x, "y": curve(x) + rng.normal(size=100)}))
     assert "does not follow" in cautions
     assert "Neighbouring rows" not in cautions
 

@@ -50,10 +50,10 @@ TABLES = faulty_tables()
 QUICK = {"tol": 0.05, "threads": 1}
 
 
-def band(**fixed):
+def band(over="observed", **fixed):
     def call(formula, table, method=None, **arguments):
         options = fixed | QUICK | ({"method": method} if method else {})
-        return ct.fit(formula, table, **arguments).band("observed", draws=200, **options)
+        return ct.fit(formula, table, **arguments).band(over, draws=200, **options)
 
     return call
 
@@ -74,7 +74,7 @@ CALLS = {
     "new case": band(future=1),
     "bootstrap": band(method="bootstrap"),
     "wild": band(method="wild"),
-    "points": of_fit(lambda fit: fit.band(ct.Points({"x": [0.0, 0.5]}), **QUICK)),
+    "points": band(ct.Points({"x": [0.0, 0.5]})),
     "region": of_fit(lambda fit: fit.region({"x": 0.5})),
     "tolerance": of_fit(lambda fit: fit.tolerance("observed", simultaneous=False)),
     "apart": lambda formula, table, **arguments: ct.compare(

@@ -125,12 +125,15 @@ def _settle_serial_correlation(failed: dict[str, Finding]) -> None:
     if "serial correlation" not in failed:
         return
     if "grouping column" in failed:
-        if failed["grouping column"].kind != "stretches of a series":
+        kind = failed["grouping column"].kind
+        if kind == "stretches of a series":
+            del failed["grouping column"]
+        elif kind != "seasons of a series":
             del failed["serial correlation"]
             return
-        del failed["grouping column"]
     if "lack of fit" in failed:
-        if failed["serial correlation"].kind == "curvature":
+        kind = failed["serial correlation"].kind
+        if kind == "curvature":
             del failed["serial correlation"]
-        else:
+        elif kind != "beside a curve":
             failed["lack of fit"] = replace(failed["lack of fit"], kind="or serial correlation")

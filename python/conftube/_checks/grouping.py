@@ -22,7 +22,7 @@ from conftube._checks.finding import (
     worst,
 )
 from conftube._checks.sample import Sample
-from conftube._checks.serial import crosses_groups
+from conftube._checks.serial import crosses_groups, persists_within
 from conftube._estimates.assumptions import Clusters
 from conftube._support.checks import Array
 
@@ -56,19 +56,22 @@ class _Candidate:
 def grouping_column(sample: Sample) -> Finding | None:
     """Returns the coarsest grouping of the rows that matters. The size is its number of groups.
 
-    The kind is "stretches of a series" if the errors run on from each group into the next.
+    The kind is "stretches of a series" if the errors run on from each group into the next, and
+    "seasons of a series" if the groups take turns in a series of correlated errors.
     """
     candidates = list(_candidates(sample, sample.count))
     tests = []
     for candidate in candidates:
         for residuals in sample.residuals.T[:_MOST_RESPONSES]:
             tests.append((candidate, _variance_test(residuals, candidate.codes, sample.df)))
-    finding = _most_serious(sample, tests)
+    finding = _most_serious(sample, tests, np.arange(sample.count))
     if finding is None or finding.codes is None:
         return finding
     finding = _coarsest(sample, finding, candidates)
     assert finding.codes is not None
-    if crosses_groups(sample.residuals[:, 0], finding.codes):
+    if persists_within(sample, finding.codes):
+        finding.kind = "seasons of a series"
+    elif crosses_groups(sample.residuals[:, 0], finding.codes):
         finding.kind = "stretches of a series"
     return finding
 
@@ -76,20 +79,23 @@ def grouping_column(sample: Sample) -> Finding | None:
 def grouping_above(sample: Sample, clusters: Clusters) -> Finding | None:
     """Returns the coarsest grouping of these clusters that clearly matters, if there is one."""
     candidates = list(_candidates(sample, clusters.count))
-    finding = _most_serious(sample, _tests_above(sample, clusters.codes, candidates))
+    tests = _tests_above(sample, clusters.codes, candidates)
+    finding = _most_serious(sample, tests, clusters.codes)
     if finding is None or finding.codes is None or not finding.is_clear:
         return None
     return _coarsest(sample, finding, candidates)
 
 
-def _most_serious(sample: Sample, tests: list[tuple[_Candidate, Finding | None]]) -> Finding | None:
+def _most_serious(
+    sample: Sample, tests: list[tuple[_Candidate, Finding | None]], units: Array
+) -> Finding | None:
     """Only a finding that could give a caution is examined further, and gets its rows' codes."""
     done = [(candidate, finding) for candidate, finding in tests if finding is not None]
     findings = []
     for candidate, finding in done:
         finding.name = candidate.name
         if finding.matters and finding.is_clear:
-            if outcome.follows_outcome(sample, candidate.column, candidate.codes):
+            if outcome.follows_outcome(sample, candidate.column, candidate.codes, units):
                 continue
             finding.codes = candidate.codes
         findings.append(finding)
@@ -101,12 +107,15 @@ def _most_serious(sample: Sample, tests: list[tuple[_Candidate, Finding | None]]
 def _coarsest(sample: Sample, finding: Finding, candidates: list[_Candidate]) -> Finding:
     """Climbs from a grouping to the coarsest above it whose groups also move together."""
     assert finding.codes is not None
+    units = finding.codes
     coarser = []
-    for candidate, test in _tests_above(sample, finding.codes, candidates):
+    for candidate, test in _tests_above(sample, units, candidates):
         if test is None or not test.matters:
             continue
         is_enough = test.is_clear or (test.p < _COARSER_P and _is_like_clusters(sample, candidate))
-        if is_enough and not outcome.follows_outcome(sample, candidate.column, candidate.codes):
+        if is_enough and not outcome.follows_outcome(
+            sample, candidate.column, candidate.codes, units
+        ):
             coarser.append(candidate)
     if not coarser:
         return finding

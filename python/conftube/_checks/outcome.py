@@ -29,8 +29,11 @@ _HIGHEST_POWER = 3  # of the polynomial by which the residuals may follow a meas
 _TREND_OVER_REST = 20
 
 
-def follows_outcome(sample: Sample, column: pd.Series, codes: Array) -> bool:
-    """Whether this column, with these codes for its values, is no label of real groups."""
+def follows_outcome(sample: Sample, column: pd.Series, codes: Array, units: Array) -> bool:
+    """Whether this column, with these codes for its values, is no label of real groups.
+
+    `units` has each row's cluster, or a number of its own if the rows are in none.
+    """
     rows = _spread_rows(sample.count)
     responses = [y[rows] for y in _forms_of_responses(sample)]
     # Copies of one row agree in the response, but they also agree in the covariates.
@@ -45,7 +48,11 @@ def follows_outcome(sample: Sample, column: pd.Series, codes: Array) -> bool:
     others = _other_numbers(sample, rows)
     if any(_completes(y, values[rows], others) for y in responses):
         return True
-    return _acts_as_measurement(sample, values, codes)
+    unit_sizes = np.bincount(units)
+    row_of_unit = np.empty(len(unit_sizes), dtype=np.int64)
+    row_of_unit[units] = np.arange(sample.count)
+    unit_means = [np.bincount(units, residuals) / unit_sizes for residuals in sample.residuals.T]
+    return _acts_as_measurement(unit_means, values[row_of_unit])
 
 
 def _spread_rows(count: int) -> Array:
@@ -110,11 +117,12 @@ def _spans(columns: list[Array], y: Array) -> bool:
     return bool(remainder @ remainder <= _EXACT_SHARE * (centred @ centred))
 
 
-def _acts_as_measurement(sample: Sample, values: Array, codes: Array) -> bool:
-    """Whether the residuals follow the column's size, and its groups differ in nothing else.
+def _acts_as_measurement(by_response: list[Array], values: Array) -> bool:
+    """Whether the units' residuals follow the column's size, and its groups differ in nothing else.
 
     So does a second outcome, or a covariate that was left out. A group's number means nothing.
     """
+    codes, _ = pd.factorize(values)
     sizes = np.bincount(codes)
     is_in_runs = np.count_nonzero(codes[1:] != codes[:-1]) < len(sizes)
     if is_in_runs or sizes.max() <= _UNEVEN_SIZES * sizes.min():
@@ -124,12 +132,13 @@ def _acts_as_measurement(sample: Sample, values: Array, codes: Array) -> bool:
     z_scores = (values - values.mean()) / values.std()
     trend = orthonormal(standardized([z_scores**power for power in range(1, degree + 1)]))
     between_df = len(sizes) - 1 - trend.shape[1]
-    for residuals in sample.residuals.T:
+    for uncentred in by_response:
+        residuals = uncentred - uncentred.mean()
         remainder = residuals - trend @ (trend.T @ residuals)
         between = (np.bincount(codes, remainder) ** 2 / sizes).sum()
         explained = residuals @ residuals - remainder @ remainder
         is_mostly_trend = explained > _TREND_OVER_REST * between
-        statistic = between / (remainder @ remainder / sample.df)
+        statistic = between / (remainder @ remainder / (len(values) - 1 - degree))
         if not is_mostly_trend and chi_square_tail(statistic, between_df) < SUGGESTIVE_P:
             return False
     return True

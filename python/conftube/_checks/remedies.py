@@ -113,6 +113,8 @@ class Adviser:
     def _for_grouping(self, finding: Finding) -> Remedies:
         if not trials.is_labelled(self.model.data, finding.name):
             return ()
+        if "serial correlation" in self.failed:  # The groups are not independent of each other.
+            return self._factor(finding)
         return self._cluster(finding) or self._factor(finding) or self._mixed_model(finding.name)
 
     def _for_unequal_spread(self, check: str) -> Remedies:

@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 
 from conftube._checks.finding import (
     HARMFUL_INFLATION,
@@ -18,6 +19,14 @@ from conftube._support.checks import Array
 _FEWEST_SERIAL_DF = 8  # with fewer, the normal approximation to the correlation is too rough
 # A column is in order if no more than this fraction of its steps go against the others.
 _MOST_CONTRARY_STEPS = 0.1
+# Curvature is real if its F ratio passes this. It is well above the usual critical values, because
+# the residuals understate the correlation.
+_F_OF_A_REAL_CURVE = 10
+# Successive steps have a correlation of -0.5 under independent errors, and of -0.1 under
+# autoregression with a coefficient of 0.8. This lies halfway.
+_ZIGZAG_CORRELATION = -0.3
+# Groups lie in runs of rows if this share of neighbours are in one group. Pairs give one half.
+_NEIGHBOURS_IN_RUNS = 0.25
 # In one unbroken series, a step from one group to the next is like any other step. Its mean square
 # may be this many times theirs by chance, since such steps are few.
 _LARGEST_STEP_RATIO = 2.0
@@ -28,7 +37,8 @@ _CROSSING_P = 0.05
 def serial_correlation(sample: Sample) -> Finding | None:
     """The statistic and the size are r, the correlation of each residual with the next.
 
-    The finding's kind is "curvature" if added curvature would take the correlation away.
+    The finding's kind is "curvature" if a curve that the formula misses accounts for the
+    correlation, and "beside a curve" if there is such a curve and correlation as well.
     """
     if sample.df < _FEWEST_SERIAL_DF:
         return None
@@ -38,8 +48,8 @@ def serial_correlation(sample: Sample) -> Finding | None:
             continue
         residuals = sample.residuals[:, j]
         finding = _neighbour_test(residuals, sample.df, name)
-        if finding.matters and finding.is_clear and _is_only_curvature(sample, residuals):
-            finding.kind = "curvature"
+        if finding.matters and finding.is_clear:
+            finding.kind = _part_of_curvature(sample, residuals)
         findings.append(finding)
     return worst(findings)
 
@@ -55,13 +65,38 @@ def _tail(r: float, df: int) -> float:
     return math.erfc(r * math.sqrt(df / 2)) / 2
 
 
-def _is_only_curvature(sample: Sample, residuals: Array) -> bool:
+def _part_of_curvature(sample: Sample, residuals: Array) -> str:
+    """Returns the finding's kind."""
     curvature = curvature_basis(sample)
-    remainder = residuals - curvature @ (curvature.T @ residuals)
+    rank = curvature.shape[1]
+    effects = curvature.T @ residuals
+    remainder = residuals - curvature @ effects
     if remainder @ remainder <= SMALLEST_ERROR_FRACTION * (residuals @ residuals):
-        return True
-    finding = _neighbour_test(remainder, sample.df - curvature.shape[1])
-    return not (finding.matters and finding.p < SUGGESTIVE_P)
+        return "curvature"
+    left = _neighbour_test(remainder, sample.df - rank)
+    if not (left.matters and left.p < SUGGESTIVE_P):
+        return "curvature"
+
+    # The F ratio of the curvature, with the variance that such correlated errors would give it.
+    inflation = (1 + left.size) / (1 - left.size)
+    error_mean_square = remainder @ remainder / (sample.df - rank)
+    if effects @ effects <= _F_OF_A_REAL_CURVE * rank * inflation * error_mean_square:
+        return ""
+    # A cubic may not follow the curve closely, but any smooth curve leaves the steps zigzagging.
+    step_ranks = pd.Series(np.diff(remainder)).rank()
+    return "curvature" if step_ranks.autocorr() < _ZIGZAG_CORRELATION else "beside a curve"
+
+
+def persists_within(sample: Sample, codes: Array) -> bool:
+    """Whether neighbours belong to different groups, and have like errors apart from those of their
+    groups. So they do in a monthly series, where the groups are the months of the year."""
+    if (codes[1:] == codes[:-1]).mean() >= _NEIGHBOURS_IN_RUNS:
+        return False
+    residuals = sample.residuals[:, 0]
+    sizes = np.bincount(codes)
+    remainder = residuals - (np.bincount(codes, residuals) / sizes)[codes]
+    finding = _neighbour_test(remainder, sample.df - len(sizes) + 1)
+    return finding.matters and finding.is_clear
 
 
 def _is_sorted_by_response(sample: Sample, j: int) -> bool:
