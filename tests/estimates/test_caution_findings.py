@@ -107,6 +107,13 @@ def test_groups_that_do_not_overlap_are_still_groups(rng):
     assert "Add C(batch)" in said(ct.fit("y ~ x", table))
 
 
+def test_many_small_groups_are_found_in_a_large_table(rng):
+    pair = rng.permutation(np.arange(20_000) // 2)
+    y = rng.normal(size=10_000)[pair] + rng.normal(size=20_000)
+    table = {"pair": pair, "x": rng.normal(size=20_000), "y": y}
+    assert "cluster='pair'" in said(ct.fit("y ~ x", table))
+
+
 def test_copies_of_rows_are_still_groups(rng):
     table = pd.DataFrame({"id": range(30), "x": rng.normal(size=30), "y": rng.normal(size=30)})
     assert "cluster='id'" in said(ct.fit("y ~ x", pd.concat([table] * 4)))

@@ -113,9 +113,9 @@ def _coarsest(sample: Sample, finding: Finding, candidates: list[_Candidate]) ->
         if test is None or not test.matters:
             continue
         is_enough = test.is_clear or (test.p < _COARSER_P and _is_like_clusters(sample, candidate))
-        if is_enough and not outcome.follows_outcome(
-            sample, candidate.column, candidate.codes, units
-        ):
+        if not is_enough:
+            continue
+        if not outcome.follows_outcome(sample, candidate.column, candidate.codes, units):
             coarser.append(candidate)
     if not coarser:
         return finding

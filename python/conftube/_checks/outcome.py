@@ -34,19 +34,19 @@ def follows_outcome(sample: Sample, column: pd.Series, codes: Array, units: Arra
 
     `units` has each row's cluster, or a number of its own if the rows are in none.
     """
-    rows = _spread_rows(sample.count)
-    responses = [y[rows] for y in _forms_of_responses(sample)]
+    responses = _forms_of_responses(sample)
     # Copies of one row agree in the response, but they also agree in the covariates.
     are_copies = _varies_only_between(sample.fitted[:, 0], codes)
-    if not are_copies and any(_is_recoding(y, codes[rows]) for y in responses):
+    if not are_copies and any(_is_recoding(y, codes) for y in responses):
         return True
     if column.dtype.kind not in "iuf" or column.isna().any():
         return False
     values = column.to_numpy(dtype=float)
     if not np.isfinite(values).all():
         return False
+    rows = _spread_rows(sample.count)
     others = _other_numbers(sample, rows)
-    if any(_completes(y, values[rows], others) for y in responses):
+    if any(_completes(y[rows], values[rows], others) for y in responses):
         return True
     unit_sizes = np.bincount(units)
     row_of_unit = np.empty(len(unit_sizes), dtype=np.int64)
@@ -64,7 +64,8 @@ def _forms_of_responses(sample: Sample) -> list[Array]:
     data = sample.data
     names = {name for atom in data.design.formula.responses for name in atom.variables}
     sources = [data.values[name] for name in names if data.variables[name].levels is None]
-    return [*sample.observed.T, *sources]
+    fitted = list(sample.observed.T)
+    return fitted + [y for y in sources if not any(np.array_equal(y, each) for each in fitted)]
 
 
 def _varies_only_between(values: Array, codes: Array) -> bool:
@@ -75,13 +76,14 @@ def _varies_only_between(values: Array, codes: Array) -> bool:
 
 def _is_recoding(y: Array, codes: Array) -> bool:
     """Whether each value of y has one code, and that is not just because the groups lie apart."""
-    order = np.argsort(y, kind="stable")
+    order = np.argsort(y)
     sorted_y = y[order]
-    is_border = codes[order][1:] != codes[order][:-1]
+    sorted_codes = codes[order]
+    is_border = sorted_codes[1:] != sorted_codes[:-1]
     steps = np.diff(sorted_y)
     if (is_border & (steps == 0)).any():
         return False
-    group_count = len(np.unique(codes))
+    group_count = int(codes.max()) + 1
     if is_border.sum() >= group_count:  # Some group holds several stretches of y.
         return bool(np.count_nonzero(steps) + 1 <= len(y) / _FEWEST_ROWS_PER_VALUE)
 
