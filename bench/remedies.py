@@ -19,8 +19,9 @@ import conftube as ct
 from bench.harness import table
 
 SETS = 1000
-SETS_BEFORE = 200  # The coverage before a remedy is far from 95%, so fewer suffice.
-SLOW_SETS = 300  # for a remedy that statsmodels fits by many iterations
+SETS_BEFORE = 100  # The coverage before a remedy need only be rough.
+RIGHT_MODEL_SETS = 500  # A share near 1% has a smaller standard error than one near 95%.
+SLOW_SETS = 300  # for a remedy that is slow to fit or to resample
 
 Generator = np.random.Generator
 Outcome = tuple[bool, Any]  # whether the result holds the truth, and the result
@@ -49,6 +50,12 @@ def subjects(rng: Generator, count: int = 20, rows: int = 6) -> pd.DataFrame:
     x = rng.normal(size=count)[subject] + rng.normal(size=len(subject))
     y = rng.normal(size=count)[subject] + rng.normal(size=len(subject))
     return pd.DataFrame({"id": subject, "x": x, "y": y})
+
+
+def sites(rng: Generator) -> pd.DataFrame:
+    """Twelve clusters, each with one value of x."""
+    data = subjects(rng, count=12)
+    return data.assign(x=rng.normal(size=12)[data["id"]])
 
 
 def schools(rng: Generator, count: int = 12) -> pd.DataFrame:
@@ -269,6 +276,7 @@ FAULTS = [
         "spread differs",
         repeated_test,
         comparison("y ~ g * C(t)", cluster="id", method="wild"),
+        SLOW_SETS,
     ),
     Fault(
         "A parabola",
@@ -346,8 +354,8 @@ FAULTS = [
         band(cluster="id", method="wild"),
     ),
     Fault(
-        "CR1 with 20 clusters",
-        subjects,
+        "CR1 with 12 clusters, between which x varies",
+        sites,
         "cov='CR3'",
         band(cluster="id", cov="CR1"),
         band(cluster="id"),
@@ -488,7 +496,7 @@ def remedy_rows() -> Iterator[list[str]]:
 
 def right_model_rows() -> Iterator[list[str]]:
     for name, fit in RIGHT_MODELS.items():
-        yield [name, f"{share_cautioned(fit, SETS):.1%}"]
+        yield [name, f"{share_cautioned(fit, RIGHT_MODEL_SETS):.1%}"]
 
 
 def run() -> None:
