@@ -140,6 +140,8 @@ def test_four_clusters_are_not_sent_to_the_wild_bootstrap(method):
 def test_a_fit_from_elsewhere_is_told_to_refit():
     table = TABLES["fan"]
     assert "Refit with ct.fit and cov='HC3'" in said(ct.fit_arrays(table["x"], table["y"]))
+    plain = ct.from_model(smf.ols("y ~ x", table).fit())
+    assert "Refit with ct.fit and cov='HC3'" in said(plain)
     theirs = ct.from_model(smf.glm("y ~ x", TABLES["subjects"]).fit())
     assert "Refit with ct.fit and cluster='id'" in said(theirs)
 
@@ -175,3 +177,24 @@ def test_right_models_of_every_kind_are_seldom_doubted():
         {name: simulation.share_cautioned(fit, 20) for name, fit in simulation.RIGHT_MODELS.items()}
     )
     assert shares.mean() <= 0.02
+
+
+def test_repeated_measures_print_the_cautions_of_the_wide_fit():
+    table = simulation.unequal_groups(np.random.default_rng(0), occasions=4)
+    result = ct.repeated("y ~ g", table, subject="id", within="t")
+    assert "spread differs" in said(result)
+    assert result.cautions[0] in " ".join(str(result).split())
+
+
+def test_a_shelf_life_is_offered_no_argument():
+    table = TABLES["fan"].assign(y=lambda rows: 100 - 20 * rows["x"] + rows["y"])
+    cautions = said(ct.shelf_life("y ~ x", table, lower=90))
+    assert "spread" in cautions
+    assert "=" not in cautions
+
+
+def test_a_calibration_is_offered_no_new_factor():
+    table = simulation.batches(np.random.default_rng(0))
+    cautions = said(ct.fit("I(y + 20 * x) ~ x", table).calibrate(1.0))
+    assert "same batch" in cautions
+    assert "C(batch)" not in cautions

@@ -104,7 +104,8 @@ class Adviser:
         if not self._is_of_our_families:
             return ()
         # Only `fit` and `compare` both take a typed formula and make a model that has keywords.
-        is_typed = bool(self.model.data.design.formula.written)
+        data = self.model.data
+        is_typed = bool(data.design.formula.written) and not data.is_imported
         takes_them = self._is_fitted_apart or (is_typed and self.model.fit_keywords() is not None)
         return (Remedy(Change.ARGUMENTS, arguments, needs_refit=not takes_them),)
 

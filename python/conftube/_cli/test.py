@@ -85,6 +85,8 @@ def test(
       conftube test examples/mtcars.csv "mpg + qsec ~ C(cyl) * am" --type 3
       conftube test examples/linnerud.csv "Chins + Jumps ~ ." --hypothesis "Weight = Pulse"
     """
+    from conftube._inference.origin import caution_paragraphs
+
     output.check(file)
     fit = source.fit(file, formula, robust, errors)
     stated = one_or_several(hypothesis)
@@ -104,7 +106,9 @@ def test(
         tests = outcome.tests
         fields = {"type": outcome.type}
 
-    blocks = blocks_of(outcome)
+    # The answer prints the test's cautions together with the model's.
+    paragraphs = caution_paragraphs(outcome.cautions)
+    blocks = [b for b in blocks_of(outcome) if not (isinstance(b, str) and b in paragraphs)]
     picture = outcome.plot
     if canonical:
         if not stated or not hasattr(outcome, "canonical"):
@@ -121,8 +125,10 @@ def test(
     is_exact = all(isinstance(term_test, ct.Test) for term_test in tests.values())
     has_four_statistics = is_exact and len(inner(fit).responses) > 1
     statistic = " (Pillai's trace)" if has_four_statistics else ""
+    answer = _answer(fit, p_values, statistic, blocks, picture, canonical or method == "simulate")
+    answer.cautions = [*outcome.cautions, *answer.cautions]
     output.deliver(
-        _answer(fit, p_values, statistic, blocks, picture, canonical or method == "simulate"),
+        answer,
         lambda: {**fit_json(fit), **fields, "tests": outcome.to_frame()},
         outcome.to_frame,
     )

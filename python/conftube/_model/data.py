@@ -60,6 +60,7 @@ class Data:
     has_responses: bool = True  # if not, `y` is zero, and only the covariates are known
     row_offsets: Array | None = None  # a column of offsets that no formula gives for new points
     event: str | None = None  # if a binomial response has labels, the one at which `y` is 1
+    is_imported: bool = False  # whether another library's fit gave these rows
     taken: Array | None = None  # after `take`, which rows of the larger data these are
 
     def __len__(self) -> int:

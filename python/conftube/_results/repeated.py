@@ -22,6 +22,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from conftube._checks.call import REPEATED
+from conftube._checks.cautions import cautions_of
 from conftube._errors import InputError
 from conftube._estimates.least_squares import LeastSquares
 from conftube._inference import within

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import pandas as pd
 
 from conftube._bands.limits import Limits
+from conftube._checks.call import SHELF_LIFE
 from conftube._plots.picture import Panel, Picture
 from conftube._report.answer import Answer, Claimed, Section, figure_of
 from conftube._sentences import laboratory
@@ -169,7 +170,7 @@ class ShelfLife(Claimed[list[Attribute]]):
         if self.value > self.allowed:
             cautions.append(self._extrapolation())
         for attribute in self._inner:
-            cautions += cautions_about(attribute.limits)
+            cautions += cautions_about(attribute.limits, call=SHELF_LIFE)
         return list(dict.fromkeys(cautions))  # Several responses may give the same one.
 
     def to_frame(self) -> pd.DataFrame:

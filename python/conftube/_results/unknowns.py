@@ -15,6 +15,7 @@ import pandas as pd
 
 from conftube._bands.inverse import CENTRE, LOWER, UPPER, invert
 from conftube._bands.limits import Limits
+from conftube._checks.call import CALIBRATION
 from conftube._claims.claim import Claim
 from conftube._errors import warn
 from conftube._estimates.model import Ability
@@ -256,7 +257,7 @@ class Unknowns:
         return Answer(
             title=self._title(),
             sentences=[*sentences, guarantee],
-            cautions=cautions_about(limits),
+            cautions=cautions_about(limits, call=CALIBRATION),
             sections=[Section("Unknowns", blocks), tables.model_section(limits, False)],
             picture=lambda: self._picture(guarantee),
             methods=tables.method_sentences(limits),
@@ -310,7 +311,8 @@ class Unknowns:
             if scale is not None:
                 heights = scale.back(heights)
             self._mark_readings(panel, heights, drawn_intervals)
-        return Picture(self._title(), caption, list(panels), cautions=cautions_about(limits))
+        cautions = cautions_about(limits, call=CALIBRATION)
+        return Picture(self._title(), caption, list(panels), cautions=cautions)
 
     def _axis_range(self, intervals: Array) -> tuple[float, float]:
         """The range that holds the standards and those ends of the intervals that are not far."""

@@ -114,6 +114,7 @@ def library_data(
         source={},
         frame=other_columns(rows.frame, used),
         has_responses=y is not None,
+        is_imported=True,
     )
 
 
