@@ -24,6 +24,7 @@ nav:
       - jobs/surface.md
       - jobs/manova.md
   - Guides:
+      - cautions.md
       - papers.md
       - coming-from.md
       - other-models.md

@@ -1,4 +1,4 @@
-"""The package's one exception and its one warning, and the function that issues the warning."""
+"""The package's one exception and its one warning, and the functions that issue the warning."""
 
 import os
 import sys
@@ -55,3 +55,8 @@ def warn(message: str) -> None:
         frame = frame.f_back
         stack_level += 1
     warnings.warn(message, ConftubeWarning, stacklevel=stack_level)
+
+
+def warn_of_unused(reason: str) -> None:
+    """Warns of an argument that changes nothing. The call still gives its usual result."""
+    warn(f"An argument has no effect: {reason}")

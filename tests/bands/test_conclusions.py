@@ -239,22 +239,32 @@ def test_the_json_of_a_slope_at_listed_points_has_its_limits(tmp_path):
 
 
 @pytest.mark.parametrize(
+    "call",
+    [
+        lambda fit: fit.band(weight=4),
+        lambda fit: fit.predict(weight=4),
+        lambda fit: fit.calibrate(20, future=None, weight=4, at={"am": 1}),
+        lambda fit: fit.band(draws=500),
+        lambda fit: fit.tolerance(draws=500, tol=0.1),
+        lambda fit: fit.band(method="bootstrap", draws=200, tol=0.1),
+        lambda fit: fit.band(method="simulate", simultaneous=False),
+        lambda fit: fit.band().plot(response="mpg"),
+    ],
+)
+def test_an_argument_that_leaves_a_right_answer_unchanged_gets_a_warning(cars, call):
+    with pytest.warns(ct.ConftubeWarning, match="has no effect"):
+        call(ct.fit("mpg ~ wt + am", cars))
+
+
+@pytest.mark.parametrize(
     ("call", "cause"),
     [
-        (lambda fit: fit.band(weight=4), "weight of a new case"),
-        (lambda fit: fit.predict(weight=4), "weight of a new case"),
-        (lambda fit: fit.calibrate(20, future=None, weight=4, at={"am": 1}), "weight of a new"),
-        (lambda fit: fit.band(draws=500), "number of resamples"),
-        (lambda fit: fit.tolerance(draws=500), "number of resamples"),
-        (lambda fit: fit.band(method="bootstrap", tol=0.1), "fixed number of resamples"),
-        (lambda fit: fit.band(method="simulate", simultaneous=False), "Pointwise limits are exact"),
         (lambda fit: fit.tolerance(method="any", simultaneous=False), "method must be"),
         (lambda fit: fit.band(average="am").where(above=20, at={"am": 1}), "averaged over"),
         (lambda fit: fit.compare("am").where(at={"am": 1}), "compared"),
-        (lambda fit: fit.band().plot(response="mpg"), "Give a limit"),
     ],
 )
-def test_an_argument_that_would_be_ignored_is_refused(cars, call, cause):
+def test_an_argument_that_cannot_be_honoured_is_refused(cars, call, cause):
     with pytest.raises(ct.InputError, match=cause):
         call(ct.fit("mpg ~ wt + am", cars))
 

@@ -234,12 +234,16 @@ def test_extrapolation_is_judged_by_each_attribute():
     [
         ({"lower": 110, "upper": 90}, "not below its upper limit"),
         ({"lower": 90, "batch": "empty"}, "is empty"),
-        ({"lower": 90, "pool": 0.1}, "for pooling batches"),
     ],
 )
 def test_a_shelf_life_refuses_what_makes_no_sense(arguments, cause):
     with pytest.raises(ct.InputError, match=cause):
         ct.shelf_life("potency ~ month", stability(0.1).assign(empty=np.nan), **arguments)
+
+
+def test_a_level_for_pooling_without_batches_gets_a_warning():
+    with pytest.warns(ct.ConftubeWarning, match="no effect without batch="):
+        ct.shelf_life("potency ~ month", stability(0.1), lower=90, pool=0.1)
 
 
 def test_a_flag_for_one_column_is_not_given_two_in_silence():

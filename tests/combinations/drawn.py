@@ -286,6 +286,8 @@ def draw(seed):
     bounded = ["observed", "narrow", "wide", "points", "ellipsoid"]
     domains = [*bounded, "everywhere", "free", "ray"]
     domain = pick(domains, bounded if claim == "constant width" else None)
+    if domain == "ellipsoid" and curve == "spline" and "z" in extra:
+        curve = "square"  # A spline's tables in polar coordinates take a minute.
 
     averaged = [name for name in "zg" if name in extra.replace("(", " ").split()]
     if quantity == "compare":

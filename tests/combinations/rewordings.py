@@ -3,6 +3,8 @@
 The checks are as in `conclusions`.
 """
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
@@ -126,14 +128,13 @@ def check_statsmodels(combination, result, points):
 
 
 def check_arguments(combination, result, points):
-    """One more argument changes the numbers, or is refused."""
+    """One more argument changes the numbers, is refused, or gets a warning that it does not."""
     candidates = [
         {"level": 0.8},
         {"side": "lower" if combination.side == "both" else "both"},
         {"draws": 500},
         {"method": "bootstrap", "tol": 0.001, "draws": 200},
         {"method": "wild", "tol": 0.001, "draws": 200},
-        {"method": "wild"},
     ]
     if combination.quantity != "compare apart":
         candidates += [{"future": 2}, {"critical": 1.234}]
@@ -142,8 +143,12 @@ def check_arguments(combination, result, points):
     change = candidates[np.random.default_rng([combination.seed, 3]).integers(len(candidates))]
     other = combination.changed(options=change)
     try:
-        theirs = other.limits(other.result(), points)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", ct.ConftubeWarning)
+            theirs = other.limits(other.result(), points)
     except ct.InputError:
+        return True
+    if any("has no effect" in str(warning.message) for warning in caught):
         return True
     assert not theirs[COLUMNS].equals(combination.limits(result, points)[COLUMNS]), change
     return True

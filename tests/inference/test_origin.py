@@ -121,11 +121,6 @@ def test_a_wald_test_draws_only_the_chosen_responses(cars):
         fit.test("wt").plot("hp")
 
 
-def test_a_wald_test_refuses_a_choice_of_approximation(cars):
-    with pytest.raises(ct.InputError, match="Leave out approx="):
-        ct.fit("mpg ~ wt", cars, cov="HC3").manova(approx="large-sample")
-
-
 def test_the_command_gives_the_caution_in_its_json():
     done = command("test", EXAMPLES / "mtcars.csv", "mpg ~ C(am) * wt", "--type", 3, "--json")
     assert "tested at wt = 0" in json.loads(done.stdout)["cautions"][0]

@@ -33,7 +33,7 @@ def test_pointwise_intervals_match_statsmodels(cars):
     fit = ct.fit("mpg + qsec ~ wt + C(cyl)", cars, weights="gear")
     for future in (None, 1):
         np.testing.assert_allclose(
-            fit.predict(new, future, 0.9, weight=2)[["lower", "upper"]][1::2],
+            fit.predict(new, future, 0.9, weight=future and 2)[["lower", "upper"]][1::2],
             peer.conf_int(obs=bool(future), alpha=0.1),
         )
 

@@ -1,6 +1,7 @@
 """A study uses all that its pilot fit and its arguments say, or refuses by name."""
 
 import shutil
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -112,8 +113,9 @@ def test_a_fit_that_a_study_cannot_simulate_is_refused_by_name(options):
         ("levels", {"coefficients": [1, 1], "null": [True, False]}, "null"),
     ],
 )
-def test_an_argument_that_would_have_no_effect_is_refused(weighted, study, settings, name):
-    with pytest.raises(ct.InputError, match=f"{name}="):
+def test_an_argument_that_has_no_effect_gets_a_warning(weighted, study, settings, name):
+    with warnings.catch_warnings(), pytest.raises(ct.ConftubeWarning, match=f"no effect.*{name}="):
+        warnings.simplefilter("error", ct.ConftubeWarning)  # which spares the study itself
         getattr(ct.study, study)(**{"design": weighted, **settings})
 
 

@@ -16,7 +16,12 @@ from conftube._domains.reading import read_domain
 from conftube._domains.stated import Box
 from conftube._errors import InputError
 from conftube._estimates.model import Ability, Model
-from conftube._model.case_weights import read_weight, refuse_weight_of_mean, weight_text, weights_at
+from conftube._model.case_weights import (
+    read_weight,
+    warn_of_weight_of_mean,
+    weight_text,
+    weights_at,
+)
 from conftube._model.expression import Expression
 from conftube._model.points import names_in
 from conftube._model.predictor import Predictor
@@ -213,7 +218,7 @@ def _occurring(model: Model, domain: Domain, set_apart: set[str]) -> Domain:
 def _read_case_weight(model: Model, claim: Claim, weight: Any, domain: Domain) -> None:
     """Records ``weight=`` in a claim about cases."""
     if not claim.is_about_cases:
-        refuse_weight_of_mean(weight)
+        warn_of_weight_of_mean(weight)
         return
     claim.weight = read_weight(model.data, weight, domain.points)
     claim.weight_text = weight_text(model.data, claim.weight)

@@ -10,7 +10,7 @@ from conftube import _core
 from conftube._bands.family import Family
 from conftube._claims.claim import Tails
 from conftube._claims.critical import METHODS, RESAMPLED, Critical, CriticalOptions, from_resamples
-from conftube._errors import InputError
+from conftube._errors import InputError, warn
 from conftube._estimates.covariance import Covariance
 from conftube._estimates.linear import LinearModel
 from conftube._estimates.model import Ability, Model
@@ -51,7 +51,7 @@ def _critical_and_tails(
     claim = family.claim
     checks.choice(options.method, "method", (*METHODS, *RESAMPLED))
     if options.method == "simulate" and not (claim.simultaneous or observed):
-        raise InputError(
+        warn(
             f"Pointwise limits are exact, so {argument('method', 'simulate')} has no effect on "
             "them. Leave it out."
         )

@@ -236,14 +236,14 @@ class CriticalOptions:
         if method in RESAMPLED:
             resamples = checks.whole(draws, "draws", _FEWEST_RESAMPLES, limits.BOOTSTRAP_DRAWS)
             if tol != _DEFAULT_TOLERANCE:
-                raise InputError(
+                warn(
                     f"A bootstrap makes a fixed number of resamples, so {argument('tol')} has no "
                     "effect on it. Leave it out."
                 )
-        elif checks.number(draws, "draws") != _DEFAULT_RESAMPLES:
-            raise InputError(
-                "draws= is the number of resamples for method='bootstrap' or method='wild'. A "
-                "simulated critical value takes as many draws as tol= needs."
+        elif draws != _DEFAULT_RESAMPLES:
+            warn(
+                "draws= is the number of resamples for method='bootstrap' or method='wild', so it "
+                "has no effect here. A simulated critical value takes as many draws as tol= needs."
             )
         return cls(level, given, method, tol, seed, threads, resamples)
 
@@ -252,8 +252,8 @@ class CriticalOptions:
         shortfall = abs(critical.level - self.level) / (1 - self.level)
         if self.given is not None and self.level != _DEFAULT_LEVEL and shortfall > _LEVEL_MISMATCH:
             warn(
-                f"{argument('critical')} decides the level, which is {critical.level:.4g} and not "
-                f"{self.level:g}. Leave {argument('level')} or {argument('critical')} out."
+                f"{argument('critical')} decides the level, which is {critical.level:.4g}. So "
+                f"{argument('level', self.level)} has no effect."
             )
 
 

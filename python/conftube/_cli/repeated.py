@@ -10,7 +10,7 @@ from conftube._cli.groups import Input, grouped
 from conftube._cli.options import File, Formula, NumberChoice
 from conftube._cli.output import Output
 from conftube._cli.values import names
-from conftube._errors import InputError
+from conftube._errors import InputError, warn_of_unused
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -89,7 +89,7 @@ def repeated(
     if at and not (compare or trends):
         raise InputError("--at says where to take --compare or --trends. Give one of those too.")
     if along is not None and output.plot is None and output.report is None:
-        raise InputError("--along is for the picture. Give --plot or --report too.")
+        warn_of_unused("--along is for the picture. Give --plot or --report too.")
     table = source.read(file)
     analysis = ct.repeated(formula, table, subject, _read_within(within, table, source), type)
 

@@ -17,7 +17,7 @@ from conftube._cli.options import DOMAIN_FORMS, Choice, File, Formula, Future, O
 from conftube._cli.output import Output
 from conftube._cli.places import read_at, read_over
 from conftube._cli.values import numbers, one_or_several
-from conftube._errors import InputError
+from conftube._errors import InputError, warn_of_unused
 from conftube._support.extras import need
 
 if TYPE_CHECKING:
@@ -137,7 +137,7 @@ def _rates_by_test(table: "pd.DataFrame") -> list[Any]:
 def _pilot_fit(file: str | None, formula: str | None, source: Input) -> "ct.Fit | None":
     if file is None:
         if source != Input():
-            raise InputError(
+            warn_of_unused(
                 "--weights and the options for reading a table need a file of pilot data."
             )
         return None
@@ -379,7 +379,7 @@ def power(
     output.check(file, execution.checkpoint, *(over or []))
     fit = _pilot_fit(file, formula, source)
     if over and (fit is None or width is None):
-        raise InputError("--over is the domain of a band, so it needs pilot data and --width.")
+        warn_of_unused("--over is the domain of a band, so it needs pilot data and --width.")
     texts = {"rows": rows, "target": target, "width": width, "alpha": alpha, "effect": effect}
     lists = {name: numbers(text, f"--{name}") for name, text in texts.items() if text is not None}
     execution.run(

@@ -10,7 +10,7 @@ from conftube._cli.groups import ErrorModel, Input, grouped
 from conftube._cli.options import Choice, File, Formula, NumberChoice, Robust, Seed, Threads
 from conftube._cli.output import Output, fit_json
 from conftube._cli.values import one_or_several
-from conftube._errors import InputError
+from conftube._errors import InputError, warn
 from conftube._support.text import blocks_of, inner
 
 if TYPE_CHECKING:
@@ -91,6 +91,11 @@ def test(
     fit = source.fit(file, formula, robust, errors)
     stated = one_or_several(hypothesis)
     if robust:
+        if type is not None or approx != "best" or method != "auto" or canonical:
+            warn(
+                "With --robust the tests come from the bootstrap, so --type, --approx, --method "
+                "and --canonical have no effect."
+            )
         _bootstrap_tests(fit, stated, seed, threads, output)
         return
 
@@ -108,7 +113,11 @@ def test(
 
     # The answer prints the test's cautions together with the model's.
     paragraphs = caution_paragraphs(outcome.cautions)
-    blocks = [b for b in blocks_of(outcome) if not (isinstance(b, str) and b in paragraphs)]
+    blocks = [
+        block
+        for block in blocks_of(outcome)
+        if not (isinstance(block, str) and block in paragraphs)
+    ]
     picture = outcome.plot
     if canonical:
         if not stated or not hasattr(outcome, "canonical"):

@@ -726,10 +726,10 @@ class Fit(Facade[Model]):
         ... }
         >>> fit = ct.fit("gain ~ diet + week", data)
         >>> fit.contrasts(["diet[T.b] = 0", "week = 2"]).round(2)
-                  response  estimate  stderr  lower  upper     p
+                  response  estimate  stderr  lower  upper     p     hypothesis
         contrast
-        diet[T.b]     gain      1.46    0.30   0.62   2.30  0.00
-        week          gain      2.25    0.11   1.95   2.55  0.09
+        diet[T.b]     gain      1.46    0.30   0.62   2.30  0.00  diet[T.b] = 0
+        week          gain      2.25    0.11   1.95   2.55  0.09       week = 2
         """
         claim = Claim(side=side, shape=shape, future=future, simultaneous=simultaneous)
         options = CriticalOptions.read(level, critical, method, tol, seed, threads, draws)
@@ -792,7 +792,7 @@ class Fit(Facade[Model]):
         threads : int, optional
             The number of threads. By default every core is used, or ``OMP_NUM_THREADS``.
         draws : int, default 10000
-            Only the default is accepted, as this band is never resampled.
+            Any other value gives a warning, as this band is never resampled.
 
         Returns
         -------
@@ -874,7 +874,7 @@ class Fit(Facade[Model]):
         threads : int, optional
             The number of threads. By default every core is used, or ``OMP_NUM_THREADS``.
         draws : int, default 10000
-            Only the default is accepted, as this band is never resampled.
+            Any other value gives a warning, as this band is never resampled.
 
         Returns
         -------
@@ -1137,8 +1137,8 @@ class Fit(Facade[Model]):
         approx : {"best", "large-sample"}, default "best"
             ``"best"`` gives exact p-values wherever they are known. ``"large-sample"`` refers the
             statistics to F on N - kp denominator degrees of freedom, for N rows, k coefficients
-            and p responses; Roy's test keeps the usual lower bound on its p-value. It is refused
-            for a fit that gets Wald's test.
+            and p responses; Roy's test keeps the usual lower bound on its p-value. Wald's test is a
+            large-sample test under either choice.
         method : {"auto", "simulate"}, default "auto"
             ``"simulate"`` simulates the p-values of Pillai's and the Hotelling-Lawley trace, unless
             there is only one root, when all four are the exact F test. It is useful beyond 20
@@ -1217,8 +1217,8 @@ class Fit(Facade[Model]):
         approx : {"best", "large-sample"}, default "best"
             ``"best"`` gives exact p-values wherever they are known. ``"large-sample"`` refers the
             statistics to F on N - kp denominator degrees of freedom, for N rows, k coefficients
-            and p responses; Roy's test keeps the usual lower bound on its p-value. It is refused
-            for a fit that gets Wald's test.
+            and p responses; Roy's test keeps the usual lower bound on its p-value. Wald's test is a
+            large-sample test under either choice.
         method : {"auto", "simulate"}, default "auto"
             ``"simulate"`` simulates the p-values of Pillai's and the Hotelling-Lawley trace, unless
             there is only one root, when all four are the exact F test. It is useful beyond 20
@@ -1515,7 +1515,6 @@ class Fit(Facade[Model]):
             return Test(model.least_squares("A test"), hypothesis, settings)
         if settings.simulate:
             model.require(Ability.EXACT, "A simulated test")
-        settings.require_wald_settings(model.description)
         return WaldTest(model, hypothesis)
 
     def _by_row(self, values: Array) -> pd.DataFrame:

@@ -22,7 +22,7 @@ from conftube._bands.limits import Limits
 from conftube._bands.units import units_of
 from conftube._claims.claim import Claim
 from conftube._claims.critical import CriticalOptions
-from conftube._errors import InputError
+from conftube._errors import InputError, warn
 from conftube._estimates.least_squares import least_squares
 from conftube._model.columns import column_of
 from conftube._model.data import make_data
@@ -132,8 +132,8 @@ def shelf_life(
     if not 0 <= checks.number(pool, "pool") <= 1:
         raise InputError(f"pool must lie between 0 and 1; got {pool:g}. ICH Q1E uses 0.25.")
     if batch is None and pool != _USUAL_POOLING_LEVEL:
-        raise InputError(
-            f"{argument('pool')} is for pooling batches. Name their column with "
+        warn(
+            f"{argument('pool')} is for pooling batches, so it has no effect without "
             f"{argument('batch')}."
         )
     batch_factor = _batch_factor(frame, batch, time)

@@ -84,15 +84,6 @@ class Settings:
             )
         return settings
 
-    def require_wald_settings(self, description: str) -> None:
-        """Refuses a choice of p-values that Wald's test lacks. `description` is the model's."""
-        if self.large_sample:
-            raise InputError(
-                f"{argument('approx', 'large-sample')} is for least squares with its usual "
-                f"covariance. Under {description} there is only Wald's test, which is already a "
-                f"large-sample test. Leave out {argument('approx')}."
-            )
-
 
 class _Row(NamedTuple):
     """One row of `Test.table`, whose docstring describes the fields."""

@@ -60,15 +60,18 @@ def read_weight(data: Data, weight: Any, points: NewPoints | None) -> Weight:
     return 1.0
 
 
-def refuse_weight_of_mean(weight: Any) -> None:
-    """Refuses ``weight=`` in a claim that is not about new cases, unless it is the default of 1."""
+def warn_of_weight_of_mean(weight: Any) -> None:
+    """Warns of ``weight=`` in a claim that is not about new cases, unless it is the usual 1."""
     is_default = weight is None or (isinstance(weight, numbers.Real) and weight == 1)
-    if not is_default:
-        raise InputError(
-            f"{argument('weight')} is the weight of a new case, and these limits are for the mean. "
-            f"Give {argument('future', 1)} for a new case, or {argument('weights')} to weight the "
-            "fit."
-        )
+    if is_default:
+        return
+    if isinstance(weight, numbers.Real):
+        checks.positive(weight, "weight")
+    warn(
+        f"{argument('weight')} is the weight of a new case, so it has no effect on limits for "
+        f"the mean. Give {argument('future', 1)} for a new case, or {argument('weights')} to "
+        "weight the fit."
+    )
 
 
 def _read_numbers(weight: Any, points: NewPoints | None) -> float | None:

@@ -18,7 +18,7 @@ from conftube._bands.family import Family
 from conftube._bands.limits import Limits
 from conftube._bands.verdicts import holds, tested_against_zero
 from conftube._claims.critical import Critical, CriticalOptions
-from conftube._errors import InputError
+from conftube._errors import InputError, warn
 from conftube._estimates.model import Ability
 from conftube._inference.regions import Region, region_about
 from conftube._report.answer import Answer, Claimed, Section, figure_of
@@ -421,8 +421,10 @@ class Band(Claimed[Limits]):
         """
         limits = self._inner.on(scale)
         marks = []
-        if above is not None or below is not None or response is not None:
+        if above is not None or below is not None:
             marks.append(read_mark(limits, response, above, below))
+        elif response is not None:
+            warn("response= says what above= and below= are of, so it has no effect without them.")
         if interactive and limits.family.model.covariance.is_tube:
             # Only on the formula's scale are a tube's sections ellipses.
             marks = [mark.on_model_scale(limits) for mark in marks]

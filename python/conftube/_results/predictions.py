@@ -13,7 +13,7 @@ from conftube._claims.claim import Claim
 from conftube._domains.domain import Domain
 from conftube._errors import warn
 from conftube._estimates.model import Ability, Model
-from conftube._model.case_weights import read_weight, refuse_weight_of_mean, weights_at
+from conftube._model.case_weights import read_weight, warn_of_weight_of_mean, weights_at
 from conftube._model.columns import column_of
 from conftube._model.data import Data
 from conftube._model.design import Design
@@ -87,7 +87,7 @@ def _limits_table(
 ) -> pd.DataFrame:
     """A row for each point and response. Points that are not the fit's own rows are checked."""
     if claim.future is None:
-        refuse_weight_of_mean(weight)
+        warn_of_weight_of_mean(weight)
     else:
         claim.weight = read_weight(model.data, weight, points)
         weights_at(claim.weight, points)  # This refuses a weight that is not positive.

@@ -88,9 +88,6 @@ class Repeated(Claimed[LeastSquares]):
     tests : dict of str to Test
         The multivariate tests of each term in full. A term is absent if it is blank, if there are
         too few subjects for them, or if its contrasts depend on each other.
-    cautions : list of str
-        Doubts about the tests, such as that a term is tested at a covariate's 0 outside the data.
-        They are printed with the answer, and beneath the picture.
     fit : Fit
         The fit to the wide table, with a row for each subject.
     type : int
@@ -118,7 +115,6 @@ class Repeated(Claimed[LeastSquares]):
 
     univariate: pd.DataFrame
     tests: dict[str, Test]
-    cautions: list[str]
     fit: Fit
     type: int
     dropped: list[Any]
@@ -145,7 +141,18 @@ class Repeated(Claimed[LeastSquares]):
         self._untested: dict[str, list[str]] = {}  # terms with only univariate tests, by the reason
         self._blank_terms: dict[str, list[str]] = {}  # for each measure, the terms without error
         self.univariate = self._test_every_term()
-        self.cautions = [*self._origin_cautions(self._p_values()), *self._rounded_total_cautions()]
+
+    @cached_property
+    def cautions(self) -> list[str]:
+        """Doubts about the tests, such as unequal spreads, or a test at a 0 outside the data.
+
+        Mauchly's test of sphericity is in ``univariate``.
+        """
+        return [
+            *self._origin_cautions(self._p_values()),
+            *self._rounded_total_cautions(),
+            *cautions_of(self._inner, REPEATED),
+        ]
 
     @cached_property
     def table(self) -> pd.DataFrame:

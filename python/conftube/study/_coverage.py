@@ -27,7 +27,7 @@ from conftube._claims.critical import CriticalOptions, find_critical
 from conftube._domains.domain import Domain
 from conftube._domains.reading import read_domain
 from conftube._domains.stated import Points
-from conftube._errors import InputError, warn
+from conftube._errors import InputError, warn, warn_of_unused
 from conftube._estimates.covariance import Covariance
 from conftube._estimates.least_squares import least_squares
 from conftube._inference.regions import inflated_level, one_point
@@ -51,8 +51,8 @@ from conftube.study._truth import (
     ErrorDistribution,
     Truth,
     read_truth,
-    require_agreement,
     require_rows,
+    warn_of_other_size,
 )
 from conftube.study._uneven import Unevenness, read_unevenness, uneven_coverage
 
@@ -214,9 +214,9 @@ def coverage(
     if solution is None:
         raise InputError("A study of coverage needs a fit, or a matrix of covariates.")
     if truth.responses is not None:
-        require_agreement("responses", responses, 1, truth.responses)
+        warn_of_other_size("responses", responses, 1, truth.responses)
     if cluster is None and correlation != _DEFAULT_CORRELATION:
-        raise InputError(
+        warn_of_unused(
             f"{argument('correlation')} is that within a cluster. Give {argument('cluster')} too."
         )
     domains = over if isinstance(over, list) else [over]
@@ -268,11 +268,11 @@ def _require_kinds_for_places(cells: list[Cell], over: Any, at: Any) -> None:
     for kind in kinds:
         checks.choice(kind, "kind", KINDS)
     if over is not None and "band" not in kinds:
-        raise InputError(
+        warn_of_unused(
             f"{argument('over')} is a band's domain. Give a region's point as {argument('at')}."
         )
     if at is not None and kinds == {"band"}:
-        raise InputError(
+        warn_of_unused(
             f"{argument('at')} is the point of a region. Give {argument('kind', 'region')} too, or "
             f"give a band's domain as {argument('over')}."
         )

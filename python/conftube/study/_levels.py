@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from conftube._errors import InputError
+from conftube._errors import InputError, warn_of_unused
 from conftube._inference.hypotheses import of_added_columns
 from conftube._inference.manova import type_two_hypotheses
 from conftube._inference.tests import TESTS
@@ -33,9 +33,9 @@ from conftube.study._truth import (
     Truth,
     critical_values,
     read_truth,
-    require_agreement,
     require_rows,
     standardized,
+    warn_of_other_size,
 )
 
 if TYPE_CHECKING:
@@ -160,18 +160,18 @@ def levels(
     """
     truth = read_truth(design, coefficients, covariance)
     if truth.solution is not None:
-        require_agreement("rows", rows, _DEFAULT_ROWS, truth.solution.nobs)
-        require_agreement("terms", terms, _DEFAULT_TERMS, len(truth.solution.coefficients))
+        warn_of_other_size("rows", rows, _DEFAULT_ROWS, truth.solution.nobs)
+        warn_of_other_size("terms", terms, _DEFAULT_TERMS, len(truth.solution.coefficients))
         rows = truth.solution.nobs
         terms = len(truth.solution.coefficients)
     elif truth.coefficients is not None:
-        require_agreement("terms", terms, _DEFAULT_TERMS, len(truth.coefficients))
+        warn_of_other_size("terms", terms, _DEFAULT_TERMS, len(truth.coefficients))
         terms = len(truth.coefficients)
     if truth.responses is not None:
-        require_agreement("responses", responses, _DEFAULT_RESPONSES, truth.responses)
+        warn_of_other_size("responses", responses, _DEFAULT_RESPONSES, truth.responses)
     if coefficients is not None:
         if np.ndim(null) > 0 and np.any(null):
-            raise InputError(
+            warn_of_unused(
                 f"{argument('coefficients')} states the truth, so leave out {argument('null')}."
             )
         null = False

@@ -21,7 +21,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from conftube import _core
-from conftube._errors import InputError
+from conftube._errors import InputError, warn_of_unused
 from conftube._inference.hypotheses import (
     HypothesisLike,
     independent_rows,
@@ -48,9 +48,9 @@ from conftube.study._truth import (
     Truth,
     critical_values,
     read_truth,
-    require_agreement,
     require_rows,
     standardized,
+    warn_of_other_size,
 )
 
 if TYPE_CHECKING:
@@ -210,24 +210,24 @@ def power(
         raise InputError("M= goes with a design and its coefficients, not with effect= or width=.")
     truth = read_truth(design, coefficients, covariance)
     if width is not None:
-        _refuse_with_width(hypothesis=hypothesis, effect=effect, checkpoint=checkpoint)
+        _warn_of_unused(hypothesis=hypothesis, effect=effect, checkpoint=checkpoint)
         cells = grid(target=width, alpha=alpha)
-        _require_sizes_of_truth(truth, responses, terms)
+        _warn_of_other_sizes(truth, responses, terms)
         if rank != 1:
-            _refuse_with_width(rank=rank)
+            _warn_of_unused(rank=rank)
         return PowerTable([rows_for_width(cell, truth, over, seed, threads) for cell in cells])
 
     is_default_domain = over is None or (isinstance(over, str) and over == "observed")
     if not is_default_domain:
-        raise InputError(
+        warn_of_unused(
             f"{argument('over')} is the domain of a band, so it needs {argument('width')}."
         )
     if effect is None:
         form = _form_of_design(truth, hypothesis, M)
-        _require_sizes_of_truth(truth, responses, terms)
-        require_agreement("rank", rank, 1, len(form.effect))
+        _warn_of_other_sizes(truth, responses, terms)
+        warn_of_other_size("rank", rank, 1, len(form.effect))
     elif hypothesis is not None:
-        raise InputError(
+        warn_of_unused(
             f"{argument('hypothesis')} needs a design. With {argument('effect')}, give its degrees "
             f"of freedom as {argument('rank')}."
         )
@@ -244,22 +244,22 @@ def power(
     return table
 
 
-def _refuse_with_width(**arguments: Any) -> None:
-    """Refuses any of these arguments that was given."""
+def _warn_of_unused(**arguments: Any) -> None:
+    """Warns of any of these arguments that was given together with a width."""
     given = [argument(name) for name, value in arguments.items() if value is not None]
     if given:
-        raise InputError(
+        warn_of_unused(
             f"{argument('width')} is about a band, and no tests are simulated for it. Leave out "
             f"{listed(given, quote='')}."
         )
 
 
-def _require_sizes_of_truth(truth: Truth, responses: int, terms: int | None) -> None:
+def _warn_of_other_sizes(truth: Truth, responses: int, terms: int | None) -> None:
     """These sizes go with an effect size. With a design, they can only repeat its own."""
     if truth.responses is not None:
-        require_agreement("responses", responses, 1, truth.responses)
+        warn_of_other_size("responses", responses, 1, truth.responses)
     if truth.solution is not None:
-        require_agreement("terms", terms, None, truth.solution.rank)
+        warn_of_other_size("terms", terms, None, truth.solution.rank)
 
 
 def _read_cells(truth: Truth, rows: Any, target: Any, alpha: Any) -> list[Cell]:

@@ -17,7 +17,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from conftube import _core
-from conftube._errors import InputError
+from conftube._errors import InputError, warn_of_unused
 from conftube._estimates.model import Ability, Model
 from conftube._model.data import make_data
 from conftube._model.formula import of_columns
@@ -132,12 +132,12 @@ def _plain_least_squares(model: Model) -> Solution:
     raise InputError(message)
 
 
-def require_agreement(name: str, stated: Any, default: int | None, actual: int) -> None:
-    """Refuses a size that the user gave, if the truth has already fixed it at another value."""
+def warn_of_other_size(name: str, stated: Any, default: int | None, actual: int) -> None:
+    """Warns of a size that the user gave, if the truth has already fixed it at another value."""
     values = [cell[name] for cell in grid(**{name: stated})]
     if values not in ([default], [actual]):
-        raise InputError(
-            f"The design, coefficients or covariance fix {name} at {actual:,}, so leave out "
+        warn_of_unused(
+            f"the design, coefficients or covariance fix {name} at {actual:,}, so leave out "
             f"{argument(name)}."
         )
 
