@@ -41,6 +41,28 @@ def test_a_difference_that_grows_without_bound_is_not_equivalent(seasons, wave, 
 
 
 @quiet
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("term", "over", "is_bounded"),
+    [
+        ("log(x)", None, False),
+        ("log(x)", {"x": (0, 10)}, False),
+        ("log(x + 1)", {"x": (-1, 10)}, False),
+        ("own(x)", "observed", False),
+        ("log(x)", {"x": (1e-9, 10)}, True),
+        ("sqrt(x)", {"x": (0, 10)}, True),
+        ("I(x/(2 + x))", {"x": (0, None)}, True),
+        ("I(x > 5)", None, True),
+    ],
+)
+def test_a_margin_is_infinite_however_slowly_the_limits_grow(term, over, is_bounded, seed):
+    table = pd.concat([line(seed=seed).assign(g="a"), line(seed=seed + 9).assign(g="b")])
+    functions = {"own": lambda x: np.log(np.abs(x - np.pi))}
+    comparison = ct.compare(f"y ~ {term}", table, "g", over, functions=functions, tol=0.1)
+    assert np.isfinite(comparison.equivalent(1).smallest_margin) == is_bounded
+
+
+@quiet
 def test_a_formula_without_tables_keeps_its_margin_on_a_bounded_domain(seasons):
     comparison = ct.compare("y ~ t + sin(2*pi*t/12)", seasons, "g", {"t": (0, 1e6)})
     farthest = comparison.at(np.linspace(1e6 - 24, 1e6, 1000))["upper"].max()

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import pandas as pd
 import pytest
+import statsmodels.formula.api as smf
 from scipy import stats
 
 import conftube as ct
@@ -145,6 +146,39 @@ def test_an_average_across_an_empty_cell_of_crossed_factors_is_refused(cars):
         ct.fit("mpg ~ C(cyl) * C(gear)", cars).compare("cyl", average="gear")
 
 
+@quiet
+def test_groups_are_not_averaged_over_different_parents():
+    cells = [("A", "low"), ("A", "mid"), ("A", "high"), ("B", "low"), ("B", "mid")]
+    table = pd.DataFrame(cells * 3, columns=["a", "b"]).assign(y=np.arange(15.0) ** 2)
+    with pytest.raises(ct.InputError, match="not estimable"):
+        ct.fit("y ~ b/a", table).compare("a", average="b")
+
+
+def test_no_band_lies_beyond_the_range_of_its_response(cars):
+    band = ct.fit("am ~ wt", cars, family="binomial").band()
+    assert band.where(above=1) == band.where(below=0) == []
+    assert band.where(above=0, below=1) == [(-np.inf, np.inf)]
+    assert ct.fit("sqrt(mpg) ~ wt", cars).band().where(below=0, scale="original") == []
+
+
+def test_an_open_side_is_infinite_also_where_the_transform_overflows(cars):
+    band = ct.fit("exp(-mpg/10) ~ wt", cars).band(side="lower")
+    assert band.at([3], scale="original")["lower"].item() == -np.inf
+
+
+def test_the_remedy_for_a_missing_side_allows_for_a_falling_transform(cars):
+    fit = ct.fit("I(1/mpg) ~ wt", cars)
+    with pytest.raises(ct.InputError, match="swaps the sides: use side='upper'"):
+        fit.band(side="lower").where(above=15, scale="original")
+    assert fit.band(side="upper").meets({"I(1/mpg)": (15, None)}, scale="original").contains([2])
+
+
+def test_a_transform_that_only_another_library_knows_is_not_taken_for_a_column(cars):
+    band = ct.from_model(smf.ols("np.reciprocal(mpg) ~ wt", cars).fit()).band()
+    with pytest.raises(ct.InputError, match="no original scale"):
+        band.where(above=20, scale="original")
+
+
 def test_a_one_sided_slope_says_which_sign_is_not_shown(cars):
     sentence = str(ct.fit("mpg ~ wt", cars).slope("wt", side="lower"))
     assert "do not show that the slope of mpg in wt is positive" in sentence
@@ -180,6 +214,7 @@ def successive(labels):
         ["day -7", "day -1", "day 3"],
         ["V1", "V2", "V10"],
         ["Jan", "Feb", "Mar"],
+        ["Q3 2020", "Q4 2020", "Q1 2021"],
         ["stage A", "stage B", "stage C"],
     ],
 )
@@ -191,8 +226,16 @@ def test_successive_pairs_follow_the_natural_order(labels):
     assert list(fit.coef.index[1:]) == [f"g[T.{level}]" for level in sorted(labels)[1:]]
 
 
-def test_labels_without_an_order_get_a_warning_whose_remedies_work():
-    labels = ["low", "medium", "high"]
+@pytest.mark.parametrize(
+    "labels",
+    [
+        ["low", "medium", "high"],
+        ["S", "M", "L"],
+        ["Nov", "Dec", "Jan"],
+        ["9 of 3", "1 of 4", "2 of 4"],
+    ],
+)
+def test_labels_without_an_order_get_a_warning_whose_remedies_work(labels):
     table = labelled(labels)
     with pytest.warns(ct.ConftubeWarning, match="give no order"):
         ct.fit("y ~ g", table).compare("g", pairs="successive")
@@ -217,7 +260,18 @@ def test_extrapolation_is_judged_by_the_worst_batch():
     life = ct.shelf_life("potency ~ month", stability(0.3), "batch", lower=90)
     assert (life.batch, life.allowed) == ("short", 12)
     assert "The data for potency in batch short end at month = 6" in life.cautions[0]
-    assert ct.shelf_life("potency ~ month", stability(-0.1), "batch", lower=90).allowed == 48
+
+
+def test_a_short_batch_counts_if_it_has_a_slope_of_its_own():
+    life = ct.shelf_life("potency ~ month", stability(-0.1), "batch", lower=90)
+    assert (life.model, life.allowed) == ("separate lines", 12)
+    pooled = ct.shelf_life("potency ~ month", stability(0.1), "batch", lower=90, pool=0)
+    assert (pooled.model, pooled.allowed) == ("one line", 48)
+
+
+def test_a_specification_that_looks_transformed_gets_a_warning():
+    with pytest.warns(ct.ConftubeWarning, match=r"looks like a value of log\(potency\)"):
+        ct.shelf_life("log(potency) ~ month", stability(0.1), lower=np.log(95))
 
 
 @quiet

@@ -125,6 +125,10 @@ def check_equivalent(combination, result, points):
     assert (table["equivalent"] == (smallest <= margin)).all()
     if combination.u_range[1] < np.inf or combination.domain == "ellipsoid":
         assert smallest == pytest.approx(witnessed, rel=GRID_SHORTFALL)
+    elif combination.quantity == "compare apart" or combination.extra.startswith("g *"):
+        # The groups have curves of their own, so only one that levels off can have a margin.
+        levels_off = combination.curve in ("pole", "saturating") and combination.domain == "ray"
+        assert levels_off or combination.average == "x" or np.isinf(smallest).all()
     return True
 
 

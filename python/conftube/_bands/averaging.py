@@ -43,8 +43,10 @@ class Averaging:
         nested = [name for name in self.levels if name in self.cells]
         if not nested:
             return quantity
-        counts = np.all([np.isin(self.cells[name], self.levels[name]) for name in nested], axis=0)
-        cells = {name: codes[counts] for name, codes in self.cells.items()}
+        is_included = np.all(
+            [np.isin(self.cells[name], self.levels[name]) for name in nested], axis=0
+        )
+        cells = {name: codes[is_included] for name, codes in self.cells.items()}
         return AverageOverCells(quantity, cells, nested)
 
 
@@ -68,7 +70,11 @@ def _nested_cells(model: Model, averaged: set[str]) -> dict[str, Array]:
     variables = model.data.design.variables
     factors = [name for name, variable in variables.items() if variable.levels]
     nestings = [
-        set(pair) for pair in itertools.permutations(factors, 2) if _is_nested(model, *pair)
+        {child, parent}
+        for child, parent in itertools.permutations(factors, 2)
+        if _has_one_parent(model, child, parent)
+        # If its labels recur under several parents, an average over those would mix unlike things.
+        or (child in averaged and _is_nested_by_formula(model, child, parent))
     ]
     tied: set[str] = set()
     for _ in factors:  # Each round follows the nestings one step further.
@@ -79,11 +85,14 @@ def _nested_cells(model: Model, averaged: set[str]) -> dict[str, Array]:
     return dict(zip(names, _combinations(model, names).T, strict=True))
 
 
-def _is_nested(model: Model, child: str, parent: str) -> bool:
-    """Either each level of the child has one parent, or the formula says so, as a/b does."""
+def _has_one_parent(model: Model, child: str, parent: str) -> bool:
+    child_levels = model.data.design.variables[child].levels or ()
+    return len(_combinations(model, [child, parent])) == len(child_levels)
+
+
+def _is_nested_by_formula(model: Model, child: str, parent: str) -> bool:
+    """So it is in parent/child."""
     design = model.data.design
-    if len(_combinations(model, [child, parent])) == len(design.variables[child].levels or ()):
-        return True
     terms = [{name for atom in term for name in atom.variables} for term in design.formula.terms]
     child_has_own_term = any(child in term and parent not in term for term in terms)
     parent_has_own_term = any(parent in term and child not in term for term in terms)

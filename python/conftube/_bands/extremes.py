@@ -12,6 +12,7 @@ p-value, but not for showing that a band stays within something. Such a conclusi
 to *vouch* for the whole domain, and gets infinity where it cannot.
 """
 
+import contextlib
 import math
 from dataclasses import replace
 
@@ -27,7 +28,12 @@ from conftube._search.random_search import Height, confirmed_by_sampling, larges
 from conftube._support.checks import Array
 
 # A domain of one moving covariate is searched line by line, up to so many combinations of levels.
+# Each line needs a mesh, so with more of them the random search is the quicker one.
 _MOST_LINES = 24
+
+# Along a line, other covariates stand at this share of their ranges. In the middle one is too often
+# zero, which would hide its products.
+_TYPICAL_SHARE = 0.618
 
 _MOST_DATA_ROWS = 500  # for a quick look before a search, which more rows would seldom spare
 
@@ -103,6 +109,8 @@ def statistic_at_data(family: Family, curve: int, truth: Array | None = None) ->
 
 def farthest_limit(family: Family, critical_value: float, curve: int, response: int) -> float:
     """Returns how far from zero a two-sided band gets. It may be infinite."""
+    if _has_unbounded_error(family, curve):
+        return math.inf
     if not _follows_directions(family):
         return _searched_limit(family, critical_value, curve, response)
     model = family.model
@@ -151,6 +159,30 @@ def require_variance(family: Family, what: str) -> None:
 
         if shortfall(grid.values, grid.count).max() > 1 or _largest(family, curve, shortfall) > 1:
             raise model.no_variance_error(what)
+
+
+def _has_unbounded_error(family: Family, curve: int) -> bool:
+    """A logarithm grows so slowly that a search ends with a modest height, at the last double.
+
+    So each covariate that is not in a polynomial is followed towards its ends and its poles.
+    """
+    domain = family.domain.keeping(family.quantity.covariates)
+    if domain.points is not None:
+        return False
+    for name in domain.moving:
+        if family.quantity.degree([name]) < math.inf:
+            continue
+        others = {
+            other: float(np.interp(_TYPICAL_SHARE, (0, 1), domain.view(other)))
+            for other in domain.moving
+            if other != name
+        }
+        for codes in domain.combinations()[:_MOST_LINES]:
+            with contextlib.suppress(InputError):  # What has no mesh is left to the search.
+                line = family.line(domain.pinned(others, codes), curve, lenient=True)
+                if line.diverges():
+                    return True
+    return False
 
 
 # The search by the core.

@@ -11,7 +11,7 @@ import pandas as pd
 
 from conftube._bands.family import Family
 from conftube._bands.units import Triple, Units, taken_back, units_of, warn_of_other_scale
-from conftube._claims.claim import Claim
+from conftube._claims.claim import OPPOSITE_SIDE, Claim
 from conftube._claims.critical import Critical
 from conftube._domains.domain import Domain
 from conftube._errors import InputError
@@ -117,7 +117,9 @@ class Limits:
             if len(names) > 1:
                 raise InputError(f"Name one of the responses: {listed(names, 'or')}.")
             return 0
-        for known_names in (names, self.names):
+        spelling = self.family.domain.design.formula.spelling()
+        as_typed = [spelling.get(name, name) for name in names]
+        for known_names in (names, self.names, as_typed):
             if response in known_names:
                 return known_names.index(response)
         raise checks.unknown("response", response, names)
@@ -158,7 +160,10 @@ class Limits:
 
     def clearance(self, j: int, above: float | None, below: float | None, curve: int = 0) -> Margin:
         """By how much response j's band clears the user's limits, which are in its units."""
-        _check_limits(above, below, self.side(j))
+        _check_limits(above, below)
+        for name, limit, needed_side in (("above", above, "lower"), ("below", below, "upper")):
+            if limit is not None and self.side(j) not in ("both", needed_side):
+                raise self._lacks_side(name, needed_side, j)
         least, most = self.units[j].range_to_model(above, below)
 
         def margin(values: Values, count: int) -> Array:
@@ -171,6 +176,17 @@ class Limits:
             return np.min(margins, axis=0).clip(-_LARGEST_MARGIN, _LARGEST_MARGIN)
 
         return margin
+
+    def _lacks_side(self, name: str, needed_side: str, j: int) -> InputError:
+        """The band has one side, so the remedy is the other one, whichever way the scale runs."""
+        stated_side = self.stated_claim.side
+        reason = ""
+        if stated_side == needed_side:
+            reason = f", and this transform of {self.names[j]} falls, which swaps the sides"
+        return InputError(
+            f"{argument(name)} needs a band that has the {needed_side} limit{reason}: use "
+            f"{argument('side', OPPOSITE_SIDE[stated_side])} or {argument('side', 'both')}."
+        )
 
     def outside(self, curve: int) -> Margin:
         """By how much a tube's section misses zero."""
@@ -191,19 +207,11 @@ class Limits:
         return self.family.line(domain, curve, part, lenient)
 
 
-def _check_limits(above: float | None, below: float | None, side: str) -> None:
-    """`side` is the band's, on the scale of the limits."""
+def _check_limits(above: float | None, below: float | None) -> None:
     if above is None and below is None:
         raise InputError(f"Give a limit: {argument('above')}, {argument('below')}, or both.")
-    for name, limit, needed_side in (("above", above, "lower"), ("below", below, "upper")):
-        if limit is None:
-            continue
-        if math.isinf(checks.number(limit, name)):
+    for name, limit in (("above", above), ("below", below)):
+        if limit is not None and math.isinf(checks.number(limit, name)):
             raise InputError(f"{name} must be finite.")
-        if side not in ("both", needed_side):
-            raise InputError(
-                f"{argument(name)} needs a band that has the {needed_side} limit: use "
-                f"{argument('side', needed_side)} or {argument('side', 'both')}."
-            )
     if above is not None and below is not None and above >= below:
         raise InputError(f"Nothing is both above {above:g} and below {below:g}. Swap the limits.")

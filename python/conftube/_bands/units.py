@@ -6,6 +6,7 @@ way back to those falls, as that of 1/y does, an upper limit becomes a lower one
 asks the `Units`, and never works that out for itself.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -50,6 +51,11 @@ class Units:
         undone = self.undone
         if undone is None:
             return above, below
+        # No limit lies beyond an end of the response's range, although sqrt(y) may be below zero.
+        if above is not None and above >= undone.high:
+            above = math.inf
+        if below is not None and below <= undone.low:
+            below = -math.inf
         least, most = (None if end is None else undone.to_model(end) for end in (above, below))
         return (most, least) if self.falls else (least, most)
 

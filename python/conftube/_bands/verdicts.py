@@ -56,13 +56,14 @@ def _attained(family: Family, curve: int, enough: float) -> float:
 
 def holds(family: Family, critical_value: float, truth: Array) -> bool:
     """Says whether the function with these coefficients is sure to stay inside the band."""
+    # The bound settles the matter if it is small, or if it is the domain's own maximum.
     bound = extremes.bound_on_statistic(family, truth)
-    if bound is not None and bound <= critical_value:
-        return True
-    if bound is not None and not extremes.reaches_beyond_domain(family):
-        is_only_a_bound = bool(family.searched.excess())
-        if not is_only_a_bound:
-            return False
+    if bound is not None:
+        is_attained = not (extremes.reaches_beyond_domain(family) or family.searched.excess())
+        if is_attained or bound <= critical_value:
+            return bound <= critical_value
+
+    # Otherwise the domain is searched, unless a row of the data already lies outside the band.
     if family.domain.everywhere and extremes.statistic_at_data(family, 0, truth) > critical_value:
         return False
     try:

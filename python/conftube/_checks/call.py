@@ -45,6 +45,7 @@ class Call:
 BAND = Call("band", _ANY_FIT | Accepts.RESAMPLING | Accepts.NEW_FACTOR)
 FIT = replace(BAND, is_fit=True)
 TEST = Call("test", _ANY_FIT | Accepts.NEW_FACTOR)
+LEAST_SQUARES_TEST = TEST.without(_NOT_FOR_CASES)  # one that is simulated, or has canonical axes
 # The points of these three would have no value for a new factor.
 PREDICTION = Call("interval", _ANY_FIT)
 CALIBRATION = Call("band", _ANY_FIT, needs_tube=True)

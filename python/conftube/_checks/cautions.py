@@ -8,9 +8,9 @@ from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
+from conftube._checks.applicable import Grouping, findings_of
 from conftube._checks.call import FIT, Call
 from conftube._checks.finding import Finding
-from conftube._checks.findings import Grouping, findings_of
 from conftube._checks.remedies import Adviser
 from conftube._errors import InputError
 from conftube._estimates.model import Ability, Model

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from conftube._checks.counts import kind_of_counts
 from conftube._checks.finding import Finding, chi_square_tail
 from conftube._checks.sample import Sample, orthonormal, standardized
 from conftube._support.checks import Array
@@ -29,10 +30,6 @@ _HARMFUL_KURTOSIS_FOR_CASES = 1.5
 # Larger counts are near enough to normal, and their band keeps clear of negative values.
 _SMALL_MEAN_COUNT = 5
 _MANY_ZEROS = 0.1
-# Counts are not Poisson's if a one-sided test says so at this level. It is lenient, because advice
-# to fit the wrong family does more harm than no advice.
-_NOT_POISSON_P = 0.025
-_TERMS_ABOVE_THE_TOP = 10  # Later terms are small, and leaving them out only favours Poisson.
 _ROUNDING = 1e-9  # A fitted mean may pass the end of the scale by this much.
 
 
@@ -95,7 +92,7 @@ def discrete_response(sample: Sample) -> Finding:
         if not _is_binary_or_small_counts(y):
             continue
         means = y - sample.residuals[:, j] / sample.root_weights
-        kind = "binary" if y.max() == 1 else _kind_of_counts(y, means, sample.df)
+        kind = "binary" if y.max() == 1 else kind_of_counts(y, means, sample.df)
         # A linear model serves for the mean of a score, as long as it keeps within the scale.
         leaves_range = means.min() < -_ROUNDING or means.max() > y.max() + _ROUNDING
         return Finding(
@@ -110,29 +107,7 @@ def discrete_response(sample: Sample) -> Finding:
     return Finding(math.nan, p=math.nan, matters=False)
 
 
-def _kind_of_counts(y: Array, means: Array, df: int) -> str:
-    """A "score" varies too little for a Poisson count, or stops too abruptly at its top."""
-    dispersion = float(np.square(y - means).sum() / max(df, 1) / y.mean())
-    upper_tail = chi_square_tail(dispersion * df, max(df, 1))
-    if min(1 - upper_tail, _chance_of_ceiling(y, means)) < _NOT_POISSON_P:
-        return "score"
-    return "overdispersed counts" if upper_tail < _NOT_POISSON_P else "counts"
-
-
-def _chance_of_ceiling(y: Array, means: Array) -> float:
-    """Returns the chance that Poisson counts which reach the largest value all stop there."""
-    top = y.max()
-    top_means = means[y == top].clip(0, top)
-    # Each is the chance of a further count over that of the largest, by the Poisson recurrence.
-    term = np.ones(len(top_means))
-    odds_of_more = np.zeros(len(top_means))
-    for step in range(1, _TERMS_ABOVE_THE_TOP + 1):
-        term = term * top_means / (top + step)
-        odds_of_more += term
-    return math.exp(-np.log1p(odds_of_more).sum())
-
-
 def _is_binary_or_small_counts(y: Array) -> bool:
-    if y.min() != 0 or (y != np.round(y)).any():
+    if y.min() != 0 or y.max() == 0 or (y != np.round(y)).any():
         return False
     return y.max() == 1 or (y.mean() < _SMALL_MEAN_COUNT and (y == 0).mean() >= _MANY_ZEROS)

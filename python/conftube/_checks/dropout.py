@@ -7,6 +7,7 @@ first so many of the same visits. Clusters that merely differ in size have no su
 """
 
 import math
+import re
 
 import numpy as np
 import pandas as pd
@@ -27,11 +28,22 @@ _LEAVERS_AMONG_INCOMPLETE = 0.7
 _FEWEST_COMPLETE_SHARE = 0.25
 
 
+# Families of unequal size have the same pattern in the order of birth, so where rows are simply
+# absent, the covariate must also be named as a time is.
+_TIME = re.compile(
+    r"time|visit|month|week|day|year|hour|min|wave|occasion|session|period|cycle|follow"
+    r"|^(?:t|age|wk|mo|yr)(?![a-z])",
+    re.IGNORECASE,
+)
+
+
 def drop_out(data: Data, clusters: Clusters) -> Finding | None:
     """The statistic is the number of subjects who lack a visit, and the size is their share.
 
     There is a finding only if drop-out matters.
     """
+    if clusters.are_modelled:
+        return None
     return _from_dropped_rows(data, clusters) or _from_absent_rows(data, clusters)
 
 
@@ -52,6 +64,8 @@ def _from_absent_rows(data: Data, clusters: Clusters) -> Finding | None:
     if not _FEWEST_COMPLETE_SHARE <= (sizes == visit_count).mean() < 1:
         return None
     for name, variable in data.design.variables.items():
+        if variable.kind not in ("date", "duration") and not _TIME.search(name):
+            continue
         visits, distinct = pd.factorize(data.values[name], sort=True)
         if len(distinct) != visit_count:
             continue

@@ -32,17 +32,33 @@ def frequency_weights(sample: Sample, may_be_trials: bool) -> Finding | None:
     y = sample.observed[:, 0]
     if may_be_trials and not _are_whole(y) and _are_whole(y * weights):
         return None
-    if _are_whole(weights) and _is_frequency_table(replicate_cells(sample), y):
+    if is_frequency_table(sample):
         return None
     return Finding(inflation, p=math.nan, matters=True, size=float(weights.mean()))
+
+
+def is_frequency_table(sample: Sample) -> bool:
+    """Whether each row evidently stands for as many cases as its weight says."""
+    weights = sample.data.weights
+    if weights is None or not _are_whole(weights):
+        return False
+    settings = replicate_cells(sample)
+    share = _share_in_full_settings(settings, sample.observed[:, 0])
+    # In a sparse table many outcomes did not occur, and others occurred only once.
+    is_sparse = weights.min() == 1 and not _repeats_a_cell(settings, sample.observed[:, 0])
+    return share >= _SHARE_IN_FULL_SETTINGS or (is_sparse and share > 0)
+
+
+def _repeats_a_cell(settings: Array, y: Array) -> bool:
+    return bool(pd.DataFrame({"setting": settings, "y": y}).duplicated().any())
 
 
 def _are_whole(numbers: Array) -> bool:
     return bool((np.abs(numbers - np.round(numbers)) <= _ROUNDING).all())
 
 
-def _is_frequency_table(settings: Array, y: Array) -> bool:
-    """Whether most settings have several outcomes, each in as many rows as the others.
+def _share_in_full_settings(settings: Array, y: Array) -> float:
+    """The share of rows at settings with several outcomes, each in as many rows as the others.
 
     That is one row each, unless the table also has columns that the formula leaves out.
     """
@@ -53,4 +69,4 @@ def _is_frequency_table(settings: Array, y: Array) -> bool:
     by_setting = pd.Series(rows_in_cell).groupby(settings)
     is_even = by_setting.transform("max") == by_setting.transform("min")
     is_full = is_even & (rows_in_setting > rows_in_cell)
-    return bool(is_full.mean() >= _SHARE_IN_FULL_SETTINGS)
+    return float(is_full.mean())

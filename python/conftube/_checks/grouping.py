@@ -110,10 +110,7 @@ def _coarsest(sample: Sample, finding: Finding, candidates: list[_Candidate]) ->
     units = finding.codes
     coarser = []
     for candidate, test in _tests_above(sample, units, candidates):
-        if test is None or not test.matters:
-            continue
-        is_enough = test.is_clear or (test.p < _COARSER_P and _is_like_clusters(sample, candidate))
-        if not is_enough:
+        if test is None or not _is_worth_climbing(sample, candidate, test):
             continue
         if not outcome.follows_outcome(sample, candidate.column, candidate.codes, units):
             coarser.append(candidate)
@@ -123,6 +120,19 @@ def _coarsest(sample: Sample, finding: Finding, candidates: list[_Candidate]) ->
     chosen = max(coarser, key=lambda candidate: candidate.count)
     climbed = replace(finding, name=chosen.name, size=chosen.count, codes=chosen.codes)
     return _coarsest(sample, climbed, candidates)
+
+
+def _is_worth_climbing(sample: Sample, candidate: _Candidate, test: Finding) -> bool:
+    """Groups to which a term was assigned, as a treatment is to schools, need no test at all.
+
+    A test among a dozen of them has little power, and finer clusters would give a false band.
+    """
+    if candidate.count >= FEW_CLUSTERS and trials.holds_a_term(
+        sample.assumptions.fits, candidate.codes
+    ):
+        return True
+    is_suggestive = test.p < _COARSER_P and _is_like_clusters(sample, candidate)
+    return test.matters and (test.is_clear or is_suggestive)
 
 
 def _is_like_clusters(sample: Sample, candidate: _Candidate) -> bool:

@@ -20,6 +20,9 @@ _FEWEST_ROWS_PER_VALUE = 1.5
 # is real if it is this many times the spacing within the groups, and this share of their range.
 _SPACINGS_IN_A_GAP = 6
 _SHARE_OF_RANGE_IN_A_GAP = 0.25
+_MOST_GRADES = 10  # as deciles have
+_DECIMALS_OF_SCORE = 6  # which restores the ties that the programme's own rounding breaks
+
 _EXACT_SHARE = 1e-12  # of a sum of squares, below which what a relation leaves is rounding
 # The values of a measurement are unequally common. The commonest has over so many times the rows of
 # the rarest, which the groups of a design seldom do.
@@ -38,6 +41,8 @@ def follows_outcome(sample: Sample, column: pd.Series, codes: Array, units: Arra
     # Copies of one row agree in the response, but they also agree in the covariates.
     are_copies = _varies_only_between(sample.fitted[:, 0], codes)
     if not are_copies and any(_is_recoding(y, codes) for y in responses):
+        return True
+    if not are_copies and any(_is_grade_of_combination(sample, y, codes) for y in responses):
         return True
     if column.dtype.kind not in "iuf" or column.isna().any():
         return False
@@ -94,6 +99,57 @@ def _is_recoding(y: Array, codes: Array) -> bool:
         return True
     least_gap = max(_SPACINGS_IN_A_GAP * spacings.mean(), _SHARE_OF_RANGE_IN_A_GAP * typical_range)
     return bool(np.median(steps[is_border]) < least_gap)
+
+
+def _is_grade_of_combination(sample: Sample, y: Array, codes: Array) -> bool:
+    """Whether the codes grade y less some covariates, as a class of post - pre does.
+
+    On the scale of logarithms that also covers a ratio, such as the body mass index.
+    """
+    if not sample.numeric_covariates or codes.max() >= _MOST_GRADES:
+        return False
+    rows = _spread_rows(sample.count)
+    columns = np.column_stack([y, *sample.numeric_covariates])[rows]
+    # The grades are numbered in the order of their mean residuals.
+    own_codes, _ = pd.factorize(codes[rows])
+    mean_residuals = np.bincount(own_codes, sample.residuals[rows, 0]) / np.bincount(own_codes)
+    forms = [columns, np.log(columns)] if (columns > 0).all() else [columns]
+    for form in forms:
+        for direction in (1, -1):  # The response may be a falling transform of y.
+            grades = np.argsort(np.argsort(direction * mean_residuals))[own_codes]
+            score = _separating_score(form / form.std(axis=0), grades)
+            if score is not None and _is_recoding(score, grades):
+                return True
+    return False
+
+
+def _separating_score(columns: Array, grades: Array) -> Array | None:
+    """Returns the first column plus multiples of the others, if that puts the grades in order.
+
+    A linear programme finds the multiples, and a cut between each two grades, that leave the widest
+    margin around the cuts.
+    """
+    from scipy.optimize import linprog
+
+    if not np.isfinite(columns).all():
+        return None
+    y, covariates = columns[:, 0], columns[:, 1:]
+    cut_count = int(grades.max())
+    inequalities = []
+    bounds = []
+    # Each row lies below the cut that has its grade's number, and above the one before.
+    for sign, cuts in ((1, grades), (-1, grades - 1)):
+        has_cut = (cuts >= 0) & (cuts < cut_count)
+        is_own_cut = np.eye(cut_count)[cuts[has_cut]]
+        margin = np.ones((has_cut.sum(), 1))
+        inequalities.append(np.hstack([sign * covariates[has_cut], -sign * is_own_cut, margin]))
+        bounds.append(-sign * y[has_cut])
+    costs = np.append(np.zeros(covariates.shape[1] + cut_count), -1)
+    programme = linprog(costs, np.vstack(inequalities), np.concatenate(bounds), bounds=(None, None))
+    if programme.status != 0 or programme.x[-1] <= 0:
+        return None
+    score = y + covariates @ programme.x[: covariates.shape[1]]
+    return np.round(score - score.mean(), _DECIMALS_OF_SCORE)
 
 
 def _other_numbers(sample: Sample, rows: Array) -> list[Array]:

@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from conftube._checks.finding import HARMFUL_INFLATION, Finding, chi_square_tail, worst
+from conftube._checks.frequencies import is_frequency_table
 from conftube._checks.sample import Sample, orthonormal, standardized
 from conftube._support.checks import Array
 
@@ -140,11 +141,14 @@ def overdispersion(sample: Sample) -> Finding | None:
 
     # A squared Pearson residual has a variance of about 2 + 1 / variance, and not chi-square's 2.
     # So the statistic is referred to a scaled chi-square with that mean and that variance.
-    scale = 1 + np.mean(0.5 / np.maximum(variances, _SMALLEST_COUNT_VARIANCE))
-    dispersion = float(np.square(sample.residuals).sum() / sample.df)
+    excesses = 0.5 / np.maximum(variances, _SMALLEST_COUNT_VARIANCE)
+    frequencies = sample.data.weights if is_frequency_table(sample) else None
+    scale = 1 + np.average(excesses, weights=frequencies)
+    df = sample.df if frequencies is None else sample.df + frequencies.sum() - sample.count
+    dispersion = float(np.square(sample.residuals).sum() / df)
     return Finding(
         dispersion,
-        p=chi_square_tail(dispersion * sample.df / scale, sample.df / scale),
+        p=chi_square_tail(dispersion * df / scale, df / scale),
         matters=dispersion > HARMFUL_INFLATION,
         size=dispersion,
     )

@@ -53,6 +53,13 @@ def can_add_factor(fits: list[Solution], codes: Array) -> bool:
     return True
 
 
+def holds_a_term(fits: list[Solution], codes: Array) -> bool:
+    """Whether some term, or the choice among several fits, is constant within these groups."""
+    if len(fits) > 1:
+        return all(len(np.unique(codes[fit.data.taken])) <= codes.max() for fit in fits)
+    return _is_aliased(fits[0], codes)
+
+
 def _is_aliased(fit: Solution, codes: Array) -> bool:
     """Whether a combination of the fit's columns, other than a constant, is constant in groups."""
     weights = np.ones(len(codes)) if fit.data.weights is None else fit.data.weights

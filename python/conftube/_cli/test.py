@@ -85,6 +85,8 @@ def test(
       conftube test examples/mtcars.csv "mpg + qsec ~ C(cyl) * am" --type 3
       conftube test examples/linnerud.csv "Chins + Jumps ~ ." --hypothesis "Weight = Pulse"
     """
+    from conftube._checks.call import LEAST_SQUARES_TEST, TEST
+    from conftube._checks.cautions import cautions_of
     from conftube._inference.origin import caution_paragraphs
 
     output.check(file)
@@ -135,7 +137,9 @@ def test(
     has_four_statistics = is_exact and len(inner(fit).responses) > 1
     statistic = " (Pillai's trace)" if has_four_statistics else ""
     answer = _answer(fit, p_values, statistic, blocks, picture, canonical or method == "simulate")
-    answer.cautions = [*outcome.cautions, *answer.cautions]
+    # The answer has the model's cautions, with remedies that suit --canonical too.
+    about_model = cautions_of(inner(fit), LEAST_SQUARES_TEST if method == "simulate" else TEST)
+    answer.cautions[:0] = [caution for caution in outcome.cautions if caution not in about_model]
     output.deliver(
         answer,
         lambda: {**fit_json(fit), **fields, "tests": outcome.to_frame()},
@@ -182,7 +186,7 @@ def _answer(
     needs_least_squares: bool = False,
 ) -> "Answer":
     """The answer, whose sentence names the `statistic` that gave the p-values, if there is one."""
-    from conftube._checks.call import TEST, Accepts
+    from conftube._checks.call import LEAST_SQUARES_TEST, TEST
     from conftube._checks.cautions import cautions_of
     from conftube._estimates.coefficients import heading, method_text
     from conftube._report.answer import Answer, Section
@@ -190,9 +194,7 @@ def _answer(
 
     model = inner(fit)
     formula = model.data.design.formula
-    call = TEST
-    if needs_least_squares:
-        call = TEST.without(Accepts.SANDWICH | Accepts.FAMILY | Accepts.OTHER_LIBRARY)
+    call = LEAST_SQUARES_TEST if needs_least_squares else TEST
     answer = Answer(
         title=formula.title,
         sentences=[effects(p_values, _SIGNIFICANCE_LEVEL, statistic)],

@@ -23,6 +23,7 @@ class Clusters:
     # Whether the covariance allows for the coefficients having been fitted to these same clusters.
     is_corrected: bool = True
     are_ignored: bool = False  # whether the covariance treats their rows as independent even so
+    are_modelled: bool = False  # whether their effects are in the likelihood, as in a mixed model
     # Each row's cluster in the whole table, if rows were dropped from it. It is -1 for no label.
     table_codes: Array | None = None
 

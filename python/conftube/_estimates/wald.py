@@ -58,9 +58,6 @@ class WaldTest(Result):
         - ``df1``, ``df2``: how many numbers are tested at once, and ``df``.
         - ``p_approx``, ``p``: both hold the p-value of that F.
         - ``method``: always "large-sample".
-    cautions : list of str
-        Says so if a term is tested where a covariate is 0, and that is outside the data. For the
-        checks of the model's assumptions, see `Fit.cautions`.
 
     Examples
     --------
@@ -78,7 +75,6 @@ class WaldTest(Result):
     df: float
     p: float
     table: pd.DataFrame
-    cautions: list[str]
 
     def __init__(self, model: Model, hypothesis: Hypothesis) -> None:
         response_count = len(model.responses)
@@ -89,7 +85,7 @@ class WaldTest(Result):
         self.hypothesis = hypothesis.title
         self.df = model.df if model.has_one_df else float(model.df_at(left).min())
         self.rank = len(independent)
-        self.cautions = cautions_in(hypothesis)
+        self._find_cautions = cautions_in(hypothesis)
         self._description = model.description
         self._model_text = heading(model)
         self._note = hypothesis.note
@@ -162,6 +158,11 @@ class WaldTest(Result):
         lower = self._estimate - half_widths
         upper = self._estimate + half_widths
         return interval_table(self._row_labels, self._column_labels, self._estimate, lower, upper)
+
+    @property
+    def cautions(self) -> list[str]:
+        """Doubts about the p-values: a failed assumption, or a test at a 0 outside the data."""
+        return self._find_cautions()
 
     def to_frame(self) -> pd.DataFrame:
         """The test as a plain table of one row.

@@ -6,7 +6,7 @@ layers below. Most of this file is the reference that `help` and the manual show
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -15,6 +15,7 @@ import pandas as pd
 from conftube._bands.choices import make_family, read_names
 from conftube._bands.critical_value import for_method
 from conftube._bands.groups import within_model
+from conftube._checks.call import LEAST_SQUARES_TEST, TEST
 from conftube._checks.cautions import cautions_of, check_table
 from conftube._claims.claim import Claim
 from conftube._claims.critical import Critical, CriticalOptions
@@ -29,6 +30,7 @@ from conftube._inference.bootstrap import Bootstrap
 from conftube._inference.diagnostics import diagnostics, plot_cases
 from conftube._inference.hypotheses import Hypothesis, read_hypothesis, without_facade
 from conftube._inference.manova import Manova, hypothesis_with_type
+from conftube._inference.origin import with_model_cautions
 from conftube._inference.regions import Region
 from conftube._inference.tests import Settings, Test
 from conftube._report.table import ClaimTable
@@ -1257,7 +1259,9 @@ class Fit(Facade[Model]):
         settings = Settings.read(approx, method, draws, seed, threads)
         self._inner.require(Ability.STANDARD_ERRORS, "A test")
         run_test = partial(self._run_test, settings=settings)
-        return Manova(self._inner.factorisation, type, run_test, M, intercept)
+        return Manova(
+            self._inner.factorisation, type, run_test, M, intercept, self._test_cautions(settings)
+        )
 
     def bootstrap(
         self,
@@ -1511,11 +1515,15 @@ class Fit(Facade[Model]):
     def _run_test(self, hypothesis: Hypothesis, settings: Settings) -> Test | WaldTest:
         model = self._inner
         model.require(Ability.STANDARD_ERRORS, "A test")
+        hypothesis = with_model_cautions(hypothesis, self._test_cautions(settings))
         if model.can(Ability.EXACT):
             return Test(model.least_squares("A test"), hypothesis, settings)
         if settings.simulate:
             model.require(Ability.EXACT, "A simulated test")
         return WaldTest(model, hypothesis)
+
+    def _test_cautions(self, settings: Settings) -> Callable[[], list[str]]:
+        return partial(cautions_of, self._inner, LEAST_SQUARES_TEST if settings.simulate else TEST)
 
     def _by_row(self, values: Array) -> pd.DataFrame:
         """Labels a matrix that has a row for each case and a column for each response."""

@@ -25,13 +25,21 @@ from conftube._claims.critical import CriticalOptions
 from conftube._errors import InputError, warn
 from conftube._estimates.least_squares import least_squares
 from conftube._model.columns import column_of
-from conftube._model.data import make_data
+from conftube._model.data import Data, make_data
 from conftube._model.design import Design
 from conftube._model.expression import Expression
 from conftube._model.formula import Formula, Term, parse
 from conftube._model.solution import Solution, solve
-from conftube._results.shelf_life import ONE_LINE, Attribute, Crossing, PoolingTest, ShelfLife
+from conftube._results.shelf_life import (
+    ONE_LINE,
+    SEPARATE_LINES,
+    Attribute,
+    Crossing,
+    PoolingTest,
+    ShelfLife,
+)
 from conftube._support import checks
+from conftube._support.checks import Array
 from conftube._support.interface import argument
 from conftube._support.text import counted, listed
 from conftube._tables.read import as_frame
@@ -45,6 +53,10 @@ SpecificationLimits: TypeAlias = float | Mapping[str, float | None] | Sequence[f
 
 # The standard error of a simulated critical value, which is the default of `Fit.band`.
 _CRITICAL_TOLERANCE = 1e-3
+
+# A specification usually lies within so many ranges of the data. One that lies farther off would
+# not be reached until long after the study's end.
+_NEAR_RANGES = 5
 
 _USUAL_POOLING_LEVEL = 0.25  # as in ICH Q1E
 
@@ -247,7 +259,7 @@ def _pool_batches(
 
     slopes_test = _test_pooling("slopes", separate_lines, one_slope, pool)
     if slopes_test.p < pool:
-        return _PooledFit(separate_lines, "separate lines", [slopes_test])
+        return _PooledFit(separate_lines, SEPARATE_LINES, [slopes_test])
     intercepts_test = _test_pooling("intercepts", one_slope, one_line, pool)
     if intercepts_test.p < pool:
         return _PooledFit(one_slope, "one slope", [slopes_test, intercepts_test])
@@ -279,6 +291,8 @@ def _follow_limits(
     start = _starting_time(solution.design, time)
     family = make_family(least_squares(solution), {time: (start, None)}, Claim())
     (units,) = units_of(family, "original")
+    if units.transform is not None:
+        _warn_if_transformed(specification, solution.data, units.name)
     claim = Claim(side=units.side(_side_needed(specification)), simultaneous=simultaneous)
     claim.check(family.model)
     family = replace(family, claim=claim)
@@ -290,6 +304,22 @@ def _follow_limits(
         for batch_codes in family.domain.combinations()
     ]
     return Attribute(units.name, pooled.model, pooled.tests, limits, specification, crossings)
+
+
+def _warn_if_transformed(specification: Mark, data: Data, column: str) -> None:
+    """A specification is for y. This warns of one that lies near log(y), and far from y."""
+
+    def ranges_away(limit: float, values: Array) -> float:
+        return max(values.min() - limit, limit - values.max(), 0) / np.ptp(values)
+
+    for limit in (specification.above, specification.below):
+        if limit is None:
+            continue
+        if ranges_away(limit, data.y) < _NEAR_RANGES < ranges_away(limit, data.values[column]):
+            warn(
+                f"The limit {limit:g} is taken to be of {column}, but looks like a value of "
+                f"{data.responses[0]}. Give a specification in the units of {column}."
+            )
 
 
 def _side_needed(specification: Mark) -> str:

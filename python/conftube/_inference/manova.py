@@ -65,9 +65,6 @@ class Manova(Result):
     tests : dict
         For each term's name, its `Test`, which has the matrices H and E, effect sizes, intervals
         and more. For a fit that has no exact tests, each is a `WaldTest`.
-    cautions : list of str
-        Says so if Type III tests a term where a covariate is 0, and that is outside the data. For
-        the checks of the model's assumptions, see `Fit.cautions`.
 
     Examples
     --------
@@ -92,7 +89,6 @@ class Manova(Result):
 
     type: int
     tests: dict[str, Test | WaldTest]
-    cautions: list[str]
 
     def __init__(
         self,
@@ -101,6 +97,7 @@ class Manova(Result):
         test: Callable[[Hypothesis], Test | WaldTest],
         M: Any = None,
         intercept: bool | None = None,
+        model_cautions: Callable[[], list[str]] = list,
     ) -> None:
         self.type = _read_type(kind)
         tests_intercept = intercept is not None and checks.flag(intercept, "intercept")
@@ -111,10 +108,11 @@ class Manova(Result):
         if not tests_intercept and len(hypotheses) > 1:
             hypotheses.pop("Intercept", None)
 
-        self.cautions = []
+        self._model_cautions = model_cautions
+        self._origin_cautions = []
         if self.type == 3:
             origin = Origin(factorisation.data)
-            self.cautions = origin.cautions({term: [term] for term in hypotheses})
+            self._origin_cautions = origin.cautions({term: [term] for term in hypotheses})
             for term, hypothesis in hypotheses.items():
                 hypotheses[term] = with_cautions(hypothesis, origin.cautions({term: [term]}))
 
@@ -150,6 +148,11 @@ class Manova(Result):
             return table_of(exact_tests)
         wald_tables = {term: test.table for term, test in self.tests.items()}
         return pd.concat(wald_tables, names=["term"])
+
+    @property
+    def cautions(self) -> list[str]:
+        """Doubts about the p-values: a failed assumption, or a test at a 0 outside the data."""
+        return [*self._origin_cautions, *self._model_cautions()]
 
     def to_frame(self) -> pd.DataFrame:
         """The tests as a plain table, with a row for each term and test.

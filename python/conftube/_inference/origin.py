@@ -6,7 +6,7 @@ is a year, or numbers two groups as 1 and 2, it is about a place far from the da
 mistaken for the test of a main effect. Tests of Types I and II do not depend on where 0 is.
 """
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -33,14 +33,26 @@ class CautionedHypothesis(Hypothesis):
     """A hypothesis, with the cautions that its test is to show."""
 
     cautions: list[str] = field(default_factory=list)
+    # The checks of the model run only if someone asks for their cautions.
+    model_cautions: Callable[[], list[str]] = list
+
+    def all_cautions(self) -> list[str]:
+        return [*self.cautions, *self.model_cautions()]
 
 
 def with_cautions(hypothesis: Hypothesis, cautions: list[str]) -> CautionedHypothesis:
     return CautionedHypothesis(**{**vars(hypothesis), "cautions": cautions})
 
 
-def cautions_in(hypothesis: Hypothesis) -> list[str]:
-    return list(hypothesis.cautions) if isinstance(hypothesis, CautionedHypothesis) else []
+def with_model_cautions(
+    hypothesis: Hypothesis, model_cautions: Callable[[], list[str]]
+) -> CautionedHypothesis:
+    return CautionedHypothesis(**{**vars(hypothesis), "model_cautions": model_cautions})
+
+
+def cautions_in(hypothesis: Hypothesis) -> Callable[[], list[str]]:
+    """Returns the function that gives the cautions of a hypothesis."""
+    return hypothesis.all_cautions if isinstance(hypothesis, CautionedHypothesis) else list
 
 
 def caution_paragraphs(cautions: list[str]) -> list[str]:
@@ -81,7 +93,8 @@ class Origin:
             finding = "; ".join(clauses)
         ranges = listed([self._range_text(part) for part in parts], quote="")
         remedy = self._remedy(parts, has_type)
-        return [f"{finding}, which is outside the data ({ranges}). {remedy}".rstrip()]
+        verb = "is" if len(parts) == 1 else "are"
+        return [f"{finding}, which {verb} outside the data ({ranges}). {remedy}".rstrip()]
 
     def _distant_atoms(self, terms: Collection[str]) -> set[str]:
         """The numeric atoms that a test of these terms holds at a 0 outside the data."""

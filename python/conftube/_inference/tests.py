@@ -121,9 +121,6 @@ class Test(Result):
     roots : ndarray
         The eigenvalues of ``inv(E) @ H``, largest first. Their number is the smaller of ``rank``
         and the number of responses.
-    cautions : list of str
-        Says so if a term is tested where a covariate is 0, and that is outside the data. For the
-        checks of the model's assumptions, see `Fit.cautions`.
 
     Examples
     --------
@@ -153,13 +150,12 @@ class Test(Result):
     rank: int
     df: int
     roots: NDArray[np.float64]
-    cautions: list[str]
 
     def __init__(self, solution: Solution, hypothesis: Hypothesis, settings: Settings) -> None:
         solution.require_least_squares("A test")
         self.hypothesis = hypothesis.title
         self.df = solution.df
-        self.cautions = cautions_in(hypothesis)
+        self._find_cautions = cautions_in(hypothesis)
         self._solution = solution
         self._labels = hypothesis.labels
         self._note = hypothesis.note
@@ -345,6 +341,11 @@ class Test(Result):
         lower = self._estimate - half_widths
         upper = self._estimate + half_widths
         return interval_table(self._labels, self._responses, self._estimate, lower, upper)
+
+    @property
+    def cautions(self) -> list[str]:
+        """Doubts about the p-values: a failed assumption, or a test at a 0 outside the data."""
+        return self._find_cautions()
 
     def to_frame(self) -> pd.DataFrame:
         """The four tests as a plain table, with a row for each.

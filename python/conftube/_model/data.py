@@ -61,6 +61,7 @@ class Data:
     row_offsets: Array | None = None  # a column of offsets that no formula gives for new points
     event: str | None = None  # if a binomial response has labels, the one at which `y` is 1
     is_imported: bool = False  # whether another library's fit gave these rows
+    has_unread_transform: bool = False  # whether that library transformed the response by itself
     taken: Array | None = None  # after `take`, which rows of the larger data these are
 
     def __len__(self) -> int:

@@ -23,6 +23,7 @@ from conftube._support.checks import Array
 # zero. A fourth power of either is still a double.
 _HUGE = 1e75
 _NEGLIGIBLE = 2 / _HUGE
+_OVERFLOWING = 1e300  # near the largest double
 
 # A transform is tried at so many values: 20 in each decade of all sizes, some near each end of the
 # data, and some evenly among them. A turn that lies wholly between two of them goes unseen.
@@ -63,10 +64,12 @@ class Scale:
 
     def to_model(self, value: float) -> float:
         """Transforms one value. Beyond the range it gives infinity, with the sign of that side."""
-        if self.low <= value <= self.high:
+        # A link that has an inverse only approaches the ends, as the logit does 0 and 1.
+        is_approached = self.inverse is not None and value in (self.low, self.high)
+        if self.low <= value <= self.high and not is_approached:
             with np.errstate(all="ignore"):
                 return float(self.forward(np.array([value], dtype=float))[0])
-        is_above = value > self.high
+        is_above = value >= self.high
         return np.inf if is_above == self.rising else -np.inf
 
     def back(self, values: Array) -> Array:
@@ -76,6 +79,10 @@ class Scale:
                 return self.inverse(values)
             targets = values.ravel()
             originals = self._bisect(targets)
+            # The range of exp(y) ends only because a double does.
+            overflows = np.isinf(targets) & (np.abs(self.forward(originals)) > _OVERFLOWING)
+            overflows &= np.abs(originals) > 1
+        originals[overflows] *= np.inf
         originals = np.where(np.abs(originals) >= _HUGE, np.copysign(np.inf, originals), originals)
         originals[np.abs(originals) <= _NEGLIGIBLE] = 0
         return np.where(np.isnan(targets), np.nan, originals).reshape(values.shape)
@@ -160,6 +167,11 @@ class _Transform:
 def original_scale(data: Data, response: int) -> Scale | None:
     """Returns the scale of a response such as log(y), named y. It is None for a plain column."""
     atom = data.design.formula.responses[response]
+    if data.has_unread_transform:
+        raise InputError(
+            f"conftube cannot read '{atom.label}', so it has no original scale. Write the "
+            "transform with arithmetic, or with a function such as np.log or np.sqrt."
+        )
     if atom.column is not None:
         return None
     if len(atom.variables) != 1 or data.variables[atom.variables[0]].levels is not None:

@@ -15,7 +15,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import compress
 from typing import TYPE_CHECKING, Any
 
@@ -29,7 +29,7 @@ from conftube._estimates.least_squares import LeastSquares
 from conftube._inference import within
 from conftube._inference.hypotheses import Hypothesis
 from conftube._inference.manova import hypotheses_of_type
-from conftube._inference.origin import Origin, with_cautions
+from conftube._inference.origin import Origin, with_cautions, with_model_cautions
 from conftube._inference.tests import Settings, Test, table_of
 from conftube._inference.within import Layout
 from conftube._model.solution import Solution
@@ -369,6 +369,7 @@ class Repeated(Claimed[LeastSquares]):
         solution = self._inner.solution
         hypothesis = replace(between, right=right, title=f"{term} = 0")
         hypothesis = with_cautions(hypothesis, self._origin_cautions([term]))
+        hypothesis = with_model_cautions(hypothesis, partial(cautions_of, self._inner, REPEATED))
         try:
             self.tests[term] = Test(solution, hypothesis, _TEST_SETTINGS)
         except InputError:  # The contrasts' error matrix is singular.
@@ -456,7 +457,8 @@ class Repeated(Claimed[LeastSquares]):
             picture=self._picture,
             methods=[
                 "Within-subject terms were tested by Pillai's trace on orthonormal contrasts, with "
-                "its exact law. Subjects are assumed independent and normal, with one covariance."
+                "its exact distribution. Subjects are assumed independent and normal, with one "
+                "covariance."
             ],
         )
 

@@ -27,8 +27,9 @@ if TYPE_CHECKING:
 
     from conftube._typing import AxesLike
 
-# The model in which all batches are pooled. The others are "one slope" and "separate lines".
+# The models in which all batches are pooled, and in which none are. Between them is "one slope".
 ONE_LINE = "one line"
+SEPARATE_LINES = "separate lines"
 
 # The length of a year in each unit of time, by a word that the column's name may hold. The first
 # word that it holds counts. If it holds none, the unit is taken to be months.
@@ -96,8 +97,9 @@ class ShelfLife(Claimed[list[Attribute]]):
         cut at ``allowed``.
     allowed : float
         The farthest that ICH Q1E lets one extrapolate: twice the data's last time, but at most a
-        year beyond it. The data are those of each response's worst batch, and the shortest record
-        counts. The unit is guessed from the time column's name, and is otherwise months.
+        year beyond it. The shortest record counts, among each response's worst batch and any batch
+        with a slope of its own. The unit is guessed from the time column's name, and is otherwise
+        months.
     response : str
         The response that sets the shelf life.
     batch : str
@@ -155,9 +157,8 @@ class ShelfLife(Claimed[list[Attribute]]):
 
         year_length = _year_length(time)
         self._assumes_months = year_length is None
-        # The claim extrapolates each response's worst batch, so the shortest record counts.
-        self._shortest = min(attributes, key=lambda each: _earliest_crossing(each).last_time)
-        last_time = _earliest_crossing(self._shortest).last_time
+        self._shortest = min(attributes, key=lambda each: _least_followed(each).last_time)
+        last_time = _least_followed(self._shortest).last_time
         self.allowed = min(2 * last_time, last_time + (year_length or _MONTHS_IN_A_YEAR))
 
     def __float__(self) -> float:
@@ -222,7 +223,7 @@ class ShelfLife(Claimed[list[Attribute]]):
 
     def _extrapolation(self) -> str:
         attribute = self._shortest
-        crossing = _earliest_crossing(attribute)
+        crossing = _least_followed(attribute)
         ends = [each.limits.family.domain.variables[self._time].high for each in self._inner]
         whose = ""
         if crossing.last_time < max(ends):
@@ -299,6 +300,13 @@ class ShelfLife(Claimed[list[Attribute]]):
 
 def _earliest_crossing(attribute: Attribute) -> Crossing:
     return min(attribute.crossings, key=lambda crossing: crossing.time)
+
+
+def _least_followed(attribute: Attribute) -> Crossing:
+    """The batch whose record limits extrapolation: any with a slope of its own, else the worst."""
+    if attribute.model == SEPARATE_LINES:
+        return min(attribute.crossings, key=lambda crossing: crossing.last_time)
+    return _earliest_crossing(attribute)
 
 
 def _crossings_table(attributes: list[Attribute]) -> pd.DataFrame:

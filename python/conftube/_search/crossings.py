@@ -51,6 +51,16 @@ _NOISE_SHARE = 0.01
 _SLIVER_SHARE = 0.1
 
 
+# Whether a direction grows without bound is told from three values that approach a place, or
+# infinity, by equal factors. These are their distances, in spreads of the data.
+_APPROACH_TO_PLACE = np.array([1e-4, 1e-6, 1e-8])
+_APPROACH_TO_INFINITY = np.array([1e3, 1e6, 1e9])
+# A logarithm changes as much in the second step as in the first, and a tenth root by under two
+# thirds as much. A change that is below the second share of the direction is rounding.
+_UNDIMINISHED = 0.8
+_NEGLIGIBLE_CHANGE = 1e-7
+
+
 class Line:
     """A domain in which one covariate moves and the others stand still, with a mesh along it.
 
@@ -131,22 +141,55 @@ class Line:
         if not intervals:
             return []
         # Index 0 is the lower end of the first interval, and -1 the upper end of the last.
-        for side in (0, -1):
-            if intervals[side][side] == self.mesh[side]:
-                intervals[side][side] = float(self.ends[side])
+        for index in (0, -1):
+            if intervals[index][index] == self.mesh[index]:
+                intervals[index][index] = float(self.ends[index])
         return [(low, high) for low, high in intervals]
 
-    def shown(self, intervals: list[tuple[float, float]]) -> list[tuple[Any, Any]]:
-        """Returns intervals as the user would write them, less what lies beyond the calendar."""
+    def writable(self, intervals: list[tuple[float, float]]) -> list[tuple[float, float]]:
+        """Returns intervals less what lies beyond the calendar, if the covariate is a date."""
         first, last = self.variable.writable_range
-        show = self.variable.show
-        shown = []
+        kept = []
         for low, high in intervals:
             if low <= last and high >= first:
-                low = low if math.isinf(low) else max(low, first)
-                high = high if math.isinf(high) else min(high, last)
-                shown.append((show(low), show(high)))
-        return shown
+                start = low if math.isinf(low) else max(low, first)
+                end = high if math.isinf(high) else min(high, last)
+                kept.append((start, end))
+        return kept
+
+    def shown(self, intervals: list[tuple[float, float]]) -> list[tuple[Any, Any]]:
+        """Returns intervals as the user would write them."""
+        show = self.variable.show
+        return [(show(low), show(high)) for low, high in self.writable(intervals)]
+
+    def diverges(self) -> bool:
+        """Says whether the directions grow without bound, however slowly, as that of log(x) does.
+
+        That can happen only towards infinity, a break, or an end at which they are undefined.
+        """
+        low, high = self.domain.ranges[self.variable.name]
+        spread = self.variable.spread
+        places = list(self.mesh[:-1][~self.joined[:-1]])
+        approaches = []
+        for end, last_value in zip((low, high), self.mesh[[0, -1]], strict=True):
+            if math.isinf(end):
+                approaches.append(
+                    self.variable.mean + np.sign(end) * spread * _APPROACH_TO_INFINITY
+                )
+            if last_value != end:  # The mesh may stop where the formula does.
+                places.append(last_value)
+        for place in places:
+            approaches += [place + sign * spread * _APPROACH_TO_PLACE for sign in (-1, 1)]
+        approaches = [at for at in approaches if low <= at.min() and at.max() <= high]
+        if not approaches:
+            return False
+
+        with np.errstate(all="ignore"):
+            directions = self.rows(np.concatenate(approaches)) @ self._whitener
+            directions = directions.reshape(len(approaches), 3, -1)
+            first, second = np.linalg.norm(np.diff(directions, axis=1), axis=2).T
+            is_real = second > _NEGLIGIBLE_CHANGE * np.linalg.norm(directions[:, 0], axis=1)
+            return bool((is_real & (second >= _UNDIMINISHED * first)).any())
 
     def stretches(self) -> list[Array]:
         """Returns the mesh in parts, within each of which the rows run on without a jump."""
@@ -176,15 +219,15 @@ class Line:
     def _extend(self) -> None:
         """Carries the mesh on towards each infinite end."""
         mean = self.variable.mean
-        for side, end in zip((0, -1), self.ends, strict=True):
-            if math.isfinite(end) or (self.mesh[side] - mean) * end <= 0:
+        for index, end in zip((0, -1), self.ends, strict=True):
+            if math.isfinite(end) or (self.mesh[index] - mean) * end <= 0:
                 continue
             with np.errstate(over="ignore"):
-                farther = mean + (self.mesh[side] - mean) * _FARTHER
+                farther = mean + (self.mesh[index] - mean) * _FARTHER
             farther = farther[np.isfinite(farther)]
             farther = farther[np.logical_and.accumulate(self._is_reliable(farther))]
             joins = np.ones(len(farther), dtype=bool)
-            if side == 0:
+            if index == 0:
                 self.mesh = np.concatenate([farther[::-1], self.mesh])
                 self.joined = np.concatenate([joins, self.joined])
             else:
@@ -235,13 +278,13 @@ class Line:
             highs = places[np.arange(len(best)), np.minimum(best + 1, _PEAK_PARTS)]
         return float(largest)
 
-    def _reaches_end(self, side: int) -> bool:
+    def _reaches_end(self, index: int) -> bool:
         """Says whether the mesh's first (0) or last (-1) value stands for the range's end."""
         variable = self.variable
-        if math.isfinite(self.domain.ranges[variable.name][side]):
+        if math.isfinite(self.domain.ranges[variable.name][index]):
             return True
-        is_far = abs(self.mesh[side] - variable.mean) > _FAR_SPREADS * variable.spread
-        return is_far or self._lengths(self.mesh[[side]])[0] > _OVERFLOWING_LENGTH
+        is_far = abs(self.mesh[index] - variable.mean) > _FAR_SPREADS * variable.spread
+        return is_far or self._lengths(self.mesh[[index]])[0] > _OVERFLOWING_LENGTH
 
 
 def not_a_line(domain: Domain) -> InputError:

@@ -71,7 +71,8 @@ def _finding(caution: Caution) -> str:
             verb = (
                 "may not follow" if caution.kind == "or serial correlation" else "does not follow"
             )
-            return f"The formula {verb} {name}'s course, {_so(caution, 'may miss the true curve')}."
+            consequence = _so(caution, "may miss the true curve")
+            return f"The formula {verb} the mean of {name}, {consequence}."
         case "unequal variance":
             return (
                 f"The spread of {name} is {size:.2g} times as large in some rows as in others, "
@@ -92,8 +93,8 @@ def _finding(caution: Caution) -> str:
         case "frequency weights":
             return (
                 f"The weights are taken as frequencies, so that a row counts as {size:,.4g} "
-                "observations on average. If they are survey weights, which need a sandwich "
-                f"covariance ({argument('cov')}), {_then(caution, 'is too narrow')}."
+                f"observations on average. If they are survey weights, then without "
+                f"{argument('cov')} {_then(caution, 'is too narrow')}."
             )
         case "drop-out":
             return (
@@ -187,11 +188,17 @@ def _clause(remedy: Remedy, names_fit: bool) -> str:
             return "transform the response, by its log or its square root"
         case Change.LONG_TABLE:
             compare = either("ct.compare", "conftube compare")
-            return f"compare the groups in the long table, by {compare} and {arguments}"
+            subjects = (
+                "" if remedy.arguments["cluster"] else ", where the clusters are the subjects"
+            )
+            return f"compare the groups in the long table, by {compare} and {arguments}{subjects}"
         case Change.MIXED_MODEL:
             return f"use statsmodels' mixed model, with groups={remedy.column!r}, {through}"
         case Change.QUASI_LIKELIHOOD:
-            return f"use statsmodels' quasi-likelihood fit, a GLM with scale='X2', {through}"
+            return (
+                "use statsmodels' quasi-likelihood fit, a GLM of 'successes + failures ~ ...' with "
+                f"scale='X2', {through}"
+            )
         case Change.CORRECTED_GEE:
             return f"use a GEE's bias-reduced errors from statsmodels, {through}"
 

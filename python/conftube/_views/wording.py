@@ -195,7 +195,7 @@ def places(
         if line_domain.moving:
             line = limits.line(line_domain, j, curve, lenient=True)
             found.is_partial |= line.partial
-            intervals = line.positive(margin)
+            intervals = line.writable(line.positive(margin))
             if intervals:
                 ranges = ranges_text(line, intervals)
                 found.phrases.append(f"{ranges} at {levels_text}" if levels_text else ranges)

@@ -105,6 +105,7 @@ def _mixed(result: Any) -> Estimated:
         has_independent_rows=False,
         groups=groups,
         is_corrected=bool(result.reml),
+        models_groups=True,
     )
 
 

@@ -115,7 +115,14 @@ def library_data(
         frame=other_columns(rows.frame, used),
         has_responses=y is not None,
         is_imported=True,
+        has_unread_transform=may_transform and _is_unread_transform(response, rows),
     )
+
+
+def _is_unread_transform(response: Expression, rows: Rows) -> bool:
+    """Such a response is held as a column, which the table lacks. Q("a b") only quotes a name."""
+    name = response.column
+    return name is not None and name not in rows.headers and not name.startswith("Q(")
 
 
 def _read_table(atoms: list[LibraryAtom], rows: Rows) -> Table:

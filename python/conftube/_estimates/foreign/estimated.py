@@ -32,6 +32,7 @@ class Estimated:
     groups: Array | None = None  # each row's cluster, or the group of its random effects
     sandwich: Literal["rows", "clusters"] | None = None  # the units of its sandwich, if it has one
     is_corrected: bool = True  # whether its covariance allows for having few groups
+    models_groups: bool = False  # whether the groups' effects are in its likelihood
     ignores_groups: bool = False  # whether its covariance takes a group's rows to be independent
     # Whether it can be harmed by overdispersion, as every model with a "known" `spread` can.
     trusts_count_variances: bool = False

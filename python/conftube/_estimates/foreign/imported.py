@@ -240,7 +240,10 @@ def _clusters(estimated: Estimated, rows: Rows) -> Clusters | None:
     name = rows.column_like(estimated.groups) or "groups"
     clusters = Clusters.of(name, estimated.groups)
     return replace(
-        clusters, is_corrected=estimated.is_corrected, are_ignored=estimated.ignores_groups
+        clusters,
+        is_corrected=estimated.is_corrected,
+        are_ignored=estimated.ignores_groups,
+        are_modelled=estimated.models_groups,
     )
 
 

@@ -47,13 +47,14 @@ def _residual_checks(model: Model, by: Grouping | None) -> dict[str, Finding | N
         return outcomes
 
     outcomes["lack of fit"] = mean.lack_of_fit(sample)
-    if model.clusters is None:
+    if model.clusters is not None:
+        outcomes["grouping column"] = grouping.grouping_above(sample, model.clusters)
+        outcomes["drop-out"] = dropout.drop_out(model.data, model.clusters)
+    elif assumptions.is_continuous or not frequencies.is_frequency_table(sample):
+        # The rows of a table of frequencies are no cases, so they have no neighbours or groups.
         outcomes["grouping column"] = grouping.grouping_column(sample)
         outcomes["serial correlation"] = serial.serial_correlation(sample)
         _allow_for_groups(sample, outcomes["lack of fit"], outcomes["grouping column"])
-    else:
-        outcomes["grouping column"] = grouping.grouping_above(sample, model.clusters)
-        outcomes["drop-out"] = dropout.drop_out(model.data, model.clusters)
 
     if is_normal:
         outcomes["unequal variance"] = spread.unequal_variance(sample)
