@@ -94,6 +94,7 @@ def test_each_kind_of_band_covers_at_its_level(name, responses, options):
     assert_rate(suprema <= band.critical.value, 0.9)
 
 
+@pytest.mark.long
 def test_the_tube_contains_the_true_coefficients_in_95_percent_of_20000_data_sets():
     rng = np.random.default_rng(0)
     x, true = rng.normal(size=12), np.array([[1.0, -2], [0.5, 3]])

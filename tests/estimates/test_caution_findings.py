@@ -47,7 +47,8 @@ def test_the_right_cluster_ends_the_cautions(rng):
 
 def test_a_coarser_grouping_that_does_not_matter_is_passed_over(rng):
     tables = [pupils(rng, school_spread=0) for _ in range(20)]
-    assert sum("cluster='pupil'" in said(ct.fit("y ~ treated", each)) for each in tables) >= 17
+    by_pupil = [each.assign(treated=pd.factorize(each["pupil"])[0] % 2) for each in tables]
+    assert sum("cluster='pupil'" in said(ct.fit("y ~ treated", each)) for each in by_pupil) >= 17
     assert sum(bool(ct.fit("y ~ treated", each, cluster="pupil").cautions) for each in tables) <= 1
 
 

@@ -34,9 +34,9 @@ def test_groups_that_lie_far_apart_are_a_grouping(rng):
 def test_schools_that_were_treated_as_wholes_are_the_clusters_however_alike_they_are(rng):
     school = np.repeat(range(12), 30)
     pupil = np.repeat(range(120), 3)
+    table = pd.DataFrame({"school": school, "pupil": pupil, "treated": school % 2})
     y = rng.normal(size=120)[pupil] + rng.normal(0, 0.5, 360)
-    table = pd.DataFrame({"school": school, "pupil": pupil, "treated": school % 2, "y": y})
-    assert "cluster='school'" in ct.fit("y ~ treated", table).cautions[0]
+    assert "cluster='school'" in ct.fit("y ~ treated", table.assign(y=y)).cautions[0]
 
 
 def stopping_early(rng, counter):

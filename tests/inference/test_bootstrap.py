@@ -49,6 +49,7 @@ def test_a_resample_that_loses_a_level_is_replaced_and_counted(cars):
 
 
 @pytest.mark.parametrize("law", ["normal", "lognormal"])
+@pytest.mark.long
 def test_the_tests_level_and_the_bands_coverage_are_within_one_and_a_half_points(law):
     rng, rejected, covered = np.random.default_rng(0), [], []
     for run in range(3000):

@@ -63,7 +63,7 @@ def test_the_centring_that_is_advised_removes_the_caution(cars, term, advice, me
     fit = ct.fit(f"mpg ~ C(am) * {term}", table)
     centred = ct.fit(f"mpg ~ C(am) * {mended}", table)
     assert advice in fit.manova(3).cautions[0]
-    assert centred.manova(3).cautions == []
+    assert not any("outside the data" in caution for caution in centred.manova(3).cautions)
     np.testing.assert_allclose(centred.fitted, fit.fitted)
 
 

@@ -155,6 +155,7 @@ def test_roys_intervals_are_the_tubes_limits(cars):
     )
 
 
+@pytest.mark.long
 def test_exact_p_values_are_uniform_and_the_usual_bound_for_roy_is_not():
     rng = np.random.default_rng(0)
     x = rng.normal(size=(56, 5))

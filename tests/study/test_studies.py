@@ -155,6 +155,7 @@ def test_coverage_is_nominal_under_normal_errors(cars, options):
     assert abs(row.coverage - 0.9) < 4 * row.stderr
 
 
+@pytest.mark.long
 def test_coverage_and_width_under_skewed_errors_match_the_public_functions():
     rng, x, found = np.random.default_rng(0), np.linspace(-1, 1, 25), []
     for errors in rng.lognormal(size=(1500, 26)) - np.exp(0.5):

@@ -29,7 +29,7 @@ _FEWEST_COMPLETE_SHARE = 0.25
 
 
 # Families of unequal size have the same pattern in the order of birth, so where rows are simply
-# absent, the covariate must also be named as a time is.
+# absent, the covariate or its levels must also be named as times are.
 _TIME = re.compile(
     r"time|visit|month|week|day|year|hour|min|wave|occasion|session|period|cycle|follow"
     r"|^(?:t|age|wk|mo|yr)(?![a-z])",
@@ -64,7 +64,8 @@ def _from_absent_rows(data: Data, clusters: Clusters) -> Finding | None:
     if not _FEWEST_COMPLETE_SHARE <= (sizes == visit_count).mean() < 1:
         return None
     for name, variable in data.design.variables.items():
-        if variable.kind not in ("date", "duration") and not _TIME.search(name):
+        words = [name, *map(str, variable.levels or ())]
+        if variable.kind not in ("date", "duration") and not any(map(_TIME.search, words)):
             continue
         visits, distinct = pd.factorize(data.values[name], sort=True)
         if len(distinct) != visit_count:
