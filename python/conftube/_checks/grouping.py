@@ -125,7 +125,7 @@ def _coarsest(sample: Sample, finding: Finding, candidates: list[_Candidate]) ->
 def _is_worth_climbing(sample: Sample, candidate: _Candidate, test: Finding) -> bool:
     """Groups to which a term was assigned, as a treatment is to schools, need no test.
 
-    A test among 12 schools missed half of the small school effects, and the bands then covered 88%.
+    A test among 12 schools misses about half of the small effects that would still spoil a band.
     """
     fits = sample.assumptions.fits
     if candidate.count >= FEW_CLUSTERS and trials.holds_a_term(fits, candidate.codes):
