@@ -183,6 +183,12 @@ def test_raw_powers_of_a_date_give_the_intervals_of_orthogonal_ones(over):
         assert abs(ours - theirs) < pd.Timedelta(minutes=1)
 
 
+def test_raw_powers_of_a_year_span_no_more_than_orthogonal_ones():
+    table = line().assign(year=2000 + X, z=np.cos(9 * X))
+    raw = ct.fit("y ~ year + I(year^2) + I(year^3) + z", table).band(average="z")
+    assert raw.critical.value == pytest.approx(np.sqrt(4 * stats.f.ppf(0.95, 4, 26)))
+
+
 @quiet
 def test_a_crossing_is_found_however_far_away_it_is():
     fit = ct.fit("y ~ x", line())

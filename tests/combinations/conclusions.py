@@ -55,9 +55,12 @@ def _a_limit(combination, limits):
     is_in_range = np.isfinite(limits[["lower", "upper"]]) & (limits[["lower", "upper"]] != 0)
     if combination.model == "binomial" and combination.quantity == "mean":
         is_in_range &= limits[["lower", "upper"]] != 1
+    if not is_in_range.any(axis=None):
+        return "lower", 1.0  # The limits are all at the ends of the response's range.
     name = rng.choice(is_in_range.columns[is_in_range.any()])
     values = limits[name][is_in_range[name]]
-    return name, float(np.quantile(values, rng.uniform(0.2, 0.8)))
+    # A natural spline's slope is level far out, where only rounding would decide an exact tie.
+    return name, 0.9999 * float(np.quantile(values, rng.uniform(0.2, 0.8)))
 
 
 def _margins(limits, name, value):
