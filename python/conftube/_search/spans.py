@@ -20,8 +20,8 @@ _GRID_SIZE = 1000  # points of the domain, for whatever the data's own rows do n
 _BATCH_ROWS = 20_000  # so many rows of the data are evaluated at a time, to bound the memory
 # The differences are scaled to a length of at most 1, so a smaller singular value is rounding.
 _RANK_TOLERANCE = 1e-9
-# Terms that nearly cancel, as raw powers of a year do, leave more rounding. The tolerance then rises
-# to this multiple of it, but never so far that it could take a real direction for noise.
+# Terms that nearly cancel, as raw powers of a year do, leave more rounding. The tolerance then
+# rises to this multiple of it, but never so far that it could take a real direction for noise.
 _ROUNDING_MARGIN = 4
 _LARGEST_TOLERANCE = 1e-3
 
