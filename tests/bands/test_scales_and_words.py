@@ -189,6 +189,8 @@ def test_each_contrast_shows_its_hypothesis(cars):
     assert list(fit.contrasts(["wt = -5", "wt = 0"]).index) == ["wt = -5", "wt = 0"]
     table = fit.contrasts(["wt = -5", "hp = 0"])
     assert table["hypothesis"].to_dict() == {"wt": "wt = -5", "hp": "hp = 0"}
+    _, legend = table.plot().axes[0].get_legend_handles_labels()
+    assert "limits exclude the stated value" in legend
 
 
 def test_a_share_of_an_unbounded_domain_names_its_box(cars):

@@ -152,7 +152,7 @@ def _draw_forest(ax: Any, forest: Forest) -> None:
 
     marked = np.zeros(len(rows), dtype=bool) if forest.marked is None else forest.marked
     draw_bars(~marked, BLUE, forest.limits)
-    draw_bars(marked, RED, "limits exclude zero")
+    draw_bars(marked, RED, f"limits exclude {forest.tested}")
 
     lines = 2 if len(rows) <= _MOST_ROWS_WITH_TWO_LINE_LABELS else 1
     labels = [label(text, _FOREST_LABEL_CHARACTERS, lines) for text in forest.labels]

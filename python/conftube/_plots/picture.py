@@ -107,7 +107,8 @@ class Forest:
     title: str = ""
     # Vertical lines, each as its place and its name.
     levels: list[tuple[float, str]] = field(default_factory=list)
-    marked: Array | None = None  # whether each row's limits exclude zero
+    marked: Array | None = None  # whether each row's limits exclude the value that is tested
+    tested: str = "zero"  # what the legend calls that value
 
 
 @dataclass

@@ -159,6 +159,7 @@ def _picture(table: pd.DataFrame, level: float, caption: str, cautions: list[str
                 limits=f"{percent(level)} limits",
                 levels=[(target, "") for target in targets.unique()],
                 marked=excludes_target.to_numpy(),
+                tested="the stated value" if targets.any() else "zero",
             )
         )
     return Picture("Contrasts", caption, list(panels[:_MOST_PANELS]), cautions=cautions)
