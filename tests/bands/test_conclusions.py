@@ -259,6 +259,22 @@ def test_conclusions_use_the_exposure_that_at_uses():
     ]
 
 
+def test_the_json_of_an_endless_periodic_slope_has_no_intervals():
+    run = command("slope", data_file("mtcars.csv"), "mpg ~ wt + sin(wt)", "--json")
+    assert json.loads(run.stdout)["where"] is None
+
+
+@quiet
+def test_a_constant_column_does_not_hide_a_difference_beyond_the_data():
+    shared = line(0 * X).assign(k=3.0)
+    tilted = shared.assign(y=shared["y"] + 0.09 * (X - 5.5))
+    table = pd.concat([shared.assign(g="a"), tilted.assign(g="b")])
+    for formula in ("y ~ I(1/(x + 2))", "y ~ log(x)"):
+        plain = ct.compare(formula, table, "g")
+        with_constant = ct.compare(f"{formula} + k", table, "g")
+        assert with_constant.p["overall"] == pytest.approx(plain.p["overall"], rel=1e-3)
+
+
 def test_the_json_of_a_slope_at_listed_points_has_its_limits(tmp_path):
     (tmp_path / "points.csv").write_text("wt\n2\n3\n")
     over = f"points={tmp_path / 'points.csv'}"

@@ -67,6 +67,10 @@ def examine(seed):
     return counts
 
 
+def test_a_difference_that_shows_only_beside_a_pole_is_listed():
+    assert examine(2967)["check_where"] == 1
+
+
 @pytest.mark.parametrize("batch", range(BATCHES))
 def test_a_combination_is_refused_or_agrees_with_its_own_limits(batch):
     seeds = range(batch, COUNT, BATCHES)

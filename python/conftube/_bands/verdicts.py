@@ -7,7 +7,8 @@ bound for the domain. So it settles the verdict if it is below the critical valu
 the domain itself is searched.
 """
 
-import contextlib
+import math
+from dataclasses import replace
 from typing import NamedTuple
 
 from conftube._bands import extremes
@@ -46,12 +47,27 @@ def tested_against_zero(family: Family, options: CriticalOptions) -> Tested:
 def _attained(family: Family, curve: int, enough: float) -> float:
     """Returns the largest statistic in the domain itself, or any that is above `enough`."""
     statistic = extremes.statistic_at_data(family, curve)
-    if statistic <= enough:
-        # The domain may have too many combinations of levels to search, or points that are not
-        # estimable. The data's own rows then have to serve.
-        with contextlib.suppress(InputError):
-            statistic = max(statistic, extremes.statistic_in_domain(family, curve))
-    return statistic
+    if statistic > enough:
+        return statistic
+    try:
+        return max(statistic, extremes.statistic_in_domain(_estimable_part(family), curve))
+    except InputError:
+        # The domain has too many combinations of levels to search, or columns that are tied to each
+        # other. Nothing then shows that the F test is wrong, so it stands.
+        return math.inf
+
+
+def _estimable_part(family: Family) -> Family:
+    """With no bounds on the domain, a constant column still has only the one value."""
+    domain = family.domain
+    constants = {
+        name: variable.low
+        for name, variable in domain.variables.items()
+        if variable.low == variable.high
+    }
+    if not (domain.everywhere and constants and family.model.factorisation.aliased):
+        return family
+    return replace(family, domain=domain.pinned(constants, {}))
 
 
 def holds(family: Family, critical_value: float, truth: Array) -> bool:
@@ -67,8 +83,9 @@ def holds(family: Family, critical_value: float, truth: Array) -> bool:
     if family.domain.everywhere and extremes.statistic_at_data(family, 0, truth) > critical_value:
         return False
     try:
-        return extremes.statistic_in_domain(family, 0, truth, vouch=True) <= critical_value
+        statistic = extremes.statistic_in_domain(_estimable_part(family), 0, truth, vouch=True)
     except InputError:
         if bound is None:
             raise
         return False  # The domain cannot be searched, and the bound does not show it.
+    return statistic <= critical_value

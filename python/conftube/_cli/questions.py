@@ -118,12 +118,15 @@ def _is_line(band: "ct.Band") -> bool:
     return is_box and family.line_domain().is_line
 
 
-def _where_not_zero(band: "ct.Band") -> dict[str, Any]:
+def _where_not_zero(band: "ct.Band") -> dict[str, Any] | None:
     """Where a slope is above zero and where below, as far as the limits that it has can tell."""
     response = inner(band).names[0]
     intervals = {}
-    if band.side != "upper":
-        intervals["above"] = band.where(response, above=0)
-    if band.side != "lower":
-        intervals["below"] = band.where(response, below=0)
+    try:
+        if band.side != "upper":
+            intervals["above"] = band.where(response, above=0)
+        if band.side != "lower":
+            intervals["below"] = band.where(response, below=0)
+    except InputError:  # There is no end to the intervals.
+        return None
     return intervals
