@@ -69,6 +69,9 @@ def f_sf(f: float, df1: float, df2: float, /) -> float:
 def f_isf(tail: float, df1: float, df2: float, /) -> float:
     """Returns the value of F that has this upper tail probability."""
 
+def same_tail(t: _Array, df: _Array, other_df: _Array, /) -> _Array:
+    """Returns each t on `other_df` that has the tail which this t has on `df`. All are vectors."""
+
 # Curved domains (pybind/search.cpp).
 
 class TooIntricate(Exception):
@@ -150,6 +153,7 @@ def wild_suprema(
     codes: _Array | None,
     power: float,
     scale: float,
+    six_points: bool,
     draws: int,
     seed: int,
     threads: int,
@@ -181,12 +185,30 @@ def solve_upper(upper: _Array, right: _Array, /) -> _Array:
 
 def cluster_scores(
     basis: _Array, residuals: _Array, codes: _Array | None, power: float, threads: int, /
-) -> tuple[_Array, int]:
+) -> tuple[_Array, int, tuple[_Array, _Array, _Array]]:
     """Returns each cluster's scores for a sandwich, and the first cluster of leverage 1, or -1.
+
+    Last come the clusters' axes, leverages and starts, which are empty without `codes`.
 
     Without `codes`, each row is a cluster. `power` sets the correction for leverage: 0 for none,
     1/2 for Bell and McCaffrey's, and 1 for leaving the cluster out.
     """
+
+def satterthwaite_df(
+    axes: _Array, leverages: _Array, starts: _Array | None, power: float, directions: _Array, /
+) -> _Array:
+    """Returns a sandwich's degrees of freedom for each column of `directions`."""
+
+def hotelling_df(
+    axes: _Array,
+    leverages: _Array,
+    starts: _Array | None,
+    power: float,
+    directions: _Array,
+    responses: int,
+    /,
+) -> tuple[float, float]:
+    """Returns its degrees of freedom and its bias, for orthonormal directions taken together."""
 
 def robust_covariance(
     rows: _Array, method: int, threads: int, /

@@ -25,6 +25,13 @@ class InputError(ValueError):
     __module__ = "conftube"
 
 
+class UnsupportedError(InputError):
+    """The refusal of one quantity or test, to which the fit's covariance gives no honest error.
+
+    A table of many tests, or a report, catches it and goes on with the rest.
+    """
+
+
 class ConftubeWarning(UserWarning):
     """Warns of input that is doubtful but usable, such as a prediction far outside the data.
 

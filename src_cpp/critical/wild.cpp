@@ -1,6 +1,6 @@
 // The wild bootstrap of the supremum.
 //
-// A draw gives each cluster's leave-one-out residuals a random sign, and refits. That yields an
+// A draw gives each cluster's leave-one-out residuals a random weight, and refits. That yields an
 // error e in the coefficients, and a sandwich covariance C. The draw's statistic is the supremum of
 // x'e / sqrt(x'Cx) over the directions x.
 //
@@ -140,7 +140,7 @@ double supremum_over_wide_pieces(const Directions& wide_pieces, const double* mo
 }  // namespace
 
 void wild_suprema(const Directions& directions, const ClusteredFit& fit, double scale,
-                  std::uint64_t seed, Count draws, double* out, Run& run) {
+                  bool six_points, std::uint64_t seed, Count draws, double* out, Run& run) {
   // Draws over wide pieces are dear, so the threads take the fewest that fill whole vectors.
   constexpr Count kWideGrain = 32;
 
@@ -150,7 +150,8 @@ void wild_suprema(const Directions& directions, const ClusteredFit& fit, double 
           "The fit does not match the domain.");
   require(!directions.constant_width, "The wild bootstrap has no band of constant width.");
 
-  const WildModel model = wild_model(fit, scale, run);
+  WildModel model = wild_model(fit, scale, run);
+  model.six_points = six_points;
   const Matrix data_root = upper_factor(cluster_scores(fit, run).values).transpose();
   const SplitDomain domain = split_domain(directions, data_root);
   const Key key{seed, kWild};

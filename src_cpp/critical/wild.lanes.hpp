@@ -12,13 +12,27 @@
 
 namespace conftube::CONFTUBE_ISA {
 
-// A draw's random signs, one for each cluster in turn. Each takes one random bit. They are needed
-// twice, and making them again is cheaper than keeping them.
-class ClusterSigns {
+// A draw's random weights, one for each cluster in turn. They are needed twice, and making them
+// again is cheaper than keeping them.
+//
+// A weight is a random sign, which takes one random bit. Few clusters have few patterns of signs,
+// so for them the sign can be multiplied by the root of 1/2, 1 or 3/2, each as likely (Webb 2014).
+class ClusterWeights {
  public:
-  LANE_INLINE ClusterSigns(Key key, Count draw) : stream_(key, draw), word_(0) {}
+  LANE_INLINE ClusterWeights(Key key, Count draw, bool six_points)
+      : stream_(key, draw), word_(0), six_points_(six_points) {}
 
   LANE_INLINE Real next() {
+    const Real sign = next_sign();
+    if (!six_points_) return sign;
+    const Real uniform = stream_.uniform();
+    Real square = select(uniform > 1.0 / 3, Real(1.0), Real(0.5));
+    square = select(uniform > 2.0 / 3, Real(1.5), square);
+    return sign * sqrt(square);
+  }
+
+ private:
+  LANE_INLINE Real next_sign() {
     constexpr int kBitsPerWord = 64;
     if (count_ % kBitsPerWord == 0) word_ = stream_.bits();
     ++count_;
@@ -27,19 +41,19 @@ class ClusterSigns {
     return sign;
   }
 
- private:
   Stream stream_;
   Bits word_;      // the bits that are still to be used, from the highest down
   int count_ = 0;  // of the signs so far
+  bool six_points_;
 };
 
 LANE_INLINE void add_wild_error(const WildModel& model, Key key, Count draw, Real* error) {
   const int k = model.shifts.width;
   const int clusters = model.shifts.rows();
-  ClusterSigns signs(key, draw);
+  ClusterWeights weights(key, draw, model.six_points);
   for (int g = 0; g < clusters; ++g) {
-    const Real sign = signs.next();
-    for (int i = 0; i < k; ++i) error[i] += sign * model.shifts[g][i];
+    const Real weight = weights.next();
+    for (int i = 0; i < k; ++i) error[i] += weight * model.shifts[g][i];
   }
 }
 
@@ -48,10 +62,10 @@ LANE_INLINE void add_wild_covariance(const WildModel& model, Key key, Count draw
                                      Real* score, Real* covariance) {
   const int k = model.shifts.width;
   const int clusters = model.shifts.rows();
-  ClusterSigns signs(key, draw);
+  ClusterWeights weights(key, draw, model.six_points);
   for (int g = 0; g < clusters; ++g) {
-    const Real sign = signs.next();
-    for (int i = 0; i < k; ++i) score[i] = sign * model.scores[g][i];
+    const Real weight = weights.next();
+    for (int i = 0; i < k; ++i) score[i] = weight * model.scores[g][i];
     for (Count row = model.starts[g]; row < model.starts[g + 1]; ++row) {
       const Real along_factor = dot(model.factors[row], error, k);
       for (int i = 0; i < k; ++i) score[i] -= along_factor * model.factors[row][i];

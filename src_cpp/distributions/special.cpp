@@ -42,6 +42,21 @@ constexpr double kLargestDf = 1e16;
 // The search for a quantile of F starts here, near the 5% point at moderate degrees of freedom.
 constexpr double kTypicalFQuantile = 2;
 
+// A t below this is left as it is by same_tail, since its tail cannot be told from 1 to any use.
+constexpr double kNegligibleT = 1e-6;
+
+// Newton's method squares the error, so after a step below this, only rounding is left. It takes
+// two to four steps, and the limit on them is a safety net.
+constexpr double kLastNewtonStep = 1e-7;
+constexpr int kMostNewtonSteps = 50;
+
+// Wallace (1959): t on `df` is near the normal variate whose square is this times log(1 + t^2 /
+// df).
+double wallace_factor(double df) {
+  const double ratio = (8 * df + 1) / (8 * df + 3);
+  return df * ratio * ratio;
+}
+
 double log_gamma(double x) { return boost::math::lgamma(x, Policy()); }
 
 // log gamma(x) - [(x - 1/2) log x - x + log(2 pi) / 2], by Stirling's series.
@@ -144,6 +159,33 @@ double f_isf(double tail, double df1, double df2) {
   if (tail == 0) return HUGE_VAL;
   const auto log_tail_ratio = [&](double f) { return std::log(tail / f_sf(f, df1, df2)); };
   return positive_root(log_tail_ratio, kTypicalFQuantile);
+}
+
+// The odds t^2 / df are those of a Beta(1/2, df / 2) variate. The logarithm of its tail is concave
+// in the logarithm of the odds, so Newton's method converges there from any start.
+double same_tail(double t, double df, double other_df) {
+  if (df == other_df || !std::isfinite(t * t) || std::abs(t) < kNegligibleT) return t;
+  if (!(df > 0 && other_df > 0)) return NAN;
+  df = std::min(df, kLargestDf);
+  other_df = std::min(other_df, kLargestDf);
+  const double log_tail = log_beta_sf(t * t / df, 0.5, df / 2);
+  const double b = other_df / 2;
+  const double log_constant = -log_beta(0.5, b);
+
+  const double normal_square = wallace_factor(df) * std::log1p(t * t / df);
+  // Far in the tail only the powers count, and there Wallace's ratio would make the start overflow.
+  const double start = std::min(normal_square / wallace_factor(other_df), -log_tail / b + 1);
+  double odds = std::expm1(start);
+  for (int steps = 0; std::isfinite(odds); ++steps) {
+    require_converged(steps < kMostNewtonSteps, "No quantile of t on ", other_df,
+                      " degrees of freedom was found for the tail of ", t, " on ", df, ".");
+    const double other_log_tail = log_beta_sf(odds, 0.5, b);
+    const double log_density = log_constant + std::log(odds) / 2 - (b + 0.5) * std::log1p(odds);
+    const double step = (other_log_tail - log_tail) * std::exp(other_log_tail - log_density);
+    odds *= std::exp(step);
+    if (std::abs(step) < kLastNewtonStep) break;
+  }
+  return std::copysign(std::sqrt(odds * other_df), t);
 }
 
 LogFDensity::LogFDensity(double df1, double df2)

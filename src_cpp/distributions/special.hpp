@@ -18,6 +18,10 @@ double log_beta_sf(double odds, double a, double b);
 double f_sf(double f, double df1, double df2);
 double f_isf(double tail, double df1, double df2);
 
+// The value of Student's t on `other_df` that has the same tail as this t has on `df`. It is right
+// even where that tail underflows.
+double same_tail(double t, double df, double other_df);
+
 // The density of log F, where F has df1 and df2 degrees of freedom. df2 may be infinite.
 class LogFDensity {
  public:

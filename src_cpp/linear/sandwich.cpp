@@ -75,6 +75,18 @@ class Clusters {
 
   Count count() const { return starts_.size() - 1; }
 
+  // Space for the leverages of all the clusters, with only `starts` filled in.
+  Leverages empty_leverages() const {
+    const Index k = fit_.basis.cols();
+    std::vector<Count> axis_starts{0};
+    for (Count cluster = 0; cluster < count(); ++cluster) {
+      const Count rows = starts_[cluster + 1] - starts_[cluster];
+      axis_starts.push_back(axis_starts.back() + std::min<Count>(rows, k));
+    }
+    const Count axes = axis_starts.back();
+    return {RowMatrix(axes, k), Vector(axes), std::move(axis_starts)};
+  }
+
   ClusterSummary summarize(Count cluster) const {
     const Index n = starts_[cluster + 1] - starts_[cluster];
     const Index k = fit_.basis.cols();
@@ -133,10 +145,11 @@ Scores row_scores(const ClusteredFit& fit) {
 
 }  // namespace
 
-Scores cluster_scores(const ClusteredFit& fit, Run& run) {
+Scores cluster_scores(const ClusteredFit& fit, Run& run, Leverages* leverages) {
   if (!fit.codes) return row_scores(fit);
   const Clusters clusters(fit);
   Scores scores{Matrix(clusters.count(), fit.basis.cols() * fit.residuals.cols())};
+  if (leverages) *leverages = clusters.empty_leverages();
   // Threads cannot safely write to neighbouring bits of a vector<bool>.
   std::vector<char> has_full_leverage(clusters.count());
   run.parallel_for(clusters.count(), kClustersPerRange, [&](Count first, Count last, int) {
@@ -145,6 +158,11 @@ Scores cluster_scores(const ClusteredFit& fit, Run& run) {
       has_full_leverage[cluster] = (summary.leverages.array() > kFullLeverage).any();
       const Matrix score = summary.inflated(summary.sums, fit.power);
       scores.values.row(cluster) = Eigen::Map<const Eigen::RowVectorXd>(score.data(), score.size());
+      if (leverages) {
+        const Count start = leverages->starts[cluster];
+        leverages->axes.middleRows(start, summary.factor.rows()) = summary.factor;
+        leverages->values.segment(start, summary.factor.rows()) = summary.leverages;
+      }
     }
   });
   const auto first_lone = std::find(has_full_leverage.begin(), has_full_leverage.end(), 1);

@@ -35,11 +35,20 @@ struct Scores {
   Count lone = -1;
 };
 
-Scores cluster_scores(const ClusteredFit& fit, Run& run);
+// The eigenvectors and eigenvalues of each cluster's A. A cluster has as many "axes" as it has
+// rows, but at most k. They are orthogonal, and their outer products add up to A.
+struct Leverages {
+  RowMatrix axes;  // a row for each axis of the first cluster, then of the next, and so on
+  Vector values;   // the squared length of each axis, which is its leverage
+  std::vector<Count> starts;  // where each cluster's axes start, and then the end of the last
+};
+
+// If there are codes and `leverages` is not null, it receives them, also if a cluster is lone.
+Scores cluster_scores(const ClusteredFit& fit, Run& run, Leverages* leverages = nullptr);
 
 // What the wild bootstrap of one response needs, so that a draw never returns to the rows.
 //
-// A draw multiplies each cluster's leave-out residuals by a random sign v. The error of its
+// A draw multiplies each cluster's leave-out residuals by a random weight v. The error of its
 // coefficients is then the sum over the clusters of v shift, and a cluster's score in that draw is
 // v score - F'F error. `shift` and `score` are the cluster's rows of the model's `shifts` and
 // `scores`, and F is its rows of `factors`. `scale` multiplies all the scores of a draw.

@@ -93,13 +93,15 @@ Array py_tolerance_factors(const Vector& lengths, double content, double df, dou
 
 // The supremum in each draw of the wild bootstrap.
 Array py_wild_suprema(py::handle source, const MatrixView& basis, const MatrixView& residuals,
-                      const ClusterCodes& codes, double power, double scale, Count draws,
-                      std::uint64_t seed, int threads, py::handle progress) {
+                      const ClusterCodes& codes, double power, double scale, bool six_points,
+                      Count draws, std::uint64_t seed, int threads, py::handle progress) {
   const Directions directions = read_directions(source);
   const ClusteredFit fit{basis, residuals, data_or_null(codes), power};
   Array suprema(draws);
   double* out = suprema.mutable_data();
-  const auto work = [&](Run& run) { wild_suprema(directions, fit, scale, seed, draws, out, run); };
+  const auto work = [&](Run& run) {
+    wild_suprema(directions, fit, scale, six_points, seed, draws, out, run);
+  };
   without_gil(threads, work, progress);
   return suprema;
 }

@@ -98,6 +98,21 @@ Array py_largest_root_function(int p, int m, double n, const std::string& functi
   });
 }
 
+// The three arrays have one length.
+Array py_same_tail(const Array& t, const Array& df, const Array& other_df) {
+  // A value takes a few microseconds, so this many hide the cost of handing out a range.
+  constexpr Count kGrain = 256;
+  const double* values = t.data();
+  const double* from = df.data();
+  const double* to = other_df.data();
+  const Count size = t.size();
+  return make_array({size}, kDefaultThreads, [&](double* out, Run& run) {
+    run.parallel_for(size, kGrain, [&](Count first, Count last, int) {
+      for (Count i = first; i < last; ++i) out[i] = same_tail(values[i], from[i], to[i]);
+    });
+  });
+}
+
 }  // namespace
 
 void bind_kernels(py::module_& module) {
@@ -112,6 +127,7 @@ void bind_kernels(py::module_& module) {
   module.def("wilks_tail", wilks_tail);
   module.def("f_sf", f_sf);
   module.def("f_isf", f_isf);
+  module.def("same_tail", py_same_tail);
 }
 
 }  // namespace conftube::bindings

@@ -1,6 +1,7 @@
-// Bindings for least squares, sandwich scores, the multivariate tests and robust covariances.
+// Bindings for least squares, sandwiches, the multivariate tests and robust covariances.
 #include "linear/least_squares.hpp"
 #include "linear/sandwich.hpp"
+#include "linear/sandwich_df.hpp"
 #include "linear/tests.hpp"
 #include "pybind/common.hpp"
 #include "robust/rmvn.hpp"
@@ -21,13 +22,41 @@ py::dict py_least_squares(const MatrixView& x, const MatrixView& y,
                   "dependent"_a = fit.dependent);
 }
 
-// Returns (a row of scores for each cluster, the first cluster that has a leverage of 1 or else
-// -1).
+// Returns (a row of scores for each cluster, the first cluster that has a leverage of 1 or else -1,
+// the members of the Leverages). Those members are empty if there are no codes.
 py::tuple py_cluster_scores(const MatrixView& basis, const MatrixView& residuals,
                             const ClusterCodes& codes, double power, int threads) {
   const ClusteredFit fit{basis, residuals, data_or_null(codes), power};
-  Scores scores = without_gil(threads, [&](Run& run) { return cluster_scores(fit, run); });
-  return py::make_tuple(std::move(scores.values), scores.lone);
+  Leverages leverages;
+  Scores scores =
+      without_gil(threads, [&](Run& run) { return cluster_scores(fit, run, &leverages); });
+  const py::array_t<Count> starts(leverages.starts.size(), leverages.starts.data());
+  return py::make_tuple(
+      std::move(scores.values), scores.lone,
+      py::make_tuple(std::move(leverages.axes), std::move(leverages.values), starts));
+}
+
+SandwichDesign sandwich_design(const MatrixView& axes, const Array& leverages,
+                               const ClusterCodes& starts, double power) {
+  const Count clusters = starts ? starts->size() - 1 : axes.rows();
+  return {axes, leverages.data(), data_or_null(starts), clusters, power};
+}
+
+Array py_satterthwaite_df(const MatrixView& axes, const Array& leverages,
+                          const ClusterCodes& starts, double power, const Matrix& directions) {
+  const SandwichDesign design = sandwich_design(axes, leverages, starts, power);
+  return make_array({directions.cols()}, kDefaultThreads,
+                    [&](double* out, Run& run) { satterthwaite_df(design, directions, out, run); });
+}
+
+// Returns the members of the JointDf.
+py::tuple py_hotelling_df(const MatrixView& axes, const Array& leverages,
+                          const ClusterCodes& starts, double power, const Matrix& directions,
+                          int responses) {
+  const SandwichDesign design = sandwich_design(axes, leverages, starts, power);
+  const JointDf joint = without_gil(
+      kDefaultThreads, [&](Run& run) { return hotelling_df(design, directions, responses, run); });
+  return py::make_tuple(joint.df, joint.bias);
 }
 
 // Returns (the statistic, its F, the two degrees of freedom of that F, the p-value).
@@ -72,6 +101,8 @@ py::tuple py_robust_covariance(const MatrixView& rows, int method, int threads) 
 void bind_linear(py::module_& module) {
   module.def("least_squares", py_least_squares);
   module.def("cluster_scores", py_cluster_scores);
+  module.def("satterthwaite_df", py_satterthwaite_df);
+  module.def("hotelling_df", py_hotelling_df);
   module.def("wilks_test", py_wilks_test);
   module.def("solve_lower", solve_lower);
   module.def("solve_upper", solve_upper);

@@ -15,6 +15,7 @@ from conftube._domains.domain import Domain
 from conftube._domains.reading import read_domain
 from conftube._domains.stated import Box
 from conftube._errors import InputError
+from conftube._estimates.degrees import OneDf
 from conftube._estimates.model import Ability, Model
 from conftube._model.case_weights import (
     read_weight,
@@ -33,6 +34,8 @@ from conftube._support.text import listed
 
 # A grid of this size has only the ends of each range, which is enough to meet every empty cell.
 _CORNERS_ONLY = 4
+
+_POINTS_IN_A_SEARCH = 1000  # roughly how many a picture of one curve, or a search along it, visits
 
 
 @dataclass
@@ -119,7 +122,25 @@ def make_family(
     quantity = request.quantity(averaging)
     family = Family(model, quantity, domain, claim, None if held else wider, averaging, by)
     require_variance(family, request.name(model, by))
-    return family
+    return with_usable_df(family)
+
+
+def with_usable_df(family: Family) -> Family:
+    """Fits degrees of freedom that differ between points to what this family asks of them."""
+    model = family.model
+    if model.has_one_df:
+        return family
+    count = 0
+    is_used = np.zeros(len(model.coefficients), dtype=bool)
+    for gradient in family.sample_gradients():
+        count += max(len(gradient), _POINTS_IN_A_SEARCH if family.domain.moving else 0)
+        is_used |= gradient.any(axis=0)
+    family = replace(family, model=model.for_points(count, int(is_used.sum())))
+    if family.claim.shape != "constant":
+        return family
+    # One width cannot follow each point's own degrees of freedom, so it takes the fewest.
+    fewest, _ = family.df_range
+    return replace(family, model=model.with_df(fewest, OneDf(fewest)))
 
 
 def read_names(stated: Any, known: Collection[str]) -> list[str]:

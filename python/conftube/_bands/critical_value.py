@@ -1,26 +1,23 @@
 """The critical value of a family: as its claim finds it, or by resampling."""
 
 import math
-from dataclasses import replace
 from typing import cast
 
 import numpy as np
 
 from conftube import _core
+from conftube._bands import few_clusters, wild
 from conftube._bands.family import Family
 from conftube._claims.claim import Tails
 from conftube._claims.critical import METHODS, RESAMPLED, Critical, CriticalOptions, from_resamples
 from conftube._errors import InputError, warn
-from conftube._estimates.covariance import Covariance
 from conftube._estimates.linear import LinearModel
 from conftube._estimates.model import Ability, Model
 from conftube._estimates.sandwich import with_sandwich
 from conftube._inference.bootstrap import resample
-from conftube._search.directions import union
 from conftube._support import checks
 from conftube._support.checks import Array
 from conftube._support.interface import argument, either
-from conftube._support.progress import Progress
 
 # A resample's error variances are at least this share of the fit's, so that one whose residuals are
 # all alike gives a huge supremum and not a division by zero.
@@ -30,10 +27,12 @@ _SMALLEST_VARIANCE = 1e-14
 def for_method(model: Model, method: str) -> Model:
     """Checks ``method=``. The wild bootstrap studentizes by a sandwich, so a plain fit gets one."""
     checks.choice(method, "method", (*METHODS, *RESAMPLED))
-    if method != "wild" or model.sandwich is not None:
+    if method != "wild":
         return model
-    model.require(Ability.REFIT_SIGNS, "The wild bootstrap")
-    return with_sandwich(cast(LinearModel, model), "HC3", None)
+    if model.sandwich is None:
+        model.require(Ability.REFIT_SIGNS, "The wild bootstrap")
+        model = with_sandwich(cast(LinearModel, model), "HC3", None)
+    return model.with_df(model.df)
 
 
 def find_critical_value(
@@ -57,49 +56,26 @@ def _critical_and_tails(
         )
     if options.method not in RESAMPLED:
         family.model.require(Ability.STANDARD_ERRORS, "An exact or simulated band")
+        if (claim.simultaneous or observed) and few_clusters.outruns_clusters(family):
+            return few_clusters.by_bonferroni(family, options, observed)
         return claim.critical_value(family.problem(observed), options)
     if not claim.simultaneous or not claim.bounds_the_error:
         raise InputError(
             f"{argument('method', options.method)} gives only simultaneous confidence bands."
         )
 
+    least_p = 0.0
     if options.method == "wild":
-        suprema = _wild_suprema(family, options)
+        suprema = wild.wild_suprema(family, options)
+        least_p = wild.least_p(family)
     else:
         suprema = _residual_suprema(family, options)
     tails = []
     for statistic in observed:
         # The data count as one more resample, as in any Monte Carlo test.
-        p = (1 + int((suprema >= statistic).sum())) / (1 + len(suprema))
+        p = max((1 + int((suprema >= statistic).sum())) / (1 + len(suprema)), least_p)
         tails.append((p, math.sqrt(p * (1 - p) / len(suprema))))
     return from_resamples(suprema, options, family.searched.excess()), tails
-
-
-def _wild_suprema(family: Family, options: CriticalOptions) -> Array:
-    """Every response gets the same signs, so the largest over them keeps their dependence."""
-    model = family.model
-    sandwich = model.sandwich
-    assert sandwich is not None  # `for_method` has seen to that.
-    # The core makes each resample's sandwich itself, from directions in the orthonormal basis.
-    in_basis = replace(model, covariance=Covariance([sandwich.whitener], model.covariance.root))
-    directions = union(replace(family, model=in_basis).searched.by_part[0])
-    with Progress("Resampling") as progress:
-        by_response = [
-            _core.wild_suprema(
-                directions,
-                sandwich.basis,
-                residuals,
-                sandwich.codes,
-                sandwich.power,
-                sandwich.scale,
-                options.draws,
-                options.seed,
-                options.threads,
-                progress,
-            )
-            for residuals in np.hsplit(sandwich.residuals, len(model.responses))
-        ]
-    return np.max(by_response, axis=0)
 
 
 def _residual_suprema(family: Family, options: CriticalOptions) -> Array:

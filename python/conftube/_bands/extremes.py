@@ -19,17 +19,27 @@ from dataclasses import replace
 import numpy as np
 
 from conftube import _core
-from conftube._bands.family import Family, same_tail
+from conftube._bands.family import Family
 from conftube._errors import InputError
+from conftube._estimates.degrees import same_tail
 from conftube._model.variables import Values
 from conftube._search.curved_domain import Pieces
 from conftube._search.geometry import defined_rows
-from conftube._search.random_search import Height, confirmed_by_sampling, largest_by_sampling
+from conftube._search.random_search import (
+    FULL,
+    QUICK,
+    Height,
+    confirmed_by_sampling,
+    largest_by_sampling,
+)
 from conftube._support.checks import Array
 
 # A domain of one moving covariate is searched line by line, up to so many combinations of levels.
 # Each line needs a mesh, so with more of them the random search is the quicker one.
 _MOST_LINES = 24
+
+# The gradients of a linear quantity turn smoothly, so in few dimensions a quick search is enough.
+_MOST_AXES_FOR_QUICK = 3
 
 # Along a line, other covariates stand at this share of their ranges. In the middle one is too often
 # zero, which would hide its products.
@@ -48,7 +58,7 @@ def statistics(family: Family) -> list[float]:
     """
     curves = range(family.quantity.curves)
     if not _follows_directions(family):
-        return [_searched_statistic(family, curve, None, vouch=False) for curve in curves]
+        return [_attained_statistic(family, curve) for curve in curves]
     errors = _whitened_departure(family, None)
     return [supremum(family, errors, curve) for curve in curves]
 
@@ -77,9 +87,10 @@ def supremum(family: Family, errors: list[Array], curve: int = 0) -> float:
 def bound_on_statistic(family: Family, truth: Array) -> float | None:
     """Returns the largest standardised distance from a truth, over all the family's directions.
 
-    Those include the domain's own. It is None if the statistic does not follow from them.
+    Those include the domain's own. Fewer degrees of freedom only lessen a distance, so they are
+    ignored. It is None if the statistic does not follow from the directions.
     """
-    if not _follows_directions(family):
+    if not _has_directions(family):
         return None
     errors = _whitened_departure(family, truth)
     if not family.searched.excess():
@@ -155,10 +166,24 @@ def require_variance(family: Family, what: str) -> None:
 
         def shortfall(values: Values, count: int, curve: int = curve) -> Array:
             gradient = family.quantity.gradient(values, count, curve)
-            return singularity.shortfall(gradient, model.covariance.lengths(gradient)[:, 0])
+            return singularity.shortfall(gradient, model.covariance.lengths(gradient))
 
         if shortfall(grid.values, grid.count).max() > 1 or _largest(family, curve, shortfall) > 1:
-            raise model.no_variance_error(what)
+            gradient = family.quantity.gradient(grid.values, grid.count, curve)
+            raise model.no_variance_error(what, gradient)
+
+
+def estimable_part(family: Family) -> Family:
+    """With no bounds on the domain, a constant column still has only the one value."""
+    domain = family.domain
+    constants = {
+        name: variable.low
+        for name, variable in domain.variables.items()
+        if variable.low == variable.high
+    }
+    if not (domain.everywhere and constants and family.model.factorisation.aliased):
+        return family
+    return replace(family, domain=domain.pinned(constants, {}))
 
 
 def _has_unbounded_error(family: Family, curve: int) -> bool:
@@ -188,9 +213,12 @@ def _has_unbounded_error(family: Family, curve: int) -> bool:
 # The search by the core.
 
 
+def _has_directions(family: Family) -> bool:
+    return family.quantity.is_linear and family.model.covariance.singularity is None
+
+
 def _follows_directions(family: Family) -> bool:
-    model = family.model
-    return family.quantity.is_linear and model.covariance.singularity is None and model.has_one_df
+    return _has_directions(family) and family.model.has_one_df
 
 
 def _whitened_departure(family: Family, truth: Array | None) -> list[Array]:
@@ -255,11 +283,22 @@ def t_statistics(
     with np.errstate(all="ignore"):
         t = np.where(departures == 0, 0, departures / widths)
     if not model.has_one_df:
-        t = same_tail(t, model.df_at(gradient), model.df)
+        t = same_tail(t, model.df_at(gradient)[:, None], model.df)
     t = t.clip(-_LARGEST_STATISTIC, _LARGEST_STATISTIC)
     if family.claim.side == "both":
         return np.abs(t)
     return t if family.claim.side == "lower" else -t
+
+
+def _attained_statistic(family: Family, curve: int) -> float:
+    try:
+        return _searched_statistic(estimable_part(family), curve, None, vouch=False)
+    except InputError:
+        if not family.domain.everywhere:
+            raise
+        # There are too many combinations of levels to search, or columns that are tied to each
+        # other. The data's own rows can only fall short, which is the safe side.
+        return statistic_at_data(family, curve)
 
 
 def _searched_statistic(family: Family, curve: int, truth: Array | None, vouch: bool) -> float:
@@ -326,7 +365,9 @@ def _largest(family: Family, curve: int, height: Height, vouch: bool = False) ->
     pieces = Pieces(family.quantity, domain)
     data = family.model.data.values
     if not vouch:
-        return largest_by_sampling(pieces, data, where_defined)
+        is_smooth = family.quantity.is_linear and len(domain.moving) <= _MOST_AXES_FOR_QUICK
+        is_quick = is_smooth and len(cells) <= _MOST_LINES
+        return largest_by_sampling(pieces, data, where_defined, effort=QUICK if is_quick else FULL)
     # Far out, only a polynomial is sure to hold no surprise.
     is_polynomial = family.quantity.degree(domain.moving) < math.inf
     if not (domain.is_bounded or is_polynomial):

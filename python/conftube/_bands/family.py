@@ -1,6 +1,6 @@
 """All that one critical value must cover: each curve of a quantity, at each point of a domain."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -13,6 +13,7 @@ from conftube._claims.claim import Claim, Problem
 from conftube._domains.domain import Domain
 from conftube._domains.reading import narrowed
 from conftube._errors import InputError
+from conftube._estimates.degrees import same_tail
 from conftube._estimates.model import Model
 from conftube._model.variables import Values
 from conftube._quantities.columns import Joined, Noise, OneCurve, ValueColumn
@@ -70,9 +71,29 @@ class Family:
         There the critical value becomes the quantile of t that has the same tail.
         """
         model = self.model
-        if model.has_one_df:
+        if model.has_one_df or critical_value == 0:
             return 1.0
-        return same_tail(critical_value, model.df, model.df_at(gradient)) / critical_value
+        return same_tail(critical_value, model.df, model.df_at(gradient))[:, None] / critical_value
+
+    def sample_gradients(self) -> Iterator[Array]:
+        """Yields each curve's gradients on a grid of the domain, wherever they are defined."""
+        grid = self.domain.grid()
+        for curve in range(self.quantity.curves):
+            with np.errstate(all="ignore"):
+                gradient = self.quantity.gradient(grid.values, grid.count, curve)
+            yield gradient[np.isfinite(gradient).all(axis=1)]
+
+    @cached_property
+    def df_range(self) -> tuple[float, float]:
+        """The fewest and the most degrees of freedom on that grid."""
+        model = self.model
+        if model.has_one_df:
+            return model.df, model.df
+        # A gradient of zero has no error, and so no degrees of freedom to speak of.
+        dfs = np.concatenate(
+            [model.df_at(rows[rows.any(axis=1)]) for rows in self.sample_gradients()]
+        )
+        return (float(dfs.min()), float(dfs.max())) if dfs.size else (model.df, model.df)
 
     # What the critical value depends on.
 
@@ -125,12 +146,3 @@ class Family:
         line = Line(columns, domain, whitener, model.data.values, lenient)
         model.require_estimable(line.rows(line.mesh), "Part of the domain")
         return line
-
-
-def same_tail(t: Array | float, df: Array | float, other_df: Array | float) -> Array:
-    """Returns the t on `other_df` that has the tail which this t has on `df`."""
-    from scipy.stats import t as student  # SciPy is slow to import.
-
-    # Beyond the smallest double there is no tail to match, so the value stays as it is.
-    tail = student.sf(np.abs(t), df)
-    return np.where(tail > 0, np.sign(t) * student.isf(tail, other_df), t)

@@ -154,7 +154,11 @@ class Limits:
         if quantity.offset is not None:
             defined_rows(quantity.offset, points)
         shown = self.shown(points.values, points.count, curve)
-        return points.limits_table(self.names, *shown)
+        table = points.limits_table(self.names, *shown)
+        if not self.family.model.has_one_df:
+            name = "df_" if "df" in table else "df"  # A covariate may have that name.
+            table[name] = self.family.model.df_at(gradient).repeat(len(self.names))
+        return table
 
     # Conditions on the limits.
 

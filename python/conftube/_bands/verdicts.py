@@ -8,7 +8,6 @@ the domain itself is searched.
 """
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 from conftube._bands import extremes
@@ -50,24 +49,11 @@ def _attained(family: Family, curve: int, enough: float) -> float:
     if statistic > enough:
         return statistic
     try:
-        return max(statistic, extremes.statistic_in_domain(_estimable_part(family), curve))
+        return max(statistic, extremes.statistic_in_domain(extremes.estimable_part(family), curve))
     except InputError:
         # The domain has too many combinations of levels to search, or columns that are tied to each
         # other. Nothing then shows that the F test is wrong, so it stands.
         return math.inf
-
-
-def _estimable_part(family: Family) -> Family:
-    """With no bounds on the domain, a constant column still has only the one value."""
-    domain = family.domain
-    constants = {
-        name: variable.low
-        for name, variable in domain.variables.items()
-        if variable.low == variable.high
-    }
-    if not (domain.everywhere and constants and family.model.factorisation.aliased):
-        return family
-    return replace(family, domain=domain.pinned(constants, {}))
 
 
 def holds(family: Family, critical_value: float, truth: Array) -> bool:
@@ -75,7 +61,8 @@ def holds(family: Family, critical_value: float, truth: Array) -> bool:
     # The bound settles the matter if it is small, or if it is the domain's own maximum.
     bound = extremes.bound_on_statistic(family, truth)
     if bound is not None:
-        is_attained = not (extremes.reaches_beyond_domain(family) or family.searched.excess())
+        is_wider = extremes.reaches_beyond_domain(family) or family.searched.excess()
+        is_attained = family.model.has_one_df and not is_wider
         if is_attained or bound <= critical_value:
             return bound <= critical_value
 
@@ -83,7 +70,9 @@ def holds(family: Family, critical_value: float, truth: Array) -> bool:
     if family.domain.everywhere and extremes.statistic_at_data(family, 0, truth) > critical_value:
         return False
     try:
-        statistic = extremes.statistic_in_domain(_estimable_part(family), 0, truth, vouch=True)
+        statistic = extremes.statistic_in_domain(
+            extremes.estimable_part(family), 0, truth, vouch=True
+        )
     except InputError:
         if bound is None:
             raise

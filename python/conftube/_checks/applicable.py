@@ -8,8 +8,10 @@ import numpy as np
 from conftube._checks import distribution, dropout, frequencies, grouping, mean, serial, spread
 from conftube._checks.finding import FEW_CLUSTERS, Finding
 from conftube._checks.sample import Sample
+from conftube._estimates import coefficients
 from conftube._estimates.assumptions import Clusters
 from conftube._estimates.model import Model
+from conftube._sentences.cautions import FEW_DF
 from conftube._support.checks import Array
 
 Grouping = tuple[str, Array]  # the name of a comparison's groups, and each row's code
@@ -95,11 +97,27 @@ def _covariance_checks(model: Model) -> dict[str, Finding | None]:
             outcomes["uncorrected covariance"] = replace(few, matters=matters)
         if clusters.are_ignored:
             outcomes["ignored clusters"] = replace(few, matters=True)
+    sandwich = model.sandwich
     singularity = model.covariance.singularity
-    if singularity is not None and singularity.lost_rank > 0:
+    # What a sandwich of our own cannot support is refused or widened, and needs no caution.
+    if sandwich is None and singularity is not None and singularity.lost_rank > 0:
         lost = singularity.lost_rank
         outcomes["singular covariance"] = Finding(lost, math.nan, matters=True, size=lost)
+    if sandwich is not None and sandwich.lone_clusters:
+        lone = sandwich.lone_clusters
+        outcomes["lone cluster"] = Finding(len(lone), math.nan, matters=True, name=lone[0])
     return outcomes
+
+
+def few_degrees_of_freedom(model: Model) -> Finding | None:
+    """Finds the coefficient that has the fewest, if each has its own."""
+    if model.df_rule is None:
+        return None
+    dfs = coefficients.degrees_of_freedom(model)
+    if np.isnan(dfs).all():
+        return None
+    j = np.nanargmin(dfs)
+    return Finding(dfs[j], math.nan, dfs[j] < FEW_DF, model.names[j], size=dfs[j])
 
 
 def _factors(model: Model, by: Grouping | None) -> dict[str, Array]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
-from conftube._checks.applicable import Grouping, findings_of
+from conftube._checks.applicable import Grouping, few_degrees_of_freedom, findings_of
 from conftube._checks.call import FIT, Call
 from conftube._checks.finding import Finding
 from conftube._checks.remedies import Adviser
@@ -56,13 +56,13 @@ def cautions_by_check(model: Model, call: Call, by: Grouping | None = None) -> d
     """Returns the caution of each check that gives one, as data."""
     checked = _checked(model, by)
     if call not in checked.cautions:
-        checked.cautions[call] = _choose(model, call, checked.findings)
+        checked.cautions[call] = _choose(model, call, _findings(model, checked, call))
     return checked.cautions[call]
 
 
 def check_table(model: Model) -> pd.DataFrame:
     """Returns a row for each check that ran, with its statistic, its p-value and any caution."""
-    findings = _checked(model, None).findings
+    findings = _findings(model, _checked(model, None), FIT)
     if model.assumptions is None and not findings:
         raise InputError(
             f"No check of the assumptions can be run on {model.description}: they need residuals "
@@ -88,6 +88,14 @@ def _checked(model: Model, by: Grouping | None) -> _Checked:
     if key not in model.findings:
         model.findings[key] = _Checked(findings_of(model, by))
     return model.findings[key]
+
+
+def _findings(model: Model, checked: _Checked, call: Call) -> dict[str, Finding]:
+    """Adds the check of the coefficients, for a fit. A band or a test checks its own quantities."""
+    few_df = few_degrees_of_freedom(model) if call.is_fit else None
+    if few_df is None:
+        return checked.findings
+    return checked.findings | {"few degrees of freedom": few_df}
 
 
 def _choose(model: Model, call: Call, findings: dict[str, Finding]) -> dict[str, Caution]:

@@ -79,11 +79,6 @@ class Claim:
             raise InputError(
                 f"Under {model.description}, a band of constant width needs one response."
             )
-        if self.shape == "constant" and not model.has_one_df:
-            raise InputError(
-                f"Under {model.description}, the degrees of freedom differ from point to point, so "
-                "there is no band of constant width."
-            )
         link = model.meaning.link
         if self.side != "both" and link is not None and not link.rising:
             raise InputError(f"With a link that falls, use {argument('side', 'both')}.")

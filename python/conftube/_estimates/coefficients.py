@@ -15,7 +15,12 @@ from conftube._inference.tests import interval_table
 from conftube._sentences import methods
 from conftube._support import checks, limits
 from conftube._support.checks import Array
-from conftube._support.text import counted
+from conftube._support.text import counted, listed
+
+# A term's coefficients are left out of the printed table if more than so many are all without a
+# standard error, so that fixed effects do not bury the rest. A note names so many such terms.
+_MOST_BLANK_ROWS = 5
+_MOST_NAMED = 6
 
 
 def estimates(model: Model) -> Array:
@@ -24,26 +29,40 @@ def estimates(model: Model) -> Array:
 
 
 def standard_errors(model: Model) -> Array:
+    """Returns those of `Fit.stderr`. Another program's are given as it printed them."""
     if not model.can(Ability.STANDARD_ERRORS):
         return np.full(model.coefficients.shape, np.nan)
     covariance = model.covariance
     lengths = [np.linalg.norm(whitener, axis=1) for whitener in covariance.whiteners]
-    return without_aliased(model.factorisation, np.column_stack(lengths) * covariance.spreads)
-
-
-def _usable_errors(model: Model) -> Array:
-    """Returns the standard errors, with NaN where a singular covariance gives no honest one."""
-    errors = standard_errors(model)
-    if model.covariance.singularity is not None:
-        errors[model.covariance.lacks_variance(np.eye(len(errors)))] = np.nan
+    errors = without_aliased(model.factorisation, np.column_stack(lengths) * covariance.spreads)
+    if model.sandwich is not None:
+        errors[lack_variance(model)] = np.nan
     return errors
 
 
-def _degrees_of_freedom(model: Model) -> Array:
-    """Returns those of each coefficient, laid out as the coefficients are."""
-    if model.has_one_df:
-        return np.full(model.coefficients.shape, model.df)
-    return model.df_at(np.eye(len(model.coefficients)))
+def lack_variance(model: Model) -> Array:
+    """Says of each coefficient whether a singular covariance gives it no honest standard error."""
+    count = len(model.coefficients)
+    if model.covariance.singularity is None:
+        return np.zeros(count, dtype=bool)
+    return model.covariance.lacks_variance(np.eye(count))
+
+
+def _usable_errors(model: Model) -> Array:
+    errors = standard_errors(model)
+    if model.sandwich is None:
+        errors[lack_variance(model)] = np.nan
+    return errors
+
+
+def degrees_of_freedom(model: Model) -> Array:
+    """Returns those of each coefficient, or NaN if it has no standard error."""
+    has_error = ~np.isnan(estimates(model)[:, 0]) & ~lack_variance(model)
+    dfs = np.where(has_error, float(model.df), np.nan)
+    if not model.has_one_df:
+        rows = np.eye(len(dfs))[has_error]
+        dfs[has_error] = model.for_points(len(rows), len(rows)).df_at(rows)
+    return dfs
 
 
 def _by_response_and_term(model: Model) -> pd.MultiIndex:
@@ -54,8 +73,10 @@ def covariance(model: Model) -> pd.DataFrame:
     model.require(Ability.STANDARD_ERRORS, "The usual covariance")
     limits.within(model.coefficients.size**2, limits.CELLS, "Cells in the covariance")
     root = model.covariance.stacked_root()
-    is_aliased = np.isnan(estimates(model)).ravel(order="F")
-    root[is_aliased] = np.nan
+    is_blank = np.isnan(estimates(model))
+    if model.sandwich is not None:
+        is_blank[lack_variance(model)] = True
+    root[is_blank.ravel(order="F")] = np.nan
     labels = _by_response_and_term(model)
     return pd.DataFrame(root @ root.T, labels, labels)
 
@@ -64,9 +85,10 @@ def intervals(model: Model, level: float) -> pd.DataFrame:
     model.require(Ability.STANDARD_ERRORS, "A t interval")
     model.require_error_df("An interval")
     level = checks.level(level)
-    distinct_dfs, positions = np.unique(_degrees_of_freedom(model), return_inverse=True)
+    dfs = np.nan_to_num(degrees_of_freedom(model), nan=model.df, posinf=math.inf)
+    distinct_dfs, positions = np.unique(dfs, return_inverse=True)
     quantiles = np.array([pointwise_critical_value(level, 1, df) for df in distinct_dfs])
-    half_widths = quantiles[positions].reshape(model.coefficients.shape) * _usable_errors(model)
+    half_widths = quantiles[positions, None] * _usable_errors(model)
     centres = estimates(model)
     return interval_table(
         model.names, model.responses, centres, centres - half_widths, centres + half_widths
@@ -80,11 +102,11 @@ def table(model: Model) -> pd.DataFrame:
     if not model.can(Ability.STANDARD_ERRORS):
         return coefficients
     errors = _usable_errors(model).ravel(order="F")
-    dfs = _degrees_of_freedom(model).ravel(order="F")
+    dfs = np.tile(degrees_of_freedom(model), len(model.responses))
     with np.errstate(all="ignore"):
         t = centres / errors
         p_values = [_core.f_sf(square, 1, df) for square, df in zip(t * t, dfs, strict=True)]
-    return coefficients.assign(stderr=errors, t=t, p=p_values)
+    return coefficients.assign(stderr=errors, t=t, p=p_values, df=dfs)
 
 
 def heading(model: Model) -> str:
@@ -119,8 +141,32 @@ def df_text(model: Model) -> str:
     return f"{degrees} of freedom" if model.has_one_df else f"at most {degrees} of freedom"
 
 
+def _printed_table(model: Model) -> list[Any]:
+    """Returns the table, and a note on the coefficients that have no standard error."""
+    printed = table(model)
+    if model.has_one_df:  # The heading has them.
+        printed = printed.drop(columns="df", errors="ignore")
+    is_unsupported = lack_variance(model)
+    if model.sandwich is None or not is_unsupported.any():
+        return [printed]
+
+    names = []
+    is_shown = np.ones(len(is_unsupported), dtype=bool)
+    for term, columns in model.data.design.terms.items():
+        if len(columns) > _MOST_BLANK_ROWS and is_unsupported[columns].all():
+            is_shown[columns] = False
+            names.append(f"{term} ({len(columns):,} coefficients, which are not shown)")
+        else:
+            names += [model.names[j] for j in columns if is_unsupported[j]]
+    note = (
+        f"The clusters give no standard error to {listed(names, quote='', most=_MOST_NAMED)}. That "
+        "is so for whatever one cluster decides alone, such as its own fixed effect."
+    )
+    return [printed[np.tile(is_shown, len(model.responses))], note]
+
+
 def summary_blocks(model: Model) -> list[Any]:
-    blocks = [heading(model), table(model)]
+    blocks = [heading(model), *_printed_table(model)]
     if model.can(Ability.RESIDUALS):
         solution = model.least_squares("R squared")
         measures = {

@@ -8,9 +8,9 @@ The responses of a least squares fit share one whitener, so their errors fill an
 band is a tube. Under a sandwich each response has a whitener of its own, all of them act on one
 vector Z, and R is the identity. The number of a whitener is called its *part*.
 
-A covariance from another program may be singular, so that some gradients have no variance. That is
-right under a constraint, but it also happens when a sandwich has too few clusters. Nothing here can
-tell which, so what has no variance is refused.
+A covariance may be singular, so that some gradients have no variance. That is right under a
+constraint, but it also happens when a sandwich has too few clusters. Nothing here can tell which,
+so what has no variance is refused.
 """
 
 from dataclasses import dataclass, field
@@ -57,22 +57,35 @@ def _row_lengths(rows: Array) -> Array:
     return np.asarray(lengths)
 
 
+def _lengths(gradient: Array, whitener: Array) -> Array:
+    used = np.flatnonzero(gradient.any(axis=0))
+    return _row_lengths(gradient[:, used] @ whitener[used])
+
+
 @dataclass
 class Singularity:
-    """What a singular covariance of one response lacks."""
+    """What a singular covariance lacks."""
 
-    reference: Array  # the whitener of a covariance that has full rank and a like size
+    reference: Array  # the whitener of a covariance that has full rank
     # A column for each direction whose error a sandwich cannot see, in the units of `reference`.
     unseen: Array
-    lost_rank: int  # the rank that is missing for no reason that is known
+    lost_rank: int  # the rank that is missing besides, as with fewer clusters than coefficients
+    sizes: Array | float = 1.0  # for each response, what gives `reference` a like size
+
+    def unseen_excess(self, gradient: Array) -> Array:
+        """Returns a number for each gradient, which is above 1 if it needs an unseen direction."""
+        return self._unseen_excess(gradient, _lengths(gradient, self.reference))
 
     def shortfall(self, gradient: Array, lengths: Array) -> Array:
         """Returns a number for each gradient, which is above 1 if its variance is of no use."""
-        usual = np.linalg.norm(gradient @ self.reference, axis=1)
-        unseen = np.linalg.norm(gradient @ self.unseen, axis=1)
+        usual = _lengths(gradient, self.reference)
         with np.errstate(all="ignore"):
-            ratios = np.fmax(_VANISHING_SHARE * usual / lengths, unseen / usual / _UNSEEN_SHARE)
-        return np.nan_to_num(ratios)
+            vanishing = _VANISHING_SHARE * usual / (lengths / self.sizes).min(axis=1)
+        return np.nan_to_num(np.fmax(vanishing, self._unseen_excess(gradient, usual)))
+
+    def _unseen_excess(self, gradient: Array, usual: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return np.asarray(_lengths(gradient, self.unseen) / usual / _UNSEEN_SHARE)
 
 
 @dataclass
@@ -100,8 +113,7 @@ class Covariance:
 
     def lengths(self, gradient: Array) -> Array:
         """Returns the lengths of the directions, as points by responses."""
-        used = np.flatnonzero(gradient.any(axis=0))
-        by_part = [_row_lengths(gradient[:, used] @ whitener[used]) for whitener in self.whiteners]
+        by_part = [_lengths(gradient, whitener) for whitener in self.whiteners]
         return np.broadcast_to(np.column_stack(by_part), (len(gradient), len(self.root)))
 
     def standard_errors(self, gradient: Array) -> Array:
@@ -111,7 +123,7 @@ class Covariance:
         """Says of each gradient whether the covariance is of no use for it."""
         if self.singularity is None:
             return np.zeros(len(gradient), dtype=bool)
-        return self.singularity.shortfall(gradient, self.lengths(gradient)[:, 0]) > 1
+        return self.singularity.shortfall(gradient, self.lengths(gradient)) > 1
 
     def standardized(self, errors: Array) -> Array:
         """Divides rows of responses by the root. The errors of one part alone stay as they are."""

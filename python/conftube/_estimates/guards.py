@@ -11,8 +11,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from conftube._errors import InputError
-from conftube._estimates.assumptions import Clusters
-from conftube._model.data import Data
 from conftube._model.solution import Solution
 from conftube._support.checks import Array
 from conftube._support.text import listed
@@ -33,8 +31,6 @@ _NEGLIGIBLE_SHARE = 1e-7
 
 # The ends of a mean's range that a link reaches at a finite linear predictor.
 _ENDS_REACHED = {"identity": (0, 1), "sqrt": (0, 1), "log": (1,), "logc": (0,)}
-
-_LEVERAGE_TOLERANCE = 1e-8  # a leverage this close to 1 is 1 but for rounding
 
 
 @dataclass
@@ -144,42 +140,3 @@ def separation_error(design: Solution, columns: set[int]) -> InputError:
         "estimate is infinite and no band holds. Drop that term, merge its levels, or add data "
         "where outcomes are mixed."
     )
-
-
-def lone_unit_error(unit: int, clusters: Clusters | None, data: Data) -> InputError:
-    """The refusal for a cluster, or without clusters a row, that has a leverage of 1."""
-    if clusters is None:
-        name = f"Row {data.case_names(np.array([unit]))[0]}"
-    else:
-        name = f"{clusters.name} {clusters.labels[unit]}"
-    return InputError(
-        f"{name} has a leverage of 1: it alone decides a coefficient, so nothing measures that "
-        "coefficient's error. Drop the term that singles it out, or leave it out."
-    )
-
-
-def unseen_directions(basis: Array, clusters: Clusters | None, data: Data) -> Array:
-    """Returns what another program's sandwich cannot measure, or refuses it as ours would be.
-
-    A direction is unseen if one unit alone decides it, since that unit's residuals then sum to zero
-    along it. The answer has a column for each, in the design's orthonormal `basis`. It is empty
-    unless every cluster has a fixed effect: that is deliberate, and leaves the effects within the
-    clusters sound.
-    """
-    leverages = np.square(basis).sum(axis=1)
-    if clusters is None:
-        lone_rows = np.flatnonzero(leverages > 1 - _LEVERAGE_TOLERANCE)
-        if lone_rows.size:
-            raise lone_unit_error(int(lone_rows[0]), None, data)
-        return np.empty((basis.shape[1], 0))
-
-    by_cluster = {}
-    # A cluster's leverages sum to at least 1 if it decides any direction, so few need a look.
-    for cluster in np.flatnonzero(np.bincount(clusters.codes, leverages) > 1 - _LEVERAGE_TOLERANCE):
-        _, singular_values, axes = np.linalg.svd(basis[clusters.codes == cluster], False)
-        is_decided = singular_values**2 > 1 - _LEVERAGE_TOLERANCE
-        if is_decided.any():
-            by_cluster[int(cluster)] = axes[is_decided]
-    if 0 < len(by_cluster) < clusters.count:
-        raise lone_unit_error(next(iter(by_cluster)), clusters, data)
-    return np.vstack([np.empty((0, basis.shape[1])), *by_cluster.values()]).T

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from dataclasses import dataclass, field
 from enum import Flag, auto
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 import pandas as pd
 
-from conftube._errors import InputError
+from conftube._errors import InputError, UnsupportedError
 from conftube._estimates.assumptions import Assumptions, Clusters
 from conftube._estimates.covariance import Covariance
+from conftube._estimates.degrees import DfRule
 from conftube._estimates.meaning import Meaning
 from conftube._model.data import Data, make_data
 from conftube._model.factorisation import Factorisation
@@ -25,7 +27,7 @@ from conftube._quantities.quantity import AffineSpace
 from conftube._support.checks import Array
 
 if TYPE_CHECKING:
-    from conftube._estimates.sandwich import Sandwich
+    from conftube._estimates.scores import Sandwich
 
 
 class Ability(Flag):
@@ -53,8 +55,9 @@ class Model:
     data: Data  # the rows, which give the covariates' ranges and levels
     predictor: Predictor  # the value and the gradient, and their structure where it is known
     covariance: Covariance
-    df: float  # of the covariance, or infinity; `df_at` may give a gradient fewer
+    df: float  # of the covariance, or infinity; `df_rule` may give a gradient fewer
     description: str  # how it was fitted, as in "a binomial fit with the logit link"
+    df_rule: DfRule | None = None
     meaning: Meaning = field(default_factory=Meaning)
     selected: bool = False  # whether its terms were chosen on other rows
     # What the checks found, by the grouping that they were run with. They fill it when first asked.
@@ -89,11 +92,32 @@ class Model:
 
     # Its uncertainty.
 
-    has_one_df: ClassVar[bool] = True  # A model that overrides `df_at` sets this to False.
+    @property
+    def has_one_df(self) -> bool:
+        return self.df_rule is None or not self.df_rule.varies
 
     def df_at(self, gradient: Array) -> Array:
-        """Returns the degrees of freedom, as points by responses. None may be above `df`."""
-        return np.full((len(gradient), len(self.responses)), self.df)
+        """Returns the degrees of freedom of each gradient. None is above `df`."""
+        if self.df_rule is None:
+            return np.full(len(gradient), float(self.df))
+        return self.df_rule.at(gradient)
+
+    def with_df(self, df: float, rule: DfRule | None = None) -> Self:
+        """Returns the model with other degrees of freedom. It shares what the checks have found."""
+        other = copy.copy(self)
+        other.df = df
+        other.df_rule = rule
+        return other
+
+    def for_points(self, count: int, dimension: int | None = None) -> Self:
+        """Returns the model with a `df_rule` that is quick enough for so many gradients.
+
+        `dimension` is that of the space which they span, if it is known to be small.
+        """
+        if self.df_rule is None:
+            return self
+        rule = self.df_rule.for_points(count, dimension or len(self.coefficients))
+        return self if rule is self.df_rule else self.with_df(self.df, rule)
 
     def estimable(self, gradient: Array) -> Array:
         """Says of each gradient whether it is finite, and can be estimated from the data."""
@@ -107,22 +131,32 @@ class Model:
 
     def require_variance(self, gradient: Array, what: str) -> None:
         """Refuses gradients to which a singular covariance gives no honest standard error."""
-        if self.covariance.lacks_variance(gradient).any():
-            raise self.no_variance_error(what)
+        lacks_variance = self.covariance.lacks_variance(gradient)
+        if lacks_variance.any():
+            raise self.no_variance_error(what, gradient[lacks_variance])
 
-    def no_variance_error(self, what: str) -> InputError:
+    def no_variance_error(self, what: str, gradient: Array) -> UnsupportedError:
+        """`gradient` has some rows of the quantity, from which the cause is found."""
         singularity = self.covariance.singularity
-        if singularity is not None and singularity.unseen.size:
-            cause = (
-                "it depends on the clusters' own fixed effects, whose errors a clustered "
-                "covariance cannot see. Keep to slopes and differences within the clusters"
-            )
-        else:
+        assert singularity is not None
+        lone_clusters = () if self.sandwich is None else self.sandwich.lone_clusters
+        if not (singularity.unseen_excess(gradient) > 1).any():
             cause = (
                 "the covariance is singular and gives it no variance, as with a constraint or too "
                 "few clusters. Keep to what the fit estimates freely"
             )
-        return InputError(f"{what} has no standard error in this fit: {cause}.")
+        elif lone_clusters:
+            cause = (
+                "it depends on a coefficient that one cluster decides alone, as "
+                f"{lone_clusters[0]} does, and a clustered covariance cannot see that error. Keep "
+                "to what several clusters show"
+            )
+        else:
+            cause = (
+                "it depends on the clusters' own fixed effects, whose errors a clustered "
+                "covariance cannot see. Keep to slopes and differences within the clusters"
+            )
+        return UnsupportedError(f"{what} has no standard error in this fit: {cause}.")
 
     def require_errors(self, what: str) -> None:
         """Refuses if the errors of the responses together cannot be estimated."""

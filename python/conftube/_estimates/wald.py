@@ -8,12 +8,14 @@ import numpy as np
 import pandas as pd
 
 from conftube import _core
-from conftube._errors import InputError
+from conftube._errors import UnsupportedError
 from conftube._estimates.coefficients import heading
+from conftube._estimates.degrees import JointDf, same_tail
 from conftube._estimates.model import Model
 from conftube._inference.hypotheses import Hypothesis, independent_rows
 from conftube._inference.origin import caution_paragraphs, cautions_in
 from conftube._inference.tests import COLUMNS, interval_table, plot_tests
+from conftube._sentences.cautions import few_df
 from conftube._support import checks
 from conftube._support.checks import Array
 from conftube._support.text import Result, percent
@@ -26,13 +28,19 @@ if TYPE_CHECKING:
 # Directions of unit length are dependent if some combination of them is shorter than this.
 _RANK_TOLERANCE = 1e-9
 
+# Hotelling's distribution does not exist unless F has some degrees of freedom. With fewer than
+# this, its quantiles pass the range of a double.
+_LEAST_DENOMINATOR_DF = 0.1
+
 
 class WaldTest(Result):
     """Wald's test of one hypothesis, as `Fit.test` returns it for fits that have no exact test.
 
     Those are fits with a sandwich covariance (``cov=`` or ``cluster=``), generalized linear models,
-    and estimates from other programs, except plain least squares. The test uses only the
-    coefficients and their covariance, so it is a large-sample test.
+    and estimates from other programs, except plain least squares. Under HC2, HC3, CR2 and CR3 the
+    statistic is referred to Hotelling's distribution, which allows for the error in the covariance
+    itself (the HTZ test of Tipton and Pustejovsky 2015). That is exact in a balanced design with
+    normal errors. For other fits it is a large-sample test.
 
     It shares ``hypothesis``, ``rank``, ``df``, ``table``, ``cautions``, ``intervals``, ``to_frame``
     and ``plot`` with `Test`. It does not have ``roots``, ``H``, ``E``, ``eta_squared``,
@@ -46,18 +54,20 @@ class WaldTest(Result):
     rank : int
         The number of independent rows of L in the hypothesis LBM = C.
     df : float
-        The denominator degrees of freedom, as in `Fit.df`. If they are infinite, the test is the
-        chi-square test.
+        The denominator degrees of freedom of F. If they are infinite, the test is the chi-square
+        test.
     p : float
         The p-value.
     table : pandas.DataFrame
         One row, labelled "wald", with these columns:
 
         - ``statistic``: Wald's chi-square statistic.
-        - ``F``: the statistic divided by ``df1``.
+        - ``F``: the statistic divided by ``df1``, and rescaled for the HTZ test.
         - ``df1``, ``df2``: how many numbers are tested at once, and ``df``.
-        - ``p_approx``, ``p``: both hold the p-value of that F.
-        - ``method``: always "large-sample".
+        - ``p_approx``: the large-sample p-value, from the statistic over ``df1`` as an F on
+          `Fit.df` degrees of freedom. With few clusters it can be far too small.
+        - ``p``: the p-value of ``F``.
+        - ``method``: "HTZ" or "large-sample".
 
     Examples
     --------
@@ -83,8 +93,9 @@ class WaldTest(Result):
         independent, _ = independent_rows(model.factorisation, hypothesis)
         model.require_variance(left, f"The hypothesis {hypothesis.title}")
         self.hypothesis = hypothesis.title
-        self.df = model.df if model.has_one_df else float(model.df_at(left).min())
         self.rank = len(independent)
+        self._model = model
+        self._left = left
         self._find_cautions = cautions_in(hypothesis)
         self._description = model.description
         self._model_text = heading(model)
@@ -100,14 +111,42 @@ class WaldTest(Result):
         self._estimate = model.predictor.combination(left) @ right
         self._errors = np.linalg.norm(directions, axis=2)
         departures = self._estimate - hypothesis.target(response_count)
-        statistic, self._df1 = self._chi_square(directions[independent], departures[independent])
+        statistic, self._df1 = self._chi_square(
+            directions[independent], departures[independent], model.df
+        )
+        p_approx = _core.f_sf(statistic / self._df1, self._df1, model.df)
 
-        f = statistic / self._df1
+        # F is the statistic times this factor, over df1.
+        self._factor = 1.0
+        self.df = model.df
+        self._covariance_df: float | None = None
+        method = "large-sample"
+        if model.df_rule is not None:
+            tested = left[independent]
+            self._use_hotelling(model.df_rule.joint(tested, self._df1 // len(tested)))
+            method = "HTZ"
+        f = self._factor * statistic / self._df1
         self.p = _core.f_sf(f, self._df1, self.df)
-        row = (statistic, f, self._df1, self.df, self.p, self.p, "large-sample")
+        row = (statistic, f, self._df1, self.df, p_approx, self.p, method)
         self.table = pd.DataFrame([row], pd.Index(["wald"], name="test"), list(COLUMNS))
 
-    def _chi_square(self, directions: Array, departures: Array) -> tuple[float, int]:
+    def _use_hotelling(self, joint: JointDf) -> None:
+        """With a Wishart covariance, the statistic is Hotelling's T squared, a multiple of F."""
+        self.df = joint.df - self._df1 + 1
+        if self.df < _LEAST_DENOMINATOR_DF:
+            raise UnsupportedError(
+                f"The test of {self.hypothesis} is of {self._df1} numbers at once, but their "
+                f"covariance has only {joint.df:.3g} degrees of freedom, since few clusters or "
+                "rows decide it. Test fewer, or use simultaneous intervals."
+            )
+        self._covariance_df = joint.df
+        self._factor = self.df / joint.df
+        # HC3 and CR3 run too large, and allowing for that makes the test exact in balanced designs.
+        # One number alone keeps its t test, so that it agrees with its own interval.
+        if self._df1 > 1:
+            self._factor *= joint.bias
+
+    def _chi_square(self, directions: Array, departures: Array, df: float) -> tuple[float, int]:
         """Returns Wald's statistic, and the count of the numbers that it tests."""
         directions = directions.reshape(departures.size, -1)
         departures = departures.reshape(-1, 1)
@@ -117,9 +156,9 @@ class WaldTest(Result):
         count = int(is_tested.sum())
         with np.errstate(all="ignore"):
             unit_directions = np.nan_to_num(directions[is_tested] / errors[is_tested])
-        is_too_many = not 0 < count <= self.df
+        is_too_many = not 0 < count <= df
         if is_too_many or np.linalg.matrix_rank(unit_directions, _RANK_TOLERANCE) < count:
-            raise InputError(
+            raise UnsupportedError(
                 f"The test of {self.hypothesis} is of {count} numbers at once, and their "
                 "covariance is singular, as it is with too few clusters. Test fewer."
             )
@@ -130,7 +169,7 @@ class WaldTest(Result):
     def intervals(self, level: float = 0.95) -> pd.DataFrame:
         """Scheffé's simultaneous confidence intervals for the quantities that were tested.
 
-        They hold all at once, at about the stated level in large samples.
+        They hold all at once, at about the stated level.
 
         Parameters
         ----------
@@ -154,7 +193,14 @@ class WaldTest(Result):
         x    y             1.01   0.95   1.08
         """
         f_quantile = _core.f_isf(1 - checks.level(level), self._df1, self.df)
-        half_widths = np.sqrt(self._df1 * f_quantile) * self._errors
+        multipliers = np.full(len(self._errors), np.sqrt(self._df1 * f_quantile / self._factor))
+        if self._df1 > 1 and not self._model.has_one_df:
+            # The joint degrees of freedom are an average, and one row may have far fewer.
+            most = self._model.df
+            usual = np.sqrt(self._df1 * _core.f_isf(1 - level, self._df1, most))
+            dfs = self._model.for_points(len(self._left)).df_at(self._left)
+            multipliers = np.maximum(multipliers, same_tail(usual, most, dfs))
+        half_widths = multipliers[:, None] * self._errors
         lower = self._estimate - half_widths
         upper = self._estimate + half_widths
         return interval_table(self._row_labels, self._column_labels, self._estimate, lower, upper)
@@ -162,7 +208,10 @@ class WaldTest(Result):
     @property
     def cautions(self) -> list[str]:
         """Doubts about the p-values: a failed assumption, or a test at a 0 outside the data."""
-        return self._find_cautions()
+        return [*self._find_cautions(), *self._few_df("This test")]
+
+    def _few_df(self, subject: str) -> list[str]:
+        return [] if self._covariance_df is None else few_df(self._covariance_df, subject)
 
     def to_frame(self) -> pd.DataFrame:
         """The test as a plain table of one row.

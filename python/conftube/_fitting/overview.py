@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import pandas as pd
 
-from conftube._errors import InputError
+from conftube._errors import InputError, UnsupportedError
 from conftube._estimates import coefficients
 from conftube._estimates.model import Ability, Model
 from conftube._fitting import words
@@ -61,7 +61,11 @@ def overview(
 
     # Only a fit with no usable error is excused its band. Wrong options are still an error.
     _, band_refusal = _attempt(lambda: model.require_errors("A band"))
-    band = None if band_refusal else fit.band(**options)
+    band = None
+    try:
+        band = None if band_refusal else fit.band(**options)
+    except UnsupportedError as refusal:
+        band_refusal = str(refusal)
     manova, tests_refusal = _attempt(fit.manova)
     cases, diagnostics_refusal = _attempt(fit.diagnostics)
 

@@ -19,7 +19,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from conftube._errors import InputError, warn
+from conftube._errors import InputError, UnsupportedError, warn
 from conftube._inference.hypotheses import (
     Hypothesis,
     of_added_columns,
@@ -118,22 +118,28 @@ class Manova(Result):
 
         self.tests = {}
         untested = []
+        refusals = {}
         for term, hypothesis in hypotheses.items():
-            if len(hypothesis.left):
-                self.tests[term] = test(read_hypothesis(factorisation, hypothesis, M))
-            else:
+            if not len(hypothesis.left):
                 untested.append(term)
+                continue
+            try:
+                self.tests[term] = test(read_hypothesis(factorisation, hypothesis, M))
+            except UnsupportedError as refusal:
+                refusals[term] = refusal
+        if refusals and not self.tests:
+            raise next(iter(refusals.values()))
 
-        self._note = ""
+        notes = [f"Not tested: '{term}'. {refusal}" for term, refusal in refusals.items()]
         if untested:
-            self._note = (
+            notes.append(
                 f"Not estimable, so not tested: {listed(untested)}. The other terms already span "
                 "what it would add."
             )
-            if not self.tests:
-                raise InputError(
-                    f"{self._note} Drop the aliased term, or use {argument('type', 1)}."
-                )
+        self._note = "\n".join(notes)
+        if not self.tests:
+            raise InputError(f"{self._note} Drop the aliased term, or use {argument('type', 1)}.")
+        if notes:
             warn(self._note)
 
     @functools.cached_property
@@ -152,7 +158,13 @@ class Manova(Result):
     @property
     def cautions(self) -> list[str]:
         """Doubts about the p-values: a failed assumption, or a test at a 0 outside the data."""
-        return [*self._origin_cautions, *self._model_cautions()]
+        few = [
+            caution
+            for term, test in self.tests.items()
+            if not isinstance(test, Test)
+            for caution in test._few_df(f"The test of {term}")  # noqa: SLF001
+        ]
+        return [*self._origin_cautions, *self._model_cautions(), *few]
 
     def to_frame(self) -> pd.DataFrame:
         """The tests as a plain table, with a row for each term and test.

@@ -19,6 +19,7 @@ from conftube._model.expression import Expression
 from conftube._model.syntax import PLACEHOLDER, QUOTED, placeholder
 from conftube._model.terms import Unreadable, expand
 from conftube._support import checks, limits
+from conftube._support.interface import argument
 
 Term = tuple[Expression, ...]  # a product of atoms; the intercept is the empty one
 
@@ -328,6 +329,8 @@ class _Reader:
             elif token == ".":
                 piece = self._sum_of(dot_columns)
             else:
+                if token == "|":
+                    raise self._bar_error(side, match.end())
                 self._require_operator(token)
                 piece = token
             # Without the space, a stray digit would join a symbol, and might spell another one.
@@ -345,13 +348,26 @@ class _Reader:
             as_typed = PLACEHOLDER.sub(lambda match: self.headers[int(match[1])], name)
             raise checks.unknown("column", as_typed, self.headers)
 
-    def _require_operator(self, token: str) -> None:
-        if token == "|":
-            raise InputError(
+    def _bar_error(self, side: str, end: int) -> InputError:
+        """Within brackets a bar marks a random effect, and outside them it opens fixed effects."""
+        before = side[:end]
+        if before.count("(") > before.count(")"):
+            return InputError(
                 f"'{self.text}' has a random effect, which is not fitted here. For rows that "
                 "share a subject, drop that term and use cluster= (--cluster); for a "
                 "within-subject design, use repeated."
             )
+        kept, effects = self.text.split("|", 1)
+        # fixest writes the cells of two factors as a^b.
+        terms = [term.split("^") for term in effects.split("|")[0].split("+")]
+        written = [":".join(f"C({name.strip()})" for name in term) for term in terms]
+        return InputError(
+            f"Write fixed effects as factors, and not after a bar: '{kept.strip()} + "
+            f"{' + '.join(written)}'. For clustered standard errors, add "
+            f"{argument('cluster', terms[0][0].strip())}."
+        )
+
+    def _require_operator(self, token: str) -> None:
         if not _SKELETON_TOKEN.fullmatch(token):
             raise InputError(
                 f"'{token}' has no meaning at that place in the formula '{self.text}'."

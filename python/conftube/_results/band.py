@@ -190,7 +190,7 @@ class Band(Claimed[Limits]):
         family = limits.family
         model = family.model
         covariance = model.covariance
-        is_plain = covariance.is_shared and model.meaning.link is None and model.has_one_df
+        is_plain = covariance.is_shared and model.meaning.link is None
         if not is_plain or not family.claim.bounds_the_error:
             raise InputError(
                 "This band has no ellipsoids for its sections. Read its limits with .at()."
@@ -203,7 +203,8 @@ class Band(Claimed[Limits]):
 
         # The ellipsoid has the shape of the error covariance, root' root, scaled by the width.
         case_spread = family.noise_at(points.values, 1)
-        width = family.claim.widths(covariance.lengths(rows), case_spread, model.df)[0, 0]
+        lengths = covariance.lengths(rows) * family.widening(rows, self.critical.value)
+        width = family.claim.widths(lengths, case_spread, model.df)[0, 0]
         shape = width**2 * covariance.root.T @ covariance.root
         centres, _, _ = limits.on_model_scale(points.values, 1)
         place = points.text(0) or "its one point"
@@ -474,7 +475,7 @@ def band_answer(
         wording.limit_sentence(limits, mark.response, mark.above, mark.below)
         for mark in marks or []
     ]
-    critical_text = str(band.critical)
+    critical_text = wording.critical_text(limits)
     if hasattr(band, "p"):  # Only a slope's band has a p-value.
         findings.append(wording.sign_sentence(limits, band._excludes_zero))  # noqa: SLF001
         critical_text += f"\nTest that the slope is zero throughout: {claims.p_value_text(band.p)}"

@@ -29,7 +29,7 @@ from conftube._sentences import claims
 from conftube._support import checks
 from conftube._support.interface import argument
 from conftube._support.text import Result, counted, inner, listed
-from conftube._views import tables
+from conftube._views import tables, wording
 from conftube._views.cautions import cautions_about
 from conftube._views.differences import differences_picture
 from conftube._views.explorer import explorer
@@ -438,7 +438,8 @@ def comparison_answer(
         if interval_count <= _MOST_PRINTED_INTERVALS:
             table = comparison.at()
     blocks = [] if table is None else [table]
-    blocks += [comparison.to_frame(), f"{_group_sizes_text(differences)}\n{comparison.critical}"]
+    details = f"{_group_sizes_text(differences)}\n{wording.critical_text(limits)}"
+    blocks += [comparison.to_frame(), details]
     if not limits.family.claim.simultaneous:
         blocks[-1] += f"\n{claims.ADJUSTED_BESIDE_POINTWISE}"
     return Answer(

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from conftube._bands.choices import with_usable_df
 from conftube._bands.critical_value import find_critical_value
 from conftube._bands.extremes import t_statistics
 from conftube._bands.family import Family
@@ -19,9 +20,9 @@ from conftube._claims.claim import Claim
 from conftube._claims.critical import CriticalOptions
 from conftube._domains.domain import Domain
 from conftube._errors import InputError
+from conftube._estimates.coefficients import lack_variance
 from conftube._estimates.model import Model
 from conftube._inference.hypotheses import Hypothesis, read_hypothesis
-from conftube._model.factorisation import Factorisation
 from conftube._plots.picture import Axis, Forest, Picture, limits_in
 from conftube._quantities.listed import Listed
 from conftube._report.answer import Answer, Section
@@ -43,7 +44,7 @@ def contrasts(model: Model, stated: Any, claim: Claim, options: CriticalOptions)
     """The work of `Fit.contrasts`."""
     model.require_errors("A contrast")
     claim.check(model)
-    hypothesis = _read_contrasts(model.factorisation, stated)
+    hypothesis = _read_contrasts(model, stated)
     rows = hypothesis.left
     responses = model.responses
 
@@ -54,13 +55,12 @@ def contrasts(model: Model, stated: Any, claim: Claim, options: CriticalOptions)
     stderrs = model.covariance.standard_errors(rows)
     if not rows.any():
         raise InputError("No contrast has any variance: every row of the matrix is zero.")
-    for label, lacks_variance in zip(
-        hypothesis.labels, model.covariance.lacks_variance(rows), strict=True
-    ):
-        if lacks_variance:
-            raise model.no_variance_error(f"The contrast {label}")
+    unsupported = np.flatnonzero(model.covariance.lacks_variance(rows))
+    if unsupported.size:
+        label = hypothesis.labels[unsupported[0]]
+        raise model.no_variance_error(f"The contrast {label}", rows[unsupported[:1]])
 
-    family = Family(model, quantity, Domain(model.data.design, {}, {}), claim)
+    family = with_usable_df(Family(model, quantity, Domain(model.data.design, {}, {}), claim))
     targets = hypothesis.target(len(responses))
     departures = np.where(stderrs > 0, estimates - targets, 0)
     lengths = model.covariance.lengths(rows)
@@ -81,6 +81,7 @@ def contrasts(model: Model, stated: Any, claim: Claim, options: CriticalOptions)
     )
     if targets.any():
         table["hypothesis"] = np.repeat(_equations(hypothesis, targets), len(responses))
+    table["df"] = family.model.df_at(rows).repeat(len(responses))
     answer = partial(_answer, limits, table, targets.ravel())
     return with_claim(ClaimTable, table, answer, critical)
 
@@ -97,10 +98,10 @@ def _equations(hypothesis: Hypothesis, targets: Array) -> list[str]:
     return [f"{label} = {value}" for label, value in zip(hypothesis.labels, values, strict=True)]
 
 
-def _read_contrasts(factorisation: Factorisation, stated: Any) -> Hypothesis:
+def _read_contrasts(model: Model, stated: Any) -> Hypothesis:
     if stated is None:
-        return _every_slope(factorisation)
-    hypothesis = read_hypothesis(factorisation, stated)
+        return _every_slope(model)
+    hypothesis = read_hypothesis(model.factorisation, stated)
     # A hypothesis has a rotation if it is only the estimable part of the terms that were named.
     if hypothesis.rotation is not None:
         raise InputError(
@@ -112,10 +113,17 @@ def _read_contrasts(factorisation: Factorisation, stated: Any) -> Hypothesis:
     return hypothesis
 
 
-def _every_slope(factorisation: Factorisation) -> Hypothesis:
-    """Each estimated coefficient but the intercept; or the intercept, if there is no other."""
+def _every_slope(model: Model) -> Hypothesis:
+    """Each estimated coefficient but the intercept; or the intercept, if there is no other.
+
+    Those that our own clusters cannot support, such as their fixed effects, are left out.
+    """
+    factorisation = model.factorisation
     names = factorisation.design.names
     slopes = [j for j in factorisation.kept if names[j] not in _INTERCEPT_NAMES]
+    if model.sandwich is not None:
+        is_unsupported = lack_variance(model)
+        slopes = [j for j in slopes if not is_unsupported[j]] or slopes
     columns = slopes or factorisation.kept
     return Hypothesis("", [names[j] for j in columns], np.eye(len(names))[columns])
 
@@ -130,12 +138,13 @@ def _answer(limits: Limits, table: pd.DataFrame, targets: Array) -> Answer:
     if not claim.simultaneous and len(table) > 1:
         guarantee += f" {claims.ADJUSTED_BESIDE_POINTWISE}"
     cautions = cautions_about(limits)
+    printed = table.drop(columns="df") if limits.family.model.has_one_df else table
     return Answer(
         title="Contrasts",
         sentences=[guarantee],
         cautions=cautions,
         sections=[
-            Section("Contrasts", [table, str(limits.critical)]),
+            Section("Contrasts", [printed, wording.critical_text(limits)]),
             tables.model_section(limits, False),
         ],
         picture=partial(

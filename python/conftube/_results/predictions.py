@@ -91,7 +91,7 @@ def _limits_table(
     else:
         claim.weight = read_weight(model.data, weight, points)
         weights_at(claim.weight, points)  # This refuses a weight that is not positive.
-    limits = _pointwise_limits(model, claim, level)
+    limits = _pointwise_limits(model.for_points(points.count), claim, level)
 
     # The three layers are the estimates, the lower limits and the upper limits.
     layers = np.empty((3, points.count, len(model.responses)))

@@ -120,7 +120,9 @@ class Unknowns:
             gradients = (gradient[:, None] - gradient).reshape(_TREND_POINTS**2, -1)
         is_defined = np.isfinite(gradients).all(axis=1)
         t = t_critical(self._limits.critical.level, model.df, "both").value
-        half_widths = t * model.covariance.standard_errors(gradients[is_defined])
+        gradients = gradients[is_defined]
+        errors = model.covariance.standard_errors(gradients)
+        half_widths = t * errors * family.widening(gradients, t)
         return bool((np.abs(changes[is_defined]) <= half_widths).all())
 
     # The table

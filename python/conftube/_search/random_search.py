@@ -12,6 +12,7 @@ The sizes below trade time against the probability of missing a narrow peak.
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,17 +23,24 @@ from conftube._support.checks import Array
 
 Height = Callable[[Values, int], Array]  # from some points and their count to a number for each
 
-_MOST_DATA_STARTS = 5000
-_RANDOM_STARTS = 50_000
+
+class Effort(NamedTuple):
+    data_starts: int  # the most rows of the data that are tried
+    random_starts: int
+    survivors: int  # the best places of a round, from which the next round moves
+    copies: int  # of each survivor; the first stays where it is, so that the best is never lost
+    steps: Array  # the standard deviation of a move in each round, as a fraction of the range
+
+
+# Near a smooth maximum the height changes as the step's square, so a step below 1e-8 would gain
+# nothing in doubles, and one of 1e-5 gives some ten digits.
+FULL = Effort(5000, 50_000, survivors=40, copies=50, steps=np.geomspace(0.2, 1e-8, 50))
+QUICK = Effort(500, 3000, survivors=8, copies=30, steps=np.geomspace(0.1, 1e-5, 16))
+
 # The random starts overshoot each range by this fraction. They are then moved back into it, so
 # that many lie on the domain's faces and corners, where a maximum often is.
 _OVERSHOOT = 0.1
 
-_SURVIVORS = 40  # the best places of a round, from which the next round moves
-_COPIES = 50  # of each survivor; the first stays where it is, so that the best is never lost
-# The standard deviation of a move in each round, as a fraction of the range. Near a smooth maximum
-# the height changes as the step's square, so a step below 1e-8 would gain nothing in doubles.
-_STEPS = np.geomspace(0.2, 1e-8, 50)
 # A move changes each covariate with this probability. Leaving some alone lets it slide along a
 # face of the domain, or along a jump.
 _MOVE_PROBABILITY = 0.6
@@ -59,7 +67,9 @@ def confirmed_by_sampling(pieces: Pieces, data: Values, height: Height) -> float
     return math.inf
 
 
-def largest_by_sampling(pieces: Pieces, data: Values, height: Height, seed: int = 0) -> float:
+def largest_by_sampling(
+    pieces: Pieces, data: Values, height: Height, seed: int = 0, effort: Effort = FULL
+) -> float:
     """Returns the largest height that the search finds."""
     domain = pieces.domain
     if not domain.moving or domain.points is not None:
@@ -72,8 +82,8 @@ def largest_by_sampling(pieces: Pieces, data: Values, height: Height, seed: int 
     view_starts, view_ends = np.array([domain.view(name) for name in domain.moving]).T
     view_lengths = view_ends - view_starts
 
-    observed = np.column_stack([data[name][:_MOST_DATA_STARTS] for name in domain.moving])
-    fractions = generator.uniform(-_OVERSHOOT, 1 + _OVERSHOOT, (_RANDOM_STARTS, dimension))
+    observed = np.column_stack([data[name][: effort.data_starts] for name in domain.moving])
+    fractions = generator.uniform(-_OVERSHOOT, 1 + _OVERSHOOT, (effort.random_starts, dimension))
     starts = np.vstack([observed, view_starts + view_lengths * fractions])
     if not domain.is_bounded:
         stretches = _FARTHEST_START ** generator.random(fractions.shape)
@@ -83,16 +93,16 @@ def largest_by_sampling(pieces: Pieces, data: Values, height: Height, seed: int 
     combinations = generator.integers(pieces.per_curve, size=len(starts))
     places = np.column_stack([starts, combinations])
 
-    for step in _STEPS:
+    for step in effort.steps:
         places[:, :-1] = _moved_into(domain, places[:, :-1])
         values = pieces.values(places[:, :-1], places[:, -1].astype(int))
         with np.errstate(all="ignore"):
             heights = np.nan_to_num(height(values, len(places)), nan=-np.inf)
-        survivors = places[np.argsort(heights)[-_SURVIVORS:]]
-        places = survivors.repeat(_COPIES, axis=0)
+        survivors = places[np.argsort(heights)[-effort.survivors :]]
+        places = survivors.repeat(effort.copies, axis=0)
         moves = generator.normal(size=(len(places), dimension))
         moves[generator.random(moves.shape) >= _MOVE_PROBABILITY] = 0
-        moves[::_COPIES] = 0
+        moves[:: effort.copies] = 0
         # Far outside the view, the moves grow with the distance.
         move_scales = np.maximum(view_lengths, np.abs(places[:, :-1] - view_starts) / 2)
         places[:, :-1] += step * move_scales * moves

@@ -3,12 +3,17 @@
 The checks that raise the doubts, and the choice of remedies, are in `_checks`.
 """
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import Enum, auto
 
 from conftube._support.interface import argument, either
 from conftube._support.text import counted
+
+# Below 4, Satterthwaite's approximation is not to be trusted (Tipton 2015). The margin keeps a
+# value of 4 itself, as from a group of five rows, from falling short by rounding.
+FEW_DF = 4 - 1e-3
 
 
 class Change(Enum):
@@ -52,6 +57,13 @@ def sentences(caution: Caution) -> str:
     """Returns the caution in the words of whoever is calling."""
     if caution.check == "singular covariance":  # It may be no fault at all.
         return _singular_covariance(caution)
+    if caution.check == "few degrees of freedom":
+        return few_df(caution.size, f"The coefficient {caution.name}")[0]
+    if caution.check == "lone cluster":
+        return (
+            f"{caution.name} alone decides a coefficient, so nothing measures that coefficient's "
+            "error. Whatever depends on it gets no limits and no test."
+        )
     return f"{_finding(caution)} {_advice(caution)}"
 
 
@@ -201,6 +213,18 @@ def _clause(remedy: Remedy, names_fit: bool) -> str:
             )
         case Change.CORRECTED_GEE:
             return f"use a GEE's bias-reduced errors from statsmodels, {through}"
+
+
+def few_df(df: float, subject: str) -> list[str]:
+    """Returns the caution for a standard error on so few degrees of freedom, if they are few."""
+    if df >= FEW_DF:
+        return []
+    shown = math.floor(10 * df + 0.01) / 10  # Rounding up could print the threshold itself.
+    return [
+        f"{subject} has as few as {shown:g} degrees of freedom, because a few clusters or rows "
+        "decide its standard error. The limits allow for that, but they are wide and their level "
+        "is rough. Only more such clusters or rows can mend that."
+    ]
 
 
 def few_rows(rows: int, level: float) -> str:

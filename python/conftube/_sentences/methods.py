@@ -29,3 +29,16 @@ def band(noun: str, side: str, shape: str, sure: Assurance, domain: str, critica
         f"A {sides} {percent(sure.level)} {scope} {noun}{width} was made to hold {domain}. "
         f"{critical}."
     )
+
+
+SATTERTHWAITE = (
+    "Each limit used the quantile of t with the same tail as that constant, on Satterthwaite's "
+    "degrees of freedom for its own estimate (Bell and McCaffrey 2002)."
+)
+
+
+def varying_df(fewest: float, most: float) -> str:
+    """Says which degrees of freedom the limits have."""
+    ends = [f"{df:,.0f}" if df >= 100 else f"{df:.3g}" for df in (fewest, most)]
+    text = ends[0] if ends[0] == ends[1] else f"{ends[0]} to {ends[1]}"
+    return f"Degrees of freedom {text} (Satterthwaite); each limit is widened to allow for its own"

@@ -19,6 +19,7 @@ COLUMNS = 5_000  # in a design matrix
 LEVELS = 2_000  # of one factor
 RESPONSES = 1_000
 CELLS = 2_000_000_000  # in one design matrix, or in one array of draws
+SANDWICH_CELLS = 200_000_000  # rows times coefficients; a sandwich holds two or three such arrays
 GRADIENT_SECONDS = 30  # for one numerical gradient of a function of the user's
 
 # Claims

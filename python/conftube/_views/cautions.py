@@ -6,6 +6,7 @@ from conftube._bands.groups import Groups
 from conftube._bands.limits import Limits
 from conftube._checks.call import BAND, Accepts, Call
 from conftube._checks.cautions import cautions_of
+from conftube._sentences.cautions import few_df
 from conftube._views.wording import noun
 
 
@@ -15,7 +16,14 @@ def cautions_about(limits: Limits, groups: Groups | None = None, call: Call = BA
     `call` says what the function that made these limits accepts, if that is less than a band does.
     """
     grouping = None if groups is None else (groups.name, groups.of_rows)
-    return cautions_of(limits.family.model, _narrowed(call, limits), grouping)
+    family = limits.family
+    cautions = cautions_of(family.model, _narrowed(call, limits), grouping)
+    if family.model.df_rule is not None:
+        fewest, _ = family.df_range
+        cautions += few_df(
+            fewest, f"This {noun(limits)}" if family.domain.moving else "An estimate"
+        )
+    return cautions
 
 
 def _narrowed(call: Call, limits: Limits) -> Call:

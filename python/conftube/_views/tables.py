@@ -6,6 +6,7 @@ from conftube._bands.limits import Limits
 from conftube._domains.domain import Domain
 from conftube._estimates import coefficients
 from conftube._report.answer import Section
+from conftube._sentences import methods
 from conftube._support.text import listed
 from conftube._views import wording
 
@@ -44,4 +45,8 @@ def model_section(limits: Limits, whole: bool) -> Section:
 
 def method_sentences(limits: Limits) -> list[str]:
     """How the model was fitted and how the band was found, for a paper's methods section."""
-    return [coefficients.method_text(limits.family.model), wording.method_text(limits)]
+    model = limits.family.model
+    sentences = [coefficients.method_text(model), wording.method_text(limits)]
+    if not model.has_one_df:
+        sentences.append(methods.SATTERTHWAITE)
+    return sentences

@@ -264,6 +264,13 @@ def _signs_of_response(limits: Limits, j: int) -> list[tuple[str, str, str]]:
     return findings
 
 
+def critical_text(limits: Limits) -> str:
+    """The critical value, and then the degrees of freedom if they differ between points."""
+    if limits.family.model.has_one_df:
+        return str(limits.critical)
+    return f"{limits.critical}\n{methods.varying_df(*limits.family.df_range)}"
+
+
 def method_text(limits: Limits) -> str:
     """How the band was found, in a sentence for a paper."""
     claim = limits.family.claim

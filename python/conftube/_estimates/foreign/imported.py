@@ -18,6 +18,7 @@ from conftube._estimates.foreign.engines import sides_of
 from conftube._estimates.foreign.estimated import Estimated
 from conftube._estimates.given import read_df
 from conftube._estimates.least_squares import least_squares
+from conftube._estimates.leverages import unseen_directions
 from conftube._estimates.linear import LinearModel
 from conftube._estimates.links import count_variances, link_scale, working_fit
 from conftube._estimates.meaning import Meaning
@@ -298,7 +299,7 @@ def _covariance(
     if estimated.sandwich is not None and estimated.has_baseline:
         _require_shared_baseline(solution, clusters)
     elif estimated.sandwich is not None:
-        unseen = guards.unseen_directions(solution.basis(), clusters, solution.data)
+        unseen = unseen_directions(solution.basis(), clusters, solution.data)
     most_rank = solution.rank - unseen.shape[1]
     if estimated.sandwich == "clusters" and clusters is not None:
         most_rank = min(most_rank, clusters.count - 1)  # The clusters' scores add up to zero.
@@ -313,7 +314,7 @@ def _require_shared_baseline(solution: Solution, clusters: Clusters | None) -> N
     columns = solution.basis()
     constant = np.full((len(columns), 1), len(columns) ** -0.5)
     basis = orth(np.hstack([constant, columns]))
-    if guards.unseen_directions(basis, clusters, solution.data).size:
+    if unseen_directions(basis, clusters, solution.data).size:
         raise InputError(
             "That model has an effect for every cluster, and clustered errors cannot measure "
             "those. Give the clusters as strata= instead."
