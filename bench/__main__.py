@@ -26,6 +26,7 @@ SECTIONS = (
 )
 ON_REQUEST = (
     "levels",  # measures coverage, not speed
+    "small_samples",  # measures the coverage of sandwiches, and the level of their joint tests
     "other_models",  # measures the coverage of other libraries' fits
     "remedies",  # measures the coverage before and after the remedy that a caution offers
     "other_build",  # needs a second installation of conftube

@@ -10,6 +10,7 @@ from scipy import stats
 
 import conftube as ct
 from conftube._estimates.covariance import Covariance
+from conftube._estimates.degrees import DfRule
 from conftube._estimates.model import Model
 from conftube._model.data import make_data
 from conftube._model.formula import parse
@@ -55,16 +56,16 @@ def test_the_worked_example_covers(fit_decay):
     assert_rate([band.contains([10, 0.3]) for band in bands], 0.95, errors=3)
 
 
-@dataclass(kw_only=True)
-class Welch(Model):
-    """Group means with unequal variances, whose degrees of freedom differ between gradients."""
+@dataclass
+class Welch(DfRule):
+    """The degrees of freedom of a combination of group means with unequal variances."""
 
+    errors: np.ndarray
     sizes: np.ndarray
-    has_one_df = False
 
-    def df_at(self, gradient):
-        shares = np.square(gradient @ self.covariance.whiteners[0])
-        return (shares.sum(axis=1) ** 2 / (shares**2 / (self.sizes - 1)).sum(axis=1))[:, None]
+    def at(self, gradient):
+        shares = np.square(gradient * self.errors)
+        return shares.sum(axis=1) ** 2 / (shares**2 / (self.sizes - 1)).sum(axis=1)
 
 
 def test_degrees_of_freedom_may_differ_between_gradients():
@@ -73,13 +74,13 @@ def test_degrees_of_freedom_may_differ_between_gradients():
     table = pd.DataFrame({"g": ["a"] * 4 + ["b"] * 30, "y": np.concatenate(samples)})
     data = make_data(parse("y ~ 0 + g", ["g", "y"]), table)
     by_group = table.groupby("g")["y"]
-    model = Welch(
+    model = Model(
         data=data,
         predictor=LinearPredictor(data.design, by_group.mean().to_numpy()[:, None]),
         covariance=Covariance([np.diag(by_group.sem())]),
         df=32,
         description="Welch's method",
-        sizes=np.array([4, 30]),
+        df_rule=Welch(by_group.sem().to_numpy(), np.array([4, 30])),
     )
     fit = ct.Fit(model)
     welch = stats.ttest_ind(samples[1], samples[0], equal_var=False)

@@ -15,7 +15,6 @@ from conftube._domains.domain import Domain
 from conftube._domains.reading import read_domain
 from conftube._domains.stated import Box
 from conftube._errors import InputError
-from conftube._estimates.degrees import OneDf
 from conftube._estimates.model import Ability, Model
 from conftube._model.case_weights import (
     read_weight,
@@ -140,7 +139,7 @@ def with_usable_df(family: Family) -> Family:
         return family
     # One width cannot follow each point's own degrees of freedom, so it takes the fewest.
     fewest, _ = family.df_range
-    return replace(family, model=model.with_df(fewest, OneDf(fewest)))
+    return replace(family, model=family.model.with_one_df(fewest))
 
 
 def read_names(stated: Any, known: Collection[str]) -> list[str]:

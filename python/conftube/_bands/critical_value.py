@@ -32,7 +32,8 @@ def for_method(model: Model, method: str) -> Model:
     if model.sandwich is None:
         model.require(Ability.REFIT_SIGNS, "The wild bootstrap")
         model = with_sandwich(cast(LinearModel, model), "HC3", None)
-    return model.with_df(model.df)
+    # The resamples show the error in the sandwich, so the limits need no further widening.
+    return model.with_one_df(model.df)
 
 
 def find_critical_value(

@@ -87,12 +87,11 @@ class Family:
     def df_range(self) -> tuple[float, float]:
         """The fewest and the most degrees of freedom on that grid."""
         model = self.model
-        if model.has_one_df:
+        rule = model.df_rule
+        if rule is None:
             return model.df, model.df
         # A gradient of zero has no error, and so no degrees of freedom to speak of.
-        dfs = np.concatenate(
-            [model.df_at(rows[rows.any(axis=1)]) for rows in self.sample_gradients()]
-        )
+        dfs = np.concatenate([rule.at(rows[rows.any(axis=1)]) for rows in self.sample_gradients()])
         return (float(dfs.min()), float(dfs.max())) if dfs.size else (model.df, model.df)
 
     # What the critical value depends on.

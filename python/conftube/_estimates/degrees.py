@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from conftube import _core
+from conftube._estimates.df_polynomial import DfPolynomial
 from conftube._support.checks import Array
 
 
@@ -26,7 +27,7 @@ class DfRule(ABC):
 
     @property
     def varies(self) -> bool:
-        """False if every gradient is known to have the model's own `df`."""
+        """False if the limits have the model's own `df` at every gradient."""
         return True
 
     @abstractmethod
@@ -37,6 +38,10 @@ class DfRule(ABC):
         """Returns those of independent rows together. The least of any one row is a safe guess."""
         return JointDf(float(self.at(gradient).min()), bias=1.0)
 
+    def polynomial(self, gradient: Array) -> DfPolynomial | None:
+        """Returns the rule on the span of these gradients in that form, if it has one."""
+        return None
+
     def for_points(self, count: int, dimension: int) -> "DfRule":
         """Returns a rule that is quick enough for so many gradients, in a space of this size.
 
@@ -46,17 +51,17 @@ class DfRule(ABC):
 
 
 @dataclass
-class OneDf(DfRule):
-    """One number that stands for those of many gradients."""
+class SetAside(DfRule):
+    """A rule that the limits do not follow, but which is kept for the caution on few df."""
 
-    df: float
+    rule: DfRule
 
     @property
     def varies(self) -> bool:
         return False
 
     def at(self, gradient: Array) -> Array:
-        return np.full(len(gradient), self.df)
+        return self.rule.at(gradient)
 
 
 def same_tail(t: Array | float, df: Array | float, other_df: Array | float) -> Array:

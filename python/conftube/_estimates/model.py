@@ -15,7 +15,7 @@ import pandas as pd
 from conftube._errors import InputError, UnsupportedError
 from conftube._estimates.assumptions import Assumptions, Clusters
 from conftube._estimates.covariance import Covariance
-from conftube._estimates.degrees import DfRule
+from conftube._estimates.degrees import DfRule, SetAside
 from conftube._estimates.meaning import Meaning
 from conftube._model.data import Data, make_data
 from conftube._model.factorisation import Factorisation
@@ -98,16 +98,13 @@ class Model:
 
     def df_at(self, gradient: Array) -> Array:
         """Returns the degrees of freedom of each gradient. None is above `df`."""
-        if self.df_rule is None:
+        if self.df_rule is None or self.has_one_df:
             return np.full(len(gradient), float(self.df))
         return self.df_rule.at(gradient)
 
-    def with_df(self, df: float, rule: DfRule | None = None) -> Self:
-        """Returns the model with other degrees of freedom. It shares what the checks have found."""
-        other = copy.copy(self)
-        other.df = df
-        other.df_rule = rule
-        return other
+    def with_one_df(self, df: float) -> Self:
+        """Returns the model with these degrees of freedom for every gradient."""
+        return self._with_df(df, None if self.df_rule is None else SetAside(self.df_rule))
 
     def for_points(self, count: int, dimension: int | None = None) -> Self:
         """Returns the model with a `df_rule` that is quick enough for so many gradients.
@@ -117,7 +114,13 @@ class Model:
         if self.df_rule is None:
             return self
         rule = self.df_rule.for_points(count, dimension or len(self.coefficients))
-        return self if rule is self.df_rule else self.with_df(self.df, rule)
+        return self if rule is self.df_rule else self._with_df(self.df, rule)
+
+    def _with_df(self, df: float, rule: DfRule | None) -> Self:
+        other = copy.copy(self)  # It shares what the checks have found.
+        other.df = df
+        other.df_rule = rule
+        return other
 
     def estimable(self, gradient: Array) -> Array:
         """Says of each gradient whether it is finite, and can be estimated from the data."""

@@ -147,9 +147,7 @@ def with_sandwich(model: LinearModel, cov: str | None, labels: ClusterLabels | N
     df_rule = None
     if sandwich.power > 0:
         df = min(df, len(model.data) - rank) if clusters is None else df
-        df_rule = SandwichDf(
-            sandwich.leverages, sandwich.whitener, sandwich.power, sandwich.scale, df
-        )
+        df_rule = SandwichDf.of(sandwich, df)
 
     description = f"{model.description} with {kind} errors"
     if clusters is not None:

@@ -3,14 +3,10 @@
 The core works them out, and `linear/sandwich_df.cpp` has the method. One direction costs it a pass
 over all the units, and a band has thousands of directions. For large data there are two short cuts:
 
-- The reciprocal of the degrees of freedom is a polynomial of degree four in a direction whose
-  sandwich has the mean 1. The directions of a band usually span few dimensions, and there a few
-  values determine that polynomial exactly.
+- The directions of a band usually span few dimensions, and there a `DfPolynomial` gives them all.
 - If even that is too slow, a lower bound takes their place, which needs no pass over the units.
 """
 
-import itertools
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -18,46 +14,27 @@ import numpy as np
 
 from conftube import _core
 from conftube._estimates.degrees import DfRule, JointDf
+from conftube._estimates.df_polynomial import (
+    MOST_DIMENSIONS,
+    DfPolynomial,
+    span_of,
+    term_count,
+    unit_rows,
+)
 from conftube._estimates.leverages import Leverages
+from conftube._estimates.scores import Sandwich
 from conftube._support.checks import Array
 
 # A design is balanced if every leverage is within this share of one over the number of units.
 _BALANCE_TOLERANCE = 1e-9
 
-# The polynomial has 1,365 terms in so many dimensions. With more, solving for them takes too long.
-MOST_DIMENSIONS = 12
-# It is not worth finding if all the directions take fewer multiplications than this in the core,
-# which is about a millisecond.
+# The polynomial is not worth finding if all the directions take fewer multiplications than this
+# in the core, which is about a millisecond.
 _LEAST_WORK_FOR_POLYNOMIAL = 2e6
 # The lower bound is used if they would take more than this, which is some ten seconds.
 _MOST_WORK = 1e10
 
-# Directions of unit length that miss a subspace by less than this lie in it.
-_SPAN_TOLERANCE = 1e-10
-
 _CELLS_IN_A_BLOCK = 1_000_000  # A large array is worked through in blocks of 8 MB.
-
-
-@dataclass
-class DfPolynomial:
-    """The degrees of freedom of the gradients in one subspace.
-
-    For a gradient's coordinates a, they are |a|^4 over a sum of products of four coordinates.
-    """
-
-    to_coordinates: Array  # has a row for each coefficient
-    terms: Array  # a row for each product, with the numbers of its four coordinates
-    multipliers: Array  # of the products
-
-    def at(self, gradient: Array) -> Array:
-        coordinates = _unit_rows(gradient @ self.to_coordinates)
-        size = max(_CELLS_IN_A_BLOCK // len(self.terms), 1)
-        reciprocals = [
-            _products(coordinates[start : start + size], self.terms) @ self.multipliers
-            for start in range(0, len(coordinates), size)
-        ]
-        with np.errstate(divide="ignore"):
-            return 1 / np.concatenate(reciprocals)
 
 
 @dataclass
@@ -68,6 +45,10 @@ class SandwichDf(DfRule):
     scale: float  # what multiplies the scores
     most: float  # the model's own degrees of freedom
     uses_bound: bool = False
+
+    @classmethod
+    def of(cls, sandwich: Sandwich, most: float) -> "SandwichDf":
+        return cls(sandwich.leverages, sandwich.whitener, sandwich.power, sandwich.scale, most)
 
     @cached_property
     def varies(self) -> bool:
@@ -92,14 +73,14 @@ class SandwichDf(DfRule):
     def for_points(self, count: int, dimension: int) -> "SandwichDf":
         dimension = min(dimension, self.whitener.shape[1])
         if dimension <= MOST_DIMENSIONS:
-            count = min(count, _term_count(dimension))
+            count = min(count, term_count(dimension))
         if count * self.leverages.axes.size <= _MOST_WORK:
             return self
         return replace(self, uses_bound=True)
 
     def polynomial(self, gradient: Array) -> DfPolynomial | None:
         """Returns that of the span of these gradients, or None if it has too many dimensions."""
-        span = _span(self._directions(gradient))
+        span = span_of(self._directions(gradient))
         if self.uses_bound or not 0 < span.shape[1] <= MOST_DIMENSIONS:
             return None
         return self._polynomial_on(span)
@@ -110,30 +91,27 @@ class SandwichDf(DfRule):
 
     def _directions(self, gradient: Array) -> Array:
         """Returns rows of unit length, or of zeros where the gradient is zero or not finite."""
-        return _unit_rows(_unit_rows(gradient) @ self.whitener)
+        return unit_rows(unit_rows(gradient) @ self.whitener)
 
     def _of(self, gradient: Array, directions: Array) -> Array:
         """Takes the quickest route for these directions."""
         if self.uses_bound:
             return self._lower_bound(directions)
         if len(directions) * self.leverages.axes.size > _LEAST_WORK_FOR_POLYNOMIAL:
-            span = _span(directions)
+            span = span_of(directions)
             dimension = span.shape[1]
-            if dimension <= MOST_DIMENSIONS and _term_count(dimension) < len(directions):
-                return self._polynomial_on(span).at(_unit_rows(gradient))
+            if dimension <= MOST_DIMENSIONS and term_count(dimension) < len(directions):
+                return self._polynomial_on(span).at(unit_rows(gradient))
         return _core.satterthwaite_df(*self._design, directions.T)
 
     def _polynomial_on(self, span: Array) -> DfPolynomial:
         # In these coordinates, the sandwich's mean in a direction is its squared length.
         root = np.linalg.cholesky(self._sum_over_axes(self._mean_weights, span))
         to_directions = np.linalg.solve(root, span.T)
-        dimension = len(root)
-        terms = np.array(list(itertools.combinations_with_replacement(range(dimension), 4)))
-        # The sums of four unit vectors are a lattice on which any such polynomial is determined.
-        nodes = _unit_rows(np.eye(dimension)[terms].sum(axis=1))
-        df = _core.satterthwaite_df(*self._design, (nodes @ to_directions).T)
-        multipliers = np.linalg.solve(_products(nodes, terms), 1 / df)
-        return DfPolynomial(self.whitener @ span @ root, terms, multipliers)
+        return DfPolynomial.through(
+            lambda nodes: _core.satterthwaite_df(*self._design, (nodes @ to_directions).T),
+            self.whitener @ span @ root,
+        )
 
     @property
     def _mean_weights(self) -> Array:
@@ -173,35 +151,3 @@ class SandwichDf(DfRule):
             longest = np.maximum.reduceat(longest, starts[:-1]).repeat(np.diff(starts))
         weights = self._mean_weights
         return self._sum_over_axes(weights), self._sum_over_axes(weights * longest)
-
-
-def _unit_rows(rows: Array) -> Array:
-    """Rows are first divided by their largest entries, so that no square overflows."""
-    with np.errstate(all="ignore"):
-        rows = rows / np.abs(rows).max(axis=1, keepdims=True)
-        rows /= np.sqrt(np.einsum("ij,ij->i", rows, rows))[:, None]
-    rows[np.isnan(rows).any(axis=1)] = 0
-    return np.asarray(rows)
-
-
-def _span(directions: Array) -> Array:
-    """Returns orthonormal columns that span the rows, but stops at one past `MOST_DIMENSIONS`."""
-    span = np.empty((directions.shape[1], 0))
-    residuals = directions
-    while span.shape[1] <= MOST_DIMENSIONS:
-        squares = np.einsum("ij,ij->i", residuals, residuals)
-        if squares.max() <= _SPAN_TOLERANCE**2:
-            break
-        span = np.linalg.qr(np.column_stack([span, residuals[squares.argmax()]]))[0]
-        residuals = directions - directions @ span @ span.T
-    return span
-
-
-def _term_count(dimension: int) -> int:
-    return math.comb(dimension + 3, 4)
-
-
-def _products(coordinates: Array, terms: Array) -> Array:
-    """Returns each term's product of four coordinates, as points by terms."""
-    first, second, third, fourth = (coordinates[:, numbers] for numbers in terms.T)
-    return np.asarray(first * second * third * fourth)

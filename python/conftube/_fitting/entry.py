@@ -23,7 +23,7 @@ from conftube._estimates.function import of_function
 from conftube._estimates.generalized import generalized
 from conftube._estimates.least_squares import LeastSquares, least_squares
 from conftube._estimates.linear import LinearModel
-from conftube._estimates.sandwich import read_clusters, with_sandwich
+from conftube._estimates.sandwich import read_clusters, require_room, with_sandwich
 from conftube._fitting.fit import Fit
 from conftube._inference import summary
 from conftube._inference.robust import robust_solution
@@ -194,6 +194,8 @@ def fit(
         is_binomial=is_binomial,
     )
     data.reserved = tuple(reserved)
+    if cov is not None or clusters is not None:
+        require_room(data)
     model: LinearModel
     if family in NORMAL_FAMILIES:
         model = linear_model(data, method)

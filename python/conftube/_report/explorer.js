@@ -19,6 +19,18 @@
     return Math.hypot(...data.ball.inverse.map((row) => dot(row, gaps))) <= 1 + 1e-9;
   }
 
+  // The factor by which a point's own degrees of freedom widen its limits.
+  function widening(gradient) {
+    const rule = data.widening;
+    if (!rule) return 1;
+    const coordinates = rule.coordinates.map((column) => dot(gradient, column));
+    const size = Math.hypot(...coordinates);
+    if (!size) return 1;
+    const products = rule.terms.map((term) => term.reduce((product, i) => (product * coordinates[i]) / size, 1));
+    const reciprocal = Math.min(Math.max(dot(products, rule.multipliers), rule.reciprocals[0]), 1);
+    return Math.exp(between(rule.reciprocals, rule.logFactors, reciprocal));
+  }
+
   // The estimate and the two limits; null on an open side, or outside the domain.
   function limits(at, view) {
     const row = data.curves[view.curve].map((column) =>
@@ -26,7 +38,7 @@
     if (row.includes(null) || !inside(at)) return [null, null, null];
     const k = view.coefficients.length, own = row.slice(0, k), noise = row[k];
     const fitted = dot(own, view.coefficients) + row.slice(k + 1).reduce((a, b) => a + b, 0);
-    const length = Math.hypot(...data.whiteners[view.part].map((column) => dot(own, column)));
+    const length = widening(own) * Math.hypot(...data.whiteners[view.part].map((column) => dot(own, column)));
     return data.offsets.map((table) => {
       if (!table) return null;
       const value = fitted + view.spread * (data.constant ? table[0] : noise * between(data.ratios, table, length / noise));

@@ -215,15 +215,24 @@ def _clause(remedy: Remedy, names_fit: bool) -> str:
             return f"use a GEE's bias-reduced errors from statsmodels, {through}"
 
 
-def few_df(df: float, subject: str) -> list[str]:
+def few_df(df: float, subject: str, is_wild: bool = False) -> list[str]:
     """Returns the caution for a standard error on so few degrees of freedom, if they are few."""
     if df >= FEW_DF:
         return []
     shown = math.floor(10 * df + 0.01) / 10  # Rounding up could print the threshold itself.
+    advice = (
+        "The limits and p-values allow for that, but only roughly. Only more such clusters or rows "
+        "can mend it."
+    )
+    if is_wild:
+        advice = (
+            "The wild bootstrap is then too narrow. Leave out "
+            f"{argument('method', 'wild')}, for limits that allow for it."
+        )
+    degrees = "1 degree" if shown == 1 else f"{shown:g} degrees"
     return [
-        f"{subject} has as few as {shown:g} degrees of freedom, because a few clusters or rows "
-        "decide its standard error. The limits allow for that, but they are wide and their level "
-        "is rough. Only more such clusters or rows can mend that."
+        f"{subject} has as few as {degrees} of freedom, because a few clusters or rows decide its "
+        f"standard error. {advice}"
     ]
 
 

@@ -18,12 +18,21 @@ def cautions_about(limits: Limits, groups: Groups | None = None, call: Call = BA
     grouping = None if groups is None else (groups.name, groups.of_rows)
     family = limits.family
     cautions = cautions_of(family.model, _narrowed(call, limits), grouping)
-    if family.model.df_rule is not None:
-        fewest, _ = family.df_range
-        cautions += few_df(
-            fewest, f"This {noun(limits)}" if family.domain.moving else "An estimate"
-        )
-    return cautions
+    return cautions + _few_df(limits)
+
+
+def _few_df(limits: Limits) -> list[str]:
+    family = limits.family
+    model = family.model
+    if model.df_rule is None:
+        return []
+    fewest, _ = family.df_range
+    subject = f"This {noun(limits)}" if family.domain.moving else "An estimate"
+    # The wild bootstrap allows for few clusters in all, but not for a few that decide alone.
+    is_wild = limits.critical.method == "bootstrap"
+    if is_wild and fewest >= model.df:
+        return []
+    return few_df(fewest, subject, is_wild)
 
 
 def _narrowed(call: Call, limits: Limits) -> Call:

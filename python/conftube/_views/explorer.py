@@ -13,6 +13,7 @@ import numpy as np
 
 from conftube._bands.limits import Limits
 from conftube._domains.domain import Domain
+from conftube._estimates.degrees import same_tail
 from conftube._model.scales import Scale
 from conftube._quantities.columns import Joined
 from conftube._quantities.quantity import Quantity
@@ -42,6 +43,10 @@ _LINK_REACH = 30
 _LINK_POINTS = 6001
 _LARGEST_VALUE = 1e300
 
+# The logarithm of the widening is nearly linear in the reciprocal of the degrees of freedom, so it
+# is tabulated at so many equal steps of that.
+_DF_COUNT = 400
+
 _LABEL_DIGITS = 3
 
 # For each column of the model matrix, the covariates on which it depends.
@@ -52,10 +57,10 @@ def explorer(limits: Limits, curves: list[str] | None = None) -> dict[str, Any] 
     """The data for the band, whose `curves` have these names if it has several.
 
     The answer is None if there is nothing for a slider to move, or the tables would be too large.
-    It is also None for limits that the page cannot work out from a gradient and one critical value.
+    It is also None for limits that the page cannot work out from a gradient.
     """
     family = limits.family
-    if not family.quantity.is_linear or not family.model.has_one_df:
+    if not family.quantity.is_linear:
         return None
     domain = family.domain
     view = View(limits.on("formula"))
@@ -75,6 +80,9 @@ def explorer(limits: Limits, curves: list[str] | None = None) -> dict[str, Any] 
     if node_count is None:
         return None
     nodes = {name: _nodes(view, name, node_count) for name in names}
+    widening = None if family.model.has_one_df else _widening(limits)
+    if widening is None and not family.model.has_one_df:
+        return None
 
     return {
         "variables": [_slider(view, name, nodes[name]) for name in names],
@@ -85,6 +93,7 @@ def explorer(limits: Limits, curves: list[str] | None = None) -> dict[str, Any] 
         "ball": _ellipsoid(domain),
         "cells": _allowed_cells(domain, view.factors),
         **_claim_table(view),
+        "widening": widening,
         "link": _inverse_link_table(view.scales[0]),
     }
 
@@ -225,6 +234,31 @@ def _claim_table(view: View) -> dict[str, Any]:
             None if claim.side == "upper" else lower.tolist(),
             None if claim.side == "lower" else upper.tolist(),
         ],
+    }
+
+
+def _widening(limits: Limits) -> dict[str, Any] | None:
+    """How the page finds each point's degrees of freedom, and the factor by which they widen it.
+
+    The degrees of freedom come from a `DfPolynomial`, which a band of many dimensions lacks.
+    """
+    family = limits.family
+    model = family.model
+    sample = family.domain.grid(_RANGE_POINTS)
+    curves = range(min(family.quantity.curves, _MOST_CURVES))
+    gradient = np.vstack([family.quantity.gradient(sample.values, sample.count, i) for i in curves])
+    polynomial = None if model.df_rule is None else model.df_rule.polynomial(gradient)
+    critical_value = limits.critical.value
+    if polynomial is None or critical_value == 0:
+        return None
+    reciprocals = np.linspace(1 / model.df, 1, _DF_COUNT)
+    factors = same_tail(critical_value, model.df, 1 / reciprocals) / critical_value
+    return {
+        "coordinates": polynomial.to_coordinates.T.tolist(),
+        "terms": polynomial.terms.tolist(),
+        "multipliers": polynomial.multipliers.tolist(),
+        "reciprocals": reciprocals.tolist(),
+        "logFactors": np.log(factors).clip(max=math.log(_LARGEST_VALUE)).tolist(),
     }
 
 
