@@ -44,6 +44,18 @@ def adjusted_means() -> Iterator[list[str]]:
     )
 
 
+def event_study(rng: np.random.Generator) -> list[str]:
+    unit, year = np.divmod(np.arange(10_000), 10)
+    since = np.where(unit % 2 == 1, np.clip(year - 3 - unit % 5, -4, 4), -1)
+    data = {"unit": unit, "year": year, "since": since, "y": rng.normal(size=len(unit))}
+
+    def table_of(**options: str) -> pd.DataFrame:
+        return ct.fit("y ~ C(since, ref=-1) + C(unit) + C(year)", data, **options).to_frame()
+
+    times = timed(table_of, partial(table_of, cluster="unit"), rounds=3)
+    return against("An event study of 1,000 units by 10 years, CR3", "Our least squares", *times)
+
+
 def sandwiches() -> Iterator[list[str]]:
     rng = np.random.default_rng(0)
     data = pd.DataFrame(rng.normal(size=(10**6, 6)), columns=list("yabcde")).assign(
@@ -61,6 +73,15 @@ def sandwiches() -> Iterator[list[str]]:
     yield against(
         "CR1, a million rows in 10,000 clusters", "statsmodels", *timed(theirs, ours, rounds=3)
     )
+
+    def with_df() -> pd.DataFrame:
+        return ct.fit(formula, data, cluster="g").to_frame()
+
+    agree(np.allclose(theirs(), with_df()["stderr"], 1e-3), "clusters with their df")
+    yield against(
+        "CR3 with its df, the same data", "statsmodels' CR1", *timed(theirs, with_df, rounds=3)
+    )
+    yield event_study(rng)
     for n in (40, 1000):
         x, y = np.linspace(0, 1, n) ** 2, rng.normal(size=n)
         by_numpy = partial(

@@ -159,7 +159,7 @@ def test_contrasts_agree_with_the_comparison(cars):
     fit = ct.fit("mpg ~ 0 + C(cyl) + wt", cars)
     found = fit.contrasts([f"C(cyl)[{b}] = C(cyl)[{a}]" for a, b in ((4, 6), (4, 8), (6, 8))])
     wanted = fit.compare("cyl")
-    assert list(found.columns) == ["response", "estimate", "stderr", "lower", "upper", "p"]
+    assert list(found.columns) == ["response", "estimate", "stderr", "lower", "upper", "p", "df"]
     np.testing.assert_allclose(found["upper"], wanted.at()["upper"], atol=0.01)
     np.testing.assert_allclose(found["p"], wanted.p[1:], rtol=0.1)
     one = ct.fit("mpg ~ wt", cars)

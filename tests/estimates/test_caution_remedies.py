@@ -131,10 +131,13 @@ def test_a_robust_fit_is_offered_no_family():
 @pytest.mark.parametrize("method", ["auto", "wild"])
 def test_four_clusters_are_not_sent_to_the_wild_bootstrap(method):
     fit = ct.fit("y ~ x", simulation.subjects(np.random.default_rng(0), count=4), cluster="id")
-    assert fit.band("observed", method=method, draws=200).cautions == [
+    few_clusters, few_df = fit.band("observed", method=method, draws=200).cautions
+    assert few_clusters == (
         "id has only 4 clusters, so the level is rough. conftube has no remedy of its own for that "
         "here."
-    ]
+    )
+    assert few_df.startswith("This band has as few as 1.5 degrees of freedom")
+    assert "wild" not in few_df
 
 
 def test_a_fit_from_elsewhere_is_told_to_refit():

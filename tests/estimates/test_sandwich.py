@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
+from scipy import stats
 
 import conftube as ct
 from helpers import EXAMPLES, assert_constant, data_file, quiet, reference
@@ -50,9 +51,13 @@ def test_several_responses_get_a_band_each_jointly(cars):
         < ct.fit("qsec ~ wt", cars, cov="HC3").band("observed", 0.975).critical.value + 0.003
     )
     ours, alone = both.at(3).iloc[1], one.at(3).iloc[0]
-    assert (ours["upper"] - ours["estimate"]) / both.critical.value == pytest.approx(
-        (alone["upper"] - alone["estimate"]) / one.critical.value
-    )
+    assert ours["df"] == alone["df"]
+    errors = [
+        (row["upper"] - row["estimate"])
+        / stats.t.isf(stats.t.sf(band.critical.value, 30), row["df"])
+        for row, band in ((ours, both), (alone, one))
+    ]
+    assert errors[0] == pytest.approx(errors[1])
 
 
 @quiet
@@ -69,8 +74,9 @@ def test_wald_tests_match_statsmodels(cars):
         smf.ols("mpg ~ wt + C(cyl)", cars).fit(cov_type="HC3", use_t=True).f_test(np.eye(4)[1:3])
     )
     fit = ct.fit("mpg ~ wt + C(cyl)", cars, cov="HC3")
-    assert fit.test("C(cyl)").p == pytest.approx(theirs.pvalue)
-    assert fit.manova().table.loc[("C(cyl)", "wald"), "F"] == pytest.approx(theirs.fvalue)
+    row = fit.manova().table.loc[("C(cyl)", "wald")]
+    assert row["p_approx"] == pytest.approx(theirs.pvalue)
+    assert row["statistic"] / 2 == pytest.approx(theirs.fvalue)
 
 
 @pytest.mark.parametrize("right", ["wt + I(wt^2)", "wt + hp"])

@@ -226,8 +226,8 @@ def few_df(df: float, subject: str, is_wild: bool = False) -> list[str]:
     )
     if is_wild:
         advice = (
-            "The wild bootstrap is then too narrow. Leave out "
-            f"{argument('method', 'wild')}, for limits that allow for it."
+            "The bootstrap is then too narrow. Leave out "
+            f"{argument('method')}, for limits that allow for it."
         )
     degrees = "1 degree" if shown == 1 else f"{shown:g} degrees"
     return [

@@ -31,7 +31,6 @@ class Estimated:
     has_independent_rows: bool = True
     groups: Array | None = None  # each row's cluster, or the group of its random effects
     sandwich: Literal["rows", "clusters"] | None = None  # the units of its sandwich, if it has one
-    corrected_kind: str | None = None  # "HC2" or "HC3", if its sandwich is exactly that of ours
     is_corrected: bool = True  # whether its covariance allows for having few groups
     models_groups: bool = False  # whether the groups' effects are in its likelihood
     ignores_groups: bool = False  # whether its covariance takes a group's rows to be independent

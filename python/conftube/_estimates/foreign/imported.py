@@ -12,7 +12,6 @@ from conftube._errors import InputError
 from conftube._estimates import guards
 from conftube._estimates.assumptions import Assumptions, Clusters
 from conftube._estimates.covariance import Covariance, covariance_on_design
-from conftube._estimates.degrees import DfRule
 from conftube._estimates.foreign.adapters import adapt
 from conftube._estimates.foreign.design import Rows, library_data, recoding, rows_of
 from conftube._estimates.foreign.engines import sides_of
@@ -24,8 +23,6 @@ from conftube._estimates.linear import LinearModel
 from conftube._estimates.links import count_variances, link_scale, working_fit
 from conftube._estimates.meaning import Meaning
 from conftube._estimates.model import Model
-from conftube._estimates.sandwich_df import SandwichDf
-from conftube._estimates.scores import sandwich_of
 from conftube._model.data import Data
 from conftube._model.factorisation import Factorisation
 from conftube._model.outcomes import choose_event, event_label
@@ -86,8 +83,7 @@ def of_statsmodels(result: Any, df: Any, scope: Mapping[str, Any]) -> Model:
     to_ours = recoding(design, library_design)
     coefficients = to_ours @ estimated.coefficients[:, None]
 
-    has_stated_df = df is not None
-    df = read_df(df) if has_stated_df else estimated.df
+    df = estimated.df if df is None else read_df(df)
     if estimated.is_least_squares:
         _require_least_squares(design, coefficients, kind)
         if df == estimated.df:
@@ -114,7 +110,6 @@ def of_statsmodels(result: Any, df: Any, scope: Mapping[str, Any]) -> Model:
         predictor=LinearPredictor(data.design, coefficients),
         covariance=_covariance(estimated, solution, to_ours, clusters),
         df=df,
-        df_rule=None if has_stated_df else _df_rule(estimated, solution, clusters),
         description=_description(estimated, kind, clusters),
         meaning=_meaning(estimated, library_model),
         solution=solution,
@@ -310,15 +305,6 @@ def _covariance(
         most_rank = min(most_rank, clusters.count - 1)  # The clusters' scores add up to zero.
     matrix = to_ours @ estimated.covariance @ to_ours.T
     return covariance_on_design(matrix, solution, unseen, most_rank)
-
-
-def _df_rule(estimated: Estimated, solution: Solution, clusters: Clusters | None) -> DfRule | None:
-    """A sandwich that is one of ours gets the degrees of freedom that `fit` would give it."""
-    if estimated.corrected_kind is None:
-        return None
-    kind = estimated.corrected_kind
-    sandwich, _ = sandwich_of(kind, [solution], solution.whitener, clusters, solution.data)
-    return SandwichDf.of(sandwich, estimated.df)
 
 
 def _require_shared_baseline(solution: Solution, clusters: Clusters | None) -> None:

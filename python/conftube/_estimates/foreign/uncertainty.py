@@ -21,9 +21,6 @@ def with_cov_type(estimated: Estimated, result: Any) -> Estimated:
     kind = result.cov_type.lower()
     if kind == "nonrobust":
         return estimated
-    # Only least squares corrects for leverage. The other classes give HC0 under any of its names.
-    if kind in ("hc2", "hc3") and estimated.is_least_squares:
-        estimated = replace(estimated, corrected_kind=kind.upper())
     estimated = replace(estimated, errors=result.cov_type, is_least_squares=False)
     if kind in ("fixed scale", "fixed_scale"):
         return replace(estimated, df=result.df_resid if result.use_t else math.inf, spread=None)
