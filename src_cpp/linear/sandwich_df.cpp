@@ -29,6 +29,12 @@ namespace {
 constexpr double kMostWorkForOneDirection = 2e7;
 constexpr double kMostWorkForJointTest = 2e9;
 
+// If no leverage is above this, the bound is right to a part in 500. The design then has over 500
+// clusters for each coefficient, and that error moves a limit by some parts in a million. So beyond
+// a twentieth of the most work, the bound is preferred.
+constexpr double kSlightLeverage = 0.002;
+constexpr double kShareOfWorkIfSlight = 0.05;
+
 // The quick sum over pairs of clusters includes each cluster with itself, and takes that off again.
 // That loses the digits of 1 / (1 - h)^2, so a cluster with a leverage above this is summed apart.
 constexpr double kHeavyLeverage = 0.99;
@@ -80,6 +86,7 @@ class Moments {
     gains_ = (1 - leverages_.array()).inverse();
     if (design.power < 1) gains_ = gains_.cwiseSqrt();
     const double smaller_size = std::min<double>(design.clusters, k_);
+    if (leverages_.maxCoeff() <= kSlightLeverage) most_work *= kShareOfWorkIfSlight;
     is_exact_ = smaller_size * design.clusters * k_ * q_ * q_ <= most_work;
     if (!is_exact_) return;
     for (Count g = 0; g < design.clusters; ++g) (is_apart(g) ? apart_ : together_).push_back(g);

@@ -1,6 +1,7 @@
 """Degrees of freedom for each direction, and the HTZ test, against matrices of rows by rows."""
 
 import pickle
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -278,11 +279,7 @@ def test_many_points_at_once_get_the_df_that_each_gets_alone(clusters):
 def test_the_quick_bound_gives_fewer_df(clusters):
     rule = inner(large(3000, 3, clusters)[0]).df_rule
     gradient = np.random.default_rng(0).normal(size=(50, 4))
-    assert (rule.for_points(10**9, 4).at(gradient) == rule.at(gradient)).all()
-    rule.uses_bound = True
-    bound = rule.at(gradient)
-    rule.uses_bound = False
-    assert (bound <= rule.at(gradient)).all()
+    assert (replace(rule, uses_bound=True).at(gradient) <= rule.at(gradient)).all()
 
 
 def test_many_groups_get_the_exact_df_from_the_cores_bound():

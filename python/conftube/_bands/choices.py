@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from conftube._bands.averaging import Averaging, read_averaging
-from conftube._bands.extremes import require_variance
+from conftube._bands.direct_search import require_variance
 from conftube._bands.family import Family
 from conftube._claims.claim import Claim
 from conftube._domains.domain import Domain
@@ -129,12 +129,9 @@ def with_usable_df(family: Family) -> Family:
     model = family.model
     if model.has_one_df:
         return family
-    count = 0
-    is_used = np.zeros(len(model.coefficients), dtype=bool)
-    for gradient in family.sample_gradients():
-        count += max(len(gradient), _POINTS_IN_A_SEARCH if family.domain.moving else 0)
-        is_used |= gradient.any(axis=0)
-    family = replace(family, model=model.for_points(count, int(is_used.sum())))
+    points = max(family.domain.grid().count, _POINTS_IN_A_SEARCH if family.domain.moving else 0)
+    count = points * family.quantity.curves
+    family = replace(family, model=model.for_points(count, family.sample_gradients()))
     if family.claim.shape != "constant":
         return family
     # One width cannot follow each point's own degrees of freedom, so it takes the fewest.

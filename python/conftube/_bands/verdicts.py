@@ -10,7 +10,7 @@ the domain itself is searched.
 import math
 from typing import NamedTuple
 
-from conftube._bands import extremes
+from conftube._bands import direct_search, extremes
 from conftube._bands.critical_value import find_critical_value
 from conftube._bands.family import Family
 from conftube._claims.claim import Tails
@@ -45,7 +45,7 @@ def tested_against_zero(family: Family, options: CriticalOptions) -> Tested:
 
 def _attained(family: Family, curve: int, enough: float) -> float:
     """Returns the largest statistic in the domain itself, or any that is above `enough`."""
-    statistic = extremes.statistic_at_data(family, curve)
+    statistic = direct_search.statistic_at_data(family, curve)
     if statistic > enough:
         return statistic
     try:
@@ -65,9 +65,14 @@ def holds(family: Family, critical_value: float, truth: Array) -> bool:
         is_attained = family.model.has_one_df and not is_wider
         if is_attained or bound <= critical_value:
             return bound <= critical_value
+        if not family.model.has_one_df and extremes.least_statistic(family, bound) > critical_value:
+            return False
 
     # Otherwise the domain is searched, unless a row of the data already lies outside the band.
-    if family.domain.everywhere and extremes.statistic_at_data(family, 0, truth) > critical_value:
+    if (
+        family.domain.everywhere
+        and direct_search.statistic_at_data(family, 0, truth) > critical_value
+    ):
         return False
     try:
         statistic = extremes.statistic_in_domain(

@@ -61,7 +61,7 @@ def degrees_of_freedom(model: Model) -> Array:
     dfs = np.where(has_error, float(model.df), np.nan)
     if not model.has_one_df:
         rows = np.eye(len(dfs))[has_error]
-        dfs[has_error] = model.for_points(len(rows), len(rows)).df_at(rows)
+        dfs[has_error] = model.for_points(len(rows)).df_at(rows)
     return dfs
 
 

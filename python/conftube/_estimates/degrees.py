@@ -5,6 +5,7 @@ that, and at each point they become the quantile of t that has the same tail on 
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -30,6 +31,11 @@ class DfRule(ABC):
         """False if the limits have the model's own `df` at every gradient."""
         return True
 
+    @property
+    def work(self) -> float:
+        """Roughly how many multiplications one gradient takes."""
+        return 0
+
     @abstractmethod
     def at(self, gradient: Array) -> Array:
         """Returns a number for each row."""
@@ -42,8 +48,8 @@ class DfRule(ABC):
         """Returns the rule on the span of these gradients in that form, if it has one."""
         return None
 
-    def for_points(self, count: int, dimension: int) -> "DfRule":
-        """Returns a rule that is quick enough for so many gradients, in a space of this size.
+    def for_points(self, count: int, samples: Iterable[Array] | None) -> "DfRule":
+        """Returns a rule that is quick enough for so many gradients, which are like the samples.
 
         It may give fewer degrees of freedom than this one, and never more.
         """

@@ -18,7 +18,7 @@ from conftube._support.checks import Array
 MOST_DIMENSIONS = 12
 
 # Directions of unit length that miss a subspace by less than this lie in it.
-_SPAN_TOLERANCE = 1e-10
+_SPAN_TOLERANCE = 1e-9
 
 _CELLS_IN_A_BLOCK = 1_000_000  # The products are made in blocks of 8 MB.
 
@@ -70,11 +70,16 @@ def span_of(directions: Array) -> Array:
     residuals = directions
     while span.shape[1] <= MOST_DIMENSIONS:
         squares = np.einsum("ij,ij->i", residuals, residuals)
-        if squares.max() <= _SPAN_TOLERANCE**2:
+        if squares.max(initial=0) <= _SPAN_TOLERANCE**2:
             break
         span = np.linalg.qr(np.column_stack([span, residuals[squares.argmax()]]))[0]
         residuals = directions - directions @ span @ span.T
     return span
+
+
+def lie_in(span: Array, directions: Array) -> bool:
+    misses = directions - directions @ span @ span.T
+    return bool(np.abs(misses).max() <= _SPAN_TOLERANCE)
 
 
 def term_count(dimension: int) -> int:
@@ -83,5 +88,7 @@ def term_count(dimension: int) -> int:
 
 def _products(coordinates: Array, terms: Array) -> Array:
     """Returns each term's product of four coordinates, as points by terms."""
-    first, second, third, fourth = (coordinates[:, numbers] for numbers in terms.T)
-    return np.asarray(first * second * third * fourth)
+    count, dimension = coordinates.shape
+    pairs = (coordinates[:, :, None] * coordinates[:, None, :]).reshape(count, -1)
+    first, second, third, fourth = terms.T
+    return np.asarray(pairs[:, first * dimension + second] * pairs[:, third * dimension + fourth])

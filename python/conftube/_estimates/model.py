@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from enum import Flag, auto
 from functools import cached_property
@@ -106,14 +107,14 @@ class Model:
         """Returns the model with these degrees of freedom for every gradient."""
         return self._with_df(df, None if self.df_rule is None else SetAside(self.df_rule))
 
-    def for_points(self, count: int, dimension: int | None = None) -> Self:
+    def for_points(self, count: int, samples: Iterable[Array] | None = None) -> Self:
         """Returns the model with a `df_rule` that is quick enough for so many gradients.
 
-        `dimension` is that of the space which they span, if it is known to be small.
+        `samples` has some sets of them, which show the space that they span.
         """
         if self.df_rule is None:
             return self
-        rule = self.df_rule.for_points(count, dimension or len(self.coefficients))
+        rule = self.df_rule.for_points(count, samples)
         return self if rule is self.df_rule else self._with_df(self.df, rule)
 
     def _with_df(self, df: float, rule: DfRule | None) -> Self:

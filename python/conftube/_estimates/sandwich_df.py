@@ -7,6 +7,7 @@ over all the units, and a band has thousands of directions. For large data there
 - If even that is too slow, a lower bound takes their place, which needs no pass over the units.
 """
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -17,6 +18,7 @@ from conftube._estimates.degrees import DfRule, JointDf
 from conftube._estimates.df_polynomial import (
     MOST_DIMENSIONS,
     DfPolynomial,
+    lie_in,
     span_of,
     term_count,
     unit_rows,
@@ -28,11 +30,16 @@ from conftube._support.checks import Array
 # A design is balanced if every leverage is within this share of one over the number of units.
 _BALANCE_TOLERANCE = 1e-9
 
-# The polynomial is not worth finding if all the directions take fewer multiplications than this
-# in the core, which is about a millisecond.
-_LEAST_WORK_FOR_POLYNOMIAL = 2e6
-# The lower bound is used if they would take more than this, which is some ten seconds.
+# A direction takes the core about as long as so many multiplications for each entry of the axes.
+_PASSES_FOR_A_DIRECTION = 4
+# The polynomial is not worth finding if all the directions take fewer multiplications than this,
+# which is some ten milliseconds. The lower bound is used if they take more than the second number,
+# which is some five seconds.
+_LEAST_WORK_FOR_POLYNOMIAL = 2e7
 _MOST_WORK = 1e10
+# Finding the polynomial takes a direction for each term. A call with fewer than this share of them
+# does without it, so that the limits at a few points come at once.
+_LEAST_SHARE = 0.125
 
 _CELLS_IN_A_BLOCK = 1_000_000  # A large array is worked through in blocks of 8 MB.
 
@@ -44,7 +51,8 @@ class SandwichDf(DfRule):
     power: float  # of 1 - leverage, by which the residuals are divided
     scale: float  # what multiplies the scores
     most: float  # the model's own degrees of freedom
-    uses_bound: bool = False
+    uses_bound: bool = False  # whether the lower bound stands in for the degrees of freedom
+    span: Array | None = None  # orthonormal columns, within which the polynomial is to be used
 
     @classmethod
     def of(cls, sandwich: Sandwich, most: float) -> "SandwichDf":
@@ -70,13 +78,31 @@ class SandwichDf(DfRule):
         df, bias = _core.hotelling_df(*self._design, orthonormal, responses)
         return JointDf(min(df, self.most) if self.varies else self.most, bias * self.scale**2)
 
-    def for_points(self, count: int, dimension: int) -> "SandwichDf":
-        dimension = min(dimension, self.whitener.shape[1])
-        if dimension <= MOST_DIMENSIONS:
-            count = min(count, term_count(dimension))
-        if count * self.leverages.axes.size <= _MOST_WORK:
+    @property
+    def work(self) -> float:
+        dimension = self.whitener.shape[1]
+        if self.uses_bound:
+            return dimension**2
+        if self.span is not None:
+            return 4 * term_count(self.span.shape[1])
+        return self.leverages.axes.size * _PASSES_FOR_A_DIRECTION
+
+    def for_points(self, count: int, samples: Iterable[Array] | None) -> "SandwichDf":
+        if count * self.work <= _LEAST_WORK_FOR_POLYNOMIAL:
             return self
-        return replace(self, uses_bound=True)
+        span = np.eye(self.whitener.shape[1])
+        if samples is not None:
+            span = span[:, :0]
+            for gradient in samples:
+                span = span_of(np.vstack([span.T, self._directions(gradient)]))
+                if span.shape[1] > MOST_DIMENSIONS:
+                    break
+        dimension = span.shape[1]
+        has_polynomial = 0 < dimension <= MOST_DIMENSIONS and term_count(dimension) < count
+        passes = term_count(dimension) if has_polynomial else count
+        if passes * self.work > _MOST_WORK:
+            return replace(self, uses_bound=True)
+        return replace(self, span=span) if has_polynomial else self
 
     def polynomial(self, gradient: Array) -> DfPolynomial | None:
         """Returns that of the span of these gradients, or None if it has too many dimensions."""
@@ -97,12 +123,16 @@ class SandwichDf(DfRule):
         """Takes the quickest route for these directions."""
         if self.uses_bound:
             return self._lower_bound(directions)
-        if len(directions) * self.leverages.axes.size > _LEAST_WORK_FOR_POLYNOMIAL:
-            span = span_of(directions)
-            dimension = span.shape[1]
-            if dimension <= MOST_DIMENSIONS and term_count(dimension) < len(directions):
-                return self._polynomial_on(span).at(unit_rows(gradient))
+        span = self.span
+        is_many = span is not None and len(directions) >= _LEAST_SHARE * term_count(span.shape[1])
+        if span is not None and is_many and lie_in(span, directions):
+            return self._own_polynomial.at(unit_rows(gradient))
         return _core.satterthwaite_df(*self._design, directions.T)
+
+    @cached_property
+    def _own_polynomial(self) -> DfPolynomial:
+        assert self.span is not None
+        return self._polynomial_on(self.span)
 
     def _polynomial_on(self, span: Array) -> DfPolynomial:
         # In these coordinates, the sandwich's mean in a direction is its squared length.

@@ -13,7 +13,7 @@ import pandas as pd
 
 from conftube._bands.choices import with_usable_df
 from conftube._bands.critical_value import find_critical_value
-from conftube._bands.extremes import t_statistics
+from conftube._bands.direct_search import t_statistics
 from conftube._bands.family import Family
 from conftube._bands.limits import Limits
 from conftube._claims.claim import Claim

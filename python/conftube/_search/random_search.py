@@ -56,11 +56,13 @@ _AGREEMENT = 1e-3
 _MOST_SEARCHES = 4
 
 
-def confirmed_by_sampling(pieces: Pieces, data: Values, height: Height) -> float:
+def confirmed_by_sampling(
+    pieces: Pieces, data: Values, height: Height, effort: Effort = FULL
+) -> float:
     """Returns the largest height if independent searches agree on it, and otherwise infinity."""
-    heights = [largest_by_sampling(pieces, data, height)]
+    heights = [largest_by_sampling(pieces, data, height, effort=effort)]
     for seed in range(1, _MOST_SEARCHES):
-        heights.append(largest_by_sampling(pieces, data, height, seed))
+        heights.append(largest_by_sampling(pieces, data, height, seed, effort))
         second, best = sorted(heights)[-2:]
         if best == second or best - second <= _AGREEMENT * abs(best):
             return best
