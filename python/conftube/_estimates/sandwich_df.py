@@ -32,10 +32,11 @@ _BALANCE_TOLERANCE = 1e-9
 
 # A direction takes the core about as long as so many multiplications for each entry of the axes.
 _PASSES_FOR_A_DIRECTION = 4
+_WORK_FOR_A_TERM = 15  # and likewise for each term of the polynomial, which NumPy evaluates
 # The polynomial is not worth finding if all the directions take fewer multiplications than this,
-# which is some ten milliseconds. The lower bound is used if they take more than the second number,
+# which is a few milliseconds. The lower bound is used if they take more than the second number,
 # which is some five seconds.
-_LEAST_WORK_FOR_POLYNOMIAL = 2e7
+_LEAST_WORK_FOR_POLYNOMIAL = 4e6
 _MOST_WORK = 1e10
 # Finding the polynomial takes a direction for each term. A call with fewer than this share of them
 # does without it, so that the limits at a few points come at once.
@@ -84,7 +85,11 @@ class SandwichDf(DfRule):
         if self.uses_bound:
             return dimension**2
         if self.span is not None:
-            return 4 * term_count(self.span.shape[1])
+            return _WORK_FOR_A_TERM * term_count(self.span.shape[1])
+        return self._work_in_core
+
+    @property
+    def _work_in_core(self) -> float:
         return self.leverages.axes.size * _PASSES_FOR_A_DIRECTION
 
     def for_points(self, count: int, samples: Iterable[Array] | None) -> "SandwichDf":
@@ -98,11 +103,14 @@ class SandwichDf(DfRule):
                 if span.shape[1] > MOST_DIMENSIONS:
                     break
         dimension = span.shape[1]
-        has_polynomial = 0 < dimension <= MOST_DIMENSIONS and term_count(dimension) < count
-        passes = term_count(dimension) if has_polynomial else count
-        if passes * self.work > _MOST_WORK:
-            return replace(self, uses_bound=True)
-        return replace(self, span=span) if has_polynomial else self
+        terms = term_count(dimension)
+        if 0 < dimension <= MOST_DIMENSIONS and terms < count:
+            quickest = replace(self, span=span)
+            work = terms * self.work + count * quickest.work
+        else:
+            quickest = self
+            work = count * self.work
+        return quickest if work <= _MOST_WORK else replace(self, uses_bound=True)
 
     def polynomial(self, gradient: Array) -> DfPolynomial | None:
         """Returns that of the span of these gradients, or None if it has too many dimensions."""
@@ -123,10 +131,16 @@ class SandwichDf(DfRule):
         """Takes the quickest route for these directions."""
         if self.uses_bound:
             return self._lower_bound(directions)
+        count = len(directions)
         span = self.span
-        is_many = span is not None and len(directions) >= _LEAST_SHARE * term_count(span.shape[1])
+        is_many = span is not None and count >= _LEAST_SHARE * term_count(span.shape[1])
         if span is not None and is_many and lie_in(span, directions):
             return self._own_polynomial.at(unit_rows(gradient))
+        # A line through a wide domain, as in a picture, spans few dimensions by itself.
+        if count * self._work_in_core > _LEAST_WORK_FOR_POLYNOMIAL:
+            span = span_of(directions)
+            if span.shape[1] <= MOST_DIMENSIONS and term_count(span.shape[1]) < count:
+                return self._polynomial_on(span).at(unit_rows(gradient))
         return _core.satterthwaite_df(*self._design, directions.T)
 
     @cached_property
