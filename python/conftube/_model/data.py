@@ -3,6 +3,7 @@
 `make_data` reads the formula's columns, drops the rows with a missing value or a weight of zero,
 and builds the responses and the design. A design matrix can be far larger than its table, as with a
 factor of many levels. It is then never stored, and `Data.blocks` makes a part of it at a time.
+Those parts leave out their columns of zeros, and are kept if that makes them small enough.
 """
 
 from collections.abc import Collection, Iterator, Mapping
@@ -40,6 +41,21 @@ _FEWEST_COMPUTED_BLOCK_ROWS = 1000
 _MOST_OTHER_COLUMNS = 200
 
 
+Block = tuple[Any, Any, Array]  # some rows, some columns, and the design's entries there
+
+
+@dataclass
+class _KeptBlocks:
+    """The blocks of a design that is too large to store, if without its zeros it is not.
+
+    Copies of a `Data` share this, so it says of which design and values the blocks are.
+    """
+
+    design: Design | None = None
+    values: Values | None = None
+    blocks: list[Block] = field(default_factory=list)
+
+
 @dataclass
 class Data:
     """The complete rows of a table, as one formula sees them."""
@@ -63,6 +79,7 @@ class Data:
     is_imported: bool = False  # whether another library's fit gave these rows
     has_unread_transform: bool = False  # whether that library transformed the response by itself
     taken: Array | None = None  # after `take`, which rows of the larger data these are
+    kept_blocks: _KeptBlocks = field(default_factory=_KeptBlocks, repr=False, compare=False)
 
     def __len__(self) -> int:
         return len(self.y)
@@ -76,7 +93,7 @@ class Data:
         """The whole design matrix. Prefer `blocks` and `times`, which never hold a large one."""
         return self.design.rows(self.values, len(self)) if self.stored_x is None else self.stored_x
 
-    def blocks(self) -> Iterator[tuple[Any, Any, Array]]:
+    def blocks(self) -> Iterator[Block]:
         """Yields the design matrix in parts: some rows, some columns, and the entries there.
 
         The rows and the columns are slices or arrays of indices. Other columns are zero in those
@@ -87,6 +104,24 @@ class Data:
                 span = slice(start, start + _STORED_BLOCK_ROWS)
                 yield span, slice(None), self.stored_x[span]
             return
+        kept = self.kept_blocks
+        if kept.design is self.design and kept.values is self.values:
+            yield from kept.blocks
+            return
+        blocks = []
+        cell_count = 0
+        for rows, used, block in self._computed_blocks():
+            cell_count += block.size
+            blocks.append((rows, used, block))
+            if cell_count > _MOST_STORED_CELLS:
+                blocks.clear()
+            yield rows, used, block
+        if blocks:
+            kept.blocks = blocks
+            kept.values = self.values
+            kept.design = self.design
+
+    def _computed_blocks(self) -> Iterator[Block]:
         order = self._order_by_largest_factor()
         size = max(_COMPUTED_BLOCK_CELLS // len(self.design.names), _FEWEST_COMPUTED_BLOCK_ROWS)
         for start in range(0, len(self), size):
@@ -132,6 +167,7 @@ class Data:
             y=self.y[rows],
             row_offsets=None if self.row_offsets is None else self.row_offsets[rows],
             taken=rows,
+            kept_blocks=_KeptBlocks(),
             weights=None if self.weights is None else self.weights[rows],
         )
 

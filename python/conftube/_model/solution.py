@@ -156,12 +156,7 @@ def solve(data: Data, screening: Screening | None = None) -> Solution:
     """Fits by least squares, on all rows or on those that a robust fit's `screening` kept."""
     fitted_rows = data if screening is None else data.take(screening.kept)
     width = len(data.design.names)
-    if fitted_rows.stored_x is not None:
-        fit = _core.least_squares(fitted_rows.stored_x, fitted_rows.y, fitted_rows.weights)
-    else:
-        # A triangular factor of [X Y] has the same cross-products, and so the same fit.
-        x, y = np.hsplit(_factor_by_blocks(fitted_rows), [width])
-        fit = _core.least_squares(x, y, None)
+    fit = regress(fitted_rows)
     if not fit["kept"]:
         raise InputError("Every column of the design is zero, so there is nothing to fit.")
     _require_moderate_sizes(fit, data)
@@ -178,6 +173,15 @@ def solve(data: Data, screening: Screening | None = None) -> Solution:
         nobs=len(fitted_rows),
         screening=screening,
     )
+
+
+def regress(data: Data) -> dict[str, Any]:
+    """Returns the core's least squares fit of all the rows, without any check of it."""
+    if data.stored_x is not None:
+        return _core.least_squares(data.stored_x, data.y, data.weights)
+    # A triangular factor of [X Y] has the same cross-products, and so the same fit.
+    x, y = np.hsplit(_factor_by_blocks(data), [len(data.design.names)])
+    return _core.least_squares(x, y, None)
 
 
 def _factor_by_blocks(data: Data) -> Array:
