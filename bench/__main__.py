@@ -28,6 +28,7 @@ ON_REQUEST = (
     "levels",  # measures coverage, not speed
     "other_models",  # measures the coverage of other libraries' fits
     "remedies",  # measures the coverage before and after the remedy that a caution offers
+    "boundary",  # measures the coverage of fits near the boundary of their link
     "other_build",  # needs a second installation of conftube
 )
 

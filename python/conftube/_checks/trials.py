@@ -1,6 +1,5 @@
 """Tries a remedy on the data, to see whether the fit would be refused or would still fail."""
 
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -9,10 +8,9 @@ import pandas as pd
 from conftube._checks import distribution, spread
 from conftube._checks.finding import Finding
 from conftube._checks.sample import Sample
-from conftube._errors import InputError
 from conftube._estimates.assumptions import Assumptions, Clusters
-from conftube._estimates.guards import CountFit, require_sound_counts
 from conftube._estimates.sandwich import has_sandwich
+from conftube._estimates.separation import separating_columns
 from conftube._model.data import Data
 from conftube._model.solution import Solution, solve
 from conftube._support import limits
@@ -91,14 +89,7 @@ def is_separated(fit: Solution, is_binomial: bool) -> bool:
         factors = [name for name, variable in data.design.variables.items() if variable.levels]
         codes = [data.values[name].codes for name in factors]
         return any(has_group_at_an_end(observed, each, is_binomial) for each in codes)
-    # A fit that would take an infinite further step gets the guard's test for separation.
-    means = np.full(len(data), 0.5)
-    unfinished = CountFit("", is_binomial, observed, means, "", True, next_step=math.inf)
-    try:
-        require_sound_counts(fit, unfinished, "")
-    except InputError:
-        return True
-    return False
+    return bool(separating_columns(fit, observed, is_binomial))
 
 
 def transform_mends(data: Data, assumptions: Assumptions, check: str, finding: Finding) -> bool:

@@ -128,7 +128,10 @@ class ErrorModel:
     ] = None
     family: Annotated[
         Choice | None,
-        Option(help="Fit a generalized linear model, binomial or poisson; the default is normal."),
+        Option(
+            help="Fit a generalized linear model: binomial, poisson, or for overdispersed counts "
+            "quasibinomial or quasipoisson. The default is normal."
+        ),
     ] = None
     trials: Annotated[
         str | None,

@@ -46,3 +46,6 @@ class Assumptions:
     is_continuous: bool = True  # whether the response is modelled as a measurement, with no link
     count_variances: Array | None = None  # of each row's count, if counts can be overdispersed
     rows_were_chosen: bool = False  # whether rows were set aside for their residuals
+    # For a quasi-likelihood fit, what its dispersion might grow with: each row's trials or expected
+    # count, times its weight.
+    count_sizes: Array | None = None

@@ -1,6 +1,10 @@
-"""Reads and checks what a binomial or Poisson fit counts: successes, trials and failures."""
+"""Reads and checks what a binomial or Poisson fit counts: successes, trials and failures.
+
+A quasi-likelihood fit has no distribution, so as in R its counts and trials need not be whole.
+"""
 
 import math
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -20,6 +24,26 @@ from conftube._support.interface import argument
 # A count may miss a whole number by this share, since an offset was taken off it and put back, or
 # since it was worked out from a proportion.
 _COUNT_ROUNDING = 1e-8
+# Other numbers may be in any units, so they are allowed only a few roundings of a double.
+_DOUBLE_ROUNDING = 1e-15
+
+
+@dataclass(frozen=True)
+class CountFamily:
+    name: str  # as ``family=`` has it
+
+    @property
+    def base(self) -> str:
+        """The family whose links and variance function it has: "binomial" or "poisson"."""
+        return self.name.removeprefix("quasi")
+
+    @property
+    def is_binomial(self) -> bool:
+        return self.base == "binomial"
+
+    @property
+    def is_quasi(self) -> bool:
+        return self.name != self.base
 
 
 def read_trials(formula: Formula, table: pd.DataFrame, trials: Any) -> tuple[Array | None, Array]:
@@ -72,37 +96,58 @@ def _cbind_counts(atom: Expression, table: pd.DataFrame) -> Array:
     return np.asarray(counts, dtype=float)
 
 
-def read_counts(data: Data, family: str, trials: Array | None) -> tuple[Array, Array | None]:
-    """Returns the counts and any trials of the fitted rows, as whole numbers.
+def read_counts(
+    data: Data, family: CountFamily, trials: Array | None
+) -> tuple[Array, Array | None]:
+    """Returns the counts and any trials of the fitted rows.
 
     `trials` has a number for each row of the table, dropped or not. The first row that cannot hold
     such a count is refused.
     """
     _check_outcome(data, family, trials)
-    y = data.y[:, 0] + data.offsets()[:, 0]
-    most = np.full(len(y), 1.0 if family == "binomial" else math.inf)
+    offsets = data.offsets()[:, 0]
+    y = data.y[:, 0] + offsets
+    most = np.full(len(y), 1.0 if family.is_binomial else math.inf)
     if trials is not None:
         trials = trials if data.positions is None else trials[data.positions]
-        _check_failures(data, y, trials)
-        trials = most = _whole_trials(data, trials)
+        _check_failures(data, family, y, trials)
+        trials = most = _checked_trials(data, family, trials)
 
     counts = np.round(y)
+    if family.is_quasi:
+        # A count that was all of its trials must be so again, now that the offset is put back.
+        is_all = np.abs(y - most) <= _DOUBLE_ROUNDING * (np.abs(y) + np.abs(offsets))
+        counts = np.where(is_all, most, y)
     name = data.responses[0]
-    wrong_rows = np.flatnonzero(~_is_count(y) | (counts > most))
+    wrong_rows = np.flatnonzero(~_is_allowed(y, family) | (counts > most))
     if wrong_rows.size:
         row = wrong_rows[0]
-        if family != "binomial":
-            wanted = "a count. For a rate, add offset(log(exposure)) to the formula"
-        elif trials is None:
-            wanted = f"0 or 1. For successes out of so many, give {argument('trials')}"
-            wanted += _advice_on_codes(data, y)
-        else:
-            wanted = f"a count of successes, from 0 to its {trials[row]:g} trials"
         case = data.case_names(wrong_rows[:1])[0]
+        wanted = _wanted(data, family, y, None if trials is None else trials[row])
+        if not family.is_quasi and (y >= 0).all() and (y <= most).all():
+            quasi = argument("family", f"quasi{family.base}")
+            wanted += f". For numbers that are not whole, use {quasi}"
         raise InputError(f"'{name}' is {y[row]:g} in row {case}, but must be {wanted}.")
     if not counts.any() or (counts == most).all():
         raise InputError(f"'{name}' has the same outcome in every row, so there is nothing to fit.")
     return counts, trials
+
+
+def _wanted(data: Data, family: CountFamily, y: Array, trials: float | None) -> str:
+    """Says what the response must be, in a row with so many trials."""
+    if not family.is_binomial:
+        if family.is_quasi:
+            return "0 or more"
+        return "a count. For a rate, add offset(log(exposure)) to the formula"
+    if trials is not None:
+        return f"a count of successes, from 0 to its {trials:g} trials"
+    values = "a proportion from 0 to 1" if family.is_quasi else "0 or 1"
+    advice = f"For successes out of so many, give {argument('trials')}"
+    return f"{values}. {advice}{_advice_on_codes(data, y)}"
+
+
+def _is_allowed(numbers: Array, family: CountFamily) -> Array:
+    return np.isfinite(numbers) & (numbers >= 0) if family.is_quasi else _is_count(numbers)
 
 
 def _is_count(numbers: Array) -> Array:
@@ -121,18 +166,18 @@ def _advice_on_codes(data: Data, y: Array) -> str:
     )
 
 
-def _check_outcome(data: Data, family: str, trials: Array | None) -> None:
+def _check_outcome(data: Data, family: CountFamily, trials: Array | None) -> None:
     if len(data.responses) > 1:
         advice = "Fit each by itself."
-        if family == "binomial":
+        if family.is_binomial:
             advice = (
                 "For successes out of so many, write cbind(successes, failures), or name the "
                 f"successes and give {argument('trials')}."
             )
-        raise InputError(f"A {family} fit takes one response. {advice}")
+        raise InputError(f"A {family.name} fit takes one response. {advice}")
     if trials is None:
         return
-    if family != "binomial":
+    if not family.is_binomial:
         raise InputError(
             f"{argument('trials')} is for {argument('family', 'binomial')}. For an exposure t, add "
             "offset(log(t)) to the formula."
@@ -145,27 +190,32 @@ def _check_outcome(data: Data, family: str, trials: Array | None) -> None:
         )
 
 
-def _check_failures(data: Data, successes: Array, trials: Array) -> None:
+def _check_failures(data: Data, family: CountFamily, successes: Array, trials: Array) -> None:
     """Refuses a wrong number in cbind by its own name, since the user gave no trials."""
     failures = data.design.formula.failures
     if failures is None:
         return
-    for name, numbers in ((data.responses[0], successes), (failures.label, trials - successes)):
-        wrong_rows = np.flatnonzero(~_is_count(numbers))
+    kind = "numbers" if family.is_quasi else "whole numbers"
+    # Taking the successes off the trials again may leave no failures as a rounding error.
+    rounding = _DOUBLE_ROUNDING * (np.abs(trials) + np.abs(data.offsets()[:, 0]))
+    failure_counts = np.where(np.abs(trials - successes) < rounding, 0, trials - successes)
+    for name, numbers in ((data.responses[0], successes), (failures.label, failure_counts)):
+        wrong_rows = np.flatnonzero(~_is_allowed(numbers, family))
         if wrong_rows.size:
             case = data.case_names(wrong_rows[:1])[0]
             raise InputError(
                 f"'{name}' is {numbers[wrong_rows[0]]:g} in row {case}, but cbind(successes, "
-                "failures) takes whole numbers that are not negative."
+                f"failures) takes {kind} that are not negative."
             )
 
 
-def _whole_trials(data: Data, trials: Array) -> Array:
-    wrong_rows = np.flatnonzero(~_is_count(trials) | (np.round(trials) == 0))
+def _checked_trials(data: Data, family: CountFamily, trials: Array) -> Array:
+    checked = trials if family.is_quasi else np.round(trials)
+    wrong_rows = np.flatnonzero(~_is_allowed(trials, family) | (checked == 0))
     if wrong_rows.size:
         case = data.case_names(wrong_rows[:1])[0]
+        kind = "number" if family.is_quasi else "whole number"
         raise InputError(
-            f"Row {case} has {trials[wrong_rows[0]]:g} trials; they must be a positive whole "
-            "number."
+            f"Row {case} has {trials[wrong_rows[0]]:g} trials; they must be a positive {kind}."
         )
-    return np.round(trials)
+    return checked

@@ -24,10 +24,19 @@ _STARTING_MEANS = np.array([0.4, 0.6])
 
 _SMALLEST_WEIGHT = 1e-300  # A row of weight zero would count as dropped.
 
+# The ends of a mean's range that a link reaches at a finite linear predictor. Only a probability
+# has the end 1.
+ENDS_REACHED = {"identity": (0, 1), "sqrt": (0, 1), "log": (1,), "logc": (0,)}
+
+
+def class_name(instance: Any) -> str:
+    """Returns the name of one of statsmodels' families or links, such as "poisson" or "logit"."""
+    return type(instance).__name__.lower()
+
 
 def link_scale(link: Any, family: str, observed: Array) -> Scale:
     """Returns one of statsmodels' links as a scale, given the observed responses."""
-    name = type(link).__name__.lower()
+    name = class_name(link)
     is_binomial = family == "binomial"
     if name in _PROBABILITY_LINKS:
         return Scale(name, link, low=0, high=1, inverse=link.inverse)
@@ -59,10 +68,25 @@ def working_fit(data: Data, distribution: Any, linear: Array, weights: Array) ->
     solution.observed = Observed(
         data,
         np.broadcast_to(weights, len(data)),
-        family=type(distribution).__name__.lower(),
-        link=type(distribution.link).__name__.lower(),
+        family=class_name(distribution),
+        link=class_name(distribution.link),
     )
     return solution
+
+
+def deviance(is_binomial: bool, observed: Array, means: Array, weights: Array) -> float:
+    """Returns twice the log likelihood by which these means fall short of a perfect fit.
+
+    `observed` has shares of successes, or counts, and `weights` include any trials.
+    """
+    from scipy.special import kl_div
+
+    # A mean that has rounded to the end of its range is moved just inside it, as in R.
+    margin = np.finfo(float).eps
+    shortfalls = kl_div(observed, np.maximum(means, np.finfo(float).tiny))
+    if is_binomial:
+        shortfalls += kl_div(1 - observed, np.maximum(1 - means, margin))
+    return max(2 * float(weights @ shortfalls), 0.0)
 
 
 def count_variances(is_binomial: bool, means: Array, trials: Array | None) -> Array | None:

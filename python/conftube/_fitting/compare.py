@@ -154,9 +154,9 @@ def compare(
     cluster : str or array_like, optional
         The column that tells which rows belong together, such as those of one subject, or a label
         for each row.
-    family : {"normal", "gaussian", "binomial", "poisson"}, optional
-        The distribution of the response, as in `fit`. ``"binomial"`` and ``"poisson"`` need ``by``
-        in the formula, and give differences on the scale of the link.
+    family : str, optional
+        The distribution of the response, as in `fit`. All but the normal family need ``by`` in the
+        formula, and give differences on the scale of the link.
     trials : str, int or array_like, optional
         For a binomial fit, the number of trials: a column's name, one number, or one for each row.
     link : {"logit", "probit", "cloglog", "cauchit", "log", "sqrt", "identity"}, optional

@@ -17,7 +17,7 @@ import pandas as pd
 
 from conftube._errors import InputError, warn
 from conftube._estimates import given
-from conftube._estimates.counts import read_trials
+from conftube._estimates.counts import CountFamily, read_trials
 from conftube._estimates.foreign.imported import of_statsmodels
 from conftube._estimates.function import of_function
 from conftube._estimates.generalized import generalized
@@ -48,14 +48,16 @@ FitMethod: TypeAlias = Literal["least-squares", "robust"]
 CovarianceKind: TypeAlias = Literal["HC0", "HC1", "HC2", "HC3", "CR1", "CR2", "CR3"]
 """A sandwich covariance: "HC" allows unequal variances, and "CR" allows clusters too."""
 
-ResponseFamily: TypeAlias = Literal["normal", "gaussian", "binomial", "poisson"]
+ResponseFamily: TypeAlias = Literal[
+    "normal", "gaussian", "binomial", "poisson", "quasibinomial", "quasipoisson"
+]
 """The distribution of the response. The first two are the same."""
 
 Link: TypeAlias = Literal["logit", "probit", "cloglog", "cauchit", "log", "sqrt", "identity"]
 """The link function of a binomial or Poisson fit."""
 
 NORMAL_FAMILIES = ("normal", "gaussian")
-_FAMILIES = (*NORMAL_FAMILIES, "binomial", "poisson")
+_FAMILIES = (*NORMAL_FAMILIES, "binomial", "poisson", "quasibinomial", "quasipoisson")
 _FIT_METHODS = ("least-squares", "robust")
 
 
@@ -100,11 +102,11 @@ def fit(
         name, a rule such as ``"1/x^2"``, or a number for each row. A rule in the covariates also
         gives the weights of new cases. A row of weight zero is dropped. In a binomial or Poisson
         fit without ``cov`` or ``cluster``, a row of weight w counts as w such rows, which is wrong
-        for survey weights.
+        for survey weights. In a quasi-likelihood fit, weights are again inverse variances.
     method : {"least-squares", "robust"}, default "least-squares"
         ``"robust"`` sets outlying rows aside, by the RMVN estimator of Olive and Hawkins (2010),
         and fits the rest. Such a fit has only bootstrap tests and bands. It cannot be combined with
-        ``weights``, ``cov``, ``cluster``, or a binomial or Poisson ``family``.
+        ``weights``, ``cov``, ``cluster``, or any ``family`` but the normal.
     functions : dict, optional
         Further functions and constants that the formula may use, by name. Each function must act
         row by row. One with the name of a built-in function, such as ``log``, takes its place.
@@ -123,13 +125,17 @@ def fit(
     cluster : str or array_like, optional
         For cluster-robust standard errors: the column that tells which rows belong together, such
         as those of one subject, or a label for each row.
-    family : {"normal", "gaussian", "binomial", "poisson"}, optional
+    family : str, optional
         The distribution of the response. The default is ``"normal"``, also called ``"gaussian"``.
         ``"binomial"`` is for a response of 0 and 1 or of two labels, or for successes out of
         ``trials``, and ``"poisson"`` is for counts. Those two take one response, and need
         statsmodels. Of two labels, the event is the usual one of a well-known pair, such as TRUE,
         "yes" or "dead", and otherwise the second level, as in R. The output names it. For the other
-        one, write a response such as ``I(status == "alive")``.
+        one, write a response such as ``I(status == "alive")``. ``"quasibinomial"`` and
+        ``"quasipoisson"`` are for counts that vary more than those families allow (overdispersion).
+        As in R, they estimate the dispersion from Pearson's statistic, give t limits and F tests,
+        and have no log likelihood. They take the same ``trials`` and ``link``, and also proportions
+        and counts that are not whole.
     trials : str, int or array_like, optional
         For a binomial fit, the number of trials: a column's name, one number, or one for each row.
         A row with no trials is dropped. It cannot be combined with ``cbind(successes, failures)``.
@@ -176,7 +182,7 @@ def fit(
 
     reserved = reserved_columns(weights, cluster, trials)
     parsed = parse(formula, list(frame.columns), functions, reserved)
-    is_binomial = family == "binomial"
+    is_binomial = CountFamily(family).is_binomial
     if is_binomial:
         parsed = parsed.with_failures()
 
@@ -198,7 +204,7 @@ def fit(
     if family in NORMAL_FAMILIES:
         model = linear_model(data, method)
     else:
-        model = generalized(data, str(family), link, trial_counts)
+        model = generalized(data, CountFamily(family), link, trial_counts)
         _warn_if_aliased(model.solution)
     return Fit(with_sandwich(model, cov, clusters))
 
@@ -280,8 +286,8 @@ def from_model(result: StatsmodelsResult, *, df: float | None = None) -> Fit:
     ------
     InputError
         If the model is of another kind or has no formula; use `from_estimates` then. Also if it is
-        regularized, did not converge, is separated, or has a coefficient that one cluster alone
-        decides.
+        regularized, did not converge, is separated, ends on or too near the boundary of its link,
+        or has a coefficient that one cluster alone decides.
 
     Examples
     --------
