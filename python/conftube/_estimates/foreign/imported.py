@@ -11,6 +11,7 @@ import numpy as np
 from conftube._errors import InputError
 from conftube._estimates import guards
 from conftube._estimates.assumptions import Assumptions, Clusters
+from conftube._estimates.boundary import require_interior
 from conftube._estimates.covariance import Covariance, covariance_on_design
 from conftube._estimates.foreign.adapters import adapt
 from conftube._estimates.foreign.design import Rows, library_data, recoding, rows_of
@@ -282,13 +283,16 @@ def _require_finite_estimate(
     with np.errstate(all="ignore"):
         means = estimated.distribution.fitted(linear + data.offsets()[:, 0])
     assert estimated.y is not None
-    fit = guards.CountFit(
-        description, family == "binomial", estimated.y, means, _link(estimated), converged
-    )
+    fit = guards.CountFit(family == "binomial", estimated.y, means, converged)
+    weights = _prior_weights(estimated)
     if converged and fit.room.min() > 0:
-        working = working_fit(data, estimated.distribution, linear, _prior_weights(estimated))
+        working = working_fit(data, estimated.distribution, linear, weights)
         fit.next_step = np.abs(data.times(working.coefficients)[:, 0] - linear).max()
-    guards.require_sound_counts(design, fit, advice)
+    guards.require_finite_estimate(design, fit)
+    if np.isfinite(coefficients).all():
+        is_quasi = estimated.spread == "constant"
+        require_interior(data, estimated.distribution, linear, weights, description, is_quasi)
+    guards.require_converged(converged and fit.room.min() >= 0, description, advice)
 
 
 def _covariance(
