@@ -13,7 +13,6 @@ import pandas as pd
 import statsmodels.formula.api as smf
 from scipy.signal import lfilter
 from scipy.special import expit
-from statsmodels.genmod import families
 
 import conftube as ct
 from bench.harness import table
@@ -114,6 +113,18 @@ def counts(rng: Generator, rows: int = 200, shape: float | None = None) -> pd.Da
     x = np.linspace(-1, 1, rows)
     frailty = 1.0 if shape is None else rng.gamma(shape, 1 / shape, rows)
     return pd.DataFrame({"x": x, "y": rng.poisson(np.exp(1.5 * x) * frailty)})
+
+
+def clumps(rng: Generator, rows: int = 20) -> pd.DataFrame:
+    """The true mean is exp(2 + x), and the variance is four times that."""
+    x = np.linspace(-1, 1, rows)
+    return pd.DataFrame({"x": x, "y": rng.negative_binomial(np.exp(2 + x) / 3, 1 / 4)})
+
+
+def wide_counts(rng: Generator) -> pd.DataFrame:
+    """Negative binomial counts, whose true mean exp(2.5 + 2 x) runs from 1.6 to 90."""
+    x = np.linspace(-1, 1, 200)
+    return pd.DataFrame({"x": x, "y": rng.poisson(np.exp(2.5 + 2 * x) * rng.gamma(4, 1 / 4, 200))})
 
 
 def doses(rng: Generator, rows: int = 6) -> pd.DataFrame:
@@ -217,10 +228,6 @@ def mixed_model(column: str) -> Callable[[pd.DataFrame], Any]:
     return lambda data: smf.mixedlm("y ~ x", data.dropna(), groups=column).fit()
 
 
-def quasibinomial(data: pd.DataFrame) -> Any:
-    return smf.glm("y + alive ~ x", data, family=families.Binomial()).fit(scale="X2")
-
-
 def gee(cov_type: str) -> Callable[[pd.DataFrame], Any]:
     return lambda data: smf.gee("y ~ x", "id", data).fit(cov_type=cov_type)
 
@@ -229,6 +236,7 @@ Z_99 = 2.3263478740408408  # the 99th percentile of the standard normal distribu
 LOGISTIC: dict[str, Any] = {"truth": (0, 3), "family": "binomial"}
 POISSON: dict[str, Any] = {"truth": (0, 1.5), "family": "poisson"}
 OUT_OF_100: dict[str, Any] = {"truth": (0, 1.5), "family": "binomial", "trials": 100}
+QUASI_OUT_OF_100: dict[str, Any] = OUT_OF_100 | {"family": "quasibinomial"}
 
 FAULTS = [
     Fault("20 subjects of 6 rows", subjects, "cluster='id'", band(), band(cluster="id")),
@@ -310,14 +318,42 @@ FAULTS = [
         band(**POISSON),
     ),
     Fault(
-        "Overdispersed counts, 80 rows",
+        "Counts with four times Poisson's variance, 20 rows",
+        clumps,
+        "family='quasipoisson'",
+        band(truth=(2, 1), family="poisson"),
+        band(truth=(2, 1), family="quasipoisson"),
+    ),
+    Fault(
+        "Negative binomial counts, 80 rows",
+        partial(counts, rows=80, shape=1),
+        "family='quasipoisson'",
+        band(**POISSON),
+        band(truth=(0, 1.5), family="quasipoisson"),
+    ),
+    Fault(
+        "The same, by the other remedy",
         partial(counts, rows=80, shape=1),
         "cov='HC3'",
         band(**POISSON),
         band(**POISSON, cov="HC3"),
     ),
     Fault(
+        "A quasi-Poisson fit of negative binomial counts, 200 rows",
+        wide_counts,
+        "cov='HC3'",
+        band(truth=(2.5, 2), family="quasipoisson"),
+        band(truth=(2.5, 2), family="quasipoisson", cov="HC3"),
+    ),
+    Fault(
         "Overdispersed binomial, 40 doses",
+        partial(doses, rows=40),
+        "family='quasibinomial'",
+        band(**OUT_OF_100),
+        band(**QUASI_OUT_OF_100),
+    ),
+    Fault(
+        "The same doses, by the other remedy",
         partial(doses, rows=40),
         "cov='HC3'",
         band(**OUT_OF_100),
@@ -326,10 +362,9 @@ FAULTS = [
     Fault(
         "Overdispersed binomial, 6 doses",
         doses,
-        "scale='X2'",
+        "family='quasibinomial'",
         band(**OUT_OF_100),
-        imported(quasibinomial, (0, 1.5)),
-        SLOW_SETS,
+        band(**QUASI_OUT_OF_100),
     ),
     Fault(
         "Survey weights near 1,000",
@@ -450,6 +485,18 @@ def binomial_fit(rng: Generator) -> ct.Fit:
     return ct.fit("y ~ x", data.assign(y=y, alive=data["n"] - y), family="binomial", trials="n")
 
 
+def quasipoisson_fit(rng: Generator) -> ct.Fit:
+    return ct.fit("y ~ x", clumps(rng, rows=100), family="quasipoisson")
+
+
+def quasibinomial_fit(rng: Generator) -> ct.Fit:
+    """Each trial is counted three times, so the dispersion is 3 however many there are."""
+    data = innocent(rng, 60).assign(n=rng.integers(5, 30, 60))
+    y = rng.binomial(data["n"], expit(data["x"] / 2))
+    tripled = data.assign(y=3 * y, n=3 * data["n"])
+    return ct.fit("y ~ x", tripled, family="quasibinomial", trials="n")
+
+
 def logistic_fit(rng: Generator) -> ct.Fit:
     data = innocent(rng, 200)
     return ct.fit("y ~ x", data.assign(y=rng.binomial(1, expit(data["x"]))), family="binomial")
@@ -475,6 +522,8 @@ RIGHT_MODELS: dict[str, Callable[[Generator], ct.Fit]] = {
     "120 pupils as clusters, in 12 schools": pupils_fit,
     "Poisson, beside a grade of the count": poisson_fit,
     "Binomial, beside the number alive": binomial_fit,
+    "Quasi-Poisson, 100 rows": quasipoisson_fit,
+    "Quasi-binomial, 60 rows": quasibinomial_fit,
     "Logistic, 200 rows": logistic_fit,
     "`repeated`, groups of 12 and 48, 4 occasions": partial(wide_fit, sizes=(12, 48), occasions=4),
     "`repeated`, groups of 6 and 10, 6 occasions": partial(wide_fit, sizes=(6, 10), occasions=6),

@@ -142,8 +142,7 @@ def test_a_bounded_score_is_not_sent_to_poisson(rng, score, rows):
 def test_hc3_is_not_advised_for_six_overdispersed_doses():
     table = {"dose": range(6), "dead": [5, 40, 22, 70, 55, 95]}
     cautions = said(ct.fit("dead ~ dose", table, family="binomial", trials=100))
-    assert "conftube has no remedy of its own" in cautions
-    assert "quasi-likelihood" in cautions
+    assert cautions.endswith("Use family='quasibinomial'.")
     assert "HC3" not in cautions
 
 

@@ -151,11 +151,15 @@ def test_a_fit_on_the_boundary_is_refused_from_either_door():
 def test_the_checks_are_the_same_from_both_doors(study):
     ours = ct.fit("wide ~ x", study, family="poisson")
     assert any("times as much as the model allows" in caution for caution in ours.cautions)
+    # Only the fit from statsmodels must be made again by another function.
+    wanted = ours.check()
+    advice = wanted["caution"].str.replace("Use ", "Refit with ct.fit and ")
+    wanted["caution"] = advice.str.replace("or use ", "or refit with ct.fit and ")
     for theirs in (
         smf.glm("wide ~ x", study, family=POISSON).fit(tol=1e-12),
         smf.poisson("wide ~ x", study).fit(disp=0),
     ):
-        pd.testing.assert_frame_equal(ct.from_model(theirs).check(), ours.check(), rtol=1e-5)
+        pd.testing.assert_frame_equal(ct.from_model(theirs).check(), wanted, rtol=1e-5)
     assert (
         ct.from_model(
             smf.negativebinomial("wide ~ x + arm", study, exposure=study["t"]).fit(disp=0)

@@ -4,7 +4,7 @@ A remedy is offered only if the call accepts it, the data allow it, and it is kn
 coverage. ``python -m bench remedies`` measures that, and docs/validation.md has the figures.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from conftube._checks import trials
 from conftube._checks.call import Accepts, Call
@@ -123,16 +123,19 @@ class Adviser:
             subject = self.model.data.index.name
             arguments = {"cluster": None if subject is None else str(subject), "method": "wild"}
             return (*self._transform(check), Remedy(Change.LONG_TABLE, arguments))
+        if self.failed[check].kind == "counts":
+            return self._hc3()
         return self._hc3() or self._weights() + self._transform(check)
 
     def _for_overdispersion(self) -> Remedies:
         if self.model.clusters is not None:
             return self._of_statsmodels(Change.CORRECTED_GEE)
-        # statsmodels' fits of counts get this check too, and it reads the same from either door.
-        hc3 = tuple(replace(remedy, needs_refit=True) for remedy in self._hc3())
-        # A quasi-Poisson fit covered only 89% of negative binomial counts, so it is not offered.
-        quasi = self._of_statsmodels(Change.QUASI_LIKELIHOOD) if self._is_binomial else ()
-        return hc3 or quasi
+        quasi = self._quasi_likelihood(self._is_binomial)
+        remedies = quasi + self._hc3()
+        if remedies or not self._is_binomial:
+            return remedies
+        # `fit` cannot make this model, as when another library's fit has an offset for each row.
+        return self._of_statsmodels(Change.QUASI_LIKELIHOOD)
 
     # Each of these returns one remedy, or none if it does not apply.
 
@@ -141,6 +144,11 @@ class Adviser:
         if self.call.is_resampled and self.model.sandwich is None:
             arguments["method"] = "wild"
         return self._fit_arguments(**arguments)
+
+    def _quasi_likelihood(self, is_binomial: bool) -> Remedies:
+        if not self.call.can(Accepts.FAMILY) or self.call.is_resampled:
+            return ()
+        return self._fit_arguments(family="quasibinomial" if is_binomial else "quasipoisson")
 
     def _hc3_holds(self) -> bool:
         if not self.call.can(Accepts.SANDWICH) or self.model.clusters is not None:
@@ -210,9 +218,12 @@ class Adviser:
         is_beyond_family = finding.kind == "overdispersed counts" or model.data.weights is not None
         if not is_beyond_family or assumptions.spread == "free":
             return self._fit_arguments(family=family)
+        remedies: Remedies = ()
+        if not is_binomial:  # A yes or no has no dispersion to estimate.
+            remedies += self._quasi_likelihood(is_binomial)
         if self._has_rows_for_counts(is_binomial) and self._hc3_holds():
-            return self._fit_arguments(family=family, cov="HC3")
-        return ()
+            remedies += self._fit_arguments(family=family, cov="HC3")
+        return remedies
 
     def _weights(self) -> Remedies:
         return (Remedy(Change.WEIGHTS),) if self.call.can(Accepts.WEIGHTS) else ()

@@ -4,6 +4,8 @@
   Breusch and Pagan's test, which does not need normal errors.
 - `unequal_covariances` compares the levels of each factor by Box's (1949) M.
 - `overdispersion` compares counts with their binomial or Poisson variance, by Pearson's statistic.
+- `growing_dispersion` asks whether one dispersion serves a quasi-likelihood fit's small and large
+  counts alike.
 """
 
 import math
@@ -70,6 +72,27 @@ def _koenker(basis: Array, squares: Array, name: str) -> Finding:
         name=name,
         size=math.sqrt(high_variance / max(low_variance, _NEGLIGIBLE_VARIANCE)),
     )
+
+
+def growing_dispersion(sample: Sample) -> Finding | None:
+    """Regresses the squared Pearson residuals on the counts' sizes, and looks only for a rise.
+
+    The rise is linear for negative binomial and beta-binomial counts. A fall is not looked for,
+    since the heavy tails of the smallest counts would often pass for one. The finding's size is as
+    for `unequal_variance`.
+    """
+    sizes = sample.assumptions.count_sizes
+    if sizes is None or sample.df < _DF_PER_TREND_COLUMN:
+        return None
+    basis = standardized([sizes[sample.is_free]])
+    squares = sample.studentized[:, 0] ** 2
+    if basis.shape[1] == 0 or squares.var() <= _NEGLIGIBLE_VARIANCE:
+        return None
+    finding = _koenker(basis, squares, sample.data.responses[0])
+    is_rising = basis[:, 0] @ squares > 0
+    finding.p = finding.p / 2 if is_rising else 1 - finding.p / 2
+    finding.kind = "counts"
+    return finding
 
 
 def unequal_covariances(sample: Sample, factors: dict[str, Array]) -> Finding | None:

@@ -73,6 +73,11 @@ def _finding(caution: Caution) -> str:
             )
             consequence = _so(caution, "may miss the true curve")
             return f"The formula {verb} the mean of {name}, {consequence}."
+        case "unequal variance" if caution.kind == "counts":
+            return (
+                f"The dispersion of {name} grows with the size of the count, but this fit takes it "
+                f"to be constant, {_so(caution, 'is too narrow in places')}."
+            )
         case "unequal variance":
             return (
                 f"The spread of {name} is {size:.2g} times as large in some rows as in others, "
