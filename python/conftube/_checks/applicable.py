@@ -60,8 +60,10 @@ def _residual_checks(model: Model, by: Grouping | None) -> dict[str, Finding | N
         outcomes["unequal variance"] = spread.unequal_variance(sample)
         outcomes["unequal covariances"] = spread.unequal_covariances(sample, _factors(model, by))
         outcomes["non-normal errors"] = distribution.non_normality(sample)
-    elif assumptions.count_variances is not None:
+    elif assumptions.count_variances is not None and model.sandwich is None:
         outcomes["overdispersion"] = spread.overdispersion(sample)
+    elif assumptions.spread == "constant":
+        outcomes["unequal variance"] = spread.growing_dispersion(sample)
     if assumptions.spread == "known":
         # Our own binomial fit has its trials apart from its weights.
         may_be_trials = model.fit_keywords() is None
