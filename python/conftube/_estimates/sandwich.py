@@ -140,6 +140,9 @@ class WithSandwich(LinearModel):
     def residuals(self) -> Array:
         return self.base.residuals()
 
+    def notes(self) -> list[str]:
+        return self.base.notes()
+
     def fit_keywords(self) -> list[str]:
         keywords = [*(self.base.fit_keywords() or []), f"cov={self.parts.kind!r}"]
         if self.clusters is not None:
