@@ -85,6 +85,9 @@ class WaldTest(Result):
         self.hypothesis = hypothesis.title
         self.df = model.df if model.has_one_df else float(model.df_at(left).min())
         self.rank = len(independent)
+        # One estimated dispersion serves a test of any size, however few its degrees of freedom.
+        has_one_spread = model.assumptions is not None and model.assumptions.spread == "constant"
+        self._most_numbers = np.inf if has_one_spread else self.df
         self._find_cautions = cautions_in(hypothesis)
         self._description = model.description
         self._model_text = heading(model)
@@ -117,7 +120,7 @@ class WaldTest(Result):
         count = int(is_tested.sum())
         with np.errstate(all="ignore"):
             unit_directions = np.nan_to_num(directions[is_tested] / errors[is_tested])
-        is_too_many = not 0 < count <= self.df
+        is_too_many = not 0 < count <= self._most_numbers
         if is_too_many or np.linalg.matrix_rank(unit_directions, _RANK_TOLERANCE) < count:
             raise InputError(
                 f"The test of {self.hypothesis} is of {count} numbers at once, and their "
