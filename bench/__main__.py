@@ -29,6 +29,7 @@ ON_REQUEST = (
     "small_samples",  # measures the coverage of sandwiches, and the level of their joint tests
     "other_models",  # measures the coverage of other libraries' fits
     "remedies",  # measures the coverage before and after the remedy that a caution offers
+    "boundary",  # measures the coverage of fits near the boundary of their link
     "other_build",  # needs a second installation of conftube
 )
 

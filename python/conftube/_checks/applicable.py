@@ -5,13 +5,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from conftube._checks import distribution, dropout, frequencies, grouping, mean, serial, spread
+from conftube._checks import (
+    degrees,
+    distribution,
+    dropout,
+    frequencies,
+    grouping,
+    mean,
+    serial,
+    spread,
+)
 from conftube._checks.finding import FEW_CLUSTERS, Finding
 from conftube._checks.sample import Sample
-from conftube._estimates import coefficients
 from conftube._estimates.assumptions import Clusters
 from conftube._estimates.model import Model
-from conftube._sentences.cautions import FEW_DF
 from conftube._support.checks import Array
 
 Grouping = tuple[str, Array]  # the name of a comparison's groups, and each row's code
@@ -62,8 +69,10 @@ def _residual_checks(model: Model, by: Grouping | None) -> dict[str, Finding | N
         outcomes["unequal variance"] = spread.unequal_variance(sample)
         outcomes["unequal covariances"] = spread.unequal_covariances(sample, _factors(model, by))
         outcomes["non-normal errors"] = distribution.non_normality(sample)
-    elif assumptions.count_variances is not None:
+    elif assumptions.count_variances is not None and model.sandwich is None:
         outcomes["overdispersion"] = spread.overdispersion(sample)
+    elif assumptions.spread == "constant":
+        outcomes["unequal variance"] = spread.growing_dispersion(sample)
     if assumptions.spread == "known":
         # Our own binomial fit has its trials apart from its weights.
         may_be_trials = model.fit_keywords() is None
@@ -97,6 +106,7 @@ def _covariance_checks(model: Model) -> dict[str, Finding | None]:
             outcomes["uncorrected covariance"] = replace(few, matters=matters)
         if clusters.are_ignored:
             outcomes["ignored clusters"] = replace(few, matters=True)
+    outcomes["one df for all"] = degrees.one_df_for_all(model)
     sandwich = model.sandwich
     singularity = model.covariance.singularity
     # What a sandwich of our own cannot support is refused or widened, and needs no caution.
@@ -107,17 +117,6 @@ def _covariance_checks(model: Model) -> dict[str, Finding | None]:
         lone = sandwich.lone_clusters
         outcomes["lone cluster"] = Finding(len(lone), math.nan, matters=True, name=lone[0])
     return outcomes
-
-
-def few_degrees_of_freedom(model: Model) -> Finding | None:
-    """Finds the coefficient that has the fewest, if each has its own."""
-    if model.df_rule is None:
-        return None
-    dfs = coefficients.degrees_of_freedom(model)
-    if np.isnan(dfs).all():
-        return None
-    j = np.nanargmin(dfs)
-    return Finding(dfs[j], math.nan, dfs[j] < FEW_DF, model.names[j], size=dfs[j])
 
 
 def _factors(model: Model, by: Grouping | None) -> dict[str, Array]:

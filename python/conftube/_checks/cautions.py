@@ -8,8 +8,9 @@ from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
-from conftube._checks.applicable import Grouping, few_degrees_of_freedom, findings_of
+from conftube._checks.applicable import Grouping, findings_of
 from conftube._checks.call import FIT, Call
+from conftube._checks.degrees import few_degrees_of_freedom
 from conftube._checks.finding import Finding
 from conftube._checks.remedies import Adviser
 from conftube._errors import InputError
@@ -17,7 +18,11 @@ from conftube._estimates.model import Ability, Model
 from conftube._sentences.cautions import Caution, Change, sentences
 
 # Where both of a pair fail, the first says more about the same fault.
-_SAME_FAULT = {"unequal covariances": "unequal variance", "discrete response": "non-normal errors"}
+_SAME_FAULT = {
+    "unequal covariances": "unequal variance",
+    "discrete response": "non-normal errors",
+    "uncorrected covariance": "one df for all",
+}
 
 # These remedies change what the model assumes of its errors. A new factor, say, does not.
 _NEW_ASSUMPTIONS = (Change.ARGUMENTS, Change.LONG_TABLE)

@@ -111,9 +111,7 @@ class WaldTest(Result):
         self._estimate = model.predictor.combination(left) @ right
         self._errors = np.linalg.norm(directions, axis=2)
         departures = self._estimate - hypothesis.target(response_count)
-        statistic, self._df1 = self._chi_square(
-            directions[independent], departures[independent], model.df
-        )
+        statistic, self._df1 = self._chi_square(directions[independent], departures[independent])
         p_approx = _core.f_sf(statistic / self._df1, self._df1, model.df)
 
         # F is the statistic times this factor, over df1.
@@ -146,7 +144,7 @@ class WaldTest(Result):
         if self._df1 > 1:
             self._factor *= joint.bias
 
-    def _chi_square(self, directions: Array, departures: Array, df: float) -> tuple[float, int]:
+    def _chi_square(self, directions: Array, departures: Array) -> tuple[float, int]:
         """Returns Wald's statistic, and the count of the numbers that it tests."""
         directions = directions.reshape(departures.size, -1)
         departures = departures.reshape(-1, 1)
@@ -156,7 +154,10 @@ class WaldTest(Result):
         count = int(is_tested.sum())
         with np.errstate(all="ignore"):
             unit_directions = np.nan_to_num(directions[is_tested] / errors[is_tested])
-        is_too_many = not 0 < count <= df
+        # One estimated dispersion serves a test of any size, however few its degrees of freedom.
+        assumptions = self._model.assumptions
+        has_one_spread = assumptions is not None and assumptions.spread == "constant"
+        is_too_many = count == 0 or (count > self._model.df and not has_one_spread)
         if is_too_many or np.linalg.matrix_rank(unit_directions, _RANK_TOLERANCE) < count:
             raise UnsupportedError(
                 f"The test of {self.hypothesis} is of {count} numbers at once, and their "

@@ -85,6 +85,11 @@ def _finding(caution: Caution) -> str:
             )
             consequence = _so(caution, "may miss the true curve")
             return f"The formula {verb} the mean of {name}, {consequence}."
+        case "unequal variance" if caution.kind == "counts":
+            return (
+                f"The dispersion of {name} grows with the size of the count, but this fit takes it "
+                f"to be constant, {_so(caution, 'is too narrow in places')}."
+            )
         case "unequal variance":
             return (
                 f"The spread of {name} is {size:.2g} times as large in some rows as in others, "
@@ -120,6 +125,12 @@ def _finding(caution: Caution) -> str:
             return (
                 f"This covariance does not allow for {name} having only {size:.0f} clusters, "
                 f"{too_narrow}."
+            )
+        case "one df for all":
+            return (
+                f"A few clusters or rows decide the standard error of {name}, which has only about "
+                f"{size:.2g} degrees of freedom. This covariance takes it to have more, "
+                f"{_so(caution, 'may be too narrow')}."
             )
         case "ignored clusters":
             return (
