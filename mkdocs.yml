@@ -17,6 +17,7 @@ nav:
       - jobs/groups.md
       - jobs/moderator.md
       - jobs/repeated.md
+      - jobs/event-study.md
       - jobs/dose.md
       - jobs/calibration.md
       - jobs/shelf-life.md

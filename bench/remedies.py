@@ -51,6 +51,14 @@ def subjects(rng: Generator, count: int = 20, rows: int = 6) -> pd.DataFrame:
     return pd.DataFrame({"id": subject, "x": x, "y": y})
 
 
+def at_fixed_times(rng: Generator, count: int) -> pd.DataFrame:
+    """Each subject has a random intercept and slope."""
+    subject, x = np.divmod(np.arange(6 * count), 6)
+    intercepts, slopes = rng.normal(size=(2, count))
+    y = intercepts[subject] + 0.4 * slopes[subject] * x + 0.5 * rng.normal(size=len(x))
+    return pd.DataFrame({"id": subject, "x": x, "y": y})
+
+
 def sites(rng: Generator) -> pd.DataFrame:
     """Twelve clusters, each with one value of x."""
     data = subjects(rng, count=12)
@@ -382,8 +390,8 @@ FAULTS = [
         SLOW_SETS,
     ),
     Fault(
-        "7 clusters",
-        partial(subjects, count=7),
+        "7 subjects at the same 6 times",
+        partial(at_fixed_times, count=7),
         "method='wild'",
         band(cluster="id"),
         band(cluster="id", method="wild"),

@@ -54,6 +54,14 @@ COUNT_MODELS = {
     "rates": {"family": "poisson"},
     "binomial": {"family": "binomial", "trials": "size"},
 }
+# A third of the seeds give these models further options.
+VARIANTS = {
+    "sandwich": {"cov": "HC2"},
+    "clusters": {"cov": "CR2"},
+    "poisson": {"cluster": "id"},
+    "rates": {"family": "quasipoisson"},
+    "binomial": {"family": "quasibinomial"},
+}
 RESPONSES = ["y", "log(y)", "I(1/y)", "I(-log(y))", "sqrt(y)"]
 
 
@@ -138,7 +146,8 @@ class Combination:
 
     @property
     def fit_options(self):
-        return (NORMAL_MODELS | COUNT_MODELS)[self.model]
+        options = (NORMAL_MODELS | COUNT_MODELS)[self.model]
+        return options | VARIANTS.get(self.model, {}) if self.seed % 3 == 1 else options
 
     def fit(self, table=None):
         return ct.fit(self.formula, self.table() if table is None else table, **self.fit_options)

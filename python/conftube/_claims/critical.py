@@ -58,7 +58,8 @@ class Critical(Result):
     Some bands scale it differently. The half-width of a band of constant width is this value times
     the residual standard deviation, or this value itself for a fit other than least squares with
     its usual covariance. For a two-sided tolerance band it multiplies a factor that depends on the
-    point and on the share of cases.
+    point and on the share of cases. Where a point has degrees of freedom of its own, as under HC3
+    or CR3, its limits use the quantile of t on those that has the same tail as this value.
 
     Attributes
     ----------

@@ -121,10 +121,12 @@ def fit(
         ``"HC0"`` to ``"HC3"`` give heteroscedasticity-consistent standard errors, for unequal
         variances, and cannot be combined with ``cluster``. The others need it: ``"CR1"`` has
         Stata's factor, ``"CR2"`` is Bell and McCaffrey's, and ``"CR3"``, the default with clusters,
-        is the jackknife.
+        is the jackknife. Under HC2, HC3, CR2 and CR3 each estimate has degrees of freedom of its
+        own, which keeps limits honest in small samples. The others have the conventional number.
     cluster : str or array_like, optional
         For cluster-robust standard errors: the column that tells which rows belong together, such
-        as those of one subject, or a label for each row.
+        as those of one subject, or a label for each row. The formula may have a fixed effect for
+        each cluster. What depends on those effects, such as a band for the mean, is then refused.
     family : str, optional
         The distribution of the response. The default is ``"normal"``, also called ``"gaussian"``.
         ``"binomial"`` is for a response of 0 and 1 or of two labels, or for successes out of

@@ -135,7 +135,9 @@ class Fit(Facade[Model]):
 
         For least squares they are the number of rows minus the number of estimated coefficients.
         With ``cluster=`` they are the number of clusters minus one. They are infinite where limits
-        come from the normal distribution, as for a binomial or Poisson fit without clusters.
+        come from the normal distribution, as for a plain binomial or Poisson fit. Under HC2, HC3,
+        CR2 and CR3 they are the most that an estimate can have, and `Fit.to_frame` has those of
+        each coefficient.
         `from_model` says how it chooses them for another library's fit.
         """
         return self._inner.df
@@ -172,7 +174,10 @@ class Fit(Facade[Model]):
 
     @property
     def stderr(self) -> pd.DataFrame:
-        """The standard errors of the coefficients, laid out as `Fit.coef`; NaN for a robust fit."""
+        """The standard errors of the coefficients, laid out as `Fit.coef`.
+
+        They are NaN for a robust fit, and with ``cluster=`` for what one cluster decides alone.
+        """
         return summary.by_term(self._inner.factorisation, coefficients.standard_errors(self._inner))
 
     @property
@@ -313,8 +318,8 @@ class Fit(Facade[Model]):
         -------
         DataFrame
             A row for each response and term, with the columns ``response``, ``term``,
-            ``estimate``, ``stderr``, ``t`` and ``p``. If `Fit.df` is infinite, ``t`` is a z
-            statistic. A robust fit lacks the last three columns.
+            ``estimate``, ``stderr``, ``t``, ``p`` and ``df``. If ``df`` is infinite, ``t`` is a z
+            statistic. A robust fit lacks the last four columns.
 
         Examples
         --------
@@ -322,9 +327,9 @@ class Fit(Facade[Model]):
         >>> data = {"x": [1, 2, 3, 4, 5, 6], "y": [2.1, 3.9, 6.2, 7.8, 10.1, 12.2]}
         >>> fit = ct.fit("y ~ x", data)
         >>> fit.to_frame().round(2)
-          response       term  estimate  stderr      t     p
-        0        y  Intercept     -0.02    0.17  -0.12  0.91
-        1        y          x      2.02    0.04  47.24  0.00
+          response       term  estimate  stderr      t     p   df
+        0        y  Intercept     -0.02    0.17  -0.12  0.91  4.0
+        1        y          x      2.02    0.04  47.24  0.00  4.0
         """
         return coefficients.table(self._inner).reset_index()
 
@@ -680,7 +685,8 @@ class Fit(Facade[Model]):
         hypothesis : str, list of str, array_like or DataFrame, optional
             The contrasts: equations in the coefficients such as ``["a = b", "a = c"]``, names of
             terms, or a matrix with a row for each contrast and a column for each coefficient. A
-            DataFrame's index labels the contrasts. By default, every coefficient but the intercept.
+            DataFrame's index labels the contrasts. By default, every coefficient but the intercept,
+            and but those that the clusters cannot support, such as their own fixed effects.
         level : float, default 0.95
             The confidence level, between 0 and 1.
         side : {"both", "lower", "upper"}, default "both"
@@ -713,10 +719,10 @@ class Fit(Facade[Model]):
         -------
         ClaimTable
             A DataFrame with a row for each contrast and response, and the columns ``response``,
-            ``estimate``, ``stderr``, ``lower``, ``upper`` and ``p``. An equation's constant, such
-            as the 2 of ``"x = 2"``, changes only ``p``: the estimate and the limits are for ``x``,
-            not for ``x - 2``. The table then has a last column, ``hypothesis``, and rows that
-            differ only in their constants are labelled by it.
+            ``estimate``, ``stderr``, ``lower``, ``upper``, ``p`` and ``df``. An equation's
+            constant, such as the 2 of ``"x = 2"``, changes only ``p``: the estimate and the limits
+            are for ``x``, not for ``x - 2``. The table then has a last column, ``hypothesis``, and
+            rows that differ only in their constants are labelled by it.
 
         Examples
         --------
@@ -728,10 +734,10 @@ class Fit(Facade[Model]):
         ... }
         >>> fit = ct.fit("gain ~ diet + week", data)
         >>> fit.contrasts(["diet[T.b] = 0", "week = 2"]).round(2)
-                  response  estimate  stderr  lower  upper     p     hypothesis
+                  response  estimate  stderr  lower  upper     p   df     hypothesis
         contrast
-        diet[T.b]     gain      1.46    0.30   0.62   2.30  0.00  diet[T.b] = 0
-        week          gain      2.25    0.11   1.95   2.55  0.09       week = 2
+        diet[T.b]     gain      1.46    0.30   0.62   2.30  0.00  7.0  diet[T.b] = 0
+        week          gain      2.25    0.11   1.95   2.55  0.09  7.0       week = 2
         """
         claim = Claim(side=side, shape=shape, future=future, simultaneous=simultaneous)
         options = CriticalOptions.read(level, critical, method, tol, seed, threads, draws)

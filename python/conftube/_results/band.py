@@ -130,7 +130,8 @@ class Band(Claimed[Limits]):
             A row for each point and response, with the covariates and the columns ``response``,
             ``estimate``, ``lower`` and ``upper``. The open side of a one-sided band is infinite,
             or the end of the response's range. The limits for a binomial or Poisson mean are
-            probabilities or counts.
+            probabilities or counts. If the degrees of freedom differ between points, a last column
+            ``df`` has them.
 
         Raises
         ------

@@ -153,7 +153,7 @@ class Comparison(Claimed[Differences]):
     level : float
         The confidence level.
     df : float
-        The error degrees of freedom.
+        The error degrees of freedom, or the most that any difference has if each has its own.
 
     Examples
     --------
@@ -207,7 +207,8 @@ class Comparison(Claimed[Differences]):
         -------
         DataFrame
             A row for each pair, point and response, with the column ``pair``, the covariates, and
-            the columns ``response``, ``estimate``, ``lower`` and ``upper``.
+            the columns ``response``, ``estimate``, ``lower`` and ``upper``. If the degrees of
+            freedom differ between them, a last column ``df`` has those.
 
         Examples
         --------
@@ -395,7 +396,8 @@ class Comparison(Claimed[Differences]):
         DataFrame
             A row for each pair, with the columns ``pair``, ``statistic`` (the largest standardised
             difference over the domain) and ``p``. If some p-value is not exact, there is also
-            ``p_stderr``.
+            ``p_stderr``. Where differences have degrees of freedom of their own, the statistic is
+            the t on `df` that has the same tail, so that it can be set against `critical`.
 
         Examples
         --------

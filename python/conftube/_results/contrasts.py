@@ -76,12 +76,12 @@ def contrasts(model: Model, stated: Any, claim: Claim, options: CriticalOptions)
             "lower": lower.ravel(),
             "upper": upper.ravel(),
             "p": [p for p, _ in tails],
+            "df": family.model.df_at(rows).repeat(len(responses)),
         },
         pd.Index(np.repeat(_labels(hypothesis, targets), len(responses)), name="contrast"),
     )
     if targets.any():
         table["hypothesis"] = np.repeat(_equations(hypothesis, targets), len(responses))
-    table["df"] = family.model.df_at(rows).repeat(len(responses))
     answer = partial(_answer, limits, table, targets.ravel())
     return with_claim(ClaimTable, table, answer, critical)
 
