@@ -56,7 +56,7 @@ COUNT_MODELS = {
 }
 # A third of the seeds give these models further options.
 VARIANTS = {
-    "sandwich": {"cov": "HC2"},
+    "sandwich": {"cov": "HC1"},
     "clusters": {"cov": "CR2"},
     "poisson": {"cluster": "id"},
     "rates": {"family": "quasipoisson"},

@@ -118,9 +118,9 @@ def check_statsmodels(combination, result, points):
             theirs = smf.ols(formula, table).fit()
         case "weights":
             theirs = smf.wls(formula, table, weights=table["w"]).fit()
-        case "sandwich":
-            theirs = smf.ols(formula, table).fit(cov_type="HC3", use_t=True)
-        case "poisson":
+        case "sandwich" if combination.fit_options["cov"] == "HC1":  # It has statsmodels' df.
+            theirs = smf.ols(formula, table).fit(cov_type="HC1", use_t=True)
+        case "poisson" if "cluster" not in combination.fit_options:
             theirs = smf.glm(formula, table, family=sm.families.Poisson()).fit(tol=1e-12)
         case _:
             return False

@@ -136,7 +136,7 @@ def test_four_clusters_are_not_sent_to_the_wild_bootstrap(method):
         "id has only 4 clusters, so the level is rough. conftube has no remedy of its own for that "
         "here."
     )
-    assert few_df.startswith("This band has as few as 1.5 degrees of freedom")
+    assert few_df.startswith("This band has few degrees of freedom, as few as 1.5")
     assert "wild" not in few_df
 
 

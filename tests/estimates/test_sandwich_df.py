@@ -236,9 +236,27 @@ def test_few_df_give_a_caution_only_where_they_are_few():
     table = {"id": ids, "treated": ids < 2, "x": rng.normal(size=150), "y": rng.normal(size=150)}
     fit = ct.fit("y ~ treated + x", table, cluster="id")
     for result in (fit, fit.compare("treated"), fit.test("treated"), fit.manova()):
-        assert any("degrees of freedom, because a few" in text for text in result.cautions)
-    assert "degrees of freedom, because" in str(fit.contrasts())
+        assert any("few degrees of freedom" in text for text in result.cautions)
+    assert "few degrees of freedom" in str(fit.contrasts())
     assert fit.slope("x").cautions == fit.test("x").cautions == []
+
+
+@pytest.mark.parametrize("door", ["ours", "statsmodels"])
+def test_conventional_df_give_a_caution_if_a_few_clusters_decide(door):
+    ids = np.arange(400) // 4
+    table = pd.DataFrame({"id": ids, "y": np.random.default_rng(0).normal(size=400)})
+    for treated in (3, 50):
+        table["x"] = 1.0 * (ids < treated)
+        fit = ct.fit("y ~ x", table, cluster="id", cov="CR1")
+        if door == "statsmodels":
+            by_id = {"cov_type": "cluster", "cov_kwds": {"groups": ids}}
+            fit = ct.from_model(smf.ols("y ~ x", table).fit(**by_id))
+        if treated == 50:
+            assert fit.cautions == []
+        else:
+            (caution,) = fit.cautions
+            assert "decide the standard error of x" in caution
+            assert "cov='CR3'" in caution
 
 
 def test_a_joint_test_that_has_no_df_left_is_refused():

@@ -55,11 +55,9 @@ def one_df_for_all(model: Model) -> Finding | None:
 def _conventional_sandwich(model: Model) -> Sandwich | None:
     """Returns the model's own sandwich, or one on the same units as another program's."""
     assumptions = model.assumptions
-    if model.df_rule is not None or assumptions is None or assumptions.spread != "free":
+    if model.df_rule is not None or len(model.data) * len(model.coefficients) > _MOST_CELLS:
         return None
-    if len(model.data) * len(model.coefficients) > _MOST_CELLS:
-        return None
-    if model.sandwich is not None:
+    if model.sandwich is not None or assumptions is None or not assumptions.has_sandwich:
         return model.sandwich
     (fit,) = assumptions.fits
     kind = "HC2" if model.clusters is None else "CR2"

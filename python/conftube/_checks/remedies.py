@@ -186,6 +186,8 @@ class Adviser:
         fits = model.assumptions.fits
         if model.sandwich is None and not has_sandwich(fits, model.data, model.clusters):
             return ()
+        if model.sandwich is not None:
+            return self._fit_arguments(cov="CR3")
         return self._fit_arguments(cov="CR3", cluster=None)
 
     def _factor(self, finding: Finding) -> Remedies:

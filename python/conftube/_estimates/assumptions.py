@@ -45,6 +45,7 @@ class Assumptions:
     spread: Spread = "constant"
     is_continuous: bool = True  # whether the response is modelled as a measurement, with no link
     count_variances: Array | None = None  # of each row's count, if counts can be overdispersed
+    has_sandwich: bool = False  # whether the covariance is a sandwich over its rows or clusters
     rows_were_chosen: bool = False  # whether rows were set aside for their residuals
     # For a quasi-likelihood fit, what its dispersion might grow with: each row's trials or expected
     # count, times its weight.

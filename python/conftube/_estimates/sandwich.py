@@ -83,7 +83,9 @@ class WithSandwich(LinearModel):
     @property
     def assumptions(self) -> Assumptions | None:
         assumptions = self.base.assumptions
-        return None if assumptions is None else replace(assumptions, spread="free")
+        return (
+            None if assumptions is None else replace(assumptions, spread="free", has_sandwich=True)
+        )
 
     @property
     def clusters(self) -> Clusters | None:

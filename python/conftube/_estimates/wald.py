@@ -77,7 +77,7 @@ class WaldTest(Result):
     >>> isinstance(test, ct.WaldTest)
     True
     >>> round(test.p, 2)
-    0.67
+    0.69
     """
 
     hypothesis: str
@@ -117,7 +117,6 @@ class WaldTest(Result):
         # F is the statistic times this factor, over df1.
         self._factor = 1.0
         self.df = model.df
-        self._covariance_df: float | None = None
         method = "large-sample"
         if model.df_rule is not None:
             tested = left[independent]
@@ -137,7 +136,6 @@ class WaldTest(Result):
                 f"covariance has only {joint.df:.3g} degrees of freedom, since few clusters or "
                 "rows decide it. Test fewer, or use simultaneous intervals."
             )
-        self._covariance_df = joint.df
         self._factor = self.df / joint.df
         # HC3 and CR3 run too large, and allowing for that makes the test exact in balanced designs.
         # One number alone keeps its t test, so that it agrees with its own interval.
@@ -191,7 +189,7 @@ class WaldTest(Result):
         >>> test.intervals().round(2)
                        estimate  lower  upper
         term response
-        x    y             1.01   0.95   1.08
+        x    y             1.01   0.93    1.1
         """
         f_quantile = _core.f_isf(1 - checks.level(level), self._df1, self.df)
         multipliers = np.full(len(self._errors), np.sqrt(self._df1 * f_quantile / self._factor))
@@ -212,7 +210,7 @@ class WaldTest(Result):
         return [*self._find_cautions(), *self._few_df("This test")]
 
     def _few_df(self, subject: str) -> list[str]:
-        return [] if self._covariance_df is None else few_df(self._covariance_df, subject)
+        return [] if self._model.df_rule is None else few_df(self.df, subject)
 
     def to_frame(self) -> pd.DataFrame:
         """The test as a plain table of one row.
@@ -229,7 +227,7 @@ class WaldTest(Result):
         >>> test = ct.fit("y ~ x", data, cov="HC3").test("x")
         >>> test.to_frame()[["test", "F", "df1", "df2"]].round(1)
            test       F  df1  df2
-        0  wald  1418.0    1    6
+        0  wald  1418.0    1  3.1
         """
         return self.table.reset_index()
 

@@ -364,9 +364,9 @@ def from_estimates(
     >>> import conftube as ct
     >>> fit = ct.from_estimates({"a": 1.2, "b": 0.4}, [[0.04, 0.01], [0.01, 0.09]], df=20)
     >>> fit.contrasts("a = b").round(2)
-              response  estimate  stderr  lower  upper     p
+              response  estimate  stderr  lower  upper     p    df
     contrast
-    a - b     estimate       0.8    0.33   0.11   1.49  0.03
+    a - b     estimate       0.8    0.33   0.11   1.49  0.03  20.0
 
     A Michaelis-Menten curve:
 

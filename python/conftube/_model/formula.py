@@ -364,7 +364,8 @@ class _Reader:
         return InputError(
             f"Write fixed effects as factors, and not after a bar: '{kept.strip()} + "
             f"{' + '.join(written)}'. For clustered standard errors, add "
-            f"{argument('cluster', terms[0][0].strip())}."
+            f"{argument('cluster', terms[0][0].strip())}. For a within-subject design, use "
+            "repeated."
         )
 
     def _require_operator(self, token: str) -> None:

@@ -72,9 +72,9 @@ class ClaimTable(pd.DataFrame):
         >>> import conftube as ct
         >>> data = {"x": [1, 2, 3, 4, 5, 6], "y": [2.1, 3.9, 6.2, 7.8, 10.1, 12.0]}
         >>> ct.fit("y ~ x", data).contrasts().to_frame().round(2)
-                 response  estimate  stderr  lower  upper    p
+                 response  estimate  stderr  lower  upper    p   df
         contrast
-        x               y      1.99    0.04   1.88    2.1  0.0
+        x               y      1.99    0.04   1.88    2.1  0.0  4.0
         """
         return pd.DataFrame(self)
 

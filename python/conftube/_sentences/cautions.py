@@ -240,10 +240,9 @@ def few_df(df: float, subject: str, is_wild: bool = False) -> list[str]:
             "The bootstrap is then too narrow. Leave out "
             f"{argument('method')}, for limits that allow for it."
         )
-    degrees = "1 degree" if shown == 1 else f"{shown:g} degrees"
     return [
-        f"{subject} has as few as {degrees} of freedom, because a few clusters or rows decide its "
-        f"standard error. {advice}"
+        f"{subject} has few degrees of freedom, as few as {shown:g}, because a few clusters or "
+        f"rows decide its error. {advice}"
     ]
 
 

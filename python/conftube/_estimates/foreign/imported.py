@@ -351,4 +351,10 @@ def _assumptions(estimated: Estimated, solution: Solution, linear: Array) -> Ass
         means = estimated.distribution.fitted(linear[:, 0])
         variances = count_variances(family == "binomial", means, trials)
     is_continuous = family == "gaussian" and not _has_link(estimated)
-    return Assumptions([solution], estimated.spread, is_continuous, variances)
+    return Assumptions(
+        [solution],
+        estimated.spread,
+        is_continuous,
+        variances,
+        has_sandwich=estimated.sandwich is not None,
+    )
