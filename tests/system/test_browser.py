@@ -121,8 +121,9 @@ def test_each_kind_of_report_leads_with_its_answer_fits_a_phone_and_prints(visit
         page.close()
 
 
-def test_the_reader_chooses_the_axis_and_the_band_follows(visit, cars, tmp_path):
-    band = ct.fit("mpg ~ wt * log(hp) + C(am)", cars).band("observed", tol=0.01)
+@pytest.mark.parametrize("cov", [None, "HC3"])
+def test_the_reader_chooses_the_axis_and_the_band_follows(visit, cars, tmp_path, cov):
+    band = ct.fit("mpg ~ wt * log(hp) + C(am)", cars, cov=cov).band("observed", tol=0.01)
     band.report(tmp_path / "band.html")
     page = visit(tmp_path / "band.html", ready="#explorer polygon")
     page.select_option("select[name=axis]", label="hp")

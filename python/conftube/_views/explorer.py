@@ -44,8 +44,8 @@ _LINK_POINTS = 6001
 _LARGEST_VALUE = 1e300
 
 # The logarithm of the widening is nearly linear in the reciprocal of the degrees of freedom, so it
-# is tabulated at so many equal steps of that.
-_DF_COUNT = 400
+# is tabulated at so many equal steps of that. Interpolation then keeps about seven digits.
+_DF_COUNT = 2500
 
 _LABEL_DIGITS = 3
 
