@@ -129,6 +129,7 @@ def designs() -> list[Design]:
         *(subjects(*sizes) for sizes in ((6, 1), (12, 1), (20, 2), (12, 3))),
         event_study(),
         occasions(6, 20),
+        with_covariates(20, 7, 10),
     ]
 
 
@@ -153,7 +154,8 @@ def with_covariates(clusters: int, count: int, rows: int) -> Design:
     names = [f"x{j}" for j in range(count)]
     covariates = pd.DataFrame(np.random.default_rng(1).normal(size=(len(ids), count)), None, names)
     formula = f"y ~ {' + '.join(names)}"
-    return Design("", formula, covariates.assign(id=ids), with_cluster_effects(ids))
+    name = f"{clusters} clusters of {rows} rows; a plane over the box of {count} covariates"
+    return Design(name, formula, covariates.assign(id=ids), with_cluster_effects(ids))
 
 
 def joint_tests() -> Iterator[list[str]]:

@@ -29,9 +29,9 @@ namespace {
 constexpr double kMostWorkForOneDirection = 2e7;
 constexpr double kMostWorkForJointTest = 2e9;
 
-// If no leverage is above this, the bound is right to a part in 500. The design then has over 500
-// clusters for each coefficient, and that error moves a limit by some parts in a million. So beyond
-// a twentieth of the most work, the bound is preferred.
+// If no leverage is above this, the bound is right to a part in 500. There are then at least 500
+// degrees of freedom, so that error moves a limit by about a part in 100,000 at most. So beyond a
+// twentieth of the most work, the bound is preferred.
 constexpr double kSlightLeverage = 0.002;
 constexpr double kShareOfWorkIfSlight = 0.05;
 

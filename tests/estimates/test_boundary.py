@@ -124,3 +124,23 @@ def test_the_fits_that_are_not_refused_cover(design):
     refused, coverage, least_width = simulation.simulate(design, sets)
     assert coverage >= 0.93 - 2 * np.sqrt(0.93 * 0.07 / (sets * (1 - refused)))
     assert least_width > 0.01
+
+
+@pytest.mark.parametrize("seed", [666, 730, 793])
+def test_steps_that_meet_the_boundary_still_find_an_interior_maximum(seed):
+    x = np.linspace(0, 1, 60)
+    y = np.random.default_rng(seed).binomial(1, 0.3 * 3**x)
+
+    def deviance(ends):
+        log_means = ends[0] * (1 - x) + ends[1] * x
+        return -np.where(y == 1, log_means, np.log1p(-np.exp(log_means))).sum()
+
+    ends = minimize(deviance, [-1, -0.3], bounds=[(-9, -1e-9)] * 2, tol=1e-14).x
+    fit = ct.fit("y ~ x", {"x": x, "y": y}, family="binomial", link="log")
+    np.testing.assert_allclose(fit.coef["y"], [ends[0], ends[1] - ends[0]], atol=1e-4)
+
+
+def test_a_group_of_zeros_under_the_identity_link_is_on_the_boundary():
+    table = {"g": list("aaabbb"), "y": [0, 0, 0, 2, 5, 3]}
+    with pytest.raises(ct.InputError, match="on the boundary"):
+        ct.fit("y ~ g", table, family="poisson", link="identity")

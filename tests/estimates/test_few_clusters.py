@@ -176,3 +176,61 @@ def test_a_level_that_the_resamples_cannot_show_is_refused():
     fit = ct.fit("y ~ 1", {"y": [1.0, 2, 4, 3, 7, 9]}, cluster=[0, 0, 1, 1, 2, 2])
     with pytest.raises(ct.InputError, match=r"cannot show a p-value below 0\.0093"):
         fit.band(level=0.995, method="wild")
+
+
+def same_design_in_each_cluster(clusters, covariates):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(np.tile(rng.normal(size=(16, covariates)), (clusters, 1))).add_prefix("x")
+    terms = " + ".join(table.columns)
+    rows = np.arange(len(table))
+    return terms, table.assign(id=rows // 16, g=rows % 2, y=rng.normal(size=len(rows)))
+
+
+def test_over_many_covariates_a_comparison_is_hotellings_test():
+    terms, table = same_design_in_each_cluster(14, 5)
+    fit = ct.fit(f"y ~ C(g) * ({terms})", table, cluster="id")
+    comparison = fit.compare("g")
+    joint = fit.test([name for name in fit.coef.index if "C(g)" in name])
+    assert comparison.p["overall"] == pytest.approx(joint.p, rel=1e-6)
+    assert comparison.critical.value**2 == pytest.approx(6 * 13 / 8 * stats.f.isf(0.05, 6, 8))
+    assert fit.compare("g", critical=comparison.critical).level == pytest.approx(0.95)
+
+
+def test_a_narrow_box_of_many_covariates_keeps_the_usual_critical_value():
+    terms, table = same_design_in_each_cluster(20, 7)
+    fit = ct.fit(f"y ~ {terms}", table, cluster="id")
+    narrow = dict.fromkeys(terms.split(" + "), (3, 3.1))
+    assert fit.band(narrow, tol=0.01).critical.value < 2.3
+    assert "Hotelling" in fit.band("observed", tol=0.01).critical.route
+
+
+def test_a_band_over_as_many_dimensions_as_clusters_is_refused():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.normal(size=(60, 6)), columns=list("yabcde"))
+    fit = ct.fit("y ~ a + b + c + d + e", table, cluster=np.arange(60) // 10)
+    with pytest.raises(ct.InputError, match="too few"):
+        fit.band()
+
+
+def test_a_band_that_ignores_its_many_dimensions_has_a_caution():
+    terms, table = same_design_in_each_cluster(60, 14)
+    assert ct.fit(f"y ~ {terms}", table, cluster="id").band().cautions == []
+    (caution,) = ct.fit(f"y ~ {terms}", table, cluster="id", cov="CR1").band().cautions
+    assert "spans 15 dimensions" in caution
+    _, table = same_design_in_each_cluster(10, 1)
+    (caution,) = ct.fit("y ~ poly(x0, 7)", table, cluster="id").band("observed", tol=0.02).cautions
+    assert "spans 8 dimensions" in caution
+
+
+def test_a_unit_with_no_counts_is_named_and_the_fixed_effects_are_kept(panel):
+    panel["count"] = np.random.default_rng(0).poisson(4, len(panel)) * (panel["unit"] != 7)
+    with pytest.raises(ct.InputError, match=r"never varies for unit = 7\..*leave out its rows"):
+        ct.fit("count ~ x + C(unit)", panel, family="poisson", cluster="unit")
+    fit = ct.fit("count ~ x + C(unit)", panel[panel["unit"] != 7], family="poisson", cluster="unit")
+    assert 4 < fit.contrasts()["df"].iloc[0] < 14
+
+
+@pytest.mark.parametrize("formula", ["y ~ x | C(unit)", "y ~ x | 0 | 0 | unit", "y ~ x |"])
+def test_other_bars_get_an_example(panel, formula):
+    with pytest.raises(ct.InputError, match=r"as in 'y ~ x \+ C\(unit\) \+ C\(year\)'"):
+        ct.fit(formula, panel)

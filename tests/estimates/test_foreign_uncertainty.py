@@ -114,7 +114,10 @@ def test_an_uncorrected_sandwich_needs_more_clusters_from_either_door(study):
     twelve = study[:72]
     cautions = ct.from_model(clustered("y ~ x", twelve)).cautions
     assert "does not allow for site having only 12" in cautions[0]
-    assert cautions == ct.fit("y ~ x", twelve, cluster="site", cov="CR1").cautions
+    (theirs,) = cautions
+    (ours,) = ct.fit("y ~ x", twelve, cluster="site", cov="CR1").cautions
+    finding, _ = theirs.split(". Refit with ct.fit and cov='CR3'")
+    assert ours == f"{finding}. Use cov='CR3'."
     corrected = smf.gee("y ~ x", "site", twelve).fit(cov_type="bias_reduced")
     assert ct.from_model(corrected).cautions == []
     assert "only 40 clusters" in ct.from_model(clustered("y ~ x", study)).cautions[0]

@@ -258,3 +258,10 @@ def test_the_command_line_names_the_quasi_family_and_takes_it(tmp_path):
     mended = words(command(*line, "quasibinomial").stdout)
     assert "the dispersion is 16." in mended
     assert "times as much" not in mended
+
+
+@pytest.mark.parametrize("family", ["binomial", "quasibinomial"])
+def test_proportions_are_not_taken_for_counts_out_of_their_trials(family):
+    table = {"x": range(5), "p": [0.1, 0.3, 0.45, 0.7, 0.9], "n": [20] * 5}
+    with pytest.raises(ct.InputError, match=r"holds proportions.*weights="):
+        ct.fit("p ~ x", table, family=family, trials="n")

@@ -58,7 +58,8 @@ class _Request:
         name = f"mean of {responses}" if self.slope is None else f"slope in {self.slope}"
         if self.difference is None:
             return f"The {name}, in all or part of the domain,"
-        return f"A difference in the {name} between levels of {listed(by, quote='')}"
+        groups = f"levels of {listed(by, quote='')}" if by else "the groups"
+        return f"A difference in the {name} between {groups}"
 
 
 def make_family(

@@ -6,7 +6,7 @@ from typing import cast
 import numpy as np
 
 from conftube import _core
-from conftube._bands import few_clusters, wild
+from conftube._bands import few_clusters, many_dimensions, wild
 from conftube._bands.family import Family
 from conftube._claims.claim import Tails
 from conftube._claims.critical import METHODS, RESAMPLED, Critical, CriticalOptions, from_resamples
@@ -57,8 +57,12 @@ def _critical_and_tails(
         )
     if options.method not in RESAMPLED:
         family.model.require(Ability.STANDARD_ERRORS, "An exact or simulated band")
-        if (claim.simultaneous or observed) and few_clusters.outruns_clusters(family):
-            return few_clusters.by_bonferroni(family, options, observed)
+        if claim.simultaneous or observed:
+            if few_clusters.outruns_clusters(family):
+                return few_clusters.by_bonferroni(family, options, observed)
+            dimensions = many_dimensions.dimensions_to_allow_for(family)
+            if dimensions:
+                return many_dimensions.by_hotelling(family, options, observed, dimensions)
         return claim.critical_value(family.problem(observed), options)
     if not claim.simultaneous or not claim.bounds_the_error:
         raise InputError(

@@ -42,7 +42,7 @@ _LARGEST_STATISTIC = 1e50
 
 
 def statistic_at_data(family: Family, curve: int, truth: Array | None = None) -> float:
-    """Returns the same at some rows of the data, for a domain that holds them all."""
+    """Returns the largest statistic at some rows of the data, for a domain that holds them all."""
     data = family.model.data
     rows = np.unique(np.linspace(0, len(data) - 1, _MOST_DATA_ROWS).astype(int))
     values = {name: column[rows] for name, column in data.values.items()}
@@ -103,6 +103,11 @@ def t_statistics(
 
 def largest_statistic(family: Family, curve: int, truth: Array | None, vouch: bool) -> float:
     return _largest(family, curve, _statistic_at(family, curve, truth), _effort(family), vouch)
+
+
+def quick_statistic(family: Family, truth: Array) -> float:
+    """Returns a statistic that is attained, from a search that may fall well short."""
+    return _largest(family, 0, _statistic_at(family, 0, truth), QUICK)
 
 
 def _statistic_at(family: Family, curve: int, truth: Array | None) -> Height:

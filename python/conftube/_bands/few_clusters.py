@@ -18,7 +18,9 @@ from conftube._bands.family import Family
 from conftube._claims.claim import Tails
 from conftube._claims.critical import Critical, CriticalOptions, pointwise_critical
 from conftube._errors import UnsupportedError, warn
+from conftube._estimates.df_polynomial import unit_rows
 from conftube._model.solution import upper_factor
+from conftube._support.checks import Array
 from conftube._support.interface import argument
 
 # Directions of unit length are dependent if some combination of them is shorter than this. A
@@ -35,19 +37,25 @@ def outruns_clusters(family: Family) -> bool:
     sandwich = model.sandwich
     if sandwich is None or singularity is None or not singularity.lost_rank:
         return False
-    # A triangular factor has the same span as all the rows so far.
-    factor = np.empty((0, sandwich.whitener.shape[1]))
-    for gradient in family.sample_gradients():
-        directions = gradient[gradient.any(axis=1)] @ sandwich.whitener
-        directions /= np.linalg.norm(directions, axis=1, keepdims=True)
-        factor = upper_factor(np.vstack([factor, directions]))
-    _, sizes, axes = np.linalg.svd(factor, full_matrices=False)
-    span = axes[sizes > _RANK_TOLERANCE]
+    span = span_of_family(family, sandwich.whitener)
+    # The jackknife's G scores can have the rank G, but they are still G - 1 comparisons.
+    if len(span) >= sandwich.leverages.unit_count:
+        return True
     for root in sandwich.roots:
         errors = np.linalg.svd(span @ root, compute_uv=False)
         if (errors > _RANK_TOLERANCE * np.linalg.norm(root, 2)).sum() < len(span):
             return True
     return False
+
+
+def span_of_family(family: Family, whitener: Array) -> Array:
+    """Returns orthonormal rows that span the family's gradients, times the whitener."""
+    # A triangular factor has the same span as all the rows so far.
+    factor = np.empty((0, whitener.shape[1]))
+    for gradient in family.sample_gradients():
+        factor = upper_factor(np.vstack([factor, unit_rows(gradient @ whitener)]))
+    _, sizes, axes = np.linalg.svd(factor, full_matrices=False)
+    return np.asarray(axes[sizes > _RANK_TOLERANCE])
 
 
 def by_bonferroni(

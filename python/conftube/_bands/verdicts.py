@@ -75,9 +75,11 @@ def holds(family: Family, critical_value: float, truth: Array) -> bool:
     ):
         return False
     try:
-        statistic = extremes.statistic_in_domain(
-            extremes.estimable_part(family), 0, truth, vouch=True
-        )
+        searched = extremes.estimable_part(family)
+        is_dear = not family.model.has_one_df and len(family.domain.moving) > 1
+        if is_dear and direct_search.quick_statistic(searched, truth) > critical_value:
+            return False
+        statistic = extremes.statistic_in_domain(searched, 0, truth, vouch=True)
     except InputError:
         if bound is None:
             raise

@@ -21,7 +21,6 @@ from conftube._sentences.cautions import Caution, Change, sentences
 _SAME_FAULT = {
     "unequal covariances": "unequal variance",
     "discrete response": "non-normal errors",
-    "uncorrected covariance": "one df for all",
 }
 
 # These remedies change what the model assumes of its errors. A new factor, say, does not.
@@ -41,6 +40,7 @@ _ALSO_MENDS = {
     "unequal variance": ("non-normal errors",),
     "unequal covariances": ("non-normal errors",),
     "frequency weights": ("overdispersion",),
+    "uncorrected covariance": ("one df for all",),
 }
 
 

@@ -1,6 +1,7 @@
 """Checks of a sandwich's degrees of freedom, which are few if a few units decide a coefficient."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from conftube._errors import InputError
 from conftube._estimates import coefficients
 from conftube._estimates.degrees import same_tail
 from conftube._estimates.model import Model
+from conftube._estimates.sandwich import require_room
 from conftube._estimates.sandwich_df import SandwichDf
 from conftube._estimates.scores import Sandwich, sandwich_of
 from conftube._sentences.cautions import FEW_DF
@@ -17,11 +19,6 @@ from conftube._sentences.cautions import FEW_DF
 # by the second factor. That is so for 8 groups of 5 rows, whose pairs it covers 86% of the time.
 _TYPICAL_CRITICAL_VALUE = 2.5
 _HARMFUL_WIDENING = 1.15
-
-# The check is of small samples, and is skipped if the design has more cells than this.
-_MOST_CELLS = 5_000_000
-
-_BELL_MCCAFFREY_POWER = 0.5
 
 
 def few_degrees_of_freedom(model: Model) -> Finding | None:
@@ -40,7 +37,8 @@ def one_df_for_all(model: Model) -> Finding | None:
     sandwich = _conventional_sandwich(model)
     if sandwich is None:
         return None
-    rule = SandwichDf(sandwich.leverages, sandwich.whitener, _BELL_MCCAFFREY_POWER, 1, model.df)
+    # The conventional kinds have no rule of their own, and that of HC2 and CR2 is the nearest.
+    rule = SandwichDf.of(replace(sandwich, kind="CR2"), model.df)
     has_error = ~np.isnan(coefficients.degrees_of_freedom(model))
     rows = np.eye(len(has_error))[has_error]
     if not rows.size:
@@ -55,13 +53,14 @@ def one_df_for_all(model: Model) -> Finding | None:
 def _conventional_sandwich(model: Model) -> Sandwich | None:
     """Returns the model's own sandwich, or one on the same units as another program's."""
     assumptions = model.assumptions
-    if model.df_rule is not None or len(model.data) * len(model.coefficients) > _MOST_CELLS:
+    if model.df_rule is not None:
         return None
     if model.sandwich is not None or assumptions is None or not assumptions.has_sandwich:
         return model.sandwich
     (fit,) = assumptions.fits
     kind = "HC2" if model.clusters is None else "CR2"
     try:
+        require_room(fit.data)
         return sandwich_of(kind, [fit], fit.whitener, model.clusters, fit.data)[0]
     except InputError:
         return None

@@ -112,6 +112,7 @@ def read_counts(
         trials = trials if data.positions is None else trials[data.positions]
         _check_failures(data, family, y, trials)
         trials = most = _checked_trials(data, family, trials)
+        _refuse_proportions(data, y, trials)
 
     counts = np.round(y)
     if family.is_quasi:
@@ -131,6 +132,17 @@ def read_counts(
     if not counts.any() or (counts == most).all():
         raise InputError(f"'{name}' has the same outcome in every row, so there is nothing to fit.")
     return counts, trials
+
+
+def _refuse_proportions(data: Data, y: Array, trials: Array) -> None:
+    """A quasi fit would take a proportion of 0.9 for nine tenths of one success."""
+    looks_like_shares = (y >= 0).all() and (y <= 1).all() and not _is_count(y).all()
+    if looks_like_shares and (trials > 1).any() and data.design.formula.failures is None:
+        raise InputError(
+            f"'{data.responses[0]}' holds proportions, but with {argument('trials')} it must be a "
+            f"count of successes. Give the counts, or use {argument('family', 'quasibinomial')} "
+            f"with the trials as {argument('weights')}."
+        )
 
 
 def _wanted(data: Data, family: CountFamily, y: Array, trials: float | None) -> str:

@@ -18,7 +18,14 @@ from conftube._estimates.boundary import require_interior
 from conftube._estimates.counts import CountFamily, read_counts
 from conftube._estimates.covariance import Covariance
 from conftube._estimates.linear import LinearModel
-from conftube._estimates.links import count_variances, deviance, link_scale, working_fit
+from conftube._estimates.links import (
+    ENDS_REACHED,
+    class_name,
+    count_variances,
+    deviance,
+    link_scale,
+    working_fit,
+)
 from conftube._estimates.meaning import Meaning
 from conftube._estimates.scoring import Scoring
 from conftube._model.data import Data
@@ -176,13 +183,21 @@ def _maximise(
         _require_residual_df(design, family)
     scoring = Scoring(design, distribution, observed, weights)
     scoring.run(_USUAL_STEPS)
-    ending = guards.CountFit(family.is_binomial, observed, scoring.means, scoring.converged)
-    guards.require_finite_estimate(design, ending)
+    ends = ENDS_REACHED.get(class_name(distribution.link), ())
+    # Outcomes at an end that the link reaches give a fit on the boundary, and not an infinite one.
+    if 0 not in ends:
+        ones_run_off = family.is_binomial and 1 not in ends
+        ending = guards.CountFit(ones_run_off, observed, scoring.means, scoring.converged)
+        guards.require_finite_estimate(design, ending)
     scoring.run(_MOST_STEPS - _USUAL_STEPS)
+    if scoring.may_be_jammed:
+        scoring = Scoring(design, distribution, observed, weights)
+        scoring.approach_from_inside()
+        scoring.run(_MOST_STEPS)
 
     linear = scoring.linear - data.offsets()[:, 0]
     require_interior(data, distribution, linear, weights, description, family.is_quasi)
-    guards.require_converged(scoring.converged, description, "Try the usual link, or fewer terms.")
+    guards.require_converged(scoring.converged, description, "Try another link, or fewer terms.")
     return scoring.coefficients, linear, scoring.means
 
 

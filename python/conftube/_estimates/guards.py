@@ -1,11 +1,12 @@
 """The guards that a model passes on its way in, whoever fitted it.
 
-Each refuses a fit whose covariance would give a false band: one that did not converge, one whose
-estimate is infinite, and a sandwich that cannot see some coefficient's error. A fit on the boundary
-of what its link allows is dealt with in `boundary`, a covariance of low rank in `covariance`, and
-few clusters get a caution in `_checks`.
+Each refuses a fit whose covariance would give a false band: one that did not converge, and one
+whose estimate is infinite. A fit on the boundary of what its link allows is dealt with in
+`boundary`, a lone cluster in `leverages`, and a covariance of low rank in `covariance`. Few
+clusters get a caution in `_checks`.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,6 +25,8 @@ _NEAR_THE_END = 1e-6
 # taken. At a true maximum it moves none. So a larger step than this prompts the test too, since an
 # optimiser with a loose tolerance stops long before a probability is near its end.
 _SUSPICIOUS_STEP = 0.05
+
+_MOST_LEVELS = 8  # A refusal names so many levels, and counts the rest.
 
 
 @dataclass
@@ -61,10 +64,27 @@ def require_overlap(design: Solution, observed: Array, is_binomial: bool) -> Non
     """Refuses outcomes that are separated, for which the estimate is infinite."""
     columns = separating_columns(design, observed, is_binomial)
     if columns:
-        raise separation_error(design, columns)
+        raise separation_error(design, columns, _uniform_levels(design, observed, is_binomial))
 
 
-def separation_error(design: Solution, columns: set[int]) -> InputError:
+def _uniform_levels(design: Solution, observed: Array, is_binomial: bool) -> list[str]:
+    """Names the levels of any factor at which every outcome is a zero, or every one a success."""
+    names = []
+    for name, variable in design.design.variables.items():
+        if variable.levels is None:
+            continue
+        codes = design.data.values[name].codes
+        rows = np.bincount(codes)
+        totals = np.bincount(codes, observed)
+        is_uniform = (totals == 0) | (is_binomial & (totals == rows))
+        uniform = np.flatnonzero(is_uniform & (rows > 0))
+        names += [f"{name} = {variable.levels[code]}" for code in uniform]
+    return names
+
+
+def separation_error(
+    design: Solution, columns: set[int], uniform_levels: Sequence[str] = ()
+) -> InputError:
     """The refusal for a fit whose coefficients of these columns run to infinity."""
     terms = [
         term
@@ -76,8 +96,14 @@ def separation_error(design: Solution, columns: set[int]) -> InputError:
         return InputError(
             f"'{response}' has the same outcome in every row, so there is nothing to fit."
         )
+    advice = "Drop that term, merge its levels, or add data where outcomes are mixed."
+    if uniform_levels:
+        advice = (
+            f"The outcome never varies for {listed(uniform_levels, quote='', most=_MOST_LEVELS)}. "
+            "Merge such a level with another, or leave out its rows. With fixed effects leave them "
+            "out, as they tell nothing about the other terms."
+        )
     return InputError(
         f"Separation: {listed(terms)} predicts '{response}' without error in some rows, so the "
-        "estimate is infinite and no band holds. Drop that term, merge its levels, or add data "
-        "where outcomes are mixed."
+        f"estimate is infinite and no band holds. {advice}"
     )

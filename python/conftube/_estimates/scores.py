@@ -160,7 +160,7 @@ def _covariance(sandwich: Sandwich, full_whitener: Array, unseen: Array, data: D
     roundings = _NEGLIGIBLE_RESIDUALS * np.linalg.norm(data.weighted(data.y), axis=0)
     usual_errors = residual_sizes / math.sqrt(len(data))
 
-    least_rank = sandwich.basis.shape[1]
+    least_rank = min(sandwich.basis.shape[1], sandwich.leverages.unit_count - 1)
     for j, root in enumerate(sandwich.roots):
         negligible = max(_NEGLIGIBLE_ERROR * usual_errors[j], roundings[j] / math.sqrt(len(data)))
         rank = int((np.linalg.svd(root, compute_uv=False) > negligible).sum())

@@ -35,6 +35,12 @@ _MOST_HALVINGS = 40  # which leave a trillionth of the step
 _OVERSHOOT = 0.5
 _DEVIANCE_ROUNDING = 1e-12  # A rise in the deviance by less than this share of it is no rise.
 
+# A fit may be jammed if a mean is this near to an end that its link reaches. The second try pulls
+# the outcomes by these shares, and needs only a rough maximum for each.
+_JAMMED_ROOM = 1e-4
+_PULLS = (0.3, 0.03, 0.003)
+_STEPS_FOR_A_PULL = 25
+
 _MOST_BASIS_CELLS = 2e7  # which take 160 MB
 
 _SMALLEST_WEIGHT = 1e-300  # The core takes no weight of zero.
@@ -85,6 +91,33 @@ class Scoring:
             for _ in range(most_steps):
                 if self.converged or not self._step():
                     return
+
+    @property
+    def may_be_jammed(self) -> bool:
+        """Whether the steps may have stopped short of the maximum, against an end of the range.
+
+        A row that is fitted at such an end has a huge weight, which holds it there.
+        """
+        ends = ENDS_REACHED.get(self._link_name, ())
+        if not ends or not self.converged:
+            return bool(ends)
+        room = 1 - self.means if self._is_binomial else self.means / self.means.mean()
+        return bool(room.min() < _JAMMED_ROOM)
+
+    def approach_from_inside(self) -> None:
+        """Follows the maxima for outcomes that are pulled towards their mean, by less and less.
+
+        No such outcome is at an end of its range, so each acts as a barrier that keeps the fit off
+        that end. `run` then goes on with the true outcomes.
+        """
+        observed = self._observed
+        mean = np.average(observed, weights=self._weights)
+        for pull in _PULLS:
+            self._observed = observed + pull * (mean - observed)
+            self.run(_STEPS_FOR_A_PULL)
+            self.converged = False
+            self._last_size = np.inf
+        self._observed = observed
 
     def _step(self) -> bool:
         """Takes one step, and returns whether it could."""

@@ -20,7 +20,9 @@ from conftube._support.checks import Array
 # The programme starts with so many rows, and gains at most so many in a round. It then takes well
 # under a second for a design of ordinary width.
 _ROWS_PER_ROUND = 2000
-_MOST_ROUNDS = 30  # which only bounds the time, as a few rounds are usual
+# A few rounds are usual. If they run out, or the solver fails, no separation is reported. A fit
+# with separation is then still refused, as one that does not converge.
+_MOST_ROUNDS = 30
 
 # The intercept is nearly free, so that the programme names as few terms as it can. A column takes
 # part if its coefficient is above the second number, as a share of the largest.

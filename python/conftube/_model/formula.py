@@ -26,6 +26,10 @@ Term = tuple[Expression, ...]  # a product of atoms; the intercept is the empty 
 # A name as R has them. It starts with a letter, or a dot and a letter, and may contain dots.
 _NAME = r"(?:[^\W\d]|\.(?=[^\W\d]))[\w.]*"
 
+# A formula, a bar, and then plain names. Any other fixed effects get an example as their advice.
+_SPACED_NAME = r"\s*[^\W\d][\w.]*\s*"
+_PLAIN_FIXED_EFFECTS = re.compile(rf"([^|]*)\|({_SPACED_NAME}(?:[+^]{_SPACED_NAME})*)")
+
 # One token of a side. A name with spaces or a leading digit is taken whole, so that the message
 # about an unknown column can quote all of it. A bracket after a name opens a call.
 _TOKEN = re.compile(
@@ -357,12 +361,13 @@ class _Reader:
                 "share a subject, drop that term and use cluster= (--cluster); for a "
                 "within-subject design, use repeated."
             )
-        kept, effects = self.text.split("|", 1)
+        match = _PLAIN_FIXED_EFFECTS.fullmatch(self.text)
+        kept, effects = match.groups() if match else ("y ~ x", "unit + year")
         # fixest writes the cells of two factors as a^b.
-        terms = [term.split("^") for term in effects.split("|")[0].split("+")]
+        terms = [term.split("^") for term in effects.split("+")]
         written = [":".join(f"C({name.strip()})" for name in term) for term in terms]
         return InputError(
-            f"Write fixed effects as factors, and not after a bar: '{kept.strip()} + "
+            f"Write fixed effects as factors, and not after a bar, as in '{kept.strip()} + "
             f"{' + '.join(written)}'. For clustered standard errors, add "
             f"{argument('cluster', terms[0][0].strip())}. For a within-subject design, use "
             "repeated."

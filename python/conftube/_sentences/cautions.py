@@ -11,8 +11,8 @@ from enum import Enum, auto
 from conftube._support.interface import argument, either
 from conftube._support.text import counted
 
-# Below 4, Satterthwaite's approximation is not to be trusted (Tipton 2015). The margin keeps a
-# value of 4 itself, as from a group of five rows, from falling short by rounding.
+# Below 4 degrees of freedom, Satterthwaite's approximation is rough. The margin keeps a value of 4
+# itself, as from a group of five rows, from falling short by rounding.
 FEW_DF = 4 - 1e-3
 
 
@@ -129,7 +129,7 @@ def _finding(caution: Caution) -> str:
         case "one df for all":
             return (
                 f"A few clusters or rows decide the standard error of {name}, which has only about "
-                f"{size:.2g} degrees of freedom. This covariance takes it to have more, "
+                f"{size:,.1f} degrees of freedom. This covariance takes it to have more, "
                 f"{_so(caution, 'may be too narrow')}."
             )
         case "ignored clusters":
@@ -244,6 +244,18 @@ def few_df(df: float, subject: str, is_wild: bool = False) -> list[str]:
         f"{subject} has few degrees of freedom, as few as {shown:g}, because a few clusters or "
         f"rows decide its error. {advice}"
     ]
+
+
+def many_dimensions(dimensions: int, df: float, is_conventional: bool) -> str:
+    """Returns the caution for a sandwich band that spans too much for its degrees of freedom."""
+    advice = "Fit fewer terms, or list some points."
+    if is_conventional:
+        kinds = f"{argument('cov', 'HC3')} or {argument('cov', 'CR3')}"
+        advice = f"{either('ct.fit', 'A fit')} with {kinds} allows for that."
+    return (
+        f"This band spans {dimensions} dimensions, which is many for a sandwich covariance on "
+        f"{df:,.4g} degrees of freedom, so it is too narrow. {advice}"
+    )
 
 
 def few_rows(rows: int, level: float) -> str:

@@ -2,12 +2,19 @@
 
 from dataclasses import replace
 
+from conftube._bands.few_clusters import span_of_family
 from conftube._bands.groups import Groups
 from conftube._bands.limits import Limits
+from conftube._bands.many_dimensions import harmful_dimensions
 from conftube._checks.call import BAND, Accepts, Call
 from conftube._checks.cautions import cautions_of
-from conftube._sentences.cautions import few_df
+from conftube._sentences.cautions import few_df, many_dimensions
 from conftube._views.wording import noun
+
+# A curve with so many coefficients, and more than this share of the degrees of freedom, covers
+# 90% or less. That was measured on polynomials of degree 3 to 7, with 5 to 10 clusters.
+_FEWEST_DIMENSIONS = 4
+_MOST_SHARE_OF_DF = 0.75
 
 
 def cautions_about(limits: Limits, groups: Groups | None = None, call: Call = BAND) -> list[str]:
@@ -18,7 +25,28 @@ def cautions_about(limits: Limits, groups: Groups | None = None, call: Call = BA
     grouping = None if groups is None else (groups.name, groups.of_rows)
     family = limits.family
     cautions = cautions_of(family.model, _narrowed(call, limits), grouping)
-    return cautions + _few_df(limits)
+    return cautions + _few_df(limits) + _many_dimensions(limits)
+
+
+def _many_dimensions(limits: Limits) -> list[str]:
+    """The caution for a sandwich band whose critical value ignores its many dimensions."""
+    family = limits.family
+    model = family.model
+    has_sandwich = model.assumptions is not None and model.assumptions.has_sandwich
+    is_resampled = limits.critical.method == "bootstrap"
+    if not (has_sandwich and family.claim.simultaneous and family.domain.moving) or is_resampled:
+        return []
+    if family.domain.points is not None or family.claim.shape == "constant":
+        return []
+    dimensions = harmful_dimensions(family)
+    if dimensions:
+        return [] if model.df_rule is not None else [many_dimensions(dimensions, model.df, True)]
+    if len(model.coefficients) <= _MOST_SHARE_OF_DF * model.df:
+        return []
+    dimensions = len(span_of_family(family, model.covariance.whiteners[0]))
+    if dimensions < _FEWEST_DIMENSIONS or dimensions <= _MOST_SHARE_OF_DF * model.df:
+        return []
+    return [many_dimensions(dimensions, model.df, False)]
 
 
 def _few_df(limits: Limits) -> list[str]:

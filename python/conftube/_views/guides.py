@@ -6,14 +6,17 @@ every value of the covariates, and so what was gained by restricting the domain.
 
 from __future__ import annotations
 
+import contextlib
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from conftube._bands.critical_value import find_critical_value
 from conftube._bands.limits import Limits
-from conftube._claims.critical import Critical, CriticalOptions, find_critical, pointwise_critical
+from conftube._claims.critical import Critical, CriticalOptions, pointwise_critical
 from conftube._domains.reading import read_domain
+from conftube._errors import UnsupportedError
 from conftube._estimates.model import Ability
 from conftube._plots.picture import Guide, Panel
 from conftube._views import wording
@@ -52,15 +55,15 @@ def add_guides(view: View, panels: list[Panel], slice_: Slice) -> None:
     is_plain_mean = family.quantity.is_mean and not family.averaging.names
     if is_plain_mean and not view.domain.everywhere and critical.method != "bootstrap":
         name = f"unrestricted {wording.noun(view.limits)}"
-        _add_edges(view, panels, slice_, _unrestricted_critical(view, options), name, _DASHED)
+        with contextlib.suppress(UnsupportedError):  # Few clusters may not allow such a band.
+            _add_edges(view, panels, slice_, _unrestricted_critical(view, options), name, _DASHED)
 
 
 def _unrestricted_critical(view: View, options: CriticalOptions) -> Critical:
     family = view.family
     claim = replace(family.claim, shape="hyperbolic", weight=1.0)
     unrestricted = replace(family, domain=read_domain(view.data, None), claim=claim)
-    responses = unrestricted.problem().responses
-    critical, _ = find_critical(unrestricted.directions(), responses, family.model.df, options)
+    critical, _ = find_critical_value(unrestricted, options)
     return critical
 
 
