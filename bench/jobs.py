@@ -60,16 +60,11 @@ def hard_domains() -> Jobs:
 
 def large_inputs() -> Jobs:
     rng = np.random.default_rng(0)
-    clustered = pd.DataFrame(rng.normal(size=(10**6, 6)), columns=list("yabcde"))
-    clustered["g"] = rng.integers(10_000, size=10**6)
     contaminated = rng.normal(size=(100_000, 10))
     contaminated[:10_000] += 8
     line = ct.fit("mpg ~ wt", EXAMPLES / "mtcars.csv")
     readings = rng.uniform(12, 26, 100_000)
     return {
-        "CR3, a million rows in 10,000 clusters": lambda: (
-            ct.fit("y ~ a + b + c + d + e", clustered, cluster="g").stderr
-        ),
         "RMVN, 100,000 rows by 10, with a tenth outlying": partial(ct.robust_cov, contaminated),
         "Calibrating 100 unknowns": partial(line.calibrate, readings[:100]),
         "Calibrating 100,000 unknowns": partial(line.calibrate, readings),
