@@ -300,6 +300,14 @@ def test_the_quick_bound_gives_fewer_df(clusters):
     assert (replace(rule, uses_bound=True).at(gradient) <= rule.at(gradient)).all()
 
 
+def test_the_lines_of_many_groups_keep_their_exact_df():
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame({"g": np.arange(1200) // 30, "x": rng.normal(size=1200)})
+    fit = ct.fit("y ~ C(g) * x", table.assign(y=rng.normal(size=1200)), cov="HC3")
+    at_zero = fit.compare("g", {"x": (0, 1)}, control=0, tol=0.05).at(0)
+    np.testing.assert_allclose(at_zero["df"], fit.to_frame()["df"][1:40])
+
+
 def test_many_groups_get_the_exact_df_from_the_cores_bound():
     rng = np.random.default_rng(0)
     groups = np.repeat(np.arange(200), 3 + np.arange(200) % 4)

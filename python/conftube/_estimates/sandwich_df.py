@@ -7,6 +7,7 @@ over all the units, and a band has thousands of directions. For large data there
 - If even that is too slow, a lower bound takes their place, which needs no pass over the units.
 """
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -41,6 +42,7 @@ _MOST_WORK = 1e10
 # Finding the polynomial takes a direction for each term. A call with fewer than this share of them
 # does without it, so that the limits at a few points come at once.
 _LEAST_SHARE = 0.125
+_CALLS_IN_A_SEARCH = 10  # roughly how often the search along one curve asks for many points
 
 _CELLS_IN_A_BLOCK = 1_000_000  # A large array is worked through in blocks of 8 MB.
 
@@ -95,21 +97,19 @@ class SandwichDf(DfRule):
     def for_points(self, count: int, samples: Iterable[Array] | None) -> "SandwichDf":
         if count * self.work <= _LEAST_WORK_FOR_POLYNOMIAL:
             return self
-        span = np.eye(self.whitener.shape[1])
-        if samples is not None:
-            span = span[:, :0]
-            for gradient in samples:
-                span = span_of(np.vstack([span.T, self._directions(gradient)]))
-                if span.shape[1] > MOST_DIMENSIONS:
-                    break
-        dimension = span.shape[1]
-        terms = term_count(dimension)
-        if 0 < dimension <= MOST_DIMENSIONS and terms < count:
+        whole = np.eye(self.whitener.shape[1])
+        spans = (
+            [whole] if samples is None else [span_of(self._directions(rows)) for rows in samples]
+        )
+        span = whole if samples is None else span_of(np.hstack(spans).T)
+        terms = term_count(span.shape[1])
+        if 0 < span.shape[1] <= MOST_DIMENSIONS and terms < count:
             quickest = replace(self, span=span)
             work = terms * self.work + count * quickest.work
         else:
             quickest = self
-            work = count * self.work
+            # Many curves may span a great deal together, and yet little each.
+            work = min(count, sum(map(_directions_to_search, spans))) * self.work
         return quickest if work <= _MOST_WORK else replace(self, uses_bound=True)
 
     def polynomial(self, gradient: Array) -> DfPolynomial | None:
@@ -195,3 +195,9 @@ class SandwichDf(DfRule):
             longest = np.maximum.reduceat(longest, starts[:-1]).repeat(np.diff(starts))
         weights = self._mean_weights
         return self._sum_over_axes(weights), self._sum_over_axes(weights * longest)
+
+
+def _directions_to_search(span: Array) -> float:
+    """Returns how many the core is asked for, if each call finds a polynomial on this span."""
+    dimension = span.shape[1]
+    return _CALLS_IN_A_SEARCH * term_count(dimension) if dimension <= MOST_DIMENSIONS else math.inf
