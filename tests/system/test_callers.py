@@ -90,7 +90,9 @@ def test_octave_takes_any_estimate_over_a_curve(tmp_path, cars):
         try, conftube('constant', V, 29, struct('rows', @(x) error('no'), 'ranges', [2; 5]));
         catch failure, fprintf('%d', numel(strfind(failure.message, 'interrupted'))); end"""
     found = list(map(float, output("octave-cli", "-q", "--eval", script, cwd=tmp_path).split()))
-    fit, over = ct.fit("mpg ~ wt + I(wt^2)", cars, cov="HC3"), {"wt": (2, 5)}
+    hc3, over = ct.fit("mpg ~ wt + I(wt^2)", cars, cov="HC3"), {"wt": (2, 5)}
+    # The script gives the covariance one number of degrees of freedom.
+    fit = ct.from_estimates(hc3.coef["mpg"], hc3.cov.to_numpy(), 29, hc3.formula, cars)
     band, share = fit.band(over), ct.fit("mpg ~ wt + I(wt^2)", cars).tolerance(over).critical.value
     root = np.linalg.eigvalsh(ct.kernels.wishart(5, np.eye(2), 2, 1))[1, 1]
     assert found == pytest.approx(
