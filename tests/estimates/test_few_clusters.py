@@ -222,6 +222,13 @@ def test_a_band_that_ignores_its_many_dimensions_has_a_caution():
     assert "spans 8 dimensions" in caution
 
 
+def test_a_flexible_curve_under_hc3_is_not_called_too_narrow():
+    table = {"x": np.linspace(0, 1, 10), "y": np.random.default_rng(0).normal(size=10)}
+    band = ct.fit("y ~ poly(x, 5)", table, cov="HC3").band("observed", tol=0.02)
+    (caution,) = band.cautions
+    assert "few degrees of freedom" in caution
+
+
 def test_a_unit_with_no_counts_is_named_and_the_fixed_effects_are_kept(panel):
     panel["count"] = np.random.default_rng(0).poisson(4, len(panel)) * (panel["unit"] != 7)
     with pytest.raises(ct.InputError, match=r"never varies for unit = 7\..*leave out its rows"):

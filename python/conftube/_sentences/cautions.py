@@ -254,7 +254,7 @@ def many_dimensions(dimensions: int, df: float, is_conventional: bool) -> str:
         advice = f"{either('ct.fit', 'A fit')} with {kinds} allows for that."
     return (
         f"This band spans {dimensions} dimensions, which is many for a sandwich covariance on "
-        f"{df:,.4g} degrees of freedom, so it is too narrow. {advice}"
+        f"{df:,.4g} degrees of freedom, so it may be too narrow. {advice}"
     )
 
 

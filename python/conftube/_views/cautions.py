@@ -5,7 +5,7 @@ from dataclasses import replace
 from conftube._bands.few_clusters import span_of_family
 from conftube._bands.groups import Groups
 from conftube._bands.limits import Limits
-from conftube._bands.many_dimensions import harmful_dimensions
+from conftube._bands.many_dimensions import dimensions_to_allow_for, harmful_dimensions
 from conftube._checks.call import BAND, Accepts, Call
 from conftube._checks.cautions import cautions_of
 from conftube._sentences.cautions import few_df, many_dimensions
@@ -38,15 +38,20 @@ def _many_dimensions(limits: Limits) -> list[str]:
         return []
     if family.domain.points is not None or family.claim.shape == "constant":
         return []
-    dimensions = harmful_dimensions(family)
-    if dimensions:
-        return [] if model.df_rule is not None else [many_dimensions(dimensions, model.df, True)]
+    if model.df_rule is None:
+        dimensions = harmful_dimensions(family)
+        if dimensions:
+            return [many_dimensions(dimensions, model.df, is_conventional=True)]
+    elif model.clusters is None:
+        return []  # Single rows have so few degrees of freedom at each point that the band is wide.
+
     if len(model.coefficients) <= _MOST_SHARE_OF_DF * model.df:
         return []
     dimensions = len(span_of_family(family, model.covariance.whiteners[0]))
-    if dimensions < _FEWEST_DIMENSIONS or dimensions <= _MOST_SHARE_OF_DF * model.df:
+    is_many = dimensions >= _FEWEST_DIMENSIONS and dimensions > _MOST_SHARE_OF_DF * model.df
+    if not is_many or dimensions_to_allow_for(family):
         return []
-    return [many_dimensions(dimensions, model.df, False)]
+    return [many_dimensions(dimensions, model.df, is_conventional=False)]
 
 
 def _few_df(limits: Limits) -> list[str]:
