@@ -30,6 +30,7 @@ ON_REQUEST = (
     "other_models",  # measures the coverage of other libraries' fits
     "remedies",  # measures the coverage before and after the remedy that a caution offers
     "boundary",  # measures the coverage of fits near the boundary of their link
+    "false_cautions",  # measures how often a right model gets a caution
     "other_build",  # needs a second installation of conftube
 )
 

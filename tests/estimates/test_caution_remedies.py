@@ -18,6 +18,7 @@ from helpers import ROOT, quiet
 
 sys.path.append(str(ROOT))
 simulation = importlib.import_module("bench.remedies")
+right_models = importlib.import_module("bench.false_cautions")
 
 pytestmark = [
     quiet,
@@ -177,7 +178,10 @@ def test_each_fault_is_cautioned_and_its_remedy_covers(fault):
 
 def test_right_models_of_every_kind_are_seldom_doubted():
     shares = pd.Series(
-        {name: simulation.share_cautioned(fit, 20) for name, fit in simulation.RIGHT_MODELS.items()}
+        {
+            name: right_models.share_cautioned(fit, 20)
+            for name, fit in right_models.RIGHT_MODELS.items()
+        }
     )
     assert shares.mean() <= 0.02
 
