@@ -319,3 +319,10 @@ def test_a_sandwich_too_large_for_memory_is_refused_before_the_fit():
     rows = np.arange(300_000)
     with pytest.raises(ct.InputError, match=r"Rows times coefficients.*limit of 200,000,000"):
         ct.fit("y ~ C(g)", {"g": rows % 1000, "y": rows % 7}, cov="HC3")
+
+
+def test_groups_that_are_fitted_apart_count_towards_that_limit():
+    rows = np.arange(300_000)
+    table = {"g": rows % 100, "arm": rows % 10, "y": rows % 7}
+    with pytest.raises(ct.InputError, match="Rows times coefficients"):
+        ct.compare("y ~ C(g)", table, by="arm", cov="HC3")

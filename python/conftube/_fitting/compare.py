@@ -20,7 +20,7 @@ from conftube._claims.claim import Claim
 from conftube._claims.critical import CriticalOptions
 from conftube._errors import InputError
 from conftube._estimates.model import Model
-from conftube._estimates.sandwich import read_clusters, with_sandwich
+from conftube._estimates.sandwich import read_clusters, require_room, with_sandwich
 from conftube._fitting import separate
 from conftube._fitting.entry import NORMAL_FAMILIES, fit, reserved_columns
 from conftube._model.columns import column_of
@@ -245,6 +245,8 @@ def compare(
     groups = choose_groups(":".join(group_columns) or "group", labels, pairs, control)
 
     data.reserved = tuple(reserved)
+    if cov is not None or clusters is not None or method == "wild":
+        require_room(data, len(groups.levels))
     fits = separate.fit_apart(data, groups)
     joined = for_method(with_sandwich(fits, cov, clusters), method)
     claim = Claim(side=side, shape=shape, simultaneous=simultaneous)
